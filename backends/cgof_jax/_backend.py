@@ -1,0 +1,91 @@
+"""Derivatives, batching and loops from JAX's transformations."""
+
+import contextlib
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import jax.scipy.special
+import numpy as np
+
+from cgof._arrays import Array, HostArray
+from cgof_jax._compile import compiled
+from cgof_jax._optimizers import optax_minimiser
+from cgof_numpy import StandardBackend
+
+
+class JaxBackend(StandardBackend):
+    compiles = True
+    differentiates = True
+    tile_size = 2**18
+
+    def to_numpy(self, array: Array) -> HostArray:
+        return np.asarray(array.astype(jnp.float32) if array.dtype == jnp.bfloat16 else array)
+
+    def from_numpy(self, array: HostArray) -> Array:
+        return jnp.asarray(array)
+
+    def jacobian(
+        self, function: Callable[[Array], Any], x: Array, steps: Array
+    ) -> tuple[Any, Any]:
+        def along(axis: Array) -> Any:
+            return jax.jvp(function, (x,), (jnp.broadcast_to(axis, x.shape),))
+
+        values, derivatives = jax.vmap(along, out_axes=(None, 0))(
+            jnp.eye(x.shape[-1], dtype=x.dtype)
+        )
+        return values, derivatives
+
+    def gradient(self, function: Callable[[Array], Array], x: Array, steps: Array) -> Array:
+        return jax.grad(lambda points: function(points).sum())(x)
+
+    def vmap(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        mapped: Callable[..., Any] = jax.vmap(function)
+        return mapped
+
+    def map(self, function: Callable[..., Any], arguments: tuple[Any, ...], cost: int) -> Any:
+        total = len(arguments[0])
+        # An accelerator has no small cache to fit, and pays for every launch.
+        budget = self.tile_size * (1 if jax.default_backend() == "cpu" else 64)
+        n_tiles = -(-total // max(1, budget // cost))
+        if n_tiles == 1:
+            return function(*arguments)
+        size = -(-total // n_tiles)
+
+        def split(array: Array) -> Array:
+            padding = [(0, n_tiles * size - total)] + [(0, 0)] * (array.ndim - 1)
+            return jnp.pad(array, padding, mode="edge").reshape(n_tiles, size, *array.shape[1:])
+
+        def merge(array: Array) -> Array:
+            return array.reshape(n_tiles * size, *array.shape[2:])[:total]
+
+        tiles = jax.lax.map(lambda tile: function(*tile), jax.tree.map(split, arguments))
+        return jax.tree.map(merge, tiles)
+
+    def scan(
+        self, step: Callable[[Any, Any], tuple[Any, Any]], carry: Any, inputs: Any
+    ) -> tuple[Any, Any]:
+        carry, outputs = jax.lax.scan(step, carry, inputs)
+        return carry, outputs
+
+    def jit(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        return compiled(function)
+
+    def exp_in_place(self, array: Array) -> Array:
+        return jnp.exp(array)
+
+    def special(self, name: str, array: Array) -> Array:
+        return getattr(jax.scipy.special, name)(array)
+
+    def minimiser(self, optimizer: Any) -> Callable[..., Array] | None:
+        return optax_minimiser(optimizer)
+
+    def settings(self) -> Callable[[], contextlib.AbstractContextManager[Any]]:
+        return partial(_precision, bool(jax.config.jax_enable_x64))
+
+
+def _precision(double: bool) -> contextlib.AbstractContextManager[Any]:
+    scope: contextlib.AbstractContextManager[Any] = jax.enable_x64(double)
+    return scope

@@ -1,0 +1,118 @@
+"""A backend made of loops and central differences."""
+
+import contextlib
+from collections.abc import Callable
+from typing import Any
+
+import array_api_compat
+import numpy as np
+import scipy.special
+
+from cgof._arrays import (
+    Array,
+    HostArray,
+    identity,
+    like,
+    namespace,
+    tree_concat,
+    tree_leaves,
+    tree_map,
+    tree_stack,
+)
+from cgof_numpy._optimizers import scipy_minimiser
+
+
+class StandardBackend:
+    """The `cgof.Backend` protocol, using only the array API standard and SciPy."""
+
+    compiles = False
+    differentiates = False
+    tile_size = 2**16
+    """Elements in one temporary array; a few of these fit a core's own cache."""
+
+    def to_numpy(self, array: Array) -> HostArray:
+        if isinstance(array, np.ndarray | np.generic):
+            return np.asarray(array)
+        if array_api_compat.is_array_api_strict_namespace(xp := namespace(array)):
+            return np.from_dlpack(array.to_device(xp.Device("CPU_DEVICE")))
+        return np.from_dlpack(array, device="cpu")
+
+    def from_numpy(self, array: HostArray) -> Array:
+        return array
+
+    def jacobian(
+        self, function: Callable[[Array], Any], x: Array, steps: Array
+    ) -> tuple[Any, Any]:
+        return function(x), self._differences(function, x, steps)
+
+    def gradient(self, function: Callable[[Array], Array], x: Array, steps: Array) -> Array:
+        return namespace(x).moveaxis(self._differences(function, x, steps), 0, -1)
+
+    def _differences(self, function: Callable[[Array], Any], x: Array, steps: Array) -> Any:
+        xp = namespace(x)
+        axes = identity(x.shape[-1], x)
+
+        def along(axis: int) -> Any:
+            step = steps * axes[axis, :]
+            ahead, behind = x + step, x - step
+            width = (ahead - behind)[..., axis]  # as rounded, which matters far from zero
+
+            def quotient(a: Array, b: Array) -> Array:
+                padding = (1,) * (a.ndim - width.ndim)
+                return (a - b) / xp.reshape(width, (*width.shape, *padding))
+
+            return tree_map(quotient, function(ahead), function(behind))
+
+        return tree_stack([along(axis) for axis in range(x.shape[-1])])
+
+    def vmap(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        def looped(*arguments: Any) -> Any:
+            return tree_stack([function(*item) for item in _unstack(arguments)])
+
+        return looped
+
+    def map(self, function: Callable[..., Any], arguments: tuple[Any, ...], cost: int) -> Any:
+        total = tree_leaves(arguments)[0].shape[0]
+        size = max(1, self.tile_size // cost)
+
+        def tile(start: int) -> Any:
+            rows = slice(start, min(start + size, total))
+            return function(*tree_map(lambda array: array[rows, ...], arguments))
+
+        return tree_concat([tile(start) for start in range(0, total, size)])
+
+    def scan(
+        self, step: Callable[[Any, Any], tuple[Any, Any]], carry: Any, inputs: Any
+    ) -> tuple[Any, Any]:
+        outputs = []
+        for item in _unstack(inputs):
+            carry, output = step(carry, item)
+            outputs.append(output)
+        return carry, tree_stack(outputs)
+
+    def jit(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        return function
+
+    def exp_in_place(self, array: Array) -> Array:
+        if isinstance(array, np.ndarray):
+            return np.exp(array, out=array)
+        return namespace(array).exp(array)
+
+    def special(self, name: str, array: Array) -> Array:
+        return like(getattr(scipy.special, name)(self.to_numpy(array)), array)
+
+    def minimiser(self, optimizer: Any) -> Callable[..., Array] | None:
+        return scipy_minimiser(optimizer) if isinstance(optimizer, str) else None
+
+    def settings(self) -> Callable[[], contextlib.AbstractContextManager[Any]]:
+        return contextlib.nullcontext
+
+
+def _unstack(tree: Any) -> list[Any]:
+    """Split a tree along its first axis."""
+    if isinstance(tree, dict):
+        columns = [_unstack(value) for value in tree.values()]
+        return [dict(zip(tree, row, strict=True)) for row in zip(*columns, strict=True)]
+    if isinstance(tree, tuple):
+        return list(zip(*(_unstack(item) for item in tree), strict=True))
+    return list(tree) if isinstance(tree, np.ndarray) else list(namespace(tree).unstack(tree))

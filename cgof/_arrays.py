@@ -1,0 +1,96 @@
+"""Small conveniences over the array API standard."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeAlias
+
+import array_api_compat
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = Any
+"""An array of any library that follows the standard."""
+
+HostArray: TypeAlias = NDArray[Any]
+Params: TypeAlias = dict[str, Any]
+
+
+def namespace(array: Array) -> Any:
+    """Return the standard namespace of an array."""
+    # NumPy 2 follows the standard itself, and its wrapper costs time on small arrays.
+    if isinstance(array, np.ndarray | np.generic):
+        return np
+    return array_api_compat.array_namespace(array)
+
+
+def like(values: Any, model: Array) -> Array:
+    """Return `values` in the library, float type and device of `model`."""
+    xp = namespace(model)
+    if xp is not np and isinstance(values, np.ndarray | np.generic):
+        # Some libraries refuse negative strides and read-only memory.
+        values = np.require(values, requirements="CW")
+    elif array_api_compat.is_array_api_obj(values) and namespace(values) is xp:
+        return xp.astype(values, model.dtype, copy=False)
+    return xp.asarray(values, dtype=model.dtype, device=array_api_compat.device(model))
+
+
+def indices_like(indices: HostArray, model: Array) -> Array:
+    """Return host indices in the library and on the device of `model`."""
+    return namespace(model).asarray(indices, device=array_api_compat.device(model))
+
+
+def identity(size: int, model: Array) -> Array:
+    xp = namespace(model)
+    return xp.eye(size, dtype=model.dtype, device=array_api_compat.device(model))
+
+
+def epsilon(array: Array) -> float:
+    return float(namespace(array).finfo(array.dtype).eps)
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Sum the product of two arrays over their last axis."""
+    product = a * b
+    return product[..., 0] if product.shape[-1] == 1 else namespace(a).sum(product, axis=-1)
+
+
+def merge_last(array: Array) -> Array:
+    """Merge the last two axes."""
+    *leading, rows, columns = array.shape
+    return namespace(array).reshape(array, (*leading, rows * columns))
+
+
+def join(arrays: Sequence[Array], axis: int) -> Array:
+    """Concatenate along a negative axis, broadcasting the axes before it."""
+    xp = namespace(arrays[0])
+    if len(arrays) == 1:
+        return arrays[0]
+    leading = np.broadcast_shapes(*(array.shape[:axis] for array in arrays))
+    return xp.concat([xp.broadcast_to(a, (*leading, *a.shape[axis:])) for a in arrays], axis=axis)
+
+
+def tree_map(function: Callable[..., Any], tree: Any, *others: Any) -> Any:
+    """Apply `function` to the arrays in nested tuples and dicts."""
+    if tree is None:
+        return None
+    if isinstance(tree, dict):
+        return {key: tree_map(function, tree[key], *(o[key] for o in others)) for key in tree}
+    if isinstance(tree, tuple):
+        items = [tree_map(function, *group) for group in zip(tree, *others, strict=True)]
+        return type(tree)(*items) if hasattr(tree, "_fields") else tuple(items)
+    return function(tree, *others)
+
+
+def tree_leaves(tree: Any) -> list[Any]:
+    leaves: list[Any] = []
+    tree_map(leaves.append, tree)
+    return leaves
+
+
+def tree_concat(trees: Sequence[Any], axis: int = 0) -> Any:
+    if len(trees) == 1:
+        return trees[0]
+    return tree_map(lambda *parts: namespace(parts[0]).concat(parts, axis=axis), *trees)
+
+
+def tree_stack(trees: Sequence[Any]) -> Any:
+    return tree_map(lambda *parts: namespace(parts[0]).stack(parts), *trees)

@@ -1,0 +1,125 @@
+"""What a backend supplies, and how the data picks one."""
+
+import sys
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import cache
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any, Protocol, runtime_checkable
+
+import array_api_compat
+import numpy as np
+
+from cgof._arrays import Array, HostArray, namespace
+
+
+@runtime_checkable
+class Backend(Protocol):
+    """What the array API standard lacks, for one array library.
+
+    A package registers an instance in the entry-point group ``cgof.backends``, under the import
+    name of its library. A library without one gets ``cgof_numpy.StandardBackend``, which uses
+    only the standard; a new backend subclasses that and overrides what it can do better.
+
+    A *tree* is an array, or nested tuples and dicts of arrays.
+    """
+
+    compiles: bool
+    """Whether `jit` compiles once per shape, so that shapes are worth keeping fixed."""
+
+    differentiates: bool
+    """Whether `jacobian` and `gradient` are exact, and so ignore their `steps`."""
+
+    def to_numpy(self, array: Array) -> HostArray:
+        """Return the values of an array on the host."""
+
+    def from_numpy(self, array: HostArray) -> Array:
+        """Return a host array on the library's default device."""
+
+    def jacobian(
+        self, function: Callable[[Array], Any], x: Array, steps: Array
+    ) -> tuple[Any, Any]:
+        """Return the tree `function(x)` and its derivatives along the last axis of `x`.
+
+        The rows of `x` must not interact. The derivatives are stacked on a new first axis.
+        `steps` broadcasts against `x` and gives the widths of central differences.
+        """
+
+    def gradient(self, function: Callable[[Array], Array], x: Array, steps: Array) -> Array:
+        """Return the gradient, shaped like `x`, of a function with one value per row."""
+
+    def vmap(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """Map a function over the first axis of each of its tree arguments."""
+
+    def map(self, function: Callable[..., Any], arguments: tuple[Any, ...], cost: int) -> Any:
+        """Call a batched function on slices of the first axis, and join the results.
+
+        One item makes temporary arrays of `cost` elements; the slices should fit the cache.
+        """
+
+    def scan(
+        self, step: Callable[[Any, Any], tuple[Any, Any]], carry: Any, inputs: Any
+    ) -> tuple[Any, Any]:
+        """Loop `carry, output = step(carry, input)`; return the carry and stacked outputs."""
+
+    def jit(self, function: Callable[..., Any]) -> Callable[..., Any]:
+        """Compile a pure function of trees and frozen dataclasses, or return it as it is.
+
+        Arrays and floats may vary between calls. Any other value is hashable and static.
+        """
+
+    def exp_in_place(self, array: Array) -> Array:
+        """Return the exponential of a temporary array, which may be overwritten."""
+
+    def special(self, name: str, array: Array) -> Array:
+        """Evaluate ``gammaln``, ``ndtr`` or ``ndtri``, as named in `scipy.special`."""
+
+    def minimiser(self, optimizer: Any) -> Callable[..., Array] | None:
+        """Adapt one of the library's optimisers, or return None for any other object.
+
+        The adapter is called as `minimise(objective, start, steps)` with `start` of shape
+        `(batch, p)`. `objective(theta, rows)` returns the values and gradients for the rows
+        of the batch that the host array `rows` lists.
+        """
+
+    def settings(self) -> Callable[[], AbstractContextManager[Any]]:
+        """Return a picklable function that applies the caller's settings in a worker."""
+
+
+@cache
+def _registered() -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group="cgof.backends")}
+
+
+@cache
+def backend_named(library: str) -> Backend:
+    """Load the backend of a library on first use."""
+    points = _registered()
+    if "numpy" not in points:
+        raise ImportError("cgof finds no backends. Install the package: pip install .")
+    backend: Backend = points.get(library, points["numpy"]).load()
+    return backend
+
+
+def library_of(array: Array) -> str:
+    return str(namespace(array).__name__).removeprefix("array_api_compat.").split(".")[0]
+
+
+def backend_of(array: Array) -> Backend:
+    return backend_named(library_of(array))
+
+
+def imported_libraries() -> list[str]:
+    """List the libraries with a backend that the program has already imported."""
+    return sorted((name for name in _registered() if name in sys.modules), key="numpy".__ne__)
+
+
+def to_host(values: Any) -> HostArray:
+    """Return an array of any library, or plain numbers, as a NumPy array."""
+    if array_api_compat.is_array_api_obj(values):
+        return backend_of(values).to_numpy(values)
+    return np.asarray(values)
+
+
+def special(name: str, array: Array) -> Array:
+    return backend_of(array).special(name, array)

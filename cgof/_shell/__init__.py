@@ -1,0 +1,1 @@
+"""The shell around the pure core: it checks input, draws numbers, splits work and warns."""
