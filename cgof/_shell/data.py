@@ -1,0 +1,108 @@
+"""The one place where the user's data is read."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import Array, HostArray
+from cgof._shell.data_containers import unpack
+from cgof._shell.data_numbers import to_floats
+
+NAN_POLICIES = ("raise", "omit", "propagate")
+
+
+@dataclass(frozen=True)
+class Data:
+    """Observations on the host, with what is needed to answer in the user's terms."""
+
+    values: HostArray
+    """A private `(n, d)` float64 copy, C-contiguous."""
+
+    one_axis: bool
+    """Whether the data came as `(n,)`, as opposed to `(n, d)` or `(n, 1)`."""
+
+    columns: tuple[str, ...] | None
+
+    n_omitted: int
+    """The number of rows that `nan_policy="omit"` dropped."""
+
+    has_missing: bool
+    """Whether `values` holds NaN, which only `nan_policy="propagate"` allows."""
+
+    like: Array
+    """An empty array with the library, device and float type to compute and answer in."""
+
+    resolution: float
+    """The machine epsilon of the type that the data came in."""
+
+    kept_rows: HostArray | None = None
+    """Where each row stood in the input, if any were omitted."""
+
+    def label(self, column: int) -> str:
+        """Name a column in a message."""
+        return _label(self.columns, self.values.shape[1], column)
+
+    def input_row(self, row: int) -> int:
+        """Return the position that a row of `values` had in the input."""
+        return int(row if self.kept_rows is None else self.kept_rows[row])
+
+
+def read_data(data: Any, nan_policy: str = "raise") -> Data:
+    """Read any container of real numbers, or raise an error that names cause and remedy."""
+    if not isinstance(nan_policy, str) or nan_policy not in NAN_POLICIES:
+        raise ValueError(f'nan_policy must be "raise", "omit" or "propagate", not {nan_policy!r}.')
+    table = unpack(data)
+    width = len(table.columns)
+    values = np.empty((len(table.columns[0]), width))
+    for index, column in enumerate(table.columns):
+        values[:, index] = to_floats(column, _label(table.names, width, index))
+
+    n_omitted, has_missing, kept_rows = 0, False, None
+    if not np.isfinite(values).all():
+        if (infinite := np.isinf(values)).any():
+            raise ValueError(
+                f"Found {_locate(infinite, 'infinite', table.names)}. Every value must be finite "
+                "in double precision: correct or remove those rows."
+            )
+        missing = np.isnan(values)
+        if nan_policy == "raise":
+            raise ValueError(
+                f"Found {_locate(missing, 'missing', table.names)}. "
+                'Pass nan_policy="omit" to drop the rows with missing values.'
+            )
+        has_missing = nan_policy == "propagate"
+        if nan_policy == "omit":
+            kept_rows = np.flatnonzero(~missing.any(axis=1))
+            if not kept_rows.size:
+                raise ValueError(
+                    f'nan_policy="omit" leaves no data: all {len(values)} rows have a missing '
+                    "value. Drop the columns that are mostly missing, or supply complete rows."
+                )
+            n_omitted = len(values) - len(kept_rows)
+            values = values[kept_rows]
+    return Data(
+        values=values,
+        one_axis=table.one_axis,
+        columns=table.names,
+        n_omitted=n_omitted,
+        has_missing=has_missing,
+        like=table.like,
+        resolution=table.resolution,
+        kept_rows=kept_rows,
+    )
+
+
+def _label(names: tuple[str, ...] | None, width: int, column: int) -> str:
+    if names is not None:
+        return f"column {names[column]!r}"
+    return "the data" if width == 1 else f"column {column}"
+
+
+def _locate(found: HostArray, adjective: str, names: tuple[str, ...] | None) -> str:
+    count = np.count_nonzero(found)
+    row, column = divmod(int(found.argmax()), found.shape[1])
+    place = f"in row {row} of {_label(names, found.shape[1], column)}"
+    if count == 1:
+        return f"1 {adjective} value, {place}"
+    return f"{count} {adjective} values, the first {place}"
