@@ -1,0 +1,64 @@
+"""A progress bar for work that lasts."""
+
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+DELAY = 2.0
+"""Seconds of work before ``progress="auto"`` shows a bar."""
+
+
+def check_progress(progress: Any) -> None:
+    if isinstance(progress, bool | np.bool_) or (isinstance(progress, str) and progress == "auto"):
+        return
+    raise ValueError(f'progress must be "auto", True or False, not {progress!r}.')
+
+
+@contextmanager
+def progress_bar(total: int, progress: bool | str) -> Iterator[Callable[[int], object]]:
+    """Yield `advance(count)`, which reports that `count` more of `total` replicates are done."""
+    automatic = progress == "auto"
+    notebook = _in_notebook()
+    # Notebooks paint the error stream red.
+    stream = sys.stdout if notebook else sys.stderr
+    wanted = notebook or _is_terminal(stream) if automatic else progress
+    if not wanted or stream is None:
+        yield lambda count: None
+        return
+    with _bar_class()(
+        total=total,
+        desc="Resampling",
+        unit=" replicates",
+        file=stream,
+        delay=DELAY if automatic else 0,
+        leave=not automatic,
+        miniters=1,
+    ) as bar:
+        yield bar.update
+
+
+def _in_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
+def _is_terminal(stream: Any) -> bool:
+    return hasattr(stream, "isatty") and not getattr(stream, "closed", False) and stream.isatty()
+
+
+@cache
+def _bar_class() -> Any:
+    from tqdm import tqdm  # type: ignore[import-untyped]
+
+    class Bar(tqdm):
+        # The monitor is a thread that would outlive the bar.
+        monitor_interval = 0
+
+    # The default lock would fix the program's multiprocessing start method.
+    Bar.set_lock(threading.RLock())
+    return Bar
