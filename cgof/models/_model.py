@@ -13,6 +13,8 @@ from cgof.models import _arguments as arguments
 from cgof.models._coordinates import Coordinates
 from cgof.models._family import Family, Requirements
 from cgof.models._support import Support
+from cgof.models._user import member
+from cgof.models._user.family import UserFamily
 
 
 class Model:
@@ -190,21 +192,15 @@ class Model:
         self, values: HostArray, *, one_axis: bool, like: Array, rng: np.random.Generator
     ) -> Family:
         """Bind to `(n, d)` host data, which came as `(n,)` if `one_axis`, and typed as `like`."""
-        from cgof.models._user_family import UserFamily
-
-        return UserFamily(self, values, one_axis=one_axis, like=like, rng=rng)
+        return UserFamily(self, values, one_axis=one_axis, like=like)
 
     def _draw(self, params: Params, rng: np.random.Generator, n: int) -> HostArray:
         """Draw `(n, d)` observations, given all the parameters on the host."""
-        from cgof.models._member import draw
-
-        return draw(self, params, rng, n)
+        return member.draw(self, params, rng, n)
 
     def _density(self, params: Params, x: HostArray) -> HostArray:
         """Evaluate the density at `(n, d)` host points, given all the parameters on the host."""
-        from cgof.models._member import density
-
-        return density(self, params, x)
+        return member.density(self, params, x)
 
     def _parts(self) -> dict[str, Any]:
         stored = {part: "_sample" if part == "sample" else part for part in arguments.SIGNATURES}

@@ -10,7 +10,7 @@ from cgof._arrays import Array, HostArray, indices_like, like, namespace
 from cgof._backend import to_host
 
 # Leaves room to divide by the distance to an end at zero without overflow.
-_SMALLEST_GAP = 1e-300
+_SMALLEST_GAP = {"float64": 1e-300, "float32": 1e-30}
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,12 +44,13 @@ class Support:
         """Flag the finite values in the closed interval."""
         return np.asarray((x >= self.low) & (x <= self.high) & np.isfinite(x))
 
-    def clip(self, x: HostArray) -> HostArray:
-        """Move host values into the open interval. NaN stays NaN."""
+    def clip(self, x: HostArray, dtype: str = "float64") -> HostArray:
+        """Move host values into the open interval, as a float type sees it. NaN stays NaN."""
         if not self.bounded:
             return x
-        low = np.maximum(np.nextafter(self.low, np.inf), self.low + _SMALLEST_GAP)
-        high = np.minimum(np.nextafter(self.high, -np.inf), self.high - _SMALLEST_GAP)
+        gap = _SMALLEST_GAP[dtype]
+        low = np.maximum(np.nextafter(self.low.astype(dtype), np.inf), self.low + gap)
+        high = np.minimum(np.nextafter(self.high.astype(dtype), -np.inf), self.high - gap)
         return np.asarray(np.clip(x, low, high))
 
     def to_real_line(self, x: Array) -> Array:

@@ -1,0 +1,36 @@
+"""Random starting points for the restarts of a fit."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cgof._arrays import HostArray, Params
+from cgof.models._coordinates import Coordinates
+from cgof.models._support import Support
+
+
+def draw_starts(
+    coordinates: Coordinates,
+    start: HostArray,
+    reach: Callable[[], HostArray],
+    ranges: Params,
+    rng: np.random.Generator,
+    count: int,
+) -> HostArray:
+    """Draw uniformly within `ranges`, and other parameters at about `reach()` from the start."""
+    parts, first = [np.zeros((count, 0))], 0
+    for name, block in coordinates.blocks.items():
+        own = Coordinates({name: block})
+        span, first = slice(first, first + own.size), first + own.size
+        if name not in ranges:
+            parts.append(start[span] + 2 * reach()[span] * rng.uniform(-1, 1, (count, own.size)))
+            continue
+        ends = Support(*ranges[name])
+        theta = own.to_theta({name: rng.uniform(ends.low, ends.high, (count, *block.shape))})
+        if np.isnan(theta).any():
+            raise ValueError(
+                f"start_ranges[{name!r}] = {ranges[name]!r} holds values outside the parameter's "
+                "bounds. Narrow the range, or leave it out."
+            )
+        parts.append(theta)
+    return np.concat(parts, axis=1)
