@@ -49,7 +49,7 @@ def invert_lower(root: HostArray) -> HostArray:
     if root.shape[-1] == 1:
         return 1 / root
     usable = np.isfinite(root).all(axis=(-2, -1)) & diagonal(root).all(axis=-1)
-    usable = usable[..., None, None]
+    usable = np.expand_dims(usable, (-2, -1))
     # An upper triangle needs no pivoting, so columns of any scale keep their precision.
     inverse = np.linalg.inv(np.where(usable, root.mT, np.eye(root.shape[-1]))).mT
     return np.where(usable, inverse, np.nan)

@@ -14,6 +14,8 @@ from cgof.models._batches import quietly
 from cgof.models._coordinates import Coordinates
 from cgof.models._family import Family, Requirements
 from cgof.models._model import Model, _like_any
+from cgof.models._user.data_functions import DataForm, fit_each
+from cgof.models._user.parameters import Parameters
 
 POSITIVE = (0.0, None)
 
@@ -91,7 +93,7 @@ class BuiltIn(Model):
     def _bind(
         self, values: HostArray, *, one_axis: bool, like: Array, rng: np.random.Generator
     ) -> "BuiltInFamily":
-        return self._bound(self, values[None], _Form(one_axis, like))
+        return self._bound(self, values[None], one_axis, like)
 
     @quietly
     def _draw(self, params: Params, rng: np.random.Generator, n: int) -> HostArray:
@@ -149,7 +151,7 @@ class BuiltIn(Model):
     def _fit(self, data: Array, rule: Callable[[Family, HostArray], HostArray]) -> Params:
         values = np.asarray(to_host(data), dtype=float)
         x = values.reshape(1, len(values), -1)
-        family = quietly(self._bound)(self, x, _Form(values.ndim == 1, data))
+        family = quietly(self._bound)(self, x, values.ndim == 1, data)
         params = family.params(rule(family, x)[0])
         return {name: _like_any(value, data) for name, value in params.items()}
 
@@ -169,25 +171,15 @@ def positive_number(value: Any, name: str) -> float:
     return float(number.item())
 
 
-class _Form:
-    """The shape and array type that the data came in."""
-
-    def __init__(self, one_axis: bool, data: Array) -> None:
-        self.one_axis = one_axis
-        # An empty array keeps the type without keeping the data.
-        self.like = _like_any(np.zeros(0), data)
-
-    def restore(self, x: HostArray) -> Array:
-        return like(np.array(x[:, 0] if self.one_axis else x), self.like)
-
-
 class BuiltInFamily(Family):
     """A built-in model bound to data. A subclass converts parameters, and states its formulas."""
 
     has_score = has_simulator = smooth = has_sampler = has_own_estimator = has_likelihood = True
 
-    def __init__(self, model: BuiltIn, x: HostArray, form: _Form) -> None:
-        self.model, self.name, self.fixed, self._form = model, model.name, model.fixed, form
+    def __init__(self, model: BuiltIn, x: HostArray, one_axis: bool, data: Array) -> None:
+        self.model, self.name, self.fixed = model, model.name, model.fixed
+        # An empty array keeps the data's type without keeping the data.
+        self._one_axis, self._like = one_axis, _like_any(np.zeros(0), data)
         self.free = [name for name in model._names if name not in model.fixed]
         self.dimension = x.shape[-1]
         self.capped = self._prepare(x)
@@ -217,13 +209,11 @@ class BuiltInFamily(Family):
     def estimate_with(self, estimator: Callable[[Any], Params], x: HostArray) -> HostArray:
         if not self.size:
             return np.empty((len(x), 0))
-        example, label = self.params(np.zeros(self.size)), "The estimator's result"
-        shapes = {name: example[name].shape for name in self.free}
-        fits = []
-        for values in x:
-            fit = arguments.named(estimator(self._form.restore(values)), label)
-            fits.append(arguments.matching({k: to_host(v) for k, v in fit.items()}, shapes, label))
-        return self.from_params({k: np.array([fit[k] for fit in fits], float) for k in shapes})
+        example, bounds = self.params(np.zeros(self.size)), self.model.bounds
+        coordinates = Coordinates.of({name: example[name] for name in self.free}, bounds)
+        context = DataForm(self._like, self._one_axis), Parameters(coordinates, self.fixed), bounds
+        fits = fit_each(estimator, x, "the estimator", *context, strict=len(x) == 1)
+        return self.from_params(quietly(coordinates.to_params)(fits))
 
     def check_memory(self, values_each: int = 0) -> None:
         """Refuse derivatives, of `values_each` numbers each, if they or their Gram do not fit."""

@@ -39,7 +39,7 @@ def fit(x: HostArray, k: int) -> tuple[HostArray, HostArray, HostArray]:
 
 def _fit(u: HostArray, k: int) -> HostArray:
     """Run briefly from each start, on part of a large data set, and then finish the best."""
-    part = np.ascontiguousarray(u[..., :: -(-u.shape[-1] // _TRIAL_ROWS)])
+    part = np.ascontiguousarray(thinned(u.mT).mT)
     trials = [_climb(_maximise(part, shares), part, _TRIAL_CYCLES) for shares in _starts(part, k)]
     states, values = map(np.array, zip(*trials, strict=True))
     best = np.nan_to_num(values, nan=-np.inf).argmax(axis=0)
@@ -176,5 +176,9 @@ def _log_volume(roots: HostArray) -> HostArray:
 
 
 def thinned(x: HostArray) -> HostArray:
-    """Return enough evenly spaced rows of `(batch, n, d)` data for a rough fit."""
-    return x[:, :: -(-x.shape[1] // _TRIAL_ROWS)]
+    """Return enough rows of `(batch, n, d)` data for a rough fit."""
+    if x.shape[1] <= _TRIAL_ROWS:
+        return x
+    # Evenly spaced in the order given, they could all come from one of interleaved groups.
+    ranks = np.linspace(0, x.shape[1] - 1, _TRIAL_ROWS).astype(int)
+    return np.take_along_axis(x, np.argsort(x[..., :1], axis=1)[:, ranks], axis=1)

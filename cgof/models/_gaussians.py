@@ -1,8 +1,10 @@
 """Batches of weighted Gaussians: their densities, kernel means, and the derivatives of both."""
 
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from itertools import product
 from typing import Any, NamedTuple
 
@@ -101,15 +103,9 @@ class GaussianKernelMean:
 
     @quietly
     def at(self, theta: HostArray, x: HostArray, tangents: bool) -> HostArray:
-        rows = 1 + theta.shape[1] * tangents
-        parts = self.components(theta, tangents)
-        total = np.zeros((max(len(theta), len(x)), rows, x.shape[1]))
-        for part, share in product(parts, self.shares):
-            bell, height = _blur(part.cov, x.mT - part.mean[..., None], part.log_weight, *share)
-            total[:, :1] += height
-            if part.moves is not None:
-                total[:, 1:] += height * part.moves.log_slopes(bell.precision, bell.pull)
-        return total
+        embed = _embed_on_line if x.shape[-1] == 1 else _embed
+        pairs = product(self.components(theta, tangents), self.shares)
+        return np.asarray(reduce(operator.iadd, (embed(part, x, *share) for part, share in pairs)))
 
     @quietly
     def squared_norm(self, theta: HostArray) -> HostArray:
@@ -162,6 +158,37 @@ def _blur(
     bell = Bell(cholesky(cov + lengthscale**2 * np.eye(d)), offsets)
     constant = log_weight + math.log(weight) + d * math.log(lengthscale)
     return bell, np.exp(bell.log_height + constant)
+
+
+def _embed(part: Gaussians, x: HostArray, weight: float, lengthscale: float) -> HostArray:
+    """Return the embedding of one Gaussian at `x`, followed by its tangents if it has moves."""
+    offsets = x.mT - part.mean[..., None]
+    bell, height = _blur(part.cov, offsets, part.log_weight, weight, lengthscale)
+    if part.moves is None:
+        return height
+    return np.concat([height, height * part.moves.log_slopes(bell.precision, bell.pull)], axis=1)
+
+
+def _embed_on_line(part: Gaussians, x: HostArray, weight: float, lengthscale: float) -> HostArray:
+    """Do the same faster in one dimension, where a tangent is the height times a quadratic."""
+    precision = 1 / (part.cov + lengthscale**2)
+    peak = weight * lengthscale * np.exp(part.log_weight) * np.sqrt(precision)
+    offsets = x.mT - part.mean[..., None]
+    bell = offsets * offsets
+    bell *= -precision / 2
+    np.exp(bell, out=bell)
+    if part.moves is None:
+        return np.asarray(peak * bell)
+    powers = np.empty((3, *bell.shape))
+    powers[0] = bell
+    np.multiply(bell, offsets, out=powers[1])
+    np.multiply(powers[1], offsets, out=powers[2])
+    shift, left, right, growth = part.moves
+    stretch = left * right * precision
+    factors = np.zeros((len(peak), 1 + shift.shape[1], 3))
+    factors[:, 0, 0] = 1
+    factors[:, 1:] = np.concat([growth - stretch, shift * precision, stretch * precision], axis=-1)
+    return np.asarray((peak * factors) @ powers[:, :, 0].swapaxes(0, 1))
 
 
 def _overlap(

@@ -15,7 +15,7 @@ from cgof.models._gaussians import Gaussians, Moves, gaussian_kernel_mean
 from cgof.models._univariate import Univariate, Values
 
 
-@dataclass(frozen=True)
+@dataclass
 class NormalForm:
     """The score (η₁ − η₂u)/spread in u = (z − centre)/spread, less the terms that are fixed.
 
@@ -41,7 +41,7 @@ class NormalForm:
     @quietly
     def to_theta(self, eta: HostArray) -> HostArray:
         precision = eta[:, -1] if self.free_deviation else np.ones(len(eta))
-        shift = eta[:, 0] / precision if self.free_mean else 0.0
+        shift = eta[:, 0] / precision if self.free_mean else np.zeros(len(eta))
         return self.pack(self.centre + self.spread * shift, self.spread / np.sqrt(precision))
 
 

@@ -21,6 +21,9 @@ _LEAST_MEAN = 1e-12
 _MOST_MEAN = 2.0**52
 """Beyond this, neighbouring counts are the same float."""
 
+_CHECKED_BELOW = 1e5
+"""Beyond this mean, an approximate quantile is better than the far tails of SciPy's CDF."""
+
 _MOST_COUNTS = 4000
 _BLOCK = 2**20
 
@@ -109,11 +112,12 @@ class _BoundPoisson(Univariate):
         # A skew-corrected normal quantile is nearly always right, and SciPy's inverse is slow.
         z = ndtri(noise)
         counts = np.maximum(np.round(mu + np.sqrt(mu) * z + (z**2 - 1) / 6), 0)
-        wrong = pdtr(counts, mu) < levels
+        checked = mu < _CHECKED_BELOW
+        wrong = checked & (pdtr(counts, mu) < levels)
         while wrong.any():
             counts[wrong] += 1
             wrong[wrong] = pdtr(counts[wrong], mu[wrong]) < levels[wrong]
-        wrong = counts > 0
+        wrong = checked & (counts > 0)
         while wrong.any():
             wrong[wrong] = pdtr(counts[wrong] - 1, mu[wrong]) >= levels[wrong]
             counts[wrong] -= 1

@@ -30,14 +30,15 @@ class _BoundStudentT(Univariate):
         return df, loc, robust_spread(x - loc) * _NORMAL_QUARTILE / quartile
 
     def _maximum_likelihood(self, x: HostArray) -> Values:
-        df, centre, unit = self._guess(x)
-        unit = self.fixed.get("scale", unit)
+        df, centre, spread = self._guess(x)
+        scale: Any = self.fixed.get("scale", spread)
+        unit = np.maximum(spread, scale)
         u = ((x - centre) / unit)[..., 0]
         # Below 1/(n − 1), a spike on one observation has unbounded likelihood.
         least_df = max(_DF_RANGE[0], 2 / (x.shape[1] - 1))
         log_df, shift, log_scale = maximise(
             lambda point, rows: _log_likelihood(point, u[rows]),
-            columns(len(x), np.log(df), 0.0, 0.0),
+            columns(len(x), np.log(df), 0.0, np.log(scale / unit)),
             free=np.array([name in self.free for name in self.origin]),
             low=[math.log(least_df), -np.inf, math.log(_LEAST_SCALE)],
             high=[math.log(_DF_RANGE[1]), np.inf, np.inf],
