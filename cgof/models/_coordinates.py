@@ -128,6 +128,15 @@ class Coordinates:
         return {name: block.shape for name, block in self.blocks.items()}
 
     @property
+    def spans(self) -> dict[str, slice]:
+        """Where each parameter lies in `theta`."""
+        spans, start = {}, 0
+        for name, block in self.blocks.items():
+            spans[name] = slice(start, start + math.prod(block.free_shape))
+            start = spans[name].stop
+        return spans
+
+    @property
     def size(self) -> int:
         return sum(math.prod(block.free_shape) for block in self.blocks.values())
 
@@ -139,11 +148,11 @@ class Coordinates:
 
     def to_params(self, theta: Array) -> Params:
         """Convert `(..., p)` to parameters with the same leading axes, in any library."""
-        xp, params, start = namespace(theta), {}, 0
-        for name, block in self.blocks.items():
-            stop = start + math.prod(block.free_shape)
-            free = xp.reshape(theta[..., start:stop], (*theta.shape[:-1], *block.free_shape))
-            params[name], start = block.constrain(free), stop
+        xp, params = namespace(theta), {}
+        for name, span in self.spans.items():
+            block = self.blocks[name]
+            free = xp.reshape(theta[..., span], (*theta.shape[:-1], *block.free_shape))
+            params[name] = block.constrain(free)
         return params
 
     def to_theta(self, params: Params) -> HostArray:

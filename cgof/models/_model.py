@@ -220,7 +220,7 @@ class Model:
         given = arguments.numbers(params, "params")
         values = arguments.numbers(self.fixed, "fixed") | given
         if callable(self.init):
-            needed = {name: np.shape(values.get(name)) for name in self.bounds}
+            needed = {name: np.shape(values.get(name, 0.0)) for name in self.bounds}
             arguments.matching(values, needed, "params")
         else:
             arguments.check_names(self.init | self.fixed, params=given)

@@ -1,7 +1,6 @@
 """The choice of how to batch and differentiate a part: by its library, where a trial agrees."""
 
 import contextlib
-import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -109,12 +108,9 @@ class Evaluation:
 
     def _some_axes(self) -> HostArray:
         """List a few coordinates of each parameter."""
-        axes, start = [], 0
-        for block in self.parameters.coordinates.blocks.values():
-            size = math.prod(block.free_shape)
-            axes.append(start + np.linspace(0, size - 1, min(size, 4)).astype(int))
-            start += size
-        return np.concat(axes)
+        spans = self.parameters.coordinates.spans.values()
+        axes = [np.linspace(s.start, s.stop - 1, min(s.stop - s.start, 4)) for s in spans]
+        return np.concat(axes).astype(int)
 
 
 @dataclass(frozen=True, eq=False)

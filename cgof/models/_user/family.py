@@ -1,6 +1,5 @@
 """A user's model, bound to one data set."""
 
-import warnings
 from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -11,19 +10,25 @@ from cgof._arrays import Array, HostArray, Params
 from cgof.models import _arguments as arguments
 from cgof.models._coordinates import Coordinates
 from cgof.models._family import Family, KernelMean
-from cgof.models._support import Support
 from cgof.models._user.data_functions import DataForm, fit_each
 from cgof.models._user.dialect import Dialect
 from cgof.models._user.evaluation import Evaluation
 from cgof.models._user.kernel_mean import bind_kernel_mean
 from cgof.models._user.likelihood import Likelihood
 from cgof.models._user.line import InverseCdf, Line
-from cgof.models._user.parameters import Parameters, check_size, finite_rows, whole_rows
-from cgof.models._user.part import Part, widths_accepted
+from cgof.models._user.parameters import (
+    Parameters,
+    WithTangents,
+    check_size,
+    finite_rows,
+    whole_rows,
+)
+from cgof.models._user.part import Part
 from cgof.models._user.scores import Scores, derived_scores, given_scores
 from cgof.models._user.sensitivity import reach
 from cgof.models._user.simulators import BlackBox, Simulator, in_support
 from cgof.models._user.starts import draw_starts
+from cgof.models._user.trials import check_suits_data, standard_points, warn_of_steps
 
 if TYPE_CHECKING:
     from cgof.models._model import Model
@@ -86,7 +91,7 @@ class UserFamily(Family):
         return whole_rows(self._scores(theta, z))
 
     def score_tangents(self, theta: HostArray, z: HostArray) -> tuple[HostArray, HostArray]:
-        scores, tangents = self._scores.with_tangents(theta, z)
+        scores, tangents = self._score_tangents(theta, z)
         return whole_rows(scores), whole_rows(tangents)
 
     def noise(self, rng: np.random.Generator, count: int, m: int) -> HostArray:
@@ -155,7 +160,7 @@ class UserFamily(Family):
         if not self.discrete:
             values = self._support.clip(values, part.dialect.dtype)
         part.checked(params, values, _AT_DATA)
-        _check_fit_for(part, params, self._rows)
+        check_suits_data(part, params, self._rows)
         return evaluation
 
     def _simulators(self, values: HostArray) -> tuple[Any, Any]:
@@ -183,6 +188,14 @@ class UserFamily(Family):
         return derived_scores(self._density, self._support)
 
     @cached_property
+    def _score_tangents(self) -> WithTangents:
+        trial = self._score or self._density
+        assert trial is not None
+        z = self.to_real_line(trial.x)
+        warn_of_steps(self._scores, self._parameters.coordinates, trial.theta, z)
+        return self._scores.with_tangents
+
+    @cached_property
     def _likelihood(self) -> Likelihood:
         assert self._density is not None
         values, precision = self._density.values, self._density.part.precision
@@ -196,29 +209,3 @@ class UserFamily(Family):
             return reach(self._density.values, self._start, self._rows[None], self.capped)
         noise = self.noise(np.random.default_rng(0), 1, len(self._rows))
         return reach(self.simulate, self._start, noise, self.capped)
-
-
-def standard_points(support: Support, discrete: bool, d: int) -> HostArray:
-    """Return points of several scales in the support, which do not depend on any data."""
-    z = np.random.default_rng(0).normal(size=(61, d)) * np.geomspace(0.1, 5, 61)[:, None]
-    x = support.from_real_line(z)
-    return np.clip(np.round(x), np.ceil(support.low), np.floor(support.high)) if discrete else x
-
-
-def _check_fit_for(part: Part, params: Params, rows: HostArray) -> None:
-    """Check that a function is meant for data of this width and precision."""
-    if rows.shape[1] == 1 and not part.one_axis:
-        accepted = widths_accepted(part, params, rows[:31])
-        if len(widths := [width for width in accepted if accepted[width]]) == 1:
-            raise ValueError(
-                f"{part.subject(params)} is written for data of shape (n, {widths[0]}), but the "
-                "data have one column. Check the data, or the shapes in init."
-            )
-    with np.errstate(all="ignore"):
-        lost = abs(rows.astype(part.dialect.dtype) - rows).mean(axis=0) > 1e-3 * rows.std(axis=0)
-    if lost.any():
-        warnings.warn(
-            f"The model's {part.name} runs in float32, which cannot resolve data so far from "
-            "zero. Centre the data, or use float64 (in JAX, set jax_enable_x64).",
-            stacklevel=2,
-        )

@@ -74,6 +74,9 @@ class Likelihood:
             going = distances[rows] > self._tolerance
             rows, logs = rows[going], logs[going]
             directions = (inverses[rows] @ gradients[going, :, None])[..., 0]
+            # The gain that a step promises must stand out from the rounding of the sum.
+            visible = 100 * self._precision * abs(logs).sum(axis=1) / distances[rows]
+            directions *= np.where(distances[rows] > 1, np.maximum(visible, 1), 1)[:, None]
             steps[rows] = self._line_search(theta[rows], x[rows], directions, logs, ~trusted[going])
             theta[rows] += steps[rows]
             rows = rows[np.any(abs(steps[rows]) > 1e-8 * units[rows], axis=1)]
@@ -130,8 +133,10 @@ class Likelihood:
         p = len(theta)
         units = np.where(self._capped, np.minimum(units, 1.0), units)
         shift, value = np.zeros(p), loss(np.zeros(p))
+        if not self._precision * abs(value) < 0.1:
+            return np.full(p, np.nan)  # any point would pass for a maximum
         # A simplex can collapse early, so only a restart that gains nothing shows a maximum.
-        for _ in range(4 if np.isfinite(value) else 0):
+        for _ in range(4):
             slack = max(1e-9, 10 * self._precision * abs(value))
             options = {"initial_simplex": shift + np.eye(p + 1, p, -1), "adaptive": p > 2}
             options |= {"xatol": 1e-5, "fatol": slack, "maxfev": 400 * p}

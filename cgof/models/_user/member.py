@@ -9,12 +9,12 @@ from cgof._arrays import HostArray, Params
 from cgof.models._arguments import describe
 from cgof.models._coordinates import Coordinates
 from cgof.models._user.dialect import Dialect, dialects
-from cgof.models._user.family import standard_points
 from cgof.models._user.grid import Grid
 from cgof.models._user.line import Line
 from cgof.models._user.parameters import Parameters
 from cgof.models._user.part import Part, probe, require_finite, widths_accepted
 from cgof.models._user.simulators import BlackBox, draw_noise, in_support
+from cgof.models._user.trials import standard_points
 
 if TYPE_CHECKING:
     from cgof.models._model import Model

@@ -33,9 +33,9 @@ class Parameters:
         """Return the parameters of each row, or None where they are not finite."""
         with np.errstate(all="ignore"):
             free = self.coordinates.to_params(theta)
-        finite = np.isfinite(theta).all(axis=1)
+        finite = finite_rows(theta)
         for value in free.values():
-            finite &= np.isfinite(value).all(axis=tuple(range(1, value.ndim)))
+            finite &= finite_rows(value)
         return [
             {name: value[row] for name, value in free.items()} | self.fixed if usable else None
             for row, usable in enumerate(finite)

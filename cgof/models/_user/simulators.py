@@ -41,7 +41,7 @@ def draw_noise(noise: Callable[..., Any], rng: np.random.Generator, n: int) -> H
 def in_support(draws: HostArray, support: Support, discrete: bool, params: Params) -> HostArray:
     """Make a data set NaN if it leaves the support, and raise if all of them do."""
     valid = support.contains(draws) & (draws == np.round(draws) if discrete else True)
-    kept = valid.all(axis=(1, 2))
+    kept = np.asarray(valid.all(axis=(1, 2)))
     if not kept.any() and (finite := finite_rows(draws)).any():
         wanted = f"{'integers' if discrete else 'values'} from {support.low} to {support.high}"
         raise ValueError(

@@ -18,15 +18,14 @@ def draw_starts(
     count: int,
 ) -> HostArray:
     """Draw uniformly within `ranges`, and other parameters at about `reach()` from the start."""
-    parts, first = [np.zeros((count, 0))], 0
-    for name, block in coordinates.blocks.items():
-        own = Coordinates({name: block})
-        span, first = slice(first, first + own.size), first + own.size
+    parts = [np.zeros((count, 0))]
+    for name, span in coordinates.spans.items():
+        own = Coordinates({name: coordinates.blocks[name]})
         if name not in ranges:
             parts.append(start[span] + 2 * reach()[span] * rng.uniform(-1, 1, (count, own.size)))
             continue
         ends = Support(*ranges[name])
-        theta = own.to_theta({name: rng.uniform(ends.low, ends.high, (count, *block.shape))})
+        theta = own.to_theta({name: rng.uniform(ends.low, ends.high, (count, *own.shapes[name]))})
         if np.isnan(theta).any():
             raise ValueError(
                 f"start_ranges[{name!r}] = {ranges[name]!r} holds values outside the parameter's "
