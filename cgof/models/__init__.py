@@ -2,6 +2,9 @@
 
 from cgof.models._beta import Beta
 from cgof.models._exponential import Exponential
+from cgof.models._from_numpyro import from_numpyro
+from cgof.models._from_scipy import from_scipy
+from cgof.models._from_torch import from_torch
 from cgof.models._gamma import Gamma
 from cgof.models._gaussian_mixture import GaussianMixture
 from cgof.models._kernel_exp_family import KernelExpFamily
@@ -10,6 +13,7 @@ from cgof.models._multivariate_normal import MultivariateNormal
 from cgof.models._normal import Normal
 from cgof.models._poisson import Poisson
 from cgof.models._student_t import StudentT
+from cgof.models._toggle_switch import ToggleSwitch
 
 __all__ = [
     "Beta",
@@ -22,4 +26,8 @@ __all__ = [
     "Normal",
     "Poisson",
     "StudentT",
+    "ToggleSwitch",
+    "from_numpyro",
+    "from_scipy",
+    "from_torch",
 ]

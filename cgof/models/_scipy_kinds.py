@@ -1,0 +1,80 @@
+"""Reduce the kinds of object in `scipy.stats` to a family and its fixed values."""
+
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import Params
+
+
+def comes_from(value: Any, package: str) -> bool:
+    """Say whether an object or class derives from a class of `package`, without importing it."""
+    classes = (value if isinstance(value, type) else type(value)).__mro__
+    return any(f"{kind.__module__}.".startswith(f"{package}.") for kind in classes)
+
+
+def classify(value: Any, fixed: Params) -> tuple[str, Any, Params]:
+    """Return SciPy's name for the family (empty for a user's own), the family and fixed values."""
+    from scipy import stats
+
+    univariate = (stats.rv_continuous, stats.rv_discrete)
+    if isinstance(value, type(stats.multivariate_normal)):
+        if unknown := sorted(set(fixed) - {"mean", "cov"}):
+            raise ValueError(f"multivariate_normal has mean and cov, but not {unknown[0]!r}.")
+        return "multivariate_normal", value, fixed
+    if isinstance(value, univariate):
+        if np.any(getattr(value, "xk", np.zeros(0)) % 1):
+            raise ValueError("A discrete model must take integer values. Number the categories.")
+        # The same density on one turn of the circle, where SciPy's vonmises repeats for ever.
+        if type(value) is type(stats.vonmises) and value.name == "vonmises":
+            return "vonmises", stats.vonmises_line, fixed
+        built_in = type(value) is type(getattr(stats, value.name, None))
+        return (value.name if built_in else ""), value, fixed
+    if isinstance(getattr(value, "dist", None), univariate):
+        names = [*(value.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        held = {"loc": 0} | ({"scale": 1} if isinstance(value.dist, stats.rv_continuous) else {})
+        family, held = value.dist, held | dict(zip(names, value.args, strict=False)) | value.kwds
+    elif isinstance(value, type(stats.multivariate_normal())):
+        family, held = stats.multivariate_normal, {"mean": value.mean, "cov": value.cov}
+    elif (
+        comes_from(value, "scipy.stats") and hasattr(value, "icdf") and not isinstance(value, type)
+    ):
+        family, held = _as_classic(value)
+    else:
+        raise TypeError(
+            f"{getattr(value, '__name__', type(value).__name__)} is not a SciPy family that cgof "
+            "can test. Give a family of one variable such as scipy.stats.gamma, a distribution "
+            "such as scipy.stats.gamma(2), or scipy.stats.multivariate_normal. For any other, "
+            "write a cgof.Model."
+        )
+    if fixed:
+        raise ValueError(
+            f"This distribution has all its parameters already, so {next(iter(fixed))!r} cannot "
+            "be given. Pass the family itself, as in from_scipy(scipy.stats.gamma, loc=0)."
+        )
+    return classify(family, held)
+
+
+def _as_classic(distribution: Any) -> tuple[Any, Params]:
+    """Give an object such as `scipy.stats.Normal()` the interface of the classic families."""
+    from scipy import stats
+
+    low, high = distribution.support()
+    if np.ndim(low) or np.isnan(low):
+        raise ValueError(f"{distribution!r} must have one valid value for each parameter.")
+    discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(distribution).__mro__)
+    methods = {
+        "_logpmf" if discrete else "_logpdf": distribution.logpmf
+        if discrete
+        else distribution.logpdf,
+        "_cdf": distribution.cdf,
+        "_ppf": distribution.icdf,
+    }
+    base = stats.rv_discrete if discrete else stats.rv_continuous
+    kind = type("Classic", (base,), {name: _method(f) for name, f in methods.items()})
+    family = kind(a=low, b=high, name=" ".join(str(distribution).split()))
+    return family, {"loc": 0} if discrete else {"loc": 0, "scale": 1}
+
+
+def _method(function: Any) -> Any:
+    return lambda self, x: function(x)

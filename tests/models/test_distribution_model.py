@@ -1,0 +1,165 @@
+"""`from_torch` runs with the torch backend, and `from_numpyro` with the jax one."""
+
+import pickle
+import sys
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from cgof import models
+from cgof._backend import to_host
+from cgof.models._as_model import as_model
+
+both = pytest.mark.library("jax", "torch")
+COV = [[2.0, 0.8], [0.8, 1.0]]
+
+
+@pytest.fixture
+def library(xp):
+    if "jax" in xp.__name__:
+        dist = pytest.importorskip("numpyro.distributions")
+        return SimpleNamespace(dist=dist, convert=models.from_numpyro)
+    import torch
+
+    return SimpleNamespace(dist=torch.distributions, convert=models.from_torch)
+
+
+def bind(model, data, rng):
+    x = data.reshape(len(data), -1).astype(float)
+    return model._bind(x, one_axis=data.ndim == 1, like=x, rng=rng), x[None]
+
+
+@both
+@pytest.mark.parametrize(
+    ("name", "init", "fixed", "same"),
+    [
+        ("Gamma", {"concentration": 0.7}, {"rate": 2}, stats.gamma(0.7, scale=0.5)),
+        ("Cauchy", {"loc": 1.0, "scale": 2.0}, {}, stats.cauchy(1, 2)),
+        ("Uniform", {"low": -1.0, "high": 3.0}, {}, stats.uniform(-1, 4)),
+        ("Binomial", {"probs": 0.3}, {"total_count": 9}, stats.binom(9, 0.3)),
+    ],
+)
+def test_a_member_is_scipys(library, name, init, fixed, same, float64):
+    model = library.convert(getattr(library.dist, name), init=init, **fixed)
+    x = np.array([-2, 0.5, 2, 4])
+    assert model.discrete == (name == "Binomial")
+    expected = same.pmf(x) if model.discrete else same.pdf(x)
+    np.testing.assert_allclose(to_host(model.density(init, float64(x))), expected)
+    draws, points = model.sample(init, 0, 4000), same.ppf([0.1, 0.5, 0.9])
+    np.testing.assert_allclose(np.mean(draws[:, None] <= points, 0), same.cdf(points), atol=0.03)
+
+
+@both
+def test_bounds_scores_and_estimate(library, rng):
+    model = library.convert(library.dist.Gamma, init={"concentration": 1.0, "rate": 1.0})
+    assert model.support == model.bounds["rate"] == (0, np.inf)
+    family, x = bind(pickle.loads(pickle.dumps(model)), rng.gamma(3, 2, 200), rng)
+    theta = family.estimate(x)
+    a, _, scale = stats.gamma.fit(x.ravel(), floc=0)
+    np.testing.assert_allclose(np.exp(theta[0]), [a, 1 / scale], rtol=1e-5)
+    scores = family.scores(theta, family.to_real_line(x))
+    np.testing.assert_allclose(scores, a - x / scale, atol=1e-4)
+
+
+@both
+def test_a_multivariate_family(library, rng):
+    init = {"loc": np.zeros(2), "covariance_matrix": np.eye(2)}
+    model = library.convert(library.dist.MultivariateNormal, init=init)
+    assert model._requirements(3).dimension == 2
+    data = model.sample({"loc": [1, 2], "covariance_matrix": COV}, rng, 3000)
+    family, x = bind(model, data, rng)
+    found = family.params(family.estimate(x)[0])["covariance_matrix"]
+    np.testing.assert_allclose(found, np.cov(data.T, ddof=0), rtol=1e-4)
+    np.testing.assert_allclose(found, COV, atol=0.2)
+
+
+@both
+def test_a_function_of_independent_columns(library, xp, rng):
+    def family(loc, log_scale, df):
+        return library.dist.StudentT(df, loc, xp.exp(log_scale))
+
+    init = {"loc": [0.0, 1.0], "log_scale": 0.5, "df": 4.0}
+    model, x = library.convert(family, init=init), rng.normal(size=(5, 2))
+    assert model.bounds["df"] == (0, np.inf)
+    assert "log_scale" not in model.bounds
+    expected = stats.t.pdf(x, 4, [0, 1], np.exp(0.5)).prod(axis=1)
+    np.testing.assert_allclose(model.density(init, x), expected)
+
+
+@both
+def test_the_ksd_is_withheld_where_it_is_not_valid(library, rng):
+    dist, data = library.dist, 2 + rng.exponential(size=50)
+
+    def shifted(loc):
+        shift = dist.transforms.AffineTransform(loc, 1.0)
+        return dist.TransformedDistribution(dist.Exponential(1 + 0 * loc), [shift])
+
+    assert library.convert(shifted, init={}, loc=1.5).support == (1.5, np.inf)
+    for family, init, moving in [
+        (shifted, {"loc": 1.0}, True),
+        (dist.Pareto, {"scale": 3.0, "alpha": 1.0}, True),
+        (dist.Laplace, {"loc": 0.0, "scale": 1.0}, False),
+    ]:
+        bound, x = bind(library.convert(family, init=init), data, rng)
+        assert (bound.moving_support, bound.has_score) == (moving, False)
+        assert np.isfinite(bound.simulate(bound.start(x), bound.noise(rng, 1, 20))).all()
+
+
+@pytest.mark.library("torch")
+@pytest.mark.parametrize(
+    ("name", "init"),
+    [
+        ("StudentT", {"df": [3.0, 4.0]}),
+        ("Gumbel", {"loc": [0.0, 1.0], "scale": 1.0}),
+        ("Poisson", {"rate": [3.0, 4.0]}),
+        ("Beta", {"concentration1": [3.0, 4.0], "concentration0": 1.0}),
+        ("Multinomial", {"probs": [0.5, 0.5]}),
+    ],
+)
+def test_sampling_ignores_the_global_seed(name, init):
+    import torch
+
+    model = models.from_torch(getattr(torch.distributions, name), init=init)
+    state, first = torch.get_rng_state(), model.sample(init, 0, 50)
+    assert torch.equal(state, torch.get_rng_state())
+    torch.rand(1)
+    np.testing.assert_array_equal(model.sample(init, 0, 50), first)
+    assert not np.array_equal(model.sample(init, 1, 50), first)
+
+
+@both
+@pytest.mark.parametrize(
+    ("name", "init", "message"),
+    [
+        ("Normal", {"mean": 0.0}, "starting value in init"),
+        ("Normal", {"loc": 0.0, "scale": -1.0}, "outside its bounds"),
+        ("Binomial", {"total_count": 5, "probs": 0.5}, "cannot be estimated"),
+        ("MultivariateNormal", {"loc": [0.0, 0.0], "scale_tril": np.eye(2)}, "covariance_matrix"),
+        ("Dirichlet", {"concentration": [1.0, 1.0]}, "not a box"),
+        ("VonMises", {"loc": 0.0, "concentration": 1.0}, "angles"),
+    ],
+)
+def test_what_cannot_be_a_model_is_refused(library, name, init, message):
+    with pytest.raises(ValueError, match=message):
+        library.convert(getattr(library.dist, name), init=init)
+
+
+@both
+def test_the_wrong_kind_of_object_gets_the_valid_form(library):
+    normal = library.dist.Normal
+    for model in (normal, normal(0.0, 1.0)):
+        with pytest.raises(TypeError, match=rf"{library.convert.__name__}\(Normal, init="):
+            as_model(model)
+    with pytest.raises(TypeError, match="a class or a function"):
+        library.convert(normal(0.0, 1.0), init={})
+    with pytest.raises(TypeError, match="from_scipy"):
+        library.convert(stats.gamma, init={})
+
+
+@pytest.mark.parametrize("package", ["torch", "numpyro"])
+def test_a_missing_library_gives_the_install_line(monkeypatch, package):
+    monkeypatch.setitem(sys.modules, package, None)
+    with pytest.raises(ImportError, match=f"pip install .*{package}"):
+        getattr(models, f"from_{package}")(print, init={})
