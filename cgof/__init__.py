@@ -1,0 +1,39 @@
+"""Composite goodness-of-fit tests with kernels: does any member of a family fit the data?
+
+Start with `composite_test`. `ksd_test` and `mmd_test` are the tests of Key, Gretton, Briol and
+Fernandez, "Composite Goodness-of-fit Tests with Kernels", JMLR 26 (2025).
+"""
+
+from cgof import bootstraps, estimators, kernels, models
+from cgof._backend import Backend
+from cgof._bound_test import mmd_bound_test
+from cgof._discrepancies.mmd import mmd_squared
+from cgof._discrepancies.stein import ksd_squared
+from cgof._fit import fit
+from cgof._front_door import composite_test
+from cgof._minimum_distance import MinimumDistance
+from cgof._paper_tests import ksd_test, mmd_test
+from cgof._result import Result
+from cgof.models._exponential_family import ExponentialFamily
+from cgof.models._model import Model
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Backend",
+    "ExponentialFamily",
+    "MinimumDistance",
+    "Model",
+    "Result",
+    "bootstraps",
+    "composite_test",
+    "estimators",
+    "fit",
+    "kernels",
+    "ksd_squared",
+    "ksd_test",
+    "mmd_bound_test",
+    "mmd_squared",
+    "mmd_test",
+    "models",
+]

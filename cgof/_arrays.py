@@ -33,6 +33,41 @@ def like(values: Any, model: Array) -> Array:
     return xp.asarray(values, dtype=model.dtype, device=array_api_compat.device(model))
 
 
+def as_points(values: Any, model: Array | None = None) -> Array:
+    """Return `(n,)` or `(..., n, d)` numbers as floats `(..., n, d)`, like `model` if given."""
+    if model is not None:
+        values = like(values, model)
+    elif not array_api_compat.is_array_api_obj(values):
+        values = np.asarray(values)
+    xp = namespace(values)
+    if values.ndim == 0 or values.shape[-2 if values.ndim > 1 else 0] == 0:
+        raise ValueError(f"Points need shape (n,) or (n, d), n >= 1, not {tuple(values.shape)}.")
+    if xp.isdtype(values.dtype, ("integral", "bool")):
+        values = xp.astype(values, xp.asarray(0.0).dtype)
+    elif not xp.isdtype(values.dtype, "real floating"):
+        raise TypeError(f"Points must be real numbers, not {values.dtype}.")
+    elif xp.finfo(values.dtype).bits < 32:
+        values = xp.astype(values, xp.float32)
+    return values[:, None] if values.ndim == 1 else values
+
+
+def share_batch(*arrays: tuple[Array | None, int]) -> list[Array]:
+    """Broadcast the batch axes of arrays, each given with its number of other axes."""
+    batch = np.broadcast_shapes(*(a.shape[:-core] for a, core in arrays if a is not None))
+    return [
+        a
+        if a is None or a.shape[:-core] == batch
+        else namespace(a).broadcast_to(a, (*batch, *a.shape[-core:]))
+        for a, core in arrays
+    ]
+
+
+def at_least_zero(array: Array) -> Array:
+    """Clear the negative values that rounding gives a squared norm, and keep NaN."""
+    xp = namespace(array)
+    return xp.where(array < 0, xp.zeros_like(array), array)
+
+
 def indices_like(indices: HostArray, model: Array) -> Array:
     """Return host indices in the library and on the device of `model`."""
     return namespace(model).asarray(indices, device=array_api_compat.device(model))
@@ -64,8 +99,9 @@ def join(arrays: Sequence[Array], axis: int) -> Array:
     xp = namespace(arrays[0])
     if len(arrays) == 1:
         return arrays[0]
-    leading = np.broadcast_shapes(*(array.shape[:axis] for array in arrays))
-    return xp.concat([xp.broadcast_to(a, (*leading, *a.shape[axis:])) for a in arrays], axis=axis)
+    if any(array.shape[:axis] != arrays[0].shape[:axis] for array in arrays):
+        arrays = share_batch(*((array, -axis) for array in arrays))
+    return xp.concat(arrays, axis=axis)
 
 
 def tree_map(function: Callable[..., Any], tree: Any, *others: Any) -> Any:

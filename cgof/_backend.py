@@ -36,9 +36,7 @@ class Backend(Protocol):
     def from_numpy(self, array: HostArray) -> Array:
         """Return a host array on the library's default device."""
 
-    def jacobian(
-        self, function: Callable[[Array], Any], x: Array, steps: Array
-    ) -> tuple[Any, Any]:
+    def jacobian(self, function: Callable[[Array], Any], x: Array, steps: Array) -> tuple[Any, Any]:
         """Return the tree `function(x)` and its derivatives along the last axis of `x`.
 
         The rows of `x` must not interact. The derivatives are stacked on a new first axis.

@@ -175,6 +175,7 @@ class BuiltInFamily(Family):
     """A built-in model bound to data. A subclass converts parameters, and states its formulas."""
 
     has_score = has_simulator = smooth = has_sampler = has_own_estimator = has_likelihood = True
+    vectorised = True
 
     def __init__(self, model: BuiltIn, x: HostArray, one_axis: bool, data: Array) -> None:
         self.model, self.name, self.fixed = model, model.name, model.fixed

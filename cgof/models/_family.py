@@ -13,7 +13,7 @@ cannot be computed comes back as NaN; it never raises for the others.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
@@ -53,8 +53,13 @@ class NaturalForm(Protocol):
 class KernelMean(Protocol):
     """The exact mean embedding μ of a model under one kernel."""
 
+    knows_gram: ClassVar[bool]
+
     def at(self, theta: HostArray, x: HostArray, tangents: bool) -> HostArray:
         """Return μ(x), then each ∂μ(x)/∂θ if asked: `(batch, 1 + p, n)` or `(batch, 1, n)`."""
+
+    def squared_norm(self, theta: HostArray) -> HostArray:
+        """Return ⟨μ, μ⟩."""
 
     def products(self, theta: HostArray) -> tuple[HostArray, HostArray, HostArray | None]:
         """Return ⟨μ, μ⟩, ⟨μ, ∂μ⟩ `(batch, p)`, and ⟨∂μ, ∂μ⟩ `(batch, p, p)` if it is known."""
@@ -86,6 +91,9 @@ class Family:
     """Whether the density is normalised."""
 
     has_start_ranges = False
+    vectorised = False
+    """Whether a large batch costs far less than its rows would one by one."""
+
     discrete = False
     natural: NaturalForm | None = None
 

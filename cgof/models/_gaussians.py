@@ -6,7 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -94,6 +94,8 @@ class GaussianKernelMean:
     With lengthscale l, N(m, Σ) embeds as lᵈ times the bell of S = Σ + l²I about m. The inner
     product of two embeddings is the same with both covariances in S, at the offset of the means.
     """
+
+    knows_gram: ClassVar[bool] = True
 
     components: Callable[[HostArray, bool], list[Gaussians]]
     """Maps `theta` to the Gaussians, with their moves if asked."""

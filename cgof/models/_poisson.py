@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from scipy.special import gammaln, ndtri, pdtr
@@ -37,6 +37,8 @@ def _likely_counts(mu: Any) -> tuple[Any, Any]:
 @dataclass(frozen=True)
 class _SummedKernelMean:
     """The embedding Σ_c P(c) k(c, ·) over the likely counts c."""
+
+    knows_gram: ClassVar[bool] = True
 
     family: Univariate
     kernel: Any

@@ -21,7 +21,7 @@ _NEAREST = 1e-9
 
 class ScipyFamily(HostFamily):
     model: "ScipyModel"
-    has_simulator = has_sampler = has_own_estimator = has_likelihood = True
+    has_simulator = has_sampler = has_own_estimator = has_likelihood = vectorised = True
 
     def __init__(self, model: "ScipyModel", x: HostArray, one_axis: bool, like: Array) -> None:
         super().__init__(model, model.coordinates, one_axis, like)

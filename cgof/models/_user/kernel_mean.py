@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -41,6 +41,8 @@ class _Columns:
 
 @dataclass(frozen=True, eq=False)
 class UserKernelMean:
+    knows_gram: ClassVar[bool] = False
+
     differenced: Differenced
     points: HostArray
     """A few observations, since the function gives the norm only along with some values."""
@@ -50,6 +52,9 @@ class UserKernelMean:
             return whole_rows(self.differenced.function(theta, x)[:, None, :, 0])
         values, slopes = self.differenced(theta, x)
         return whole_rows(np.concat([values[:, None], slopes], axis=1)[..., 0])
+
+    def squared_norm(self, theta: HostArray) -> HostArray:
+        return whole_rows(self.differenced.function(theta, self.points[None])[:, 0, 1])
 
     def products(self, theta: HostArray) -> tuple[HostArray, HostArray, None]:
         values, slopes = self.differenced(theta, self.points[None])

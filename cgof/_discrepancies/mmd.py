@@ -1,0 +1,162 @@
+"""The maximum mean discrepancy."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cgof._arrays import Array, as_points, at_least_zero, join, merge_last, namespace, share_batch
+from cgof._backend import backend_of
+from cgof._discrepancies.residual import Geometry, checked_for_residual
+from cgof.kernels._base import Kernel
+from cgof.kernels._function import as_kernel
+from cgof.kernels._median import median_heuristic, needs_data, with_default_scale
+
+
+def mmd_squared(x: Array, y: Array, kernel: Any) -> Array:
+    """Return the squared maximum mean discrepancy between two samples, as a V-statistic.
+
+    That is mean k(x, x′) − 2·mean k(x, y) + mean k(y, y′), and it is never negative.
+    It works under ``jit``, ``grad`` and ``vmap``, so it can serve as a loss.
+
+    Parameters
+    ----------
+    x, y : arrays, shapes (n,) and (m,), or (..., n, d) and (..., m, d)
+        The samples.
+    kernel : kernel or callable
+        A kernel with no lengthscale takes the median heuristic of both samples together.
+
+    Returns
+    -------
+    array, shape (...)
+        In the library and float type of `x`, or of `y` if `x` alone is NumPy.
+    """
+    x, y = as_points(x), as_points(y)
+    if namespace(x) is not namespace(y) and namespace(x).__name__ == "numpy":
+        x, y = y, x
+    y = as_points(y, x)
+    if x.shape[-1] != y.shape[-1]:
+        raise ValueError(
+            f"x and y must have the same number of columns, not {x.shape[-1]} and {y.shape[-1]}."
+        )
+    x, y = share_batch((x, 2), (y, 2))
+    kernel = as_kernel(kernel)
+    if needs_data(kernel) and x.ndim > 2:
+        return backend_of(x).vmap(lambda x, y: mmd_squared(x, y, kernel))(x, y)
+    if needs_data(kernel):
+        kernel = with_default_scale(kernel, median_heuristic(join([x, y], -2)))
+    return MmdResidual(x, y, kernel).geometry().distance
+
+
+def embedding(kernel: Kernel, sample: Array, points: Array, tangents: Array | None = None) -> Array:
+    """Evaluate mean_j k(y_j, ·), then its tangents, at `(..., k, d)` points: `(..., 1 + p, k)`."""
+    sample, points, tangents = share_batch((sample, 2), (points, 2), (tangents, 3))
+    ones = namespace(sample).ones_like(sample[..., :1].mT)
+    directions = None if tangents is None else tangents.mT
+    return kernel._expand(points.mT, sample.mT, ones, directions, False)[0] / sample.shape[-2]
+
+
+def mean_kernel(kernel: Kernel, x: Array, y: Array) -> Array:
+    """Return the mean of k over all pairs, which is the inner product of two embeddings."""
+    return namespace(x).mean(embedding(kernel, y, x)[..., 0, :], axis=-1)
+
+
+def weighted_norms(kernel: Kernel, points: Array, weights: Array) -> Array:
+    """Return ‖Σ_i w_i k(x_i, ·)‖² for each row of weights."""
+    points, weights = share_batch((points, 2), (weights, 2))
+    values = kernel._expand(points.mT, points.mT, weights, None, False)[0]
+    return namespace(points).sum(values * weights, axis=-1)
+
+
+def mean_weights(signs: Array, centred: bool) -> Array:
+    """Turn signs into the weights of mean_i W_i φ_i, or of mean_i W_i (φ_i − mean φ)."""
+    if centred:
+        signs = signs - namespace(signs).mean(signs, axis=-1, keepdims=True)
+    return signs / signs.shape[-1]
+
+
+@dataclass(frozen=True)
+class MmdResidual:
+    """The residual of the MMD: r = mean_j k(y_j, ·) − mean_i k(x_i, ·).
+
+    Parameters
+    ----------
+    x : array, shape (..., n, d)
+        The data.
+    y : array, shape (..., m, d)
+        The model's simulations.
+    kernel : kernel or callable
+        With its lengthscale set.
+    tangents : array, shape (..., p, m, d), optional
+        The derivatives of the simulations in each parameter, with their noise held fixed.
+    data_norm : array, shape (...), optional
+        The mean of k(x, x′), if it is known already. It stays the same throughout a fit.
+    """
+
+    x: Array
+    y: Array
+    kernel: Any
+    tangents: Array | None = None
+    data_norm: Array | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "kernel", checked_for_residual(self.kernel))
+        if self.tangents is not None and self.tangents.shape[-3] == 0:
+            object.__setattr__(self, "tangents", None)
+        if self.tangents is not None and not self.kernel._differentiable:
+            raise ValueError(
+                f"Tangents need a differentiable kernel, which {self.kernel!r} is not. "
+                "Use a smoother one, or fit by cgof.fit or cgof.mmd_test."
+            )
+
+    @property
+    def n(self) -> int:
+        """The number of observations."""
+        return int(self.x.shape[-2])
+
+    def at(self, points: Array) -> Array:
+        """Evaluate r, then each tangent, at `(..., k, d)` points: shape `(..., 1 + p, k, 1)`."""
+        model = embedding(self.kernel, self.y, points, self.tangents)
+        residual = model[..., :1, :] - embedding(self.kernel, self.x, points)
+        return join([residual, model[..., 1:, :]], -2)[..., None]
+
+    def geometry(self) -> Geometry:
+        """Return the inner products of the residual and its tangents."""
+        x, y, tangents = share_batch((self.x, 2), (self.y, 2), (self.tangents, 3))
+        xp, m = namespace(x), y.shape[-2]
+        on_data = xp.mean(embedding(self.kernel, y, x, tangents), axis=-1)
+        directions = None if tangents is None else tangents.mT / m
+        weights = xp.ones_like(y[..., :1].mT) / m
+        values, slopes = self.kernel._expand(y.mT, y.mT, weights, directions, tangents is not None)
+        on_model = xp.mean(values, axis=-1)
+
+        data_norm = mean_kernel(self.kernel, x, x) if self.data_norm is None else self.data_norm
+        distance = (on_model[..., 0] - on_data[..., 0]) + (data_norm - on_data[..., 0])
+        gradient = on_model[..., 1:] - on_data[..., 1:]
+        if directions is None:
+            gram = gradient[..., None] * gradient[..., None, :]
+        else:
+            # For a function f, ⟨t_a, f⟩ = mean_j ∂_a y_j·∇f(y_j).
+            gram = merge_last(directions) @ merge_last(slopes[..., 1:, :, :]).mT
+        return Geometry(at_least_zero(distance), gradient, gram)
+
+    def multiplied(self, signs: Array, centred: bool) -> tuple[Array, Array]:
+        """Return ‖r_W‖² and ⟨r_W, t⟩ for each row W of `signs`.
+
+        With `centred`, a row holds n signs for the data and then m for the simulations. Without,
+        it holds n signs, each for one observation and the simulation that is paired with it.
+        """
+        n, m = self.n, self.y.shape[-2]
+        if signs.shape[-1] != (n + m if centred else n) or (not centred and m != n):
+            raise ValueError(
+                f"With {n} observations and {m} simulations, the corrected bootstrap needs "
+                f"{n + m} signs a row, and the wild bootstrap needs {n} signs and {n} "
+                f"simulations; there are {signs.shape[-1]} signs."
+            )
+        data_weights = mean_weights(signs[..., :n], centred)
+        model_weights = mean_weights(signs[..., n:], True) if centred else data_weights
+        weights = join([-data_weights, model_weights], -1)
+        points = join([self.x, self.y], -2)
+        norms = weighted_norms(self.kernel, points, weights)
+        if self.tangents is None:
+            return norms, weights[..., :0]
+        overlaps = embedding(self.kernel, self.y, points, self.tangents)[..., 1:, :]
+        return norms, weights @ overlaps.mT

@@ -1,0 +1,141 @@
+"""The kernel Stein discrepancy."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cgof._arrays import Array, as_points, at_least_zero, join, merge_last, namespace, share_batch
+from cgof._backend import backend_of
+from cgof._discrepancies.residual import Geometry, checked_for_residual
+from cgof.kernels._base import Kernel
+from cgof.kernels._blocks import blocked
+from cgof.kernels._function import as_kernel
+from cgof.kernels._median import median_heuristic, needs_data, with_default_scale
+
+
+def ksd_squared(x: Array, scores: Array, kernel: Any) -> Array:
+    """Return the squared kernel Stein discrepancy, as a V-statistic.
+
+    That is the mean over all pairs of the Stein kernel
+    h(x, y) = s(x)·s(y) k + s(x)·∇_y k + s(y)·∇_x k + ∇_x·∇_y k.
+    It works under ``jit``, ``grad`` and ``vmap``, so it can serve as a loss.
+
+    Parameters
+    ----------
+    x : array, shape (n,) or (..., n, d)
+        The sample.
+    scores : array, shaped like `x`
+        The model's score s = ∇ log p at each point.
+    kernel : kernel or callable
+        A kernel with no lengthscale takes the median heuristic of `x`.
+
+    Returns
+    -------
+    array, shape (...)
+        In the library and float type of `x`.
+    """
+    x = as_points(x)
+    scores = as_points(scores, x)
+    if scores.shape[-2:] != x.shape[-2:]:
+        raise ValueError(
+            f"scores must have the shape of x, {tuple(x.shape)}, not {tuple(scores.shape)}."
+        )
+    x, scores = share_batch((x, 2), (scores, 2))
+    kernel = as_kernel(kernel)
+    if needs_data(kernel) and x.ndim > 2:
+        return backend_of(x).vmap(lambda x, s: ksd_squared(x, s, kernel))(x, scores)
+    if needs_data(kernel):
+        kernel = with_default_scale(kernel, median_heuristic(x))
+    ones = namespace(x).ones_like(x[..., :1].mT)
+    return at_least_zero(SteinResidual(x, scores, kernel).multiplied(ones, False)[0][..., 0])
+
+
+def check_stein_kernel(kernel: Kernel) -> None:
+    if not kernel._differentiable:
+        raise ValueError(
+            f"The KSD needs a kernel with derivatives at zero distance, which {kernel!r} lacks. "
+            "Use kernels.Gaussian, kernels.IMQ or kernels.Matern with nu >= 1.5, or use the MMD."
+        )
+
+
+@dataclass(frozen=True)
+class SteinResidual:
+    """The residual of the KSD: r = mean_i ξ(x_i), where ξ(x) = s(x)·k(x, ·) + ∇_x k(x, ·).
+
+    Parameters
+    ----------
+    x, scores : arrays, shape (..., n, d)
+        The sample, and the model's scores there.
+    kernel : kernel or callable
+        With its lengthscale set.
+    tangents : array, shape (..., p, n, d), optional
+        The derivatives of the scores in each parameter.
+    """
+
+    x: Array
+    scores: Array
+    kernel: Any
+    tangents: Array | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "kernel", checked_for_residual(self.kernel))
+        check_stein_kernel(self.kernel)
+        if self.tangents is not None and self.tangents.shape[-3] == 0:
+            object.__setattr__(self, "tangents", None)
+
+    @property
+    def n(self) -> int:
+        """The number of observations."""
+        return int(self.x.shape[-2])
+
+    def _transposed(self, points: Array | None = None) -> list[Array]:
+        arrays = share_batch((self.x, 2), (self.scores, 2), (self.tangents, 3), (points, 2))
+        return [None if array is None else array.mT for array in arrays]
+
+    def _fields(self, points: Array | None) -> tuple[Array, Array]:
+        x, scores, tangents, at = self._transposed(points)
+        fields, divergences = self.kernel._field(
+            x if at is None else at,
+            x,
+            scores[..., None, :, :],
+            namespace(x).ones_like(x[..., :1, :]),
+            tangents,
+            at is None,
+        )
+        return fields / self.n, None if divergences is None else divergences / self.n
+
+    def at(self, points: Array) -> Array:
+        """Evaluate r, then each tangent, at `(..., k, d)` points: shape `(..., 1 + p, k, d)`."""
+        return self._fields(points)[0].mT
+
+    def geometry(self) -> Geometry:
+        """Return the inner products of the residual and its tangents."""
+        x, scores, tangents, _ = self._transposed()
+        xp = namespace(x)
+        fields, divergences = self._fields(None)
+        # For a field f, ⟨ξ(x), f⟩ = s(x)·f(x) + div f(x), and ⟨t_a, f⟩ = mean ∂_a s·f.
+        vectors = [scores[..., None, :, :]] + ([] if tangents is None else [tangents])
+        products = merge_last(join(vectors, -3)) @ merge_last(fields).mT / self.n
+        distance = products[..., 0, 0] + xp.mean(divergences[..., 0, :], axis=-1)
+        return Geometry(at_least_zero(distance), products[..., 1:, 0], products[..., 1:, 1:])
+
+    def multiplied(self, signs: Array, centred: bool) -> tuple[Array, Array]:
+        """Return ‖r_W‖² and ⟨r_W, t⟩ for each row W of `signs`, shape `(..., resamples, n)`.
+
+        The terms ξ have mean zero under the model, so `centred` changes nothing.
+        """
+        x, scores, tangents, _ = self._transposed()
+        xp, d = namespace(x), x.shape[-2]
+        weights, _ = share_batch((signs / self.n, 2), (x, 2))
+
+        def block(a: Array, b: Array, weights: Array) -> Array:
+            halves = (a[..., :d, :], b[..., :d, :], a[..., d:, :], b[..., d:, :])
+            return weights @ self.kernel._stein_matrix(*halves)
+
+        both = join([x, scores], -2)
+        norms = xp.sum(blocked(block, both, both, weights) * weights, axis=-1)
+        if tangents is None:
+            return norms, weights[..., :0]
+        no_weights = xp.zeros_like(tangents[..., 0, :])
+        fields, divergences = self.kernel._field(x, x, tangents / self.n, no_weights, None, True)
+        overlaps = xp.sum(scores[..., None, :, :] * fields, axis=-2) + divergences
+        return norms, weights @ overlaps.mT

@@ -1,0 +1,81 @@
+"""The first step of every test: read the data, check it against the model, and bind the two."""
+
+import inspect
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import epsilon
+from cgof._shell.data import Data, read_data
+from cgof._shell.data_checks import check_shape, check_spread, check_support, tie_warning
+from cgof._shell.limits import check_magnitude
+from cgof._shell.options import read_rng
+from cgof.models._as_model import as_model
+from cgof.models._family import Family
+from cgof.models._model import Model
+
+
+@dataclass(frozen=True)
+class Problem:
+    data: Data
+    model: Model
+    family: Family
+    rng: np.random.Generator
+
+    @property
+    def n(self) -> int:
+        return len(self.data.values)
+
+    @property
+    def d(self) -> int:
+        return int(self.data.values.shape[1])
+
+    def ties(self) -> list[str]:
+        message = None if self.family.discrete else tie_warning(self.data)
+        return [message] if message else []
+
+
+class MissingValues(Exception):
+    """Stops a test that must answer NaN, under ``nan_policy="propagate"``."""
+
+    def __init__(self, data: Data, model: Model) -> None:
+        self.data, self.model = data, model
+
+
+def pose(data: Any, model: Any, nan_policy: str, rng: Any) -> Problem:
+    model = as_model(model)
+    generator = read_rng(rng)
+    table = read_data(data, nan_policy)
+    needs, name = model._requirements(table.values.shape[1]), model.name
+    check_shape(table, model_name=name, dimension=needs.dimension, min_rows=max(2, needs.min_rows))
+    if table.has_missing:
+        raise MissingValues(table, model)
+    if needs.support is not None or needs.integers:
+        support = needs.support or (-np.inf, np.inf)
+        check_support(
+            table, model_name=name, support=support, closed=needs.closed, integers=needs.integers
+        )
+    if needs.spread:
+        check_spread(table, model_name=name, full_rank=needs.full_rank)
+    check_magnitude(table.values, epsilon(table.like))
+    family = model._bind(table.values, one_axis=table.one_axis, like=table.like, rng=generator)
+    if family.size and table.values.size <= family.size:
+        raise ValueError(
+            f"data has shape {table.values.shape}, but {name} has {family.size} free parameters, "
+            f"so it needs n >= {family.size // table.values.shape[1] + 1}. Supply more "
+            "observations, or hold some parameters fixed."
+        )
+    return Problem(table, model, family, generator)
+
+
+def warn(messages: tuple[str, ...]) -> None:
+    """Issue each message as a warning that points at the caller's own line."""
+    if not messages:
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("cgof."):
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, UserWarning, stacklevel=level)

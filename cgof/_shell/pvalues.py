@@ -1,0 +1,48 @@
+"""From statistics to a p-value. In each table, row 0 is the data and the rest are replicates."""
+
+import numpy as np
+
+from cgof._arrays import HostArray
+
+
+def settle(statistics: HostArray, precision: float) -> tuple[HostArray, HostArray]:
+    """Make the table safe to count in, and flag the replicates that failed.
+
+    A failed replicate becomes infinite, which can only raise the p-value. One that differs from
+    the data by rounding alone, as happens with discrete data, becomes a tie.
+    """
+    failed = ~np.isfinite(statistics).all(axis=1)
+    observed = statistics[:1]
+    tied = np.abs(statistics - observed) <= max(1e-9, 30 * precision) * np.abs(observed)
+    return np.where(failed[:, None], np.inf, np.where(tied, observed, statistics)), failed
+
+
+def pvalue(statistics: HostArray) -> float:
+    return float(np.count_nonzero(statistics >= statistics[0]) / len(statistics))
+
+
+def threshold(statistics: HostArray, alpha: float) -> float:
+    """Return the value that the statistic must exceed for the p-value to be `alpha` or less."""
+    allowed = np.count_nonzero(np.arange(1, len(statistics)) / len(statistics) <= alpha)
+    return float(np.sort(statistics[1:])[-allowed]) if allowed else np.inf
+
+
+def combine(statistics: HostArray, weights: HostArray) -> HostArray:
+    """Return minus the log of each row's weighted harmonic mean of p-values.
+
+    Every row is ranked among all rows by the same rule, so under the model the data is just one
+    more replicate, and its rank in the result is a valid p-value.
+    """
+    pvalues = np.stack([_rank_pvalues(column) for column in statistics.T], axis=1)
+    combined = np.log((weights / pvalues).sum(axis=1) / weights.sum())
+    return np.where(np.isfinite(statistics).all(axis=1), combined, np.inf)
+
+
+def _rank_pvalues(values: HostArray) -> HostArray:
+    ordered = np.sort(values)
+    pvalues = 1 - np.searchsorted(ordered, values, side="left") / len(values)
+    # Ranks cannot tell a narrow lead from a huge one, so the leader is credited with its gap.
+    if np.isfinite(ordered).all() and ordered[-1] > ordered[-2]:
+        relative = ordered / np.abs(ordered).max()
+        pvalues[values.argmax()] /= 1 + (relative[-1] - relative[-2]) / relative.std()
+    return np.asarray(pvalues)

@@ -1,0 +1,175 @@
+"""The course that every bootstrap test takes: fit, resample, count."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import HostArray, like
+from cgof._backend import to_host
+from cgof._fitting.choice import estimate, minimises_distance
+from cgof._fitting.estimate import Estimate
+from cgof._measures.measure import Measure, Samples
+from cgof._result import Component, Result
+from cgof._shell import null_distributions, pvalues
+from cgof._shell.fitted import Fitted
+from cgof._shell.measure_choice import check_tangent_memory, supports_ksd
+from cgof._shell.options import Resampling, too_few_resamples
+from cgof._shell.problem import Problem
+from cgof._shell.views import View, through
+
+ROWS_PER_PARAMETER = 40
+"""With fewer observations than this, the corrected bootstrap rejects too often."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """All the choices of a test, whether the user made them or the front door did."""
+
+    measure: Measure
+    """The discrepancy, with the kernel of the fit."""
+
+    views: tuple[View, ...]
+    aggregated: bool
+    bootstrap: str
+    estimator: Any
+    warnings: tuple[str, ...] = ()
+
+
+def fit_data(problem: Problem, measure: Measure, estimator: Any) -> tuple[Samples, Estimate]:
+    if minimises_distance(estimator):
+        check_tangent_memory(measure, problem.n, problem.d)
+    noise = measure.noise(problem.rng, 1)
+    samples = measure.prepare(problem.data.values[None], noise, shuffle=True)
+    return samples, estimate(measure, samples, estimator, problem.rng)
+
+
+def run(problem: Problem, plan: Plan, resampling: Resampling) -> Result:
+    _check_bootstrap(problem, plan)
+    samples, found = fit_data(problem, plan.measure, plan.estimator)
+    warnings = [*plan.warnings, *problem.ties(), *too_few_resamples(resampling), *found.warnings]
+    warnings += _bootstrap_warnings(problem, plan, found)
+
+    if plan.bootstrap == "parametric":
+        table = null_distributions.parametric_null(
+            found, samples, plan.views, problem.rng, resampling
+        )
+    else:
+        table, doubts = _multiplier_table(problem, plan, samples, found, resampling)
+        warnings += doubts
+    if not np.isfinite(table[0]).all():
+        raise not_finite(problem, found)
+    table, failed = pvalues.settle(table, plan.measure.device.precision)
+    warnings += _replicate_warnings(problem, table, failed)
+
+    weights = np.array([view.weight for view in plan.views])
+    components = tuple(
+        Component(view.name, view.kernel, share, float(column[0]), pvalues.pvalue(column))
+        for view, share, column in zip(
+            plan.views, (weights / weights.sum()).tolist(), table.T, strict=True
+        )
+    )
+    statistics = pvalues.combine(table, weights) if plan.aggregated else table[:, 0]
+    # Count in the float type of the answer, so that the result agrees with itself.
+    answer = like(statistics, problem.data.like)
+    statistics = to_host(answer).astype(float)
+    pvalue = pvalues.pvalue(statistics)
+
+    kernels = tuple(view.kernel for view in plan.views if view.kernel is not None)
+    clearest = min((c for c in components if c.kernel is not None), key=lambda c: c.pvalue)
+    fitted = Fitted(problem, found, samples, clearest.kernel)
+    return Result(
+        statistic=float(statistics[0]),
+        pvalue=pvalue,
+        threshold=pvalues.threshold(statistics, resampling.alpha),
+        alpha=resampling.alpha,
+        reject=pvalue <= resampling.alpha,
+        null_distribution=answer[1:],
+        kernel=kernels if plan.aggregated else kernels[0],
+        bootstrap=plan.bootstrap,
+        n_resamples=resampling.n_resamples,
+        n_failed=int(failed.sum()),
+        components=components if plan.aggregated else (),
+        warnings=tuple(dict.fromkeys(warnings)),
+        **fitted.fields(),
+    )
+
+
+def not_finite(problem: Problem, found: Estimate) -> ValueError:
+    return ValueError(
+        f"The discrepancy between the data and {problem.family.name} is not finite at the "
+        f"parameters {problem.family.params(found.theta)}. Check that the model and the kernel "
+        "are finite at every observation; if the data has extreme values, use float64."
+    )
+
+
+def _multiplier_table(
+    problem: Problem, plan: Plan, samples: Samples, found: Estimate, resampling: Resampling
+) -> tuple[HostArray, list[str]]:
+    corrected, multipliers, warnings = plan.bootstrap == "corrected", [], []
+    fresh = None
+    for view in plan.views:
+        measure, prepared = through(view, found.measure, samples)
+        theta = found.fits.theta
+        if corrected and measure.steps is None:
+            measure = measure.tuned(prepared, theta)
+        if not corrected and found.minimises and measure is not found.measure:
+            # The wild bootstrap is valid only at the minimum of the view's own discrepancy.
+            own = estimate(
+                through(view, plan.measure, samples)[0], prepared, plan.estimator, problem.rng
+            )
+            measure, theta = own.measure, own.fits.theta
+            warnings += own.warnings
+        if not corrected:
+            fresh = fresh or problem.rng.integers(2**63, size=2).tolist()
+            rng = np.random.default_rng(fresh)
+            measure, prepared = null_distributions.with_fresh_simulations(measure, prepared, rng)
+        multipliers.append(measure.multiplier(prepared, theta, corrected))
+    return null_distributions.multiplier_null(multipliers, problem.rng, resampling), warnings
+
+
+def _check_bootstrap(problem: Problem, plan: Plan) -> None:
+    family = problem.family
+    if plan.bootstrap == "corrected":
+        check_tangent_memory(plan.measure, problem.n, problem.d)
+    if plan.bootstrap == "parametric" and not family.has_sampler:
+        other = "" if supports_ksd(family) else " in mmd_test"
+        raise ValueError(
+            f"The parametric bootstrap draws from the fitted model, and {family.name} has no "
+            f'sampler for {problem.d} dimensions. Use bootstrap="corrected" or '
+            f'bootstrap="wild"{other}, which need none, or give the model a sample function.'
+        )
+
+
+def _bootstrap_warnings(problem: Problem, plan: Plan, found: Estimate) -> list[str]:
+    family = problem.family
+    if plan.bootstrap == "wild" and not found.minimises:
+        return [
+            f"The wild bootstrap is valid only at the minimum-distance estimate; with the "
+            f"estimator {found.method!r} it may reject too often. Use "
+            'bootstrap="parametric" or "corrected", or leave estimator=None.'
+        ]
+    if plan.bootstrap == "corrected" and problem.n < ROWS_PER_PARAMETER * family.size:
+        return [
+            f"The corrected bootstrap rejects too often with fewer than {ROWS_PER_PARAMETER} "
+            f"observations per parameter, and here there are {problem.n} for {family.size}. "
+            'Confirm a rejection with bootstrap="parametric", which needs a sampler, or "wild".'
+        ]
+    return []
+
+
+def _replicate_warnings(problem: Problem, table: HostArray, failed: HostArray) -> list[str]:
+    if failed.any():
+        return [
+            f"{failed.sum()} of {len(failed) - 1} replicates failed: drawing from "
+            f"{problem.family.name} or refitting it gave values that are not finite. They count "
+            "against rejecting, so the p-value may be too large. Give the parameters bounds, or "
+            "try another estimator."
+        ]
+    if not table.any():
+        return [
+            f"{problem.family.name} fits this data and every replicate exactly, as far as the "
+            "kernel can see, so the test has no power. Use a smaller lengthscale, more varied "
+            "data, or a model with fewer parameters."
+        ]
+    return []

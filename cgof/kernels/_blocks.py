@@ -1,0 +1,65 @@
+"""Products with a kernel matrix, made one cache-sized block at a time."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+from cgof._arrays import Array, namespace, tree_map
+from cgof._backend import backend_of
+
+_SIDE = 256
+_ALONE = 2**62
+"""A cost that makes a backend take one item at a time."""
+
+Block = Callable[[Array, Array, Any], Any]
+
+
+def blocked(block: Block, x: Array, y: Array, rows: Any) -> Any:
+    """Return `block(x, y, rows)` in memory that is linear in the number of points.
+
+    `rows` is a tree of `(..., c, m)` arrays. `block` multiplies each by some `(..., m, n)`
+    matrix of the points.
+    """
+    xp, backend = namespace(x), backend_of(x)
+    *leading, _, n = x.shape
+    m = y.shape[-1]
+    batch = math.prod(leading)
+    arguments = tree_map(lambda a: xp.reshape(a, (batch, *a.shape[-2:])), (x, y, rows))
+    if n * m <= 2 * _SIDE**2:
+        products = backend.map(block, arguments, n * m)
+    else:
+        products = backend.map(lambda *item: _one_matrix(block, *item), arguments, _ALONE)
+    return tree_map(lambda a: xp.reshape(a, (*leading, *a.shape[-2:])), products)
+
+
+def _one_matrix(block: Block, x: Array, y: Array, rows: Any) -> Any:
+    xp, backend = namespace(x), backend_of(x)
+    n, m = x.shape[-1], y.shape[-1]
+    x_parts = _split(x, max(_SIDE, _SIDE**2 // m), 1)
+    size = max(_SIDE, _SIDE**2 // x_parts.shape[-1])
+    y_parts = (_split(y, size, 1), tree_map(lambda a: _split(a, size, 0), rows))
+    cost = x_parts.shape[-1] * y_parts[0].shape[-1]
+
+    def strip(x_part: Array) -> Any:
+        def against(y_part: Array, row_part: Any) -> Any:
+            repeated = xp.broadcast_to(x_part, (y_part.shape[0], *x_part.shape[1:]))
+            return block(repeated, y_part, row_part)
+
+        parts = backend.map(against, y_parts, cost)
+        return tree_map(lambda a: xp.sum(a, axis=0, keepdims=True), parts)
+
+    def rejoin(strips: Array) -> Array:
+        return xp.reshape(xp.moveaxis(strips, 0, 1), (1, strips.shape[1], -1))[..., :n]
+
+    return tree_map(rejoin, backend.map(strip, (x_parts,), _ALONE))
+
+
+def _split(array: Array, limit: int, fill: int) -> Array:
+    """Cut `(1, c, n)` into equal parts `(parts, c, size)`, padded with `fill` times a column."""
+    xp = namespace(array)
+    _, c, n = array.shape
+    parts = -(-n // limit)
+    size = -(-n // parts)
+    if spare := parts * size - n:
+        array = xp.concat([array, fill * array[..., :spare]], axis=-1)
+    return xp.moveaxis(xp.reshape(array, (c, parts, size)), 1, 0)
