@@ -54,15 +54,15 @@ def embedding(kernel: Kernel, sample: Array, points: Array, tangents: Array | No
     return kernel._expand(points.mT, sample.mT, ones, directions, False)[0] / sample.shape[-2]
 
 
-def mean_kernel(kernel: Kernel, x: Array, y: Array) -> Array:
-    """Return the mean of k over all pairs, which is the inner product of two embeddings."""
-    return namespace(x).mean(embedding(kernel, y, x)[..., 0, :], axis=-1)
+def mean_kernel(kernel: Kernel, x: Array) -> Array:
+    """Return the mean of k over all pairs, which is the squared norm of the embedding."""
+    return weighted_norms(kernel, x, namespace(x).ones_like(x[..., :1].mT) / x.shape[-2])[..., 0]
 
 
 def weighted_norms(kernel: Kernel, points: Array, weights: Array) -> Array:
     """Return ‖Σ_i w_i k(x_i, ·)‖² for each row of weights."""
-    points, weights = share_batch((points, 2), (weights, 2))
-    values = kernel._expand(points.mT, points.mT, weights, None, False)[0]
+    points, weights = share_batch((points.mT, 2), (weights, 2))
+    values = kernel._expand(points, points, weights, None, False)[0]
     return namespace(points).sum(values * weights, axis=-1)
 
 
@@ -125,10 +125,13 @@ class MmdResidual:
         on_data = xp.mean(embedding(self.kernel, y, x, tangents), axis=-1)
         directions = None if tangents is None else tangents.mT / m
         weights = xp.ones_like(y[..., :1].mT) / m
-        values, slopes = self.kernel._expand(y.mT, y.mT, weights, directions, tangents is not None)
+        points = y.mT
+        values, slopes = self.kernel._expand(
+            points, points, weights, directions, tangents is not None
+        )
         on_model = xp.mean(values, axis=-1)
 
-        data_norm = mean_kernel(self.kernel, x, x) if self.data_norm is None else self.data_norm
+        data_norm = mean_kernel(self.kernel, x) if self.data_norm is None else self.data_norm
         distance = (on_model[..., 0] - on_data[..., 0]) + (data_norm - on_data[..., 0])
         gradient = on_model[..., 1:] - on_data[..., 1:]
         if directions is None:

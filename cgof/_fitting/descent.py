@@ -38,7 +38,7 @@ def descend(
         predicted = here.decrease(change)
         # A small gain that is growing marks the edge of a plateau, and not a minimum.
         gaining = np.where(predicted > promised[rows], 1e-14, tolerance) * here.distance
-        going = predicted > gaining
+        going = (predicted > gaining) & (here.distance > 0)
         converged[rows[~going]] = True
         rows, change, predicted = rows[going], change[going], predicted[going]
         if not rows.size or step == steps:

@@ -48,7 +48,7 @@ class MmdMeasure(Measure):
     def attach(self, samples: Samples) -> Samples:
         points = samples.points
         if self.rank is None:
-            norm = self.device.batched(mean_kernel, self.kernel, points, points)
+            norm = self.device.batched(mean_kernel, self.kernel, points)
             samples = samples._replace(data_norm=norm)
         if not self._in_features:
             return samples

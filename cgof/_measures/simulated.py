@@ -15,7 +15,7 @@ from cgof._measures.measure import Bootstrap, Multiplier, Samples
 from cgof._measures.mmd import MmdMeasure
 from cgof._measures.secants import find_steps, with_secants
 from cgof.kernels._base import Kernel
-from cgof.kernels._function import FunctionKernel
+from cgof.kernels._function import has_function
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,9 +28,8 @@ class SimulatedMeasure(MmdMeasure):
 
     @property
     def _exact_tangents(self) -> bool:
-        functions = any(isinstance(leaf, FunctionKernel) for leaf in self.kernel._leaves())
-        smooth = self.family.smooth and self.kernel._differentiable and not functions
-        return smooth or self.family.size == 0
+        smooth_kernel = self.kernel._differentiable and not has_function(self.kernel)
+        return (self.family.smooth and smooth_kernel) or self.family.size == 0
 
     @property
     def rough(self) -> bool:

@@ -56,7 +56,8 @@ def check_rank(rank: Any) -> None:
 
 def read_rng(rng: Any) -> np.random.Generator:
     try:
-        return np.random.default_rng(rng)
+        # A child stream: with the seed that made the data, simulations would copy the data.
+        return np.random.default_rng(np.random.default_rng(rng).integers(2**63, size=2).tolist())
     except (TypeError, ValueError) as error:
         raise type(error)(
             "rng must be None, a non-negative integer seed or a numpy.random.Generator, on every "

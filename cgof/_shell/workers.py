@@ -1,6 +1,5 @@
 """Run independent tasks in a loop, in local processes, on an executor or on a Dask cluster."""
 
-import os
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, ThreadPoolExecutor
@@ -8,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from numbers import Integral
 from typing import Any
 
+from cgof._cores import count_cores
 from cgof._shell.jobs import Job, applied, current_settings, pack, unpack_outcome
 from cgof._shell.local_pool import local_pool
 
@@ -30,11 +30,11 @@ def check_workers(workers: Any) -> None:
 def count_workers(workers: Any) -> int:
     """Return how many tasks can run at once; a guess where an executor does not say."""
     if isinstance(workers, Executor):
-        return int(getattr(workers, "_max_workers", None) or _count_cores())
+        return int(getattr(workers, "_max_workers", None) or count_cores())
     if _is_dask_client(workers):
         # An adaptive cluster has no workers until it is given work.
-        return sum(workers.nthreads().values()) or _count_cores()
-    return _count_cores() if workers == -1 else int(workers)
+        return sum(workers.nthreads().values()) or count_cores()
+    return count_cores() if workers == -1 else int(workers)
 
 
 def run_tasks(
@@ -106,9 +106,3 @@ def _as_completed(futures: list[Any]) -> Iterator[tuple[int, Any]]:
 def _is_dask_client(workers: Any) -> bool:
     methods = ("map", "cancel", "nthreads")
     return not isinstance(workers, type) and all(hasattr(workers, name) for name in methods)
-
-
-def _count_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1

@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Callable
+from itertools import combinations, pairwise
+from operator import add, itemgetter
 from typing import Any
 
-from cgof._arrays import Array, namespace, tree_map
+from cgof._arrays import Array, namespace, tree_concat, tree_map
 from cgof._backend import backend_of
 
 _SIDE = 256
+_LEAST_SIDE = 48
 _ALONE = 2**62
 """A cost that makes a backend take one item at a time."""
 
 Block = Callable[[Array, Array, Any], Any]
+Matrices = Callable[[Array, Array], list[Array]]
 
 
 def blocked(block: Block, x: Array, y: Array, rows: Any) -> Any:
@@ -30,6 +34,37 @@ def blocked(block: Block, x: Array, y: Array, rows: Any) -> Any:
     else:
         products = backend.map(lambda *item: _one_matrix(block, *item), arguments, _ALONE)
     return tree_map(lambda a: xp.reshape(a, (*leading, *a.shape[-2:])), products)
+
+
+def products(matrices: Matrices, x: Array, y: Array, stacks: tuple[Array, ...]) -> Any:
+    """Multiply each `(..., c, m)` stack by its own one of `matrices(x, y)`.
+
+    The matrices must be symmetric where `x` is `y`, and then only one triangle is computed.
+    """
+
+    def block(x: Array, y: Array, stacks: tuple[Array, ...]) -> tuple[Array, ...]:
+        return tuple(stack @ matrix for stack, matrix in zip(stacks, matrices(x, y), strict=True))
+
+    # A compiler would take longer over the unrolled loop than the loop saves.
+    if x is not y or x.shape[-1] < 2 * _LEAST_SIDE or backend_of(x).compiles:
+        return blocked(block, x, y, stacks)
+
+    def both_ways(a: Array, b: Array, on_a: Any, on_b: Any) -> Any:
+        pairs = list(zip(on_a, on_b, matrices(a, b), strict=True))
+        return tuple(s @ m for _, s, m in pairs), tuple(s @ m.mT for s, _, m in pairs)
+
+    xp, backend = namespace(x), backend_of(x)
+    *leading, _, n = x.shape
+    count = max(min(n // _LEAST_SIDE, 6), -(-n // _SIDE))
+    whole = tree_map(lambda a: xp.reshape(a, (math.prod(leading), *a.shape[-2:])), (x, stacks))
+    edges = [n * index // count for index in range(count + 1)]
+    parts = [tree_map(itemgetter((..., slice(*ends))), whole) for ends in pairwise(edges)]
+    cost = edges[1] ** 2
+    totals = [backend.map(block, (a, a, on_a), cost) for a, on_a in parts]
+    for (i, (a, on_a)), (j, (b, on_b)) in combinations(enumerate(parts), 2):
+        sums = backend.map(both_ways, (a, b, on_a, on_b), cost)
+        totals[i], totals[j] = tree_map(add, (totals[i], totals[j]), sums)
+    return tree_map(lambda a: xp.reshape(a, (*leading, *a.shape[-2:])), tree_concat(totals, -1))
 
 
 def _one_matrix(block: Block, x: Array, y: Array, rows: Any) -> Any:

@@ -28,6 +28,10 @@ def as_kernel(kernel: Any) -> Kernel:
     return FunctionKernel(kernel)
 
 
+def has_function(kernel: Kernel) -> bool:
+    return any(isinstance(leaf, FunctionKernel) for leaf in kernel._leaves())
+
+
 @dataclass(frozen=True, repr=False)
 class FunctionKernel(Kernel):
     """A function, differentiated by the backend or else by central differences."""

@@ -8,7 +8,7 @@ from cgof._arrays import Array, as_points, indices_like, namespace
 from cgof._backend import backend_of
 from cgof.kernels._base import Kernel
 from cgof.kernels._distances import centre_of, squared_distances
-from cgof.kernels._function import FunctionKernel
+from cgof.kernels._function import FunctionKernel, has_function
 
 _MOST_POINTS = 2000
 
@@ -53,8 +53,7 @@ def median_heuristic(x: Array) -> Array:
 
 def needs_data(kernel: Kernel) -> bool:
     """Tell whether `with_default_scale` has anything to do."""
-    functions = any(isinstance(leaf, FunctionKernel) for leaf in kernel._leaves())
-    return functions or any(value is None for value in kernel._lengthscales())
+    return has_function(kernel) or any(value is None for value in kernel._lengthscales())
 
 
 def with_default_scale(kernel: Kernel, scale: Any) -> Kernel:

@@ -1,4 +1,4 @@
-"""The named kernels of distance."""
+"""The kernels of distance that need only a profile."""
 
 import copy
 import math
@@ -9,9 +9,9 @@ from typing import Any, Self
 import array_api_compat
 
 from cgof._arrays import Array, namespace
-from cgof._backend import backend_of, to_host
-from cgof.kernels._distances import safe_inverse, safe_sqrt, squared_distances
-from cgof.kernels._radial import BEND, SLOPE, VALUE, Matrix, Radial
+from cgof._backend import to_host
+from cgof.kernels._distances import safe_inverse, safe_sqrt
+from cgof.kernels._radial import Radial
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,35 +40,6 @@ class Scaled(Radial):
     @property
     def _unit(self) -> Any:
         return self.lengthscale
-
-
-class Gaussian(Scaled):
-    """The Gaussian kernel, exp(−r² / 2l²), where r = ‖x − y‖.
-
-    Parameters
-    ----------
-    lengthscale : float, optional
-        The lengthscale l. The default is the median heuristic of the data.
-    """
-
-    def _profile(self, squared: Array, order: int) -> list[Array]:
-        value = backend_of(squared).exp_in_place(-0.5 * squared)
-        return [value, -value, value] if order else [value]
-
-    def _matrices(self, x: Array, y: Array, wanted: list[Matrix]) -> list[Array]:
-        squared = squared_distances(x, y)
-        value = self._profile(squared, 0)[0]
-        return [squared * value if name is BEND else value for name in wanted]
-
-    def _products(
-        self, x: Array, y: Array, requests: dict[str, tuple[Matrix, Array]]
-    ) -> dict[str, Array]:
-        # f = −f′ = f″, so one matrix serves all three.
-        merged = {
-            key: (BEND if name is BEND else VALUE, -array if name is SLOPE else array)
-            for key, (name, array) in requests.items()
-        }
-        return super()._products(x, y, merged)
 
 
 class IMQ(Scaled):

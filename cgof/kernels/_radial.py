@@ -8,12 +8,13 @@ and a sum such as Σ_j f′_ij (x_i − y_j) w_j is x_i (f′ w)_i − (f′ (w 
 """
 
 import math
+from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
 
 from cgof._arrays import Array, join, namespace
 from cgof.kernels._base import Kernel
-from cgof.kernels._blocks import blocked
+from cgof.kernels._blocks import products
 from cgof.kernels._distances import centre_of, paired_differences, squared_distances
 
 
@@ -25,6 +26,7 @@ class Matrix(IntEnum):
 
 
 VALUE, SLOPE, CURVE, BEND = Matrix
+Requests = dict[str, tuple[Matrix, Array]]
 
 
 class Radial(Kernel):
@@ -48,34 +50,13 @@ class Radial(Kernel):
         profile = self._profile(squared, min(max(wanted), CURVE))
         return [squared * profile[CURVE] if name is BEND else profile[name] for name in wanted]
 
-    def _products(
-        self, x: Array, y: Array, requests: dict[str, tuple[Matrix, Array]]
-    ) -> dict[str, Array]:
-        """Multiply each `(..., m)` array by the matrix that it names, in one pass."""
-        xp = namespace(x)
-        leading, m, n = x.shape[:-2], y.shape[-1], x.shape[-1]
-        groups: dict[Matrix, dict[str, Array]] = {}
-        for key, (name, array) in requests.items():
-            count = math.prod(array.shape[len(leading) : -1])
-            groups.setdefault(name, {})[key] = xp.reshape(array, (*leading, count, m))
-
-        def block(x: Array, y: Array, stacks: tuple[Array, ...]) -> tuple[Array, ...]:
-            matrices = self._matrices(x, y, list(groups))
-            return tuple(stack @ matrix for stack, matrix in zip(stacks, matrices, strict=True))
-
-        stacks = tuple(join(list(group.values()), -2) for group in groups.values())
-        products = {}
-        for group, product in zip(groups.values(), blocked(block, x, y, stacks), strict=True):
-            start = 0
-            for key, array in group.items():
-                part = product[..., start : start + array.shape[-2], :]
-                products[key] = xp.reshape(part, (*requests[key][1].shape[:-1], n))
-                start += array.shape[-2]
-        return products
+    def _products(self, x: Array, y: Array, requests: Requests) -> dict[str, Array]:
+        return multiply(self._matrices, x, y, requests)
 
     def _standard(self, x: Array, y: Array) -> tuple[Array, Array]:
         centre = centre_of(y)
-        return (x - centre) / self._unit, (y - centre) / self._unit
+        standard = (y - centre) / self._unit
+        return standard if x is y else (x - centre) / self._unit, standard
 
     def _matrix(self, x: Array, y: Array) -> Array:
         return self._matrices(*self._standard(x, y), [VALUE])[0]
@@ -140,6 +121,32 @@ class Radial(Kernel):
             return fields, None
         trace = -x.shape[-2] * sums["weights"][..., -1, :] - sums["bend"]
         return fields, (_dotted(sums["drift"], at_x) + trace) / self._unit
+
+
+def multiply(
+    matrices: Callable[[Array, Array, list[Matrix]], list[Array]],
+    x: Array,
+    y: Array,
+    requests: Requests,
+) -> dict[str, Array]:
+    """Multiply each `(..., m)` array by the matrix that it names, in one pass."""
+    xp = namespace(x)
+    leading, m, n = x.shape[:-2], y.shape[-1], x.shape[-1]
+    groups: dict[Matrix, dict[str, Array]] = {}
+    for key, (name, array) in requests.items():
+        count = math.prod(array.shape[len(leading) : -1])
+        groups.setdefault(name, {})[key] = xp.reshape(array, (*leading, count, m))
+
+    stacks = tuple(join(list(group.values()), -2) for group in groups.values())
+    stacked = products(lambda a, b: matrices(a, b, list(groups)), x, y, stacks)
+    sums = {}
+    for group, product in zip(groups.values(), stacked, strict=True):
+        start = 0
+        for key, array in group.items():
+            part = product[..., start : start + array.shape[-2], :]
+            sums[key] = xp.reshape(part, (*requests[key][1].shape[:-1], n))
+            start += array.shape[-2]
+    return sums
 
 
 # Each pair below stands on the two sides of a product with a matrix M.

@@ -1,0 +1,72 @@
+"""The Gaussian kernel, which is the default, and so has short cuts of its own."""
+
+from cgof._arrays import Array, epsilon, join, namespace
+from cgof._backend import backend_of
+from cgof.kernels._distances import squared_distances
+from cgof.kernels._profiles import Scaled
+from cgof.kernels._radial import BEND, SLOPE, VALUE, Matrix, Requests, multiply
+
+_NEAR = 200.0
+"""Within this many lengthscales, expanding the square loses at most 1e-11 to cancellation."""
+
+
+class Gaussian(Scaled):
+    """The Gaussian kernel, exp(−r² / 2l²), where r = ‖x − y‖.
+
+    Parameters
+    ----------
+    lengthscale : float, optional
+        The lengthscale l. The default is the median heuristic of the data.
+    """
+
+    def _profile(self, squared: Array, order: int) -> list[Array]:
+        value = backend_of(squared).exp_in_place(-0.5 * squared)
+        return [value, -value, value] if order else [value]
+
+    def _matrices(self, x: Array, y: Array, wanted: list[Matrix]) -> list[Array]:
+        squared = squared_distances(x, y)
+        value = self._profile(squared, 0)[0]
+        return [squared * value if name is BEND else value for name in wanted]
+
+    def _products(self, x: Array, y: Array, requests: Requests) -> dict[str, Array]:
+        # f = −f′ = f″, so one matrix serves all three.
+        merged = {
+            key: (BEND if name is BEND else VALUE, -array if name is SLOPE else array)
+            for key, (name, array) in requests.items()
+        }
+        if _is_near(y) and (x is y or _is_near(x)):
+            return _by_expanding_the_square(x, y, merged)
+        return multiply(self._matrices, x, y, merged)
+
+
+def _is_near(points: Array) -> bool:
+    # Code that may be traced cannot branch on values.
+    if backend_of(points).differentiates or epsilon(points) > 1e-10:
+        return False
+    xp = namespace(points)
+    return not xp.any(xp.abs(points) > _NEAR)
+
+
+def _by_expanding_the_square(x: Array, y: Array, requests: Requests) -> dict[str, Array]:
+    """Use −r²/2 = x·y − ‖x‖²/2 − ‖y‖²/2, a matrix product, so that only `exp` is elementwise."""
+    xp, size = namespace(x), x.shape[-2] + 2
+
+    def lifted(points: Array) -> Array:
+        half = -0.5 * xp.sum(points * points, axis=-2, keepdims=True)
+        ones = xp.ones_like(half)
+        return join([points, ones, half, points, half, ones], -2)
+
+    def values(a: Array, b: Array, wanted: list[Matrix]) -> list[Array]:
+        return [backend_of(a).exp_in_place(b[..., size:, :].mT @ a[..., :size, :])]
+
+    lifted_y = lifted(y)
+    lifted_x = lifted_y if x is y else lifted(x)
+    thin = {
+        key: (VALUE, array[..., None, :] * lifted_y[..., None, size:, :] if name is BEND else array)
+        for key, (name, array) in requests.items()
+    }
+    sums = multiply(values, lifted_x, lifted_y, thin)
+    for key, (name, _) in requests.items():
+        if name is BEND:
+            sums[key] = -2 * xp.sum(sums[key] * lifted_x[..., None, :size, :], axis=-2)
+    return sums
