@@ -1,29 +1,99 @@
 """What the tests return."""
 
-from dataclasses import dataclass, field
+import copy
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import cloudpickle
-
 from cgof._arrays import Array, Params
+from cgof._report import notebook, pickling, plain, plot, text
 
 
 @dataclass(frozen=True)
 class Component:
-    """One view of an aggregated test."""
+    """One view of an aggregated test.
+
+    Attributes
+    ----------
+    name : str
+        What the view looks at.
+    kernel : kernel or None
+        None for a Stein moment, which looks at the tails or the skew.
+    weight : float
+        Its share in the combined p-value. The weights sum to one.
+    statistic : float
+        The statistic of this view alone.
+    pvalue : float
+        The p-value of this view alone, with no allowance for the others.
+    """
 
     name: str
     kernel: Any
-    """None for a Stein moment."""
-
     weight: float
     statistic: float
     pvalue: float
-    """Of this view alone, with no allowance for the others."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Result:
+    """The verdict of a test, the fit behind it, and the choices that were made.
+
+    A result can be pickled whatever the model. If the model itself cannot be pickled, or cannot
+    be loaded again, the copy keeps every number but has no `witness` and no `plot`.
+
+    Attributes
+    ----------
+    statistic : float
+        n times the squared discrepancy. In an aggregated test, and in `composite_test`, it is
+        minus the log of the views' combined p-value, before that is calibrated.
+    pvalue : float or None
+        ``(1 + #{replicates >= statistic}) / (1 + n_resamples)``. It is None for
+        `mmd_bound_test`, and NaN if ``nan_policy="propagate"`` met a missing value.
+    threshold : float
+        The test rejects when `statistic` exceeds this. It is infinite if nothing could.
+    alpha : float
+        The level.
+    reject : bool
+        Whether the family is rejected. False is no proof that it is right.
+    params : dict
+        The fitted parameters, and the fixed ones, in the data's units and array library.
+    null_distribution : array of shape (n_resamples,), or None
+        The bootstrap replicates, in the data's array library. One that failed is infinite.
+    model : str
+        The name of the family.
+    discrepancy : {"ksd", "mmd"} or None
+        This and the next three are None where they played no part.
+    kernel : kernel, tuple of kernels, or None
+        With the lengthscales that were used. In `composite_test` those of the KSD are in
+        standard deviations of the data, and those of a multivariate MMD in each column's spread.
+    bootstrap : {"parametric", "wild", "corrected"} or None
+        How the replicates were made.
+    estimator : str or None
+        How the parameters were fitted.
+    n_observations : int
+        The number of rows that were tested.
+    n_omitted : int
+        The number of rows that ``nan_policy="omit"`` dropped.
+    n_resamples : int
+        The number of replicates.
+    n_failed : int
+        How many of them could not be computed. They count against rejecting.
+    n_simulations : int or None
+        How many draws stood for the model in the MMD. None if none were needed.
+    rank : int or None
+        The number of landmarks of the low-rank path. None means exact.
+    ridge : float
+        The penalty of the fit, whether it was asked for or needed.
+    converged : bool
+        Whether the fit to the data converged. If not, a rejection may be the fit's fault.
+    components : tuple
+        The views of an aggregated test, each with a `name`, `kernel`, `weight`, `statistic` and
+        its own `pvalue`. Empty for a single kernel.
+    columns : tuple of str, or None
+        The names of the data's columns, if it had any.
+    warnings : tuple of str
+        The warnings that the test issued.
+    """
+
     statistic: float
     pvalue: float | None
     threshold: float
@@ -50,15 +120,99 @@ class Result:
     _fitted: Any = field(default=None, repr=False)
 
     def witness(self, x: Any) -> Array:
-        return self._fitted.witness(x)
+        """Show where the fitted model and the data differ.
+
+        For the MMD the witness is the model's kernel embedding minus the data's. It is positive
+        where the model has too much mass, and negative where it has too little.
+
+        For the KSD it is a vector field: a kernel average of ∇ log(model / data). It points
+        from where the data has too much mass for the model to where it has too little, which is
+        the way that the data would have to move to fit. On a bounded support `x` is still in the
+        data's units, but the vectors are on the log or logit scale, and NaN outside the support.
+
+        An aggregated test, or `composite_test`, uses the kernel view with the smallest p-value.
+
+        Parameters
+        ----------
+        x : array-like, shape (k,) or (k, d)
+            Points in the data's units. A single point may be a number, or have shape (d,).
+
+        Returns
+        -------
+        array
+            Shape (k,) for the MMD. For the KSD it is (k, d), or (k,) for one-dimensional `x` of
+            that shape. It is in the array library of `x`, or of the data if `x` is NumPy or a list.
+
+        Examples
+        --------
+        >>> import numpy as np, cgof
+        >>> rng = np.random.default_rng(0)
+        >>> two_bumps = rng.normal(rng.choice([-3, 3], size=200))
+        >>> result = cgof.mmd_test(two_bumps, cgof.models.Normal(), bootstrap="wild", rng=0)
+        >>> result.witness([-3, 0, 3]) > 0
+        array([False,  True, False])
+        """
+        return self._fit("witness").witness(x)
+
+    def plot(self, axes: Any = None) -> Any:
+        """Draw the data with the fitted model, the witness, and the null distribution.
+
+        With more than two columns, the first two panels show the pair in which the witness finds
+        most. Values far from the rest are left off the axes, and counted in a note. The picture
+        is not shown or saved. It needs Matplotlib, which the ``plot`` extra installs.
+
+        Parameters
+        ----------
+        axes : sequence of three matplotlib.axes.Axes, optional
+            Where to draw. The default is a new figure.
+
+        Returns
+        -------
+        numpy.ndarray of three Axes
+            Save them with ``axes[0].figure.savefig("result.png")``.
+        """
+        return plot.draw(self, self._fit("plot"), axes)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return every attribute as plain values, which are valid JSON.
+
+        Returns
+        -------
+        dict
+            Arrays and tuples become lists, components become dicts, and kernels become text.
+            JSON has no NaN or infinity, so each of those becomes None.
+        """
+        return plain.record(self)
+
+    def _fit(self, wanted: str) -> Any:
+        if self._fitted is not None:
+            return self._fitted
+        if text.is_missing(self):
+            raise ValueError(
+                f"This result has no {wanted}: the data has missing values and nan_policy="
+                '"propagate", so nothing was fitted. Test again with nan_policy="omit".'
+            )
+        raise ValueError(
+            f"This result has no {wanted}: it was pickled, and its model could not be stored or "
+            "could not be loaded here. Use the original result, or run the test again."
+        )
+
+    def __repr__(self) -> str:
+        return text.describe(self)
+
+    def _repr_html_(self) -> str:
+        return notebook.describe(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        # The model may hold lambdas and closures, which the standard pickler refuses.
-        return _unpickle, (cloudpickle.dumps(vars(self)),)
+        return pickling.unpack, (type(self), *pickling.pack(self))
 
+    def __copy__(self) -> "Result":
+        return replace(self)
 
-def _unpickle(payload: bytes) -> Result:
-    return Result(**cloudpickle.loads(payload))
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Result":
+        # The model is shared, since nothing changes it and it may refuse to be copied.
+        params, replicates = copy.deepcopy((self.params, self.null_distribution), memo)
+        return replace(self, params=params, null_distribution=replicates)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -72,6 +226,7 @@ class FitResult:
     discrepancy : float
         The squared discrepancy there, without any penalty.
     converged : bool
+        Whether the search ended at a minimum.
     ridge : float
         The penalty that was used.
     n_omitted : int
@@ -83,3 +238,6 @@ class FitResult:
     converged: bool
     ridge: float = 0.0
     n_omitted: int = 0
+
+    def __repr__(self) -> str:
+        return text.describe_fit(self)

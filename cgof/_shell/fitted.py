@@ -22,9 +22,17 @@ class Fitted:
     kernel: Any
     """The kernel of the witness."""
 
-    def params(self) -> Params:
+    @property
+    def is_stein(self) -> bool:
+        return self.estimate.measure.name == "ksd"
+
+    def host_params(self) -> Params:
+        """Return copies, so that a caller who changes them changes neither model nor fit."""
         values = self.problem.family.params(self.estimate.theta)
-        return {name: like(to_host(v), self.problem.data.like) for name, v in values.items()}
+        return {name: np.array(to_host(value)) for name, value in values.items()}
+
+    def params(self) -> Params:
+        return {name: like(v, self.problem.data.like) for name, v in self.host_params().items()}
 
     def fields(self) -> dict[str, Any]:
         """Return the fields of a result that describe the data and the fit."""
@@ -52,15 +60,75 @@ class Fitted:
 
     def witness(self, x: Any) -> Array:
         d, template = self.problem.d, self.problem.data.like
-        if array_api_compat.is_array_api_obj(x) and namespace(x) is not np:
-            template = read_data(namespace(x).reshape(x, (-1,))).like
-            x = to_host(x)
-        points = read_data(np.reshape(x, -1) if np.ndim(x) == 0 else x)
+        if np.isscalar(x) or getattr(x, "ndim", None) == 0:
+            x = namespace(x).reshape(x, (1,)) if array_api_compat.is_array_api_obj(x) else [x]
+        points = read_data(x, "propagate")
+        if namespace(points.like) is not np:
+            template = points.like
         values = points.values.T if points.one_axis and d > 1 else points.values
         if values.shape[1] != d:
+            shape = points.values.shape[:1] if points.one_axis else points.values.shape
             raise ValueError(
-                f"The witness needs points of shape (k, {d}), like the data, not {np.shape(x)}."
+                f"The witness needs points of shape (k, {d}), like the data, not {shape}."
             )
-        witness = self.host_witness(values)
-        flat = self.estimate.measure.name == "mmd" or (d == 1 and points.one_axis)
+        values = values[:, self._column_order(points.columns)]
+        known = ~np.isnan(values).any(axis=1)
+        witness = np.full((len(values), d if self.is_stein else 1), np.nan)
+        if known.any():
+            witness[known] = self.host_witness(values[known])
+        flat = not self.is_stein or (d == 1 and points.one_axis)
         return like(witness[:, 0] if flat else witness, template)
+
+    def _column_order(self, names: tuple[str, ...] | None) -> list[int]:
+        """Match columns by name where the points have the data's names in another order."""
+        own = self.problem.data.columns
+        if own and names and len(set(own)) == len(own) and set(own) == set(names):
+            return [names.index(name) for name in own]
+        return list(range(self.problem.d))
+
+    def support(self, column: int) -> tuple[float, float]:
+        ends, d = self.problem.model._support, self.problem.d
+        low, high = (float(np.broadcast_to(end, d)[column]) for end in (ends.low, ends.high))
+        return low, high
+
+    def draws(self, n: int) -> HostArray | None:
+        """Return the same `n` or fewer finite draws on every call, if the model can give any."""
+        family = self.problem.family
+        if not family.has_sampler:
+            return None
+        try:
+            draws = family.sample(self.estimate.theta, np.random.default_rng(0), 1, n)[0]
+        except ValueError:  # A fitted density need not have a finite integral.
+            return None
+        draws = draws[np.isfinite(draws).all(axis=1)]
+        return draws if len(draws) else None
+
+    def density(self, points: HostArray) -> HostArray | None:
+        """Return the normalised density at `(k, d)` points, if the model has one."""
+        try:
+            return to_host(self.problem.model.density(self.host_params(), points))
+        except ValueError:  # This is how a model says that it has none.
+            return None
+
+    def density_on_plane(self, grid: HostArray) -> HostArray | None:
+        """Return the density, up to a constant, on a `(rows, columns, 2)` mesh."""
+        family, points = self.problem.family, grid.reshape(1, -1, 2)
+        if (density := self.density(points[0])) is not None:
+            return density.reshape(grid.shape[:2])
+        if not family.has_score:
+            return None
+        z = family.to_real_line(points)
+        scores = family.scores(self.estimate.theta[None], z).reshape(grid.shape)
+        across, up = z.reshape(grid.shape)[0, :, 0], z.reshape(grid.shape)[:, 0, 1]
+        # Integrate the score along the middle row, and from there up and down each column.
+        middle = len(up) // 2
+        columns = _integral(scores[..., 1].T, up).T
+        logs = _integral(scores[middle, :, 0], across) + columns - columns[middle]
+        jacobian = np.outer(np.gradient(up), np.gradient(across))
+        return np.asarray(np.exp(logs - logs.max()) * jacobian)
+
+
+def _integral(slopes: HostArray, nodes: HostArray) -> HostArray:
+    """Integrate along the last axis, from the first node to each, by the trapezoid rule."""
+    areas = (slopes[..., 1:] + slopes[..., :-1]) / 2 * np.diff(nodes)
+    return np.cumulative_sum(areas, axis=-1, include_initial=True)

@@ -1,0 +1,1 @@
+"""A result as text, as HTML, as plain values and as a picture."""

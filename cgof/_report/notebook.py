@@ -1,0 +1,36 @@
+"""A result as HTML, for notebooks. All text passes through `_cell`, which escapes it."""
+
+from html import escape
+from typing import TYPE_CHECKING
+
+from cgof._report import text
+
+if TYPE_CHECKING:
+    from cgof._result import Result
+
+
+def describe(result: "Result") -> str:
+    facts = [_cell("th", label) + _cell("td", value) for label, value in text.facts(result)]
+    parts = [
+        f"<p>{_cell('strong', text.headline(result))} {_cell('span', text.meaning(result))}</p>",
+        _table(facts),
+    ]
+    if result.components:
+        header, *views = text.components(result)
+        parts.append(_table([_cells("th", header), *(_cells("td", view) for view in views)]))
+    parts += [_cell("p", f"Warning: {message}") for message in result.warnings]
+    return f"<div>{''.join(parts)}</div>"
+
+
+def _cell(tag: str, content: str) -> str:
+    # The class stops a notebook from reading a name with dollar signs as mathematics.
+    ignore = ' class="tex2jax_ignore mathjax_ignore"' * ("$" in content)
+    return f'<{tag}{ignore} style="text-align: left">{escape(content)}</{tag}>'
+
+
+def _cells(tag: str, row: text.Row) -> str:
+    return "".join(_cell(tag, content) for content in row)
+
+
+def _table(rows: list[str]) -> str:
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"

@@ -1,0 +1,82 @@
+"""What the panels share: colours, labels, and the choice of what range to show."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._report.text import count
+
+if TYPE_CHECKING:
+    from cgof._shell.fitted import Fitted
+
+DATA, MODEL, NEUTRAL = "#3b7bbf", "#d9541e", "#777777"
+LEGEND = {"fontsize": "small", "framealpha": 0.8, "edgecolor": "none"}
+
+_LONGEST_NAME = 36
+_MOST_WIDENING = 6
+
+
+def label(axes: Any, title: str, x: str, y: str = "") -> None:
+    # A user's name may hold dollar signs or underscores, which are not mathematics.
+    literal = {"parse_math": False, "usetex": False}
+    axes.set_title(title, fontsize="medium", **literal)
+    axes.set_xlabel(x, **literal)
+    axes.set_ylabel(y, **literal)
+
+
+def note(axes: Any, lines: list[str]) -> None:
+    """Put remarks in the legend, which finds its own way round what is drawn."""
+    for line in lines:
+        axes.plot([], [], linestyle="none", label=line)
+    axes.legend(loc="best", **LEGEND)
+
+
+def shorten(name: str) -> str:
+    name = " ".join(name.split())
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
+
+
+def column_name(fitted: "Fitted", column: int) -> str:
+    if names := fitted.problem.data.columns:
+        return shorten(names[column])
+    return "x" if fitted.problem.d == 1 else f"column {column}"
+
+
+def window(fitted: "Fitted", draws: HostArray | None, column: int) -> tuple[float, float]:
+    """Return a range that holds the bulk of the data, and of the model unless that is far off."""
+    low, high = _bulk(fitted.problem.data.values[:, column])
+    if draws is not None:
+        model_low, model_high = np.quantile(draws[:, column], [0.005, 0.995])
+        wider = min(low, model_low), max(high, model_high)
+        if wider[1] - wider[0] <= _MOST_WIDENING * (high - low):
+            low, high = wider
+    margin = 0.06 * (high - low)
+    floor, ceiling = fitted.support(column)
+    return max(low - margin, floor), min(high + margin, ceiling)
+
+
+def _bulk(values: HostArray) -> tuple[float, float]:
+    """Return the range of the values, without those that lie far from the rest."""
+    low, high = np.quantile(values, [0.1, 0.9], method="nearest")
+    reach = 4 * (high - low)
+    near = values[(values >= low - reach) & (values <= high + reach)] if reach else values
+    low, high = float(near.min()), float(near.max())
+    return (
+        (low, high) if low < high else (low - max(1, abs(low) / 10), high + max(1, abs(low) / 10))
+    )
+
+
+def out_of_view(data: HostArray, draws: HostArray | None, limits: Any) -> list[str]:
+    """Say how much lies outside `limits`, which has a low and a high end for each column."""
+    low, high = np.transpose(limits)
+
+    def outside(points: HostArray) -> HostArray:
+        return np.asarray(((points < low) | (points > high)).any(axis=1))
+
+    lines = []
+    if hidden := int(outside(data).sum()):
+        lines.append(f"{count(hidden, 'observation')} out of view")
+    if draws is not None and (share := outside(draws).mean()) > 0.05:
+        lines.append(f"{share:.0%} of the model out of view")
+    return lines

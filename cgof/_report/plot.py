@@ -1,0 +1,38 @@
+"""The picture of a result: the fit, the witness and the null distribution."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cgof._report import plot_line, plot_null, plot_plane
+
+if TYPE_CHECKING:
+    from cgof._result import Result
+    from cgof._shell.fitted import Fitted
+
+
+def draw(result: "Result", fitted: "Fitted", axes: Any) -> Any:
+    panels = _new_panels() if axes is None else _given_panels(axes)
+    fit, witness, null = panels
+    with np.errstate(all="ignore"):
+        (plot_line if fitted.problem.d == 1 else plot_plane).draw(fitted, fit, witness)
+        plot_null.draw(result, null)
+    return panels
+
+
+def _new_panels() -> Any:
+    try:
+        from matplotlib import pyplot
+    except ImportError as error:
+        raise ImportError('Result.plot needs Matplotlib: pip install "cgof[plot]"') from error
+    return pyplot.subplots(1, 3, figsize=(12, 3.8), layout="constrained")[1]
+
+
+def _given_panels(axes: Any) -> Any:
+    panels = np.asarray(axes, dtype=object).ravel()
+    if len(panels) != 3 or not all(hasattr(panel, "fill_between") for panel in panels):
+        raise ValueError(
+            "axes must be three Matplotlib axes, as from pyplot.subplots(1, 3)[1], or None; "
+            f"not {axes!r:.100}."
+        )
+    return panels

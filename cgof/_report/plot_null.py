@@ -1,0 +1,75 @@
+"""The panel that sets the statistic against what chance would give."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._backend import to_host
+from cgof._report import panel, text
+from cgof._report.panel import DATA, NEUTRAL
+
+if TYPE_CHECKING:
+    from cgof._result import Result
+
+_FURTHEST = 4
+"""How many times wider the axis may grow to reach the statistic."""
+
+
+def draw(result: "Result", axes: Any) -> None:
+    quantity = f"n × squared {str(result.discrepancy).upper()}"
+    if result.components:
+        quantity = f"evidence of {text.count(len(result.components), 'view')}, combined"
+    verdict = text.verdict(result).capitalize()
+    if result.null_distribution is None:
+        _draw_bound(result, axes)
+        panel.label(axes, f"The statistic against its bound\n{verdict}", quantity)
+    else:
+        _draw_replicates(result, axes, to_host(result.null_distribution).astype(float))
+        panel.label(axes, f"Could it be chance?\n{verdict}", quantity, "replicates")
+
+
+def _draw_bound(result: "Result", axes: Any) -> None:
+    values = [result.threshold, result.statistic]
+    bars = axes.barh(["threshold", "statistic"], values, height=0.5, color=[NEUTRAL, DATA])
+    axes.bar_label(bars, fmt="%.3g", padding=3)
+    axes.margins(x=0.2, y=0.3)
+
+
+def _draw_replicates(result: "Result", axes: Any, replicates: HostArray) -> None:
+    finite = replicates[np.isfinite(replicates)]
+    low, high = _limits(result, finite)
+    heights, edges = np.histogram(finite, np.linspace(low, high, 51))
+    axes.stairs(heights, edges, fill=True, color=NEUTRAL, alpha=0.5, label="if the model were true")
+    axes.set(xlim=(low, high), ylim=(0, 1.4 * max(1, heights.max())))
+
+    notes = []
+    if np.isfinite(result.threshold):
+        name = f"threshold, {result.threshold:.3g}"
+        axes.axvline(result.threshold, color="black", linestyle="--", linewidth=1, label=name)
+    else:
+        notes.append("no threshold: it could not reject")
+    name = f"the data, {result.statistic:.3g}"
+    if result.statistic <= high:
+        axes.axvline(result.statistic, color=DATA, linewidth=2.5, label=name)
+    else:
+        edge = {"transform": axes.transAxes, "markersize": 11, "color": DATA}
+        axes.plot([0.97], [0.1], ">", label=f"{name}, far to the right", **edge)
+    if hidden := len(finite) - int(heights.sum()):
+        notes.append(f"{text.count(hidden, 'replicate')} out of view")
+    if failed := len(replicates) - len(finite):
+        notes.append(f"{text.count(failed, 'replicate')} failed")
+    panel.note(axes, notes)
+
+
+def _limits(result: "Result", finite: HostArray) -> tuple[float, float]:
+    """Cover the threshold and most replicates, and the statistic unless it would crush them."""
+    low = min(0.0, result.statistic, finite.min(initial=0.0))
+    marks = [result.threshold] if np.isfinite(result.threshold) else []
+    if finite.size:
+        marks.append(min(finite.max(), low + 3 * (np.quantile(finite, 0.9) - low)))
+    high = max(marks, default=low)
+    if high == low or result.statistic - low <= _FURTHEST * (high - low):
+        high = max(high, result.statistic)
+    span = high - low or 1.0
+    return float(low), float(low + 1.1 * span)

@@ -1,0 +1,156 @@
+"""A result in words."""
+
+import math
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from cgof._arrays import Params
+from cgof._backend import to_host
+
+if TYPE_CHECKING:
+    from cgof._result import FitResult, Result
+
+Row = tuple[str, ...]
+
+_WIDTH = 88
+_MOST_VALUES = 6
+_MOST_PARAMETERS = 12
+_MISSING = 'The data has missing values, and nan_policy="propagate".'
+
+
+def describe(result: "Result") -> str:
+    lines = [headline(result), *textwrap.wrap(meaning(result), _WIDTH), "", *_align(facts(result))]
+    if result.components:
+        lines += ["", *_align(components(result))]
+    for message in result.warnings:
+        lines += ["", *textwrap.wrap(f"Warning: {message}", _WIDTH)]
+    return "\n".join(lines)
+
+
+def describe_fit(fit: "FitResult") -> str:
+    if math.isnan(fit.discrepancy):
+        return f"No fit. {_MISSING}"
+    rows = [*_parameters(fit.params), ("discrepancy", f"{fit.discrepancy:.4g} (squared)")]
+    if fit.ridge:
+        rows.append(("ridge", f"{fit.ridge:.3g}"))
+    if fit.n_omitted:
+        rows.append(("omitted", f"{count(fit.n_omitted, 'row')} with missing values"))
+    title = "The fit converged." if fit.converged else "The fit did not converge."
+    return "\n".join([title, "", *_align(rows)])
+
+
+def is_missing(result: "Result") -> bool:
+    return math.isnan(result.statistic)
+
+
+def verdict(result: "Result") -> str:
+    evidence = "" if result.pvalue is None else f" (p = {result.pvalue:.3g})"
+    return f"{'rejected' if result.reject else 'not rejected'} at level {result.alpha:g}{evidence}"
+
+
+def headline(result: "Result") -> str:
+    if is_missing(result):
+        return f"{result.model} was not tested."
+    return f"{result.model} is {verdict(result)}."
+
+
+def meaning(result: "Result") -> str:
+    """Say what the verdict does and does not show."""
+    if is_missing(result):
+        return _MISSING
+    if math.isinf(result.threshold):
+        return "This says nothing of the model: with these replicates the test could not reject."
+    if not result.reject:
+        return "The test found no clear misfit. That does not prove the model right."
+    if not result.converged:
+        return "The fit did not converge, so the fault may lie with the fit and not the model."
+    return "The data is further from the fitted model than chance readily explains."
+
+
+def facts(result: "Result") -> list[Row]:
+    """Return a label and a value for each number and choice that applies."""
+    size = f"{result.n_observations:,}"
+    if result.n_omitted:
+        size += f", after omitting {count(result.n_omitted, 'row')} with missing values"
+    rows: list[Row] = [("observations", size)]
+    if result.columns:
+        rows.append(("columns", ", ".join(_abbreviate(list(result.columns)))))
+    if is_missing(result):
+        return rows
+
+    rows += _parameters(result.params)
+    rows.append(("estimator", f"{result.estimator}{', not converged' * (not result.converged)}"))
+    if result.ridge:
+        rows.append(("ridge", f"{result.ridge:.3g}"))
+    rows.append(("discrepancy", _discrepancy(result)))
+    if not result.components:
+        rows.append(("kernel", repr(result.kernel)))
+    rows.append(("bootstrap", _bootstrap(result)))
+    rows.append(("statistic", f"{result.statistic:.4g} (rejects above {result.threshold:.4g})"))
+    return rows
+
+
+def components(result: "Result") -> list[Row]:
+    """Return the table of views, with its header."""
+    rows: list[Row] = [("view", "weight", "statistic", "p alone")]
+    for view in result.components:
+        named = view.kernel is None or view.name == repr(view.kernel)
+        name = view.name if named else f"{view.name}: {view.kernel!r}"
+        rows.append((name, f"{view.weight:.2g}", f"{view.statistic:.4g}", f"{view.pvalue:.3g}"))
+    return rows
+
+
+def count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _discrepancy(result: "Result") -> str:
+    parts = [str(result.discrepancy).upper()]
+    if result.components:
+        parts.append(f"{count(len(result.components), 'view')} combined")
+    if result.n_simulations:
+        parts.append(count(result.n_simulations, "simulation"))
+    elif result.discrepancy == "mmd":
+        parts.append("exact kernel mean")
+    if result.rank:
+        parts.append(f"approximated at rank {result.rank}")
+    return ", ".join(parts)
+
+
+def _bootstrap(result: "Result") -> str:
+    if result.bootstrap is None:
+        return "none: a finite-sample bound, which gives no p-value"
+    failed = f", of which {result.n_failed:,} failed" if result.n_failed else ""
+    return f"{result.bootstrap}, {count(result.n_resamples, 'replicate')}{failed}"
+
+
+def _parameters(params: Params) -> list[Row]:
+    shown = [f"{name} = {_array(value)}" for name, value in params.items()]
+    if len(shown) > _MOST_PARAMETERS:
+        shown[_MOST_PARAMETERS - 1 :] = [f"and {len(shown) - _MOST_PARAMETERS + 1} more"]
+    return [("" if index else "parameters", line) for index, line in enumerate(shown)]
+
+
+def _array(value: Any) -> str:
+    values = to_host(value)
+    if values.size <= _MOST_VALUES:
+        return _nested(values)
+    return f"[{', '.join(map(_nested, values.flat[:3]))}, ...] of shape {values.shape}"
+
+
+def _nested(values: Any) -> str:
+    if np.ndim(values):
+        return f"[{', '.join(map(_nested, values))}]"
+    # Data far from the origin has its news in the last digits.
+    return f"{values:.2f}" if 1e3 <= abs(values) < 1e12 else f"{values:.4g}"
+
+
+def _abbreviate(names: list[str]) -> list[str]:
+    return names if len(names) <= _MOST_VALUES else [*names[:3], f"and {len(names) - 3:,} more"]
+
+
+def _align(rows: list[Row]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
