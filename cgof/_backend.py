@@ -67,7 +67,7 @@ class Backend(Protocol):
         """
 
     def exp_in_place(self, array: Array) -> Array:
-        """Return the exponential of a temporary array, which may be overwritten."""
+        """Return the exponential, to within 1e-200, of a temporary that may be overwritten."""
 
     def special(self, name: str, array: Array) -> Array:
         """Evaluate ``gammaln``, ``ndtr`` or ``ndtri``, as named in `scipy.special`."""

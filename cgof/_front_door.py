@@ -118,7 +118,7 @@ def _cost(problem: Problem, estimator: str | None, rank: int | None) -> float:
     if estimator is None and family.natural is None:
         tangents = 1 if supports_ksd(family) else 2 + family.size
         passes += _FIT_STEPS * tangents * (family.size > 0)
-    return float(passes * problem.n * (rank or problem.n))
+    return passes * problem.n * (rank or problem.n) * (1 + problem.d) / 2
 
 
 def _kernel_views(scales: dict[str, tuple[float, float]], unit: float) -> tuple[View, ...]:

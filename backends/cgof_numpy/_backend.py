@@ -21,6 +21,8 @@ from cgof._arrays import (
 )
 from cgof_numpy._optimizers import scipy_minimiser
 
+_NEGLIGIBLE_EXPONENT = -500.0
+
 
 class StandardBackend:
     """The `cgof.Backend` protocol, using only the array API standard and SciPy."""
@@ -94,9 +96,12 @@ class StandardBackend:
         return function
 
     def exp_in_place(self, array: Array) -> Array:
-        if isinstance(array, np.ndarray):
-            return np.exp(array, out=array)
-        return namespace(array).exp(array)
+        if not isinstance(array, np.ndarray):
+            return namespace(array).exp(array)
+        # The C library is four times slower near underflow, where a kernel is zero to all intents.
+        if array.size > 1000 and array.ravel(order="K")[::101].min() < _NEGLIGIBLE_EXPONENT:
+            np.maximum(array, _NEGLIGIBLE_EXPONENT, out=array)
+        return np.exp(array, out=array)
 
     def special(self, name: str, array: Array) -> Array:
         return like(getattr(scipy.special, name)(self.to_numpy(array)), array)

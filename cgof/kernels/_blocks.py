@@ -6,11 +6,14 @@ from itertools import combinations, pairwise
 from operator import add, itemgetter
 from typing import Any
 
+import numpy as np
+
 from cgof._arrays import Array, namespace, tree_concat, tree_map
 from cgof._backend import backend_of
 
 _SIDE = 256
 _LEAST_SIDE = 48
+_THREADED_PRODUCT = 2**19
 _ALONE = 2**62
 """A cost that makes a backend take one item at a time."""
 
@@ -29,7 +32,7 @@ def blocked(block: Block, x: Array, y: Array, rows: Any) -> Any:
     m = y.shape[-1]
     batch = math.prod(leading)
     arguments = tree_map(lambda a: xp.reshape(a, (batch, *a.shape[-2:])), (x, y, rows))
-    if n * m <= 2 * _SIDE**2:
+    if n * m <= _SIDE**2:
         products = backend.map(block, arguments, n * m)
     else:
         products = backend.map(lambda *item: _one_matrix(block, *item), arguments, _ALONE)
@@ -43,15 +46,15 @@ def products(matrices: Matrices, x: Array, y: Array, stacks: tuple[Array, ...]) 
     """
 
     def block(x: Array, y: Array, stacks: tuple[Array, ...]) -> tuple[Array, ...]:
-        return tuple(stack @ matrix for stack, matrix in zip(stacks, matrices(x, y), strict=True))
+        return tuple(map(_times, stacks, matrices(x, y)))
 
     # A compiler would take longer over the unrolled loop than the loop saves.
     if x is not y or x.shape[-1] < 2 * _LEAST_SIDE or backend_of(x).compiles:
         return blocked(block, x, y, stacks)
 
     def both_ways(a: Array, b: Array, on_a: Any, on_b: Any) -> Any:
-        pairs = list(zip(on_a, on_b, matrices(a, b), strict=True))
-        return tuple(s @ m for _, s, m in pairs), tuple(s @ m.mT for s, _, m in pairs)
+        made = matrices(a, b)
+        return tuple(map(_times, on_b, made)), tuple(map(_times, on_a, (m.mT for m in made)))
 
     xp, backend = namespace(x), backend_of(x)
     *leading, _, n = x.shape
@@ -65,6 +68,18 @@ def products(matrices: Matrices, x: Array, y: Array, stacks: tuple[Array, ...]) 
         sums = backend.map(both_ways, (a, b, on_a, on_b), cost)
         totals[i], totals[j] = tree_map(add, (totals[i], totals[j]), sums)
     return tree_map(lambda a: xp.reshape(a, (*leading, *a.shape[-2:])), tree_concat(totals, -1))
+
+
+def _times(stack: Array, matrix: Array) -> Array:
+    """Multiply, in pieces too small for NumPy's BLAS to wake its threads for.
+
+    Thousands of short threaded calls gain nothing, and on a busy machine cost eight times more.
+    """
+    rows = max(1, (_THREADED_PRODUCT - 1) // (matrix.shape[-2] * matrix.shape[-1]))
+    if not isinstance(stack, np.ndarray) or not rows < stack.shape[-2] <= 8 * rows:
+        return stack @ matrix
+    starts = range(0, stack.shape[-2], rows)
+    return np.concatenate([stack[..., i : i + rows, :] @ matrix for i in starts], axis=-2)
 
 
 def _one_matrix(block: Block, x: Array, y: Array, rows: Any) -> Any:
