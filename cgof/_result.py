@@ -130,7 +130,8 @@ class Result:
         the way that the data would have to move to fit. On a bounded support `x` is still in the
         data's units, but the vectors are on the log or logit scale, and NaN outside the support.
 
-        An aggregated test, or `composite_test`, uses the kernel view with the smallest p-value.
+        An aggregated test, or `composite_test`, uses the kernel view with the smallest p-value,
+        and of views that tie, the one with the most weight.
 
         Parameters
         ----------
@@ -157,9 +158,10 @@ class Result:
     def plot(self, axes: Any = None) -> Any:
         """Draw the data with the fitted model, the witness, and the null distribution.
 
-        With more than two columns, the first two panels show the pair in which the witness finds
-        most. Values far from the rest are left off the axes, and counted in a note. The picture
-        is not shown or saved. It needs Matplotlib, which the ``plot`` extra installs.
+        With more than two columns, the first two panels show the pair in which the model fails
+        most, and the witness of that pair alone. Values far from the rest are left off the axes,
+        and counted in a note. The picture is not shown or saved. It needs Matplotlib, which the
+        ``plot`` extra installs.
 
         Parameters
         ----------

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from cgof._shell.fitted import Fitted
 
 DATA, MODEL, NEUTRAL = "#3b7bbf", "#d9541e", "#777777"
-LEGEND = {"fontsize": "small", "framealpha": 0.8, "edgecolor": "none"}
+STEIN_MEANING = "Where they differ: which way the data\nwould have to move to fit the model"
 
 _LONGEST_NAME = 36
 _MOST_WIDENING = 6
@@ -29,7 +29,12 @@ def note(axes: Any, lines: list[str]) -> None:
     """Put remarks in the legend, which finds its own way round what is drawn."""
     for line in lines:
         axes.plot([], [], linestyle="none", label=line)
-    axes.legend(loc="best", **LEGEND)
+    axes.legend(loc="best", fontsize="small", framealpha=0.8, edgecolor="none")
+
+
+def bars(axes: Any, heights: HostArray, edges: HostArray, **style: Any) -> None:
+    # A legend keeps clear of bars, as it does not of a filled outline.
+    axes.bar(edges[:-1], heights, np.diff(edges), align="edge", linewidth=0, alpha=0.5, **style)
 
 
 def shorten(name: str) -> str:

@@ -62,7 +62,7 @@ def _draw_fit(
 ) -> None:
     data, discrete = fitted.problem.data.values, fitted.problem.family.discrete
     heights = _heights(data, edges)
-    axes.stairs(heights, edges, fill=True, color=DATA, alpha=0.45, label="data")
+    panel.bars(axes, heights, edges, color=DATA, label="data")
     notes = panel.out_of_view(data, draws, [(edges[0], edges[-1])])
     density = fitted.density(grid[:, None])
     if density is not None:
@@ -75,7 +75,7 @@ def _draw_fit(
         notes.append("no density or draws of the model")
     # A pole of the density must not flatten the data.
     peak = np.clip(np.nan_to_num(density).max(), heights.max(), 2.5 * heights.max())
-    axes.set_ylim(0, 1.3 * peak)
+    axes.set_ylim(0, (1.3 + 0.15 * len(notes)) * peak)
     title = f"The data and the fitted\n{panel.shorten(fitted.problem.model.name)}"
     panel.label(axes, title, panel.column_name(fitted, 0), "probability" if discrete else "density")
     panel.note(axes, notes)
@@ -96,7 +96,7 @@ def _draw_mmd_witness(fitted: "Fitted", axes: Any, grid: HostArray, witness: Hos
         axes.fill_between(grid, witness, where=side, label=meaning, **shade)
     title = "Where they differ:\nmodel minus data, smoothed"
     panel.label(axes, title, panel.column_name(fitted, 0), "MMD witness")
-    axes.margins(y=0.25)
+    axes.margins(y=0.3)
     panel.note(axes, [])
 
 
@@ -111,9 +111,8 @@ def _draw_stein_witness(fitted: "Fitted", axes: Any, grid: HostArray, witness: H
         arrows = {"s": 70 * strength[shown], "marker": marker, "color": DATA, "zorder": 3}
         if shown.any():
             axes.scatter(places[shown], 0 * places[shown], label=f"move {meaning}", **arrows)
-    title = "Where they differ: which way the data\nwould have to move to fit the model"
-    scale = ", on the log or logit scale" * bool(np.isfinite(fitted.support(0)).any())
-    panel.label(axes, title, panel.column_name(fitted, 0), f"Stein witness{scale}")
-    axes.margins(y=0.25)
+    scale = " (log or logit scale)" * bool(np.isfinite(fitted.support(0)).any())
+    panel.label(axes, panel.STEIN_MEANING, panel.column_name(fitted, 0), f"Stein witness{scale}")
+    axes.margins(y=0.3)
     if strength.any():
         panel.note(axes, [])

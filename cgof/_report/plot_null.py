@@ -12,6 +12,9 @@ from cgof._report.panel import DATA, NEUTRAL
 if TYPE_CHECKING:
     from cgof._result import Result
 
+_HEIGHT = 0.68
+"""The share of the panel that is drawn in. The rest is for the legend."""
+
 _FURTHEST = 4
 """How many times wider the axis may grow to reach the statistic."""
 
@@ -40,18 +43,20 @@ def _draw_replicates(result: "Result", axes: Any, replicates: HostArray) -> None
     finite = replicates[np.isfinite(replicates)]
     low, high = _limits(result, finite)
     heights, edges = np.histogram(finite, np.linspace(low, high, 51))
-    axes.stairs(heights, edges, fill=True, color=NEUTRAL, alpha=0.5, label="if the model were true")
-    axes.set(xlim=(low, high), ylim=(0, 1.4 * max(1, heights.max())))
+    panel.bars(axes, heights, edges, color=NEUTRAL, label="if the model were true")
+    axes.set(xlim=(low, high), ylim=(0, max(1, heights.max()) / _HEIGHT))
 
     notes = []
     if np.isfinite(result.threshold):
         name = f"threshold, {result.threshold:.3g}"
-        axes.axvline(result.threshold, color="black", linestyle="--", linewidth=1, label=name)
+        axes.axvline(
+            result.threshold, 0, _HEIGHT, color="black", linestyle="--", linewidth=1, label=name
+        )
     else:
         notes.append("no threshold: it could not reject")
     name = f"the data, {result.statistic:.3g}"
     if result.statistic <= high:
-        axes.axvline(result.statistic, color=DATA, linewidth=2.5, label=name)
+        axes.axvline(result.statistic, 0, _HEIGHT, color=DATA, linewidth=2.5, label=name)
     else:
         edge = {"transform": axes.transAxes, "markersize": 11, "color": DATA}
         axes.plot([0.97], [0.1], ">", label=f"{name}, far to the right", **edge)
@@ -60,6 +65,7 @@ def _draw_replicates(result: "Result", axes: Any, replicates: HostArray) -> None
     if failed := len(replicates) - len(finite):
         notes.append(f"{text.count(failed, 'replicate')} failed")
     panel.note(axes, notes)
+    axes.locator_params(axis="y", integer=True)
 
 
 def _limits(result: "Result", finite: HostArray) -> tuple[float, float]:

@@ -6,73 +6,75 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._report import panel
-from cgof._report.panel import DATA, MODEL, NEUTRAL
+from cgof._report.column_pair import Comparison
+from cgof._report.panel import DATA, MODEL
 
 if TYPE_CHECKING:
     from cgof._shell.fitted import Fitted
 
 _DOTS = 1000
-_PROBES = 200
-"""How many observations, and as many draws, show the witness in many dimensions."""
+_COMPARED = 20_000
+"""The most observations from which a pair of columns, and its witness, are found."""
 
 _MASSES = (0.95, 0.8, 0.5, 0.2)
 
 
 def draw(fitted: "Fitted", fit_axes: Any, witness_axes: Any) -> None:
     data, d = fitted.problem.data.values, fitted.problem.d
-    dots = data[np.random.default_rng(0).choice(len(data), min(len(data), _DOTS), replace=False)]
-    draws = fitted.draws(int(np.clip(len(data), _PROBES, _DOTS)))
-    pair = [0, 1]
-    if d > 2:
-        with_draws = draws is not None and not fitted.is_stein
-        points = np.concatenate([dots[:_PROBES], *([draws[:_PROBES]] if with_draws else [])])  # type: ignore[index]
-        witness = _witness(fitted, points, dots)
-        pair = _telling_pair(points, witness, fitted.is_stein)
+    rows = np.random.default_rng(0).choice(len(data), min(len(data), _COMPARED), replace=False)
+    some, dots = data[rows], data[rows[:_DOTS]]
+    draws = fitted.draws(max(2 * _DOTS, len(some) if d > 2 else 0))
+    comparison = _compare(fitted, some, draws) if d > 2 else None
+    pair = comparison.telling_pair() if comparison else [0, 1]
     limits = [panel.window(fitted, draws, column) for column in pair]
-    if d == 2:
-        points = _grid(limits, 17 if fitted.is_stein else 24).reshape(-1, 2)
-        witness = _witness(fitted, points, dots)
 
     shown = None if draws is None else draws[:, pair]
     notes = panel.out_of_view(data[:, pair], shown, limits)
     notes += _draw_model(fitted, fit_axes, shown, limits)
-    some = f", {len(dots):,} of {len(data):,}" * (len(dots) < len(data))
-    _scatter(fitted, fit_axes, dots[:, pair], color=DATA, label=f"data{some}")
+    share = f", {len(dots):,} of {len(data):,}" * (len(dots) < len(data))
+    _scatter(fitted, fit_axes, dots[:, pair], color=DATA, label=f"data{share}")
     panel.note(fit_axes, notes)
 
+    grid = _grid(limits, 17 if fitted.is_stein else 24)
+    witness = _witness(fitted, comparison, some, pair, grid)
     if fitted.is_stein:
         _scatter(fitted, witness_axes, dots[:, pair], color=DATA, alpha=0.2)
-        _draw_arrows(witness_axes, points[:, pair], witness[:, pair])
-        meaning = "Where they differ: which way the data\nwould have to move to fit the model"
+        _draw_arrows(witness_axes, grid, witness)
+        meaning = panel.STEIN_MEANING
     else:
-        _draw_heights(witness_axes, points[:, pair], witness[:, 0], on_grid=d == 2)
+        _draw_heights(witness_axes, grid, witness[..., 0])
         meaning = "Where they differ: red has more model\nthan data, blue has more data"
-    title = (
-        "The data and the fitted" if d == 2 else f"2 of {d:,} columns of the data, and the fitted"
-    )
-    title += f"\n{panel.shorten(fitted.problem.model.name)}"
+    title = "The data" if d == 2 else f"2 of the data's {d:,} columns"
+    title += f" and the fitted\n{panel.shorten(fitted.problem.model.name)}"
     for axes, heading in (fit_axes, title), (witness_axes, meaning):
         panel.label(axes, heading, *(panel.column_name(fitted, column) for column in pair))
         axes.set(xlim=limits[0], ylim=limits[1])
 
 
-def _witness(fitted: "Fitted", points: HostArray, dots: HostArray) -> HostArray:
-    """Evaluate the witness, with a vector's parts in units that suit each column's axis."""
-    witness = np.nan_to_num(fitted.host_witness(points))
+def _compare(fitted: "Fitted", data: HostArray, draws: HostArray | None) -> Comparison | None:
     if not fitted.is_stein:
-        return witness
-    low, high = np.quantile(fitted.problem.family.to_real_line(dots[None])[0], [0.05, 0.95], axis=0)
-    return np.asarray(witness * (high - low))
+        return None if draws is None else Comparison(data, draws=draws)
+    z = fitted.problem.family.to_real_line(data[None])
+    return Comparison(z[0], scores=fitted.problem.family.scores(fitted.estimate.theta[None], z)[0])
 
 
-def _telling_pair(points: HostArray, witness: HostArray, is_stein: bool) -> list[int]:
-    """Return the two columns along which the witness is largest, or varies most."""
-    if is_stein:
-        strengths = np.mean(witness**2, axis=0)
+def _witness(
+    fitted: "Fitted",
+    comparison: Comparison | None,
+    data: HostArray,
+    pair: list[int],
+    grid: HostArray,
+) -> HostArray:
+    """Evaluate the witness on a mesh, with a vector's parts in units that suit each axis."""
+    points = np.tile(np.median(data, axis=0), (*grid.shape[:2], 1))
+    points[..., pair] = grid
+    mesh = fitted.problem.family.to_real_line(points)[..., pair] if fitted.is_stein else grid
+    if comparison:
+        witness = comparison.witness(pair, mesh)
     else:
-        by_rank = witness[np.argsort(points, axis=0), 0]
-        strengths = np.var([part.mean(axis=0) for part in np.array_split(by_rank, 8)], axis=0)
-    return sorted(np.argsort(-strengths)[:2].tolist())
+        witness = fitted.host_witness(points.reshape(-1, data.shape[1]))
+        witness = witness.reshape(*grid.shape[:2], -1)
+    return np.nan_to_num(witness * np.ptp(mesh, axis=(0, 1)) if fitted.is_stein else witness)
 
 
 def _grid(limits: list[tuple[float, float]], size: int) -> HostArray:
@@ -107,29 +109,24 @@ def _draw_model(
         axes.contour(grid[..., 0], grid[..., 1], density, levels, colors=MODEL, linewidths=1.2)
         axes.plot([], [], color=MODEL, label="fitted model")
     elif draws is not None:
-        _scatter(fitted, axes, draws, color=MODEL, label="fitted model, simulated")
+        count = int(np.clip(fitted.problem.n, _DOTS // 5, _DOTS))
+        _scatter(fitted, axes, draws[:count], color=MODEL, label="fitted model, simulated")
     else:
         return ["no density or draws of the model"]
     return []
 
 
-def _draw_arrows(axes: Any, points: HostArray, vectors: HostArray) -> None:
+def _draw_arrows(axes: Any, grid: HostArray, vectors: HostArray) -> None:
+    vectors = vectors.reshape(-1, 2)
     longest = np.hypot(*vectors.T).max() or 1.0
-    style = {"scale": 12, "scale_units": "width", "width": 0.004, "minlength": 0, "pivot": "middle"}
-    axes.quiver(*points.T, *(vectors.T / longest), color="black", **style)
+    style = {"scale": 12, "scale_units": "width", "width": 0.005, "minlength": 0, "pivot": "middle"}
+    axes.quiver(*grid.reshape(-1, 2).T, *(vectors.T / longest), color="black", **style)
 
 
-def _draw_heights(axes: Any, points: HostArray, heights: HostArray, on_grid: bool) -> None:
+def _draw_heights(axes: Any, grid: HostArray, heights: HostArray) -> None:
     top = np.abs(heights).max() or 1.0
-    colors = {"cmap": "RdBu_r", "vmin": -top, "vmax": top}
-    if on_grid:
-        side = round(len(points) ** 0.5)
-        surface = (values.reshape(side, side) for values in (*points.T, heights))
-        drawn = axes.pcolormesh(*surface, shading="gouraud", **colors)
-    else:
-        drawn = axes.scatter(
-            *points.T, c=heights, s=22, edgecolors=NEUTRAL, linewidths=0.3, **colors
-        )
+    style = {"cmap": "RdBu_r", "vmin": -top, "vmax": top, "shading": "gouraud"}
+    drawn = axes.pcolormesh(grid[..., 0], grid[..., 1], heights, **style)
     # An inset leaves the layout of the caller's figure alone.
     bar = axes.inset_axes((1.02, 0, 0.04, 1))
     axes.figure.colorbar(drawn, cax=bar, label="MMD witness")

@@ -76,7 +76,9 @@ def run(problem: Problem, plan: Plan, resampling: Resampling) -> Result:
     pvalue = pvalues.pvalue(statistics)
 
     kernels = tuple(view.kernel for view in plan.views if view.kernel is not None)
-    clearest = min((c for c in components if c.kernel is not None), key=lambda c: c.pvalue)
+    clearest = min(
+        (c for c in components if c.kernel is not None), key=lambda c: (c.pvalue, -c.weight)
+    )
     fitted = Fitted(problem, found, samples, clearest.kernel)
     return Result(
         statistic=float(statistics[0]),
