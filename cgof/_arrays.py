@@ -27,7 +27,7 @@ def like(values: Any, model: Array) -> Array:
     xp = namespace(model)
     if xp is not np and isinstance(values, np.ndarray | np.generic):
         # Some libraries refuse negative strides and read-only memory.
-        values = np.require(values, requirements="CW")
+        values = np.require(np.asarray(values), requirements=["C", "W"])
     elif array_api_compat.is_array_api_obj(values) and namespace(values) is xp:
         return xp.astype(values, model.dtype, copy=False)
     return xp.asarray(values, dtype=model.dtype, device=array_api_compat.device(model))

@@ -14,7 +14,7 @@ import jax
 import numpy as np
 
 
-def _outline(value: Any, leaves: list[Any]) -> Hashable:
+def _outline(value: Any, leaves: list[Any]) -> tuple[Any, ...]:
     if isinstance(value, jax.Array | np.ndarray | float):
         leaves.append(value)
         return ("leaf", None, ())

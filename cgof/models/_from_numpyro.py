@@ -48,7 +48,6 @@ class NumpyroModel(DistributionModel):
     library = "jax"
 
     def _sample_with(self, distribution: Any, rng: np.random.Generator, n: int) -> Array:
-        import jax
+        from cgof_jax._sampling import sample
 
-        high, low = rng.integers(2**31, size=2).tolist()
-        return distribution.sample(jax.random.fold_in(jax.random.key(high), low), (n,))
+        return sample(distribution, rng, n)

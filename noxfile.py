@@ -1,0 +1,114 @@
+"""Every check of the project. `nox` runs what CI runs, and `nox --list` shows the rest.
+
+CGOF_BACKEND picks one backend for the tests. CGOF_DEVICE=cuda runs JAX and PyTorch on a GPU.
+"""
+
+import os
+import shutil
+import tempfile
+from pathlib import Path
+
+import nox
+
+nox.options.default_venv_backend = "venv"
+nox.options.reuse_existing_virtualenvs = True
+
+ROOT = Path(__file__).parent
+PROJECT = nox.project.load_toml("pyproject.toml")["project"]
+DEVICE = os.environ.get("CGOF_DEVICE")
+
+PYTEST = ["pytest", "pytest-xdist", "hypothesis"]
+PEERS = ["pingouin", "statsmodels"]
+TORCH = "torch==2.13.0"
+LIBRARIES = {
+    "numpy": [*PEERS, "matplotlib", "polars", "pyarrow", "dask[distributed]", "psutil"],
+    "strict": ["array-api-strict"],
+    "jax": ["jax[cuda12]" if DEVICE else "jax", "optax", "numpyro", "blackjax"],
+    "torch": [TORCH],
+}
+BACKENDS = [os.environ["CGOF_BACKEND"]] if "CGOF_BACKEND" in os.environ else list(LIBRARIES)
+
+
+def install(session, *packages):
+    session.install("--quiet", "--no-compile", *packages, "--editable", ".[examples]")
+
+
+def run_suite(session, backend, *arguments, device=None):
+    # The suite takes the cores by running tests side by side.
+    env = {"CGOF_BACKEND": backend, "CGOF_DEVICE": device or "", "OMP_NUM_THREADS": "1"}
+    session.run("pytest", "-q", "--numprocesses=auto", "--maxprocesses=4", *arguments, env=env)
+
+
+@nox.session
+@nox.parametrize("backend", [nox.param(backend, id=backend) for backend in BACKENDS])
+def tests(session, backend):
+    """Run the suite on one backend, in float64 and float32."""
+    install(session, *PYTEST, *LIBRARIES[backend])
+    devices = {"numpy": [None], "strict": ["CPU_DEVICE", "device1"]}.get(backend, [DEVICE])
+    for device in devices:
+        run_suite(session, backend, *session.posargs, device=device)
+
+
+@nox.session
+def lint(session):
+    """Run ruff on all code, and mypy on the source."""
+    session.install("--quiet", "ruff~=0.17.8", "mypy~=2.5.0", "--editable", ".")
+    session.run("ruff", "check")
+    session.run("ruff", "format", "--check")
+    session.run("mypy")
+
+
+@nox.session
+def docs(session):
+    """Build the manual into docs/_build; a warning is an error."""
+    session.install("--quiet", "sphinx", "myst-parser", "numpydoc", "--editable", ".")
+    session.run("sphinx-build", "-q", "-W", "--keep-going", "docs", "docs/_build")
+
+
+@nox.session(reuse_venv=False)
+def package(session):
+    """Install the wheel, and then from git, with no extras, and use each outside the checkout."""
+    session.install("--quiet", "build")
+    with tempfile.TemporaryDirectory() as folder:
+        session.run("python", "-m", "build", "--outdir", folder, silent=True)
+        script = shutil.copy(ROOT / "tests" / "plain_install.py", folder)
+        sources = [str(next(Path(folder).glob("*.whl")))]
+        if (ROOT / ".git").exists():
+            sources.append(f"git+{ROOT.resolve().as_uri()}")
+        for source in sources:
+            session.install("--quiet", "--no-compile", source)
+            with session.chdir(folder):
+                session.run("python", script, str(ROOT / "docs" / "first-test.md"))
+            session.run("pip", "uninstall", "--quiet", "--yes", "cgof")
+
+
+@nox.session
+def minimum(session):
+    """Test with each requirement at its lower bound. PyTorch's is that of `tests(torch)`."""
+    extras = PROJECT["optional-dependencies"]
+    requirements = PROJECT["dependencies"] + extras["jax"] + extras["plot"] + extras["examples"]
+    install(session, *PYTEST, *(each.replace(">=", "==") for each in requirements))
+    shared = ["tests/test_paper_tests.py", "tests/test_front_door.py"]
+    run_suite(session, "numpy", *shared, "tests/models", "tests/test_plot.py")
+    run_suite(session, "jax", "tests/test_discrepancies.py", "tests/models/user/test_scores.py")
+
+
+@nox.session(default=False)
+def calibration(session):
+    """Measure level and power in thousands of seeded runs."""
+    install(session, "pytest", *PEERS)
+    session.run("pytest", "-s", *(session.posargs or ["tests/calibration"]))
+
+
+@nox.session(default=False)
+def benchmark(session):
+    """Measure time and memory on each backend, beside the peers."""
+    install(session, "jax", TORCH, "pingouin", "matplotlib")
+    session.run("python", "-m", "tests.benchmarks", *session.posargs)
+
+
+@nox.session(default=False)
+def paper(session):
+    """Redraw the paper's figures: all, or those named after `--`."""
+    install(session, "matplotlib", *PEERS)
+    session.run("python", "docs/paper/run.py", *session.posargs)

@@ -1,0 +1,71 @@
+"""Every Python block of the README and the manual runs, and so does every docstring's example.
+
+The blocks of a page share their names and run in order. One that imports JAX or PyTorch stands
+alone, and runs with that backend.
+"""
+
+import doctest
+import re
+from pathlib import Path
+
+import pytest
+
+import cgof
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
+
+
+def library_of(block):
+    found = re.search(r"^import (jax|torch)", block, re.MULTILINE)
+    return found[1] if found else "numpy"
+
+
+def scripts():
+    for page in PAGES:
+        code = blocks(page, "python")
+        if shared := [block for block in code if library_of(block) == "numpy"]:
+            yield pytest.param(shared, id=page.stem)
+        for index, block in enumerate(code):
+            if (library := library_of(block)) != "numpy":
+                marks = pytest.mark.library(library)
+                yield pytest.param([block], id=f"{page.stem}-{index}", marks=marks)
+
+
+@pytest.mark.parametrize("script", list(scripts()))
+def test_blocks_run(script, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    names = {"__name__": "__main__"}
+    for block in script:
+        exec(block, names)
+
+
+def test_ci_runs_the_readme_command():
+    command = (ROOT / ".ci" / "run").read_text().splitlines()[-1]
+    assert any(command in block.splitlines() for block in blocks(PAGES[0], "sh"))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_commands_name_what_exists(page):
+    text = page.read_text("utf-8")
+    sessions = re.findall(r"^def (\w+)\(session", (ROOT / "noxfile.py").read_text(), re.MULTILINE)
+    assert set(re.findall(r"nox -s \"?(\w+)", text)) <= set(sessions)
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", text)
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_docstring_examples():
+    runner = doctest.DocTestRunner()
+    for module in (cgof, cgof.kernels, cgof.models, cgof.estimators, cgof.bootstraps):
+        for name in module.__all__:
+            if not callable(item := getattr(module, name)):
+                continue
+            for example in doctest.DocTestFinder().find(item, name, globs={name: item}):
+                runner.run(example)
+    assert runner.tries > 10
+    assert runner.failures == 0
