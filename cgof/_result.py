@@ -131,7 +131,7 @@ class Result:
         data's units, but the vectors are on the log or logit scale, and NaN outside the support.
 
         An aggregated test, or `composite_test`, uses the kernel view with the smallest p-value,
-        and of views that tie, the one with the most weight.
+        and of views that tie, the one that is furthest beyond its replicates.
 
         Parameters
         ----------

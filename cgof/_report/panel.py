@@ -27,9 +27,9 @@ def label(axes: Any, title: str, x: str, y: str = "") -> None:
 
 def note(axes: Any, lines: list[str]) -> None:
     """Put remarks in the legend, which finds its own way round what is drawn."""
-    for line in lines:
-        axes.plot([], [], linestyle="none", label=line)
-    axes.legend(loc="best", fontsize="small", framealpha=0.8, edgecolor="none")
+    handles, _ = axes.get_legend_handles_labels()
+    handles += [axes.plot([], [], linestyle="none", label=line)[0] for line in lines]
+    axes.legend(handles=handles, loc="best", fontsize="small", framealpha=0.8, edgecolor="none")
 
 
 def bars(axes: Any, heights: HostArray, edges: HostArray, **style: Any) -> None:

@@ -17,6 +17,9 @@ def draw(result: "Result", fitted: "Fitted", axes: Any) -> Any:
     with np.errstate(all="ignore"):
         (plot_line if fitted.problem.d == 1 else plot_plane).draw(fitted, fit, witness)
         plot_null.draw(result, null)
+    if not result.reject:
+        # The witness fills its panel however small it is.
+        witness.title.set_text(f"{witness.get_title()}\n(this may be chance alone)")
     return panels
 
 

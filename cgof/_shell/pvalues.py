@@ -21,6 +21,15 @@ def pvalue(statistics: HostArray) -> float:
     return float(np.count_nonzero(statistics >= statistics[0]) / len(statistics))
 
 
+def clearest(statistics: HostArray) -> int:
+    """Return the column with the smallest p-value; of several, the furthest from its replicates."""
+    finite = statistics[np.isfinite(statistics).all(axis=1)]
+    typical = np.median(finite, axis=0)
+    spread = np.median(np.abs(finite - typical), axis=0)
+    leads = (finite[0] - typical) / np.where(spread > 0, spread, np.inf)
+    return int(np.lexsort((-leads, [pvalue(column) for column in statistics.T]))[0])
+
+
 def threshold(statistics: HostArray, alpha: float) -> float:
     """Return the value that the statistic must exceed for the p-value to be `alpha` or less."""
     allowed = np.count_nonzero(np.arange(1, len(statistics)) / len(statistics) <= alpha)

@@ -13,6 +13,7 @@ from cgof._measures.measure import Measure, Samples
 from cgof._result import Component, Result
 from cgof._shell import null_distributions, pvalues
 from cgof._shell.fitted import Fitted
+from cgof._shell.limits import check_memory
 from cgof._shell.measure_choice import check_tangent_memory, supports_ksd
 from cgof._shell.options import Resampling, too_few_resamples
 from cgof._shell.problem import Problem
@@ -20,6 +21,8 @@ from cgof._shell.views import View, through
 
 ROWS_PER_PARAMETER = 40
 """With fewer observations than this, the corrected bootstrap rejects too often."""
+
+_FLAT = 0.02
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +42,8 @@ class Plan:
 def fit_data(problem: Problem, measure: Measure, estimator: Any) -> tuple[Samples, Estimate]:
     if minimises_distance(estimator):
         check_tangent_memory(measure, problem.n, problem.d)
+        starts = getattr(estimator, "starts", None) or 1
+        check_memory(starts * measure.family.size, "the starts of the fit", "Lower starts.")
     noise = measure.noise(problem.rng, 1)
     samples = measure.prepare(problem.data.values[None], noise, shuffle=True)
     return samples, estimate(measure, samples, estimator, problem.rng)
@@ -57,10 +62,10 @@ def run(problem: Problem, plan: Plan, resampling: Resampling) -> Result:
     else:
         table, doubts = _multiplier_table(problem, plan, samples, found, resampling)
         warnings += doubts
-    if not np.isfinite(table[0]).all():
+    if not np.isfinite(to_host(like(table[0], problem.data.like))).all():
         raise not_finite(problem, found)
     table, failed = pvalues.settle(table, plan.measure.device.precision)
-    warnings += _replicate_warnings(problem, table, failed)
+    warnings += _replicate_warnings(problem, plan, table, failed)
 
     weights = np.array([view.weight for view in plan.views])
     components = tuple(
@@ -76,10 +81,8 @@ def run(problem: Problem, plan: Plan, resampling: Resampling) -> Result:
     pvalue = pvalues.pvalue(statistics)
 
     kernels = tuple(view.kernel for view in plan.views if view.kernel is not None)
-    clearest = min(
-        (c for c in components if c.kernel is not None), key=lambda c: (c.pvalue, -c.weight)
-    )
-    fitted = Fitted(problem, found, samples, clearest.kernel)
+    with_kernel = np.array([view.kernel is not None for view in plan.views])
+    fitted = Fitted(problem, found, samples, kernels[pvalues.clearest(table[:, with_kernel])])
     return Result(
         statistic=float(statistics[0]),
         pvalue=pvalue,
@@ -134,6 +137,15 @@ def _check_bootstrap(problem: Problem, plan: Plan) -> None:
     family = problem.family
     if plan.bootstrap == "corrected":
         check_tangent_memory(plan.measure, problem.n, problem.d)
+    if (
+        plan.bootstrap != "parametric"
+        and family.discrete
+        and not np.ptp(problem.data.values, 0).any()
+    ):
+        raise ValueError(
+            f"The data is constant, so the {plan.bootstrap} bootstrap has no variation to "
+            'resample. Use bootstrap="parametric".'
+        )
     if plan.bootstrap == "parametric" and not family.has_sampler:
         other = "" if supports_ksd(family) else " in mmd_test"
         raise ValueError(
@@ -151,6 +163,11 @@ def _bootstrap_warnings(problem: Problem, plan: Plan, found: Estimate) -> list[s
             f"estimator {found.method!r} it may reject too often. Use "
             'bootstrap="parametric" or "corrected", or leave estimator=None.'
         ]
+    if plan.bootstrap == "corrected" and family.size and problem.few_values():
+        return [
+            f"Nearly all the observations share {family.size + 1} values or fewer, and then the "
+            'corrected bootstrap rejects too often. Use bootstrap="parametric".'
+        ]
     if plan.bootstrap == "corrected" and problem.n < ROWS_PER_PARAMETER * family.size:
         return [
             f"The corrected bootstrap rejects too often with fewer than {ROWS_PER_PARAMETER} "
@@ -160,7 +177,9 @@ def _bootstrap_warnings(problem: Problem, plan: Plan, found: Estimate) -> list[s
     return []
 
 
-def _replicate_warnings(problem: Problem, table: HostArray, failed: HostArray) -> list[str]:
+def _replicate_warnings(
+    problem: Problem, plan: Plan, table: HostArray, failed: HostArray
+) -> list[str]:
     if failed.any():
         return [
             f"{failed.sum()} of {len(failed) - 1} replicates failed: drawing from "
@@ -173,5 +192,12 @@ def _replicate_warnings(problem: Problem, table: HostArray, failed: HostArray) -
             f"{problem.family.name} fits this data and every replicate exactly, as far as the "
             "kernel can see, so the test has no power. Use a smaller lengthscale, more varied "
             "data, or a model with fewer parameters."
+        ]
+    flat = np.ptp(table, axis=0) <= _FLAT * np.abs(table[0])
+    if plan.bootstrap != "parametric" and len(table) > 10 and flat.all():
+        return [
+            f"The replicates of the {plan.bootstrap} bootstrap all but equal the statistic, so it "
+            "cannot see a misfit. An extreme outlier or a tiny lengthscale is the usual cause. "
+            'Look for one, or use ksd_test or mmd_test with bootstrap="parametric".'
         ]
     return []

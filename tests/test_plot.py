@@ -1,0 +1,155 @@
+import dataclasses
+import sys
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import cgof
+from cgof import kernels, models
+from cgof._report.column_pair import Comparison
+
+matplotlib = pytest.importorskip("matplotlib")
+
+QUICK = {"n_resamples": 19, "rng": 0}
+Z = np.random.default_rng(0).normal(size=100)
+QUARTIC = cgof.Model(
+    init={"scale": 1.0},
+    bounds={"scale": (0, None)},
+    log_density=lambda params, x: -np.sum(x**4, axis=1) / params["scale"],
+)
+
+
+def drawn(result):
+    """Draw on a figure of our own, and render it, which is when bad labels and limits fail."""
+    from matplotlib.figure import Figure
+
+    axes = Figure().subplots(1, 3)
+    assert list(result.plot(axes)) == list(axes)
+    axes[0].figure.draw_without_rendering()
+    return axes
+
+
+def legend(axes):
+    return " | ".join(text.get_text() for text in axes.get_legend().get_texts())
+
+
+def line(axes, label):
+    return next(line for line in axes.lines if line.get_label().startswith(label))
+
+
+def test_one_column_shows_the_density_witness_and_null():
+    result = cgof.composite_test(Z, models.Normal(), **QUICK)
+    fit, witness, null = drawn(result)
+    x, density = line(fit, "fitted model").get_data()
+    np.testing.assert_allclose(density, stats.norm.pdf(x, Z.mean(), Z.std()))
+    assert sum(bar.get_width() * bar.get_height() for bar in fit.patches) == pytest.approx(1)
+    x, curve = witness.lines[1].get_data()
+    np.testing.assert_allclose(curve, result.witness(x))
+    assert line(null, "threshold").get_xdata()[0] == result.threshold
+    assert line(null, "the data").get_xdata()[0] == result.statistic
+    assert "Not rejected" in null.get_title()
+
+
+def test_counts_get_a_bar_each(rng):
+    counts = rng.poisson(3, size=100)
+    fit, _, _ = drawn(cgof.mmd_test(counts, models.Poisson(3.0), **QUICK))
+    for bar in fit.patches:
+        assert bar.get_height() == pytest.approx(np.mean(counts == bar.get_center()[0]))
+    x, probabilities = line(fit, "fitted model").get_data()
+    np.testing.assert_allclose(probabilities, stats.poisson.pmf(x, 3))
+
+
+def test_simulator_is_drawn_from_its_draws_with_names_as_they_are():
+    name = r"$\nonsense_$"
+    model = cgof.Model(init={}, sample=lambda params, rng, n: rng.normal(size=n), name=name)
+    data = pytest.importorskip("pandas").Series(Z, name=name)
+    fit, witness, _ = drawn(cgof.mmd_test(data, model, **QUICK))
+    assert "simulated" in legend(fit)
+    assert name in fit.get_title()
+    assert fit.get_xlabel() == witness.get_xlabel() == name
+
+
+def test_an_outlier_crushes_no_panel():
+    fit, _, null = drawn(cgof.ksd_test([*Z, 1e6], models.Normal(0.0, 1.0), **QUICK))
+    assert fit.get_xlim()[1] < 10
+    assert "1 observation out of view" in legend(fit)
+    assert null.get_xlim()[1] < 100
+    assert "far to the right" in legend(null)
+
+
+@pytest.mark.parametrize("replicates", [[1, 2, np.inf], [np.inf] * 3, [0, 0, np.inf]])
+def test_failed_replicates_and_no_threshold(replicates):
+    result = cgof.ksd_test(Z, models.Normal(), **QUICK)
+    result = dataclasses.replace(result, null_distribution=np.array(replicates), threshold=np.inf)
+    _, _, null = drawn(result)
+    assert "failed" in legend(null)
+    assert "could not reject" in legend(null)
+
+
+def test_bound_test():
+    result = cgof.mmd_bound_test(Z, models.Normal(), kernel=kernels.Gaussian(1.0))
+    _, _, null = drawn(result)
+    assert [bar.get_width() for bar in null.patches] == [result.threshold, result.statistic]
+
+
+@pytest.mark.parametrize("test", [cgof.ksd_test, cgof.mmd_test])
+@pytest.mark.parametrize(("d", "pair"), [(2, (0, 1)), (6, (1, 4)), (120, (7, 111))])
+def test_the_pair_of_columns_that_fails_is_shown(rng, test, d, pair):
+    data = rng.normal(size=(300, d))
+    data[:, pair] = 0.4 * data[:, pair] + rng.choice([-1, 1], size=(300, 1))
+    model = models.MultivariateNormal(np.zeros(d), np.eye(d))
+    for axes in drawn(test(data, model, bootstrap="wild", **QUICK))[:2]:
+        assert (axes.get_xlabel(), axes.get_ylabel()) == tuple(f"column {j}" for j in pair)
+
+
+def test_witness_of_a_pair_has_the_usual_signs(rng):
+    data, shift = rng.normal(size=(2000, 3)), np.array([1.0, 0.0, -1.0])
+    grid = np.stack(np.meshgrid([-1.0, 0.0, 1.0], [-1.0, 0.0, 1.0]), axis=-1)
+    field = Comparison(data, scores=shift - data).witness([0, 2], grid)
+    assert np.all(np.sign(field) == [1, -1])
+    heights = Comparison(data, draws=data + shift).witness([0, 2], grid)[..., 0]
+    assert heights[0, 2] > 0 > heights[2, 0]
+
+
+def test_unnormalised_density_is_recovered_from_its_score(rng):
+    result = cgof.composite_test(rng.normal(size=(80, 2)), QUARTIC, **QUICK)
+    grid = np.stack(np.meshgrid(np.linspace(-1, 2, 200), np.linspace(-2, 1, 150)), axis=-1)
+    density = result._fitted.density_on_plane(grid)
+    expected = np.exp(-np.sum(grid**4, axis=-1) / result.params["scale"])
+    np.testing.assert_allclose(density / density.max(), expected, atol=1e-3)
+    assert "fitted model" in legend(drawn(result)[0])
+
+
+def test_model_with_neither_density_nor_draws(rng):
+    fit, _, _ = drawn(cgof.composite_test(rng.normal(size=(80, 3)), QUARTIC, **QUICK))
+    assert "no density or draws" in legend(fit)
+
+
+def test_new_figure_changes_no_global_state(monkeypatch):
+    from matplotlib import pyplot
+
+    pyplot.switch_backend("agg")
+    monkeypatch.setattr(pyplot, "show", pytest.fail)
+    generator = np.random.default_rng(0)
+    result = cgof.ksd_test(Z, models.Normal(), n_resamples=19, rng=generator)
+
+    def state():
+        return repr(
+            (dict(matplotlib.rcParams), np.random.get_state(), generator.bit_generator.state)
+        )
+
+    before = state()
+    axes = result.plot()
+    pyplot.close(axes[0].figure)
+    assert len(axes) == 3
+    assert state() == before
+
+
+def test_errors_give_the_remedy(monkeypatch):
+    result = cgof.ksd_test(Z, models.Normal(), **QUICK)
+    with pytest.raises(ValueError, match="three Matplotlib axes"):
+        result.plot(drawn(result)[0])
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    with pytest.raises(ImportError, match=r"cgof\[plot\]"):
+        result.plot()
