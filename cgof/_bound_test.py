@@ -7,7 +7,7 @@ import numpy as np
 from cgof._fitting.estimate import distance_at
 from cgof._measures.exact_mean import ExactMeanMeasure
 from cgof._result import Result
-from cgof._shell.entry import answer
+from cgof._shell.entry import answer, entry_point
 from cgof._shell.fitted import Fitted
 from cgof._shell.kernel_choice import choose_kernels, read_kernels
 from cgof._shell.measure_choice import exact_mean_measure
@@ -22,6 +22,7 @@ _GUARANTEE_VOID = (
 )
 
 
+@entry_point
 def mmd_bound_test(
     data: Any,
     model: Any,
@@ -52,7 +53,11 @@ def mmd_bound_test(
         `pvalue` and `null_distribution` are None.
     """
     alpha = read_alpha(alpha)
-    return answer(lambda: _run(pose(data, model, nan_policy, rng), kernel, alpha), alpha)
+
+    def test() -> Result:
+        return _run(pose(data, model, nan_policy, rng, needs_gram=True), kernel, alpha)
+
+    return answer(test, alpha)
 
 
 def _run(problem: Problem, kernel: Any, alpha: float) -> Result:

@@ -4,9 +4,10 @@ from typing import Any, Literal
 
 import numpy as np
 
+from cgof._fitting.choice import minimises_distance
 from cgof._fitting.estimate import distance_at
 from cgof._result import FitResult
-from cgof._shell.entry import NAN_ANSWER
+from cgof._shell.entry import NAN_ANSWER, entry_point
 from cgof._shell.fitted import Fitted
 from cgof._shell.measure_choice import supports_ksd
 from cgof._shell.options import check_choice
@@ -15,6 +16,7 @@ from cgof._shell.problem import MissingValues, pose, warn
 from cgof._shell.run import fit_data, not_finite
 
 
+@entry_point
 def fit(
     data: Any,
     model: Any,
@@ -47,16 +49,15 @@ def fit(
     3
     """
     check_choice(discrepancy, "discrepancy", ("ksd", "mmd", None))
-    with np.errstate(all="ignore"):
-        try:
-            problem = pose(data, model, nan_policy, rng)
-        except MissingValues:
-            warn((NAN_ANSWER,))
-            return FitResult(params={}, discrepancy=np.nan, converged=False)
-        name = discrepancy or ("ksd" if supports_ksd(problem.family) else "mmd")
-        plan = make_plan(problem, name, kernel=kernel, estimator=estimator)
-        samples, found = fit_data(problem, plan.measure, estimator)
-        distance = float(distance_at(found.measure, samples, found.fits)[0])
+    try:
+        problem = pose(data, model, nan_policy, rng, needs_gram=minimises_distance(estimator))
+    except MissingValues:
+        warn((NAN_ANSWER,))
+        return FitResult(params={}, discrepancy=np.nan, converged=False)
+    name = discrepancy or ("ksd" if supports_ksd(problem.family) else "mmd")
+    plan = make_plan(problem, name, kernel=kernel, estimator=estimator)
+    samples, found = fit_data(problem, plan.measure, estimator)
+    distance = float(distance_at(found.measure, samples, found.fits)[0])
     if not np.isfinite(distance):
         raise not_finite(problem, found)
     warn(plan.warnings + found.warnings)

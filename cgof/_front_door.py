@@ -8,7 +8,7 @@ import numpy as np
 from cgof._arrays import HostArray
 from cgof._measures import low_rank
 from cgof._result import Result
-from cgof._shell.entry import answer
+from cgof._shell.entry import answer, entry_point
 from cgof._shell.kernel_choice import KernelChoice
 from cgof._shell.measure_choice import mmd_measure, stein_measure, supports_ksd
 from cgof._shell.options import read_resampling
@@ -31,6 +31,7 @@ _BUDGET = 1e6
 _FIT_STEPS = 6
 
 
+@entry_point
 def composite_test(
     data: Any,
     model: Any,
@@ -48,7 +49,8 @@ def composite_test(
     KSD if the model has a score, and else the MMD. It looks at the misfit at three lengthscales,
     and with the KSD also at its tails and skew, and combines those views into one p-value. It
     takes the parametric bootstrap unless that is impossible or too costly. The choices depend on
-    the size of the problem and the parts of the model alone, and the result reports them.
+    the size of the problem and the parts of the model, never on a clock, and the result reports
+    them.
 
     Parameters
     ----------
@@ -74,7 +76,7 @@ def composite_test(
     resampling = read_resampling(n_resamples, alpha, workers, progress)
 
     def test() -> Result:
-        problem = pose(data, model, nan_policy, rng)
+        problem = pose(data, model, nan_policy, rng, needs_gram=False)
         return run(problem, _choose(problem), resampling)
 
     return answer(test, resampling.alpha)
@@ -83,11 +85,12 @@ def composite_test(
 def _choose(problem: Problem) -> Plan:
     family, n, d = problem.family, problem.n, problem.d
     estimator = "mle" if family.has_own_estimator or family.has_likelihood else None
-    rank = low_rank.default_rank(d, family.size)
+    # A landmark gives the KSD one feature for each column.
+    rank = low_rank.default_rank(d, -(-family.size // d) if supports_ksd(family) else family.size)
     rank_or_exact = None if n <= max(_EXACT_ROWS, 2 * rank) else rank
     affordable = _cost(problem, estimator, rank_or_exact) <= _BUDGET
     too_few = n < ROWS_PER_PARAMETER * family.size
-    parametric = family.has_sampler and (affordable or too_few)
+    parametric = family.has_sampler and (affordable or too_few or problem.few_values())
     bootstrap = "parametric" if parametric else "corrected"
 
     if supports_ksd(family):

@@ -2,14 +2,16 @@
 
 from typing import Any, Literal
 
+from cgof._fitting.choice import minimises_distance
 from cgof._result import Result
-from cgof._shell.entry import answer
+from cgof._shell.entry import answer, entry_point
 from cgof._shell.options import read_resampling
 from cgof._shell.planning import make_plan
 from cgof._shell.problem import pose
 from cgof._shell.run import run
 
 
+@entry_point
 def ksd_test(
     data: Any,
     model: Any,
@@ -80,7 +82,7 @@ def ksd_test(
     resampling = read_resampling(n_resamples, alpha, workers, progress)
 
     def test() -> Result:
-        problem = pose(data, model, nan_policy, rng)
+        problem = pose(data, model, nan_policy, rng, needs_gram=minimises_distance(estimator))
         plan = make_plan(
             problem, "ksd", kernel=kernel, estimator=estimator, bootstrap=bootstrap, rank=rank
         )
@@ -89,6 +91,7 @@ def ksd_test(
     return answer(test, resampling.alpha)
 
 
+@entry_point
 def mmd_test(
     data: Any,
     model: Any,
@@ -133,7 +136,7 @@ workers, progress
     resampling = read_resampling(n_resamples, alpha, workers, progress)
 
     def test() -> Result:
-        problem = pose(data, model, nan_policy, rng)
+        problem = pose(data, model, nan_policy, rng, needs_gram=minimises_distance(estimator))
         plan = make_plan(
             problem,
             "mmd",

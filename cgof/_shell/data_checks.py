@@ -8,7 +8,8 @@ from cgof._arrays import HostArray
 from cgof._backend import to_host
 from cgof._shell.data import Data
 
-_CONSTANT_ULPS = 4
+# Doubles may have been through long sums. A shorter type has few steps to spare.
+_CONSTANT_ULPS = {2.0**-52: 32, 2.0**-23: 4}
 _DEPENDENT_ULPS = 2
 # Covers the error of the factorisation itself, and cancellation before the data came.
 _DEPENDENT_FLOOR = 1e-12
@@ -76,7 +77,8 @@ def check_spread(data: Data, *, model_name: str, full_rank: bool) -> None:
     n, d = data.values.shape
     for index, column in enumerate(data.values.T):
         low, high = float(column.min()), float(column.max())
-        if high - low <= _CONSTANT_ULPS * data.resolution * max(-low, high):
+        step = np.ldexp(data.resolution, np.frexp(max(-low, high))[1] - 1)
+        if high - low <= _CONSTANT_ULPS.get(data.resolution, 1) * step:
             if low == high:
                 cause = f"constant: every value is {_number(low)}"
             else:

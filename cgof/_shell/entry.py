@@ -1,6 +1,10 @@
 """What wraps each public test: quiet arithmetic within, and warnings without."""
 
+import difflib
+import functools
+import inspect
 from collections.abc import Callable
+from typing import ParamSpec, TypeVar
 
 import numpy as np
 
@@ -12,12 +16,40 @@ NAN_ANSWER = (
     'Pass nan_policy="omit" to drop those rows.'
 )
 
+Arguments = ParamSpec("Arguments")
+Answer = TypeVar("Answer")
+
+
+def entry_point(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
+    """Make a public function explain a misspelt option and a lack of memory."""
+    names = list(inspect.signature(function).parameters)
+
+    @functools.wraps(function)
+    def guarded(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Answer:
+        for name in kwargs:
+            if name not in names:
+                guesses = difflib.get_close_matches(name, names, n=1)
+                raise TypeError(
+                    f"{function.__name__}() got an unexpected keyword argument {name!r}. "
+                    + "".join(f"Did you mean {guess!r}? " for guess in guesses)
+                    + f"Its options are {', '.join(names[2:])}."
+                )
+        try:
+            # Overflow at a trial value of the parameters is routine, and dealt with on the spot.
+            with np.errstate(all="ignore"):
+                return function(*args, **kwargs)
+        except MemoryError as error:
+            raise ValueError(
+                f"This needs more memory than the process may use. {error} Use fewer rows, "
+                "columns, parameters or simulations, or a lower rank."
+            ) from error
+
+    return guarded
+
 
 def answer(test: Callable[[], Result], alpha: float) -> Result:
     try:
-        # Overflow at a trial value of the parameters is routine, and is dealt with where it occurs.
-        with np.errstate(all="ignore"):
-            result = test()
+        result = test()
     except MissingValues as stop:
         result = Result(
             statistic=np.nan,

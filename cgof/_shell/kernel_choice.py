@@ -14,6 +14,7 @@ from cgof.kernels._function import FunctionKernel, as_kernel
 from cgof.kernels._median import needs_data, with_default_scale
 
 _DOUBTFUL_RATIO = 50
+_ABSURD_RATIO = 1e30
 _PROBE_ROWS = 8
 
 
@@ -47,19 +48,51 @@ def choose_kernels(
     # A rough value is enough to judge lengthscales that were given.
     stride = 1 if any(map(needs_data, kernels)) else max(1, len(z) // 100)
     median = float(median_heuristic(z[::stride]))
-    compute_like = data_like
+    compute_like, doubts = data_like, []
 
     def settle(leaf: Any) -> Any:
         nonlocal compute_like
         if isinstance(leaf, FunctionKernel):
-            leaf, compute_like = _probe(leaf, z, compute_like, derivatives)
+            leaf, compute_like, matrix = _probe(leaf, z, compute_like, derivatives)
+            doubts.append(_width_warning(leaf, matrix))
         elif not isinstance(getattr(leaf, "lengthscale", 0.0), float):
             leaf = leaf._with_lengthscale(float(to_host(leaf.lengthscale)))
         return leaf
 
     kernels = tuple(with_default_scale(kernel, median)._map(settle) for kernel in kernels)
     choice = KernelChoice(kernels, compute_like)
+    _check_lengthscales(choice.overall, median)
+    # One part of a suitable width is enough.
+    if len(doubts) == len(choice.overall._leaves()) and all(doubts):
+        return replace(choice, warnings=doubts[0])
     return replace(choice, warnings=_lengthscale_warning(choice.overall, median))
+
+
+def _check_lengthscales(kernel: Kernel, median: float) -> None:
+    if np.any(abs(np.log(np.array(kernel._lengthscales()) / median)) > np.log(_ABSURD_RATIO)):
+        raise ValueError(
+            f"A lengthscale of {kernel!r} is over {_ABSURD_RATIO:.0e} times too small or too "
+            f"large for this data, whose median heuristic is {median:.3g}. Use a lengthscale near "
+            "that value, or leave it as None."
+        )
+
+
+def _width_warning(kernel: FunctionKernel, matrix: HostArray) -> tuple[str, ...]:
+    """Judge the lengthscale hidden in a function, from its values on a few distinct points."""
+    if len(matrix) < _PROBE_ROWS or not np.all(np.diagonal(matrix) > 0):
+        return ()
+    norms = np.sqrt(np.diagonal(matrix))
+    similarities = (matrix / norms / norms[:, None])[np.triu_indices(len(matrix), 1)]
+    if np.quantile(abs(similarities), 0.9) < 1e-6:
+        fault = "near zero between almost all observations: its lengthscale is far too small"
+    elif np.median(similarities) > 1 - _DOUBTFUL_RATIO**-2:
+        fault = "nearly the same between most observations: its lengthscale is far too large"
+    else:
+        return ()
+    return (
+        f"The kernel {kernel!r} is {fault} for this data. The test may then lose its level or "
+        "its power. Use a lengthscale near kernels.median_heuristic(data).",
+    )
 
 
 def _lengthscale_warning(kernel: Kernel, median: float) -> tuple[str, ...]:
@@ -77,8 +110,11 @@ def _lengthscale_warning(kernel: Kernel, median: float) -> tuple[str, ...]:
 
 def _probe(
     kernel: FunctionKernel, z: HostArray, data_like: Array, derivatives: bool
-) -> tuple[FunctionKernel, Array]:
-    """Find an array library in which a user's function works, and check that it is a kernel."""
+) -> tuple[FunctionKernel, Array, HostArray]:
+    """Find an array library in which a user's function works, and check that it is a kernel.
+
+    Return its matrix on some distinct points too.
+    """
     points = z[np.linspace(0, len(z) - 1, _PROBE_ROWS).astype(int)]
     failures = []
     for candidate in _libraries_for(kernel, points[0], data_like):
@@ -93,7 +129,9 @@ def _probe(
         _check_values(kernel, matrix)
         if derivatives:
             _check_smooth(kernel, moved)
-        return replace(kernel, fingerprint=matrix.tobytes()), candidate
+        distinct = np.unique(points, axis=0, return_index=True)[1]
+        marked = replace(kernel, fingerprint=matrix.tobytes())
+        return marked, candidate, matrix[np.ix_(distinct, distinct)]
     raise ValueError(
         f"The kernel {kernel!r} failed on two points of shape ({z.shape[1]},), with "
         f"{type(failures[0]).__name__}: {failures[0]} Write it as k(x, y) -> number, in the "

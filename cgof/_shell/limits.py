@@ -1,18 +1,43 @@
 """Requests that are refused before they exhaust the memory or the float type."""
 
+import os
+import sys
+from decimal import Decimal
+
 import numpy as np
 
 from cgof._arrays import HostArray
 
 ARRAY_BYTES = 2**31
+_COPIES = 8
+"""How many arrays of the largest size a computation may hold at once."""
+
+FEWER_PARAMETERS = "Hold some parameters fixed, or use a model with fewer."
 
 
 def check_memory(elements: int, what: str, remedy: str) -> None:
-    if 8 * elements > ARRAY_BYTES:
+    limit = min(ARRAY_BYTES, _usable_bytes() // _COPIES)
+    if 8 * elements > limit:
+        reason = "" if limit == ARRAY_BYTES else ", an eighth of what this process may use"
         raise ValueError(
-            f"This needs {8 * elements / 2**30:.3g} GiB of memory for {what}, and the limit for "
-            f"one array is {ARRAY_BYTES // 2**30} GiB. {remedy}"
+            f"This needs {Decimal(8 * int(elements)) / 2**30:.3g} GiB of memory for {what}, and "
+            f"the limit for one array is {limit / 2**30:.3g} GiB{reason}. {remedy}"
         )
+
+
+def check_gram_memory(size: int) -> None:
+    check_memory(size**2, f"the Gram matrix of {size:,} parameters", FEWER_PARAMETERS)
+
+
+def _usable_bytes() -> int:
+    """Return the machine's memory, or the cap on this process if that is lower."""
+    if sys.platform == "win32":
+        return sys.maxsize
+    import resource
+
+    cap = resource.getrlimit(resource.RLIMIT_AS)[0]
+    installed = os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    return min((size for size in (cap, installed) if size > 0), default=sys.maxsize)
 
 
 def check_magnitude(values: HostArray, precision: float) -> None:

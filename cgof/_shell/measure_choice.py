@@ -14,7 +14,7 @@ from cgof._measures.measure import Measure
 from cgof._measures.simulated import SimulatedMeasure
 from cgof._measures.stein import SteinMeasure
 from cgof._shell.kernel_choice import KernelChoice
-from cgof._shell.limits import check_memory
+from cgof._shell.limits import FEWER_PARAMETERS, check_gram_memory, check_memory
 from cgof._shell.problem import Problem
 from cgof.models._family import Family
 
@@ -22,7 +22,7 @@ EXACT_ROWS = 2000
 """The most observations for which ``rank="auto"`` is exact."""
 
 _EXACT_SIMULATIONS = 4 * EXACT_ROWS
-_FEWER = "Hold some parameters fixed, or use a model with fewer."
+_TRIAL_DRAWS = 32
 
 
 def supports_ksd(family: Family) -> bool:
@@ -93,6 +93,9 @@ def mmd_measure(
             f"observations. Use n_simulations >= {n}, or another bootstrap."
         )
     check_memory(m * d * (1 + family.size), "the simulations", "Lower n_simulations.")
+    if m > _EXACT_SIMULATIONS:
+        trial = family.noise(np.random.default_rng(0), 1, _TRIAL_DRAWS)
+        check_memory(m * (trial.size // _TRIAL_DRAWS), "the model's noise", "Lower n_simulations.")
     small = n <= EXACT_ROWS and m <= _EXACT_SIMULATIONS
     return SimulatedMeasure(
         **_shared(problem, choice, problem.data.values),
@@ -104,13 +107,13 @@ def mmd_measure(
 
 def check_tangent_memory(measure: Measure, n: int, d: int) -> None:
     """Refuse tangents that would not fit, before a fit or the corrected bootstrap needs them."""
-    check_memory(measure.family.size**2, "the Gram matrix of the parameters", _FEWER)
+    check_gram_memory(measure.family.size)
     rows = n if measure.rank is None else max(measure.rank, 256)
     width = d if measure.name == "ksd" else 1
     if isinstance(measure, SimulatedMeasure) and measure.rank is None:
         rows, width = measure.m, (d + 1) ** 2
     # The kernel's sums hold a few copies at once.
-    remedy = _FEWER if measure.rank else f"{_FEWER} Or set a rank, such as rank=256."
+    remedy = FEWER_PARAMETERS + ("" if measure.rank else " Or set a rank, such as rank=256.")
     check_memory(4 * measure.family.size * rows * width, "the tangents of the model", remedy)
 
 

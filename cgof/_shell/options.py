@@ -25,7 +25,8 @@ def read_resampling(n_resamples: Any, alpha: Any, workers: Any, progress: Any) -
     check_workers(workers)
     check_progress(progress)
     n_resamples = read_count(n_resamples, "n_resamples", "such as 999")
-    check_memory(n_resamples, "the null distribution", "Lower n_resamples.")
+    # A replicate has a value for each view, and ranking them makes copies.
+    check_memory(16 * n_resamples, "the null distribution", "Lower n_resamples.")
     return Resampling(n_resamples, read_alpha(alpha), workers, progress)
 
 
@@ -71,6 +72,6 @@ def too_few_resamples(resampling: Resampling) -> list[str]:
     return [
         f"With n_resamples={resampling.n_resamples} the smallest p-value is "
         f"{1 / (1 + resampling.n_resamples):.3g}, so the test can never reject at "
-        f"alpha={resampling.alpha:g}. Use n_resamples={int(np.ceil(1 / resampling.alpha)) - 1} "
+        f"alpha={resampling.alpha:g}. Use n_resamples={np.ceil(1 / resampling.alpha) - 1:.0f} "
         "or, better, many more."
     ]

@@ -10,11 +10,13 @@ import numpy as np
 from cgof._arrays import epsilon
 from cgof._shell.data import Data, read_data
 from cgof._shell.data_checks import check_shape, check_spread, check_support, tie_warning
-from cgof._shell.limits import check_magnitude
+from cgof._shell.limits import check_gram_memory, check_magnitude
 from cgof._shell.options import read_rng
 from cgof.models._as_model import as_model
 from cgof.models._family import Family
 from cgof.models._model import Model
+
+_FEWEST_OTHERS = 20
 
 
 @dataclass(frozen=True)
@@ -36,6 +38,18 @@ class Problem:
         message = None if self.family.discrete else tie_warning(self.data)
         return [message] if message else []
 
+    def few_values(self) -> bool:
+        """Tell whether nearly all counts lie on so few values that the fit can match each.
+
+        The misfit then rests on values that were seldom or never seen, and flipping the signs of
+        the observations cannot imitate it.
+        """
+        if not self.family.discrete:
+            return False
+        values = self.data.values
+        counts = np.unique(values, return_counts=True, axis=0 if self.d > 1 else None)[1]
+        return bool(np.sort(counts)[: -(self.family.size + 1)].sum() < _FEWEST_OTHERS)
+
 
 class MissingValues(Exception):
     """Stops a test that must answer NaN, under ``nan_policy="propagate"``."""
@@ -44,12 +58,15 @@ class MissingValues(Exception):
         self.data, self.model = data, model
 
 
-def pose(data: Any, model: Any, nan_policy: str, rng: Any) -> Problem:
+def pose(data: Any, model: Any, nan_policy: str, rng: Any, *, needs_gram: bool) -> Problem:
+    """`needs_gram` says whether the caller's choices need the parameters' Gram matrix."""
     model = as_model(model)
     generator = read_rng(rng)
     table = read_data(data, nan_policy)
     needs, name = model._requirements(table.values.shape[1]), model.name
     check_shape(table, model_name=name, dimension=needs.dimension, min_rows=max(2, needs.min_rows))
+    if needs_gram or not model.normalized:
+        check_gram_memory(needs.size)
     if table.has_missing:
         raise MissingValues(table, model)
     if needs.support is not None or needs.integers:
@@ -61,12 +78,12 @@ def pose(data: Any, model: Any, nan_policy: str, rng: Any) -> Problem:
         check_spread(table, model_name=name, full_rank=needs.full_rank)
     check_magnitude(table.values, epsilon(table.like))
     family = model._bind(table.values, one_axis=table.one_axis, like=table.like, rng=generator)
-    if family.size and table.values.size <= family.size:
-        raise ValueError(
-            f"data has shape {table.values.shape}, but {name} has {family.size} free parameters, "
-            f"so it needs n >= {family.size // table.values.shape[1] + 1}. Supply more "
-            "observations, or hold some parameters fixed."
-        )
+    check_shape(
+        table,
+        model_name=f"{name}, with {family.size} free parameters,",
+        dimension=needs.dimension,
+        min_rows=family.size // table.values.shape[1] + 1,
+    )
     return Problem(table, model, family, generator)
 
 

@@ -35,6 +35,8 @@ class Requirements:
     """Whether a constant column is an error."""
 
     full_rank: bool = False
+    size: int = 0
+    """The number of free parameters, for a family in which it can be huge."""
 
 
 class NaturalForm(Protocol):

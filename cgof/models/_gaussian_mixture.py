@@ -195,7 +195,8 @@ class GaussianMixture(BuiltIn):
         return int(params["means"].shape[1]) if params else None
 
     def _requirements(self, d: int) -> Requirements:
-        return Requirements(min_rows=self.n_components * (d + 1) + 1, full_rank=True)
+        size = self.n_components * (d + 1) * (d + 2) // 2 - 1
+        return Requirements(min_rows=self.n_components * (d + 1) + 1, full_rank=True, size=size)
 
     def _log_density(self, params: Params, x: Array) -> Array:
         xp, means, covs = namespace(x), params["means"], params["covs"]

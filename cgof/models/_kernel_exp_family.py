@@ -11,6 +11,7 @@ from cgof._arrays import Array, HostArray, Params, namespace
 from cgof.models import _arguments as arguments
 from cgof.models._batches import open_uniform, quietly, whole_rows
 from cgof.models._built_in import BuiltIn, BuiltInFamily, positive_integer, positive_number
+from cgof.models._family import Requirements
 from cgof.models._log_linear import LogLinear, midpoints, refine, too_coarse
 
 # Errors allowed in the log density, for one member and for the many that a fit visits.
@@ -198,6 +199,9 @@ class KernelExpFamily(BuiltIn):
             f", {k}={getattr(self, k)}" for k, v in defaults.items() if getattr(self, k) != v
         ]
         return f"{self.name}(n_basis={self.n_basis}{''.join(changed)})"
+
+    def _requirements(self, d: int) -> Requirements:
+        return Requirements(dimension=1, min_rows=self.n_basis + 1, size=self.n_basis)
 
     def _shaped(self, params: Params, label: str) -> Params:
         return arguments.matching(params, dict.fromkeys(params, (self.n_basis,)), label)

@@ -217,7 +217,8 @@ class MultivariateNormal(BuiltIn):
         free_cov = "cov" not in self.fixed
         dimension = self._dimension(self.fixed)
         rows = (dimension or d) + 2 - ("mean" in self.fixed) if free_cov else 2
-        return Requirements(dimension=dimension, min_rows=rows, full_rank=free_cov)
+        size = d * ("mean" not in self.fixed) + d * (d + 1) // 2 * free_cov
+        return Requirements(dimension=dimension, min_rows=rows, full_rank=free_cov, size=size)
 
     def _log_density(self, params: Params, x: Array) -> Array:
         return normal_log_density(params["mean"], params["cov"], x)

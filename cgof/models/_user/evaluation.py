@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray
-from cgof.models._user.dialect import HOST, dialects
+from cgof._arrays import Array, HostArray, Params
+from cgof.models._user.dialect import HOST, Dialect, dialects
 from cgof.models._user.differences import Differenced
 from cgof.models._user.parameters import (
     Batched,
@@ -37,7 +37,8 @@ class Evaluation:
     ) -> None:
         params = parameters.one(theta)
         self.parameters, self.x = parameters, x[None]
-        self.part = probe(part, params, x, dialects(like), points=points)
+        candidates = dialects(like, host_first=_defies_tracing(part, params, x, like))
+        self.part = probe(part, params, x, candidates, points=points)
         self.theta = self._generic(theta[None])
         self._fingerprint = fingerprint(self.part, parameters, standard_input)
         expected = Looped(self.part, parameters)(self.theta, self.x)
@@ -127,6 +128,20 @@ class _Exact:
         if broken.any():
             tangents[broken] = self.differenced(theta[broken], x[broken])[1]
         return values, tangents
+
+
+def _defies_tracing(part: Part, params: Params, x: HostArray, like: Array) -> bool:
+    """Spot what may be NumPy code, which warns at a plain tensor and refuses a traced one."""
+    dialect = Dialect.of(like, "float64")
+    if not dialect.eager:
+        return False
+    batch = {name: dialect.convert(np.asarray(value)[None]) for name, value in params.items()}
+    try:
+        with dialect.turn():
+            dialect.backend.vmap(part.traced)(batch, dialect.convert(x[None]))
+    except Exception:  # the user's code may raise anything
+        return True
+    return False
 
 
 def agree(found: HostArray, expected: HostArray, tolerance: float) -> bool:

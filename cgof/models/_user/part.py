@@ -108,7 +108,11 @@ def probe(
     """
     forms = [part.one_axis, not part.one_axis] if points and x.shape[1] == 1 else [part.one_axis]
     failures, misshapen, foreign = Failures(), [], []
+    spoken = None
     for dialect in candidates:
+        # A function that has shown its library may warn at the arrays of a third.
+        if spoken not in (None, dialect.library) and dialect is not HOST:
+            continue
         for one_axis in forms:
             trial = replace(part, dialect=dialect, one_axis=one_axis)
             try:
@@ -122,7 +126,8 @@ def probe(
                 continue
             trial = replace(trial, columns=values.shape[1], precision=_precision(trial, output))
             is_array = array_api_compat.is_array_api_obj(output)
-            if (library_of(output) if is_array else "numpy") == dialect.library:
+            spoken = library_of(output) if is_array else "numpy"
+            if spoken == dialect.library:
                 return trial
             foreign.append(trial)
             break
