@@ -14,6 +14,7 @@ from cgof._measures import low_rank
 from cgof._measures.measure import Bootstrap, Measure, Multiplier, Samples
 from cgof._measures.secants import find_steps, with_secants
 from cgof.kernels._base import Kernel
+from cgof.models._batches import invert_lower, scatter_root
 
 _ALL = slice(None)
 _PROBE_ROWS = 1000
@@ -40,7 +41,7 @@ class SteinMeasure(Measure):
         if whitening is None:
             return z - self.shift
         mean, factor = whitening
-        return np.asarray(_times(z - mean, np.linalg.inv(factor).mT))
+        return np.asarray(_times(z - mean, invert_lower(factor).mT))
 
     def attach(self, samples: Samples) -> Samples:
         if self.rank is None:
@@ -140,7 +141,7 @@ class SteinMeasure(Measure):
         inside = np.isfinite(points).all(axis=-1, keepdims=True)
         field = self._at(samples, theta, False, np.where(inside, points, 0.0))[:, 0]
         if samples.whitening is not None:
-            field = field @ np.linalg.inv(samples.whitening[1])
+            field = field @ invert_lower(samples.whitening[1])
         return np.asarray(np.where(inside, field, np.nan)[0])
 
 
@@ -155,8 +156,10 @@ def _mean_and_factor(z: HostArray) -> tuple[HostArray, HostArray]:
     spread[~(spread > 0)] = 1.0
     standard = np.nan_to_num((z - mean) / spread, copy=False)
     # With too few rows for a covariance, only the columns' scales are used.
-    correlation = standard.mT @ standard / n if n > d + 1 else np.eye(d)
-    return mean, spread.mT * np.linalg.cholesky(correlation + 1e-14 * d * np.eye(d))
+    if n <= d + 1:
+        return mean, spread.mT * np.eye(d)
+    # The floor keeps the factor invertible where a column repeats another.
+    return mean, spread.mT * (scatter_root(standard) + 1e-14 * np.eye(d))
 
 
 def _coordinates(fields: HostArray, basis: HostArray) -> HostArray:

@@ -44,6 +44,18 @@ def cholesky(matrices: HostArray) -> HostArray:
         return root
 
 
+def scatter_root(u: HostArray) -> HostArray:
+    """Return the Cholesky factors of the second moments of `(batch, n, d)` deviations."""
+    scatter = u.mT @ u / u.shape[1]
+    root = cholesky(scatter)
+    # A far outlier or a near dependence cancels in the products, but not in a QR factorisation.
+    inexact = ~np.all(diagonal(root) ** 2 > 1e-6 * diagonal(scatter), axis=-1)
+    if inexact.any() and u.shape[1] >= u.shape[2]:
+        upper = np.asarray(np.linalg.qr(u[inexact], mode="r")) / np.sqrt(u.shape[1])
+        root[inexact] = upper.mT * np.copysign(1.0, diagonal(upper))[:, None]
+    return root
+
+
 def invert_lower(root: HostArray) -> HostArray:
     """Invert lower triangular matrices."""
     if root.shape[-1] == 1:

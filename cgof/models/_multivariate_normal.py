@@ -11,12 +11,12 @@ from cgof._arrays import Array, HostArray, Params
 from cgof.models._batches import (
     average,
     cholesky,
-    diagonal,
     invert_lower,
     median,
     multiply,
     quietly,
     robust_spread,
+    scatter_root,
     whole_rows,
 )
 from cgof.models._built_in import BuiltIn, BuiltInFamily
@@ -88,7 +88,7 @@ class _BoundMultivariateNormal(BuiltInFamily):
         reach = np.abs(u).max(axis=-1, keepdims=True)
         # Shrinking a row, where dropping it might, cannot lower the rank.
         u *= np.where(reach > _OUTLYING, 1 / reach, 1.0)
-        return centre[:, 0], spread.mT * _scatter_root(u)
+        return centre[:, 0], spread.mT * scatter_root(u)
 
     @quietly
     def params(self, theta: HostArray) -> Params:
@@ -111,7 +111,7 @@ class _BoundMultivariateNormal(BuiltInFamily):
     def estimate(self, x: HostArray, near: HostArray | None = None) -> HostArray:
         u = self.frame.whiten(x)
         shift = average(u) if "mean" in self.free else np.zeros_like(u[:, :1])
-        triangle = _scatter_root(u - shift) if "cov" in self.free else np.empty((len(x), 0, 0))
+        triangle = scatter_root(u - shift) if "cov" in self.free else np.empty((len(x), 0, 0))
         return whole_rows(self.frame.coordinates(shift[:, 0], triangle))
 
     @quietly
@@ -164,18 +164,6 @@ class _BoundMultivariateNormal(BuiltInFamily):
         if moving:
             self.check_memory()
         return [self.frame.gaussians(theta, moving)]
-
-
-def _scatter_root(u: HostArray) -> HostArray:
-    """Return the Cholesky factors of the second moments of `(batch, n, d)` deviations."""
-    scatter = u.mT @ u / u.shape[1]
-    root = cholesky(scatter)
-    # A far outlier or a near dependence cancels in the products, but not in a QR factorisation.
-    inexact = ~np.all(diagonal(root) ** 2 > 1e-6 * diagonal(scatter), axis=-1)
-    if inexact.any() and u.shape[1] >= u.shape[2]:
-        upper = np.asarray(np.linalg.qr(u[inexact], mode="r")) / np.sqrt(u.shape[1])
-        root[inexact] = upper.mT * np.sign(diagonal(upper))[:, None]
-    return root
 
 
 class MultivariateNormal(BuiltIn):
