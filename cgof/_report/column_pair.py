@@ -25,15 +25,15 @@ class Comparison:
     def telling_pair(self) -> list[int]:
         """Return the pair whose products of bumps are furthest, in standard errors, from zero."""
         centres = np.quantile(self.data, _CENTRES, axis=0).T
-        columns = np.arange(self.data.shape[1])
+        columns = list(range(self.data.shape[1]))
         if len(columns) > _MOST_COLUMNS:
             alone = [self._strengths([j], centres).item() for j in columns]
-            columns = np.argsort(alone)[-_MOST_COLUMNS:]
-        strengths = self._strengths(list(columns), centres)
+            columns = np.argsort(alone)[-_MOST_COLUMNS:].tolist()
+        strengths = self._strengths(columns, centres)
         strengths = strengths + strengths.T
         np.fill_diagonal(strengths, -1.0)
         best = np.unravel_index(strengths.argmax(), strengths.shape)
-        return sorted(int(columns[index]) for index in best)
+        return sorted(columns[index] for index in best)
 
     def witness(self, pair: list[int], grid: HostArray) -> HostArray:
         """Return the pair's witness on a `(rows, columns, 2)` mesh, with a last axis of 1 or 2."""
