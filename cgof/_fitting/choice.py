@@ -9,7 +9,7 @@ from cgof._arrays import HostArray
 from cgof._fitting.closed import closed_estimate
 from cgof._fitting.estimate import Estimate, Fits
 from cgof._fitting.optimizers import find_minimiser
-from cgof._fitting.search import searched_estimate
+from cgof._fitting.searched import searched_estimate
 from cgof._measures.measure import Measure, Samples
 from cgof._measures.stein import SteinMeasure
 from cgof._minimum_distance import MinimumDistance

@@ -1,4 +1,4 @@
-"""The minimum-distance estimate where there is no closed form."""
+"""Minimise a measure from given starting points."""
 
 from dataclasses import dataclass, replace
 
@@ -6,19 +6,17 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._discrepancies.residual import Geometry
-from cgof._fitting.approach import Approach
 from cgof._fitting.descent import descend
-from cgof._fitting.estimate import Estimate, Fits
+from cgof._fitting.estimate import Fits
 from cgof._fitting.optimizers import optimise
 from cgof._gauss_newton import penalised
 from cgof._measures.measure import Measure, Samples
 from cgof._minimum_distance import MinimumDistance
 
-_STEPS = 200
-_STARTS = 200
+STEPS = 200
 _KEEP = 4
+_RETUNINGS = 4
 _SCREEN_ELEMENTS = 2**19
-_FAR = 5.0
 
 
 @dataclass(frozen=True)
@@ -28,6 +26,11 @@ class Search:
     measure: Measure
     settings: MinimumDistance
     tolerance: float
+    most_steps: int = STEPS
+
+    @property
+    def runs_to_the_end(self) -> bool:
+        return self.settings.optimizer is None and self.settings.steps is None
 
     @property
     def held(self) -> HostArray:
@@ -66,7 +69,7 @@ class Search:
             distance, gradient, gram = penalised(geometry, theta, ridge)
             return Geometry(distance, gradient * free, gram * free * free[:, None])
 
-        steps, flat = self.settings.steps or _STEPS, starts.reshape(-1, p)
+        steps, flat = self.settings.steps or self.most_steps, starts.reshape(-1, p)
         if self.settings.optimizer is not None:
             theta, values, converged = optimise(self.settings.optimizer, objective, flat, steps)
         else:
@@ -83,82 +86,23 @@ class Search:
         best += count * np.arange(batch)
         return Fits(theta[best], values[best] - ridge * (theta[best] ** 2).sum(1), converged[best])
 
+    def settle(self, samples: Samples, starts: HostArray) -> tuple["Search", Fits]:
+        """Fit one data set; return also the search whose differences suit the end."""
+        search = replace(self, measure=self.measure.tuned(samples, starts[:, 0]))
+        fits = search.run(samples, starts)
+        for _ in range(_RETUNINGS if self.runs_to_the_end else 0):
+            if not np.isfinite(fits.theta).all():
+                break
+            retuned = replace(search, measure=search.measure.tuned(samples, fits.theta))
+            if np.array_equal(retuned.measure.steps, search.measure.steps):  # type: ignore[arg-type]
+                break
+            before, search, fits = fits, retuned, retuned.run(samples, fits.theta[:, None])
+            if not search.value(fits) < 0.8 * search.value(before):
+                break
+        return search, fits
 
-def searched_estimate(
-    measure: Measure, samples: Samples, settings: MinimumDistance, rng: np.random.Generator
-) -> Estimate:
-    family, precision = measure.family, measure.device.precision
-    count = settings.starts or (_STARTS if family.has_start_ranges else settings.keep or 1)
-    others = family.random_starts(rng, count - 1) if count > 1 else np.empty((0, family.size))
-    search = Search(measure, settings, max(1e-11, 30 * precision))
-
-    def starts_for(samples: Samples) -> HostArray:
-        own = family.start(samples.x)[:, None]
-        return np.concatenate([own, np.where(search.held, own, others)], axis=1)
-
-    runs_to_the_end = settings.optimizer is None and settings.steps is None
-    starts = search.screen(samples, starts_for(samples))
-    approach = None
-    if measure.name == "mmd" and family.has_simulator:
-        approach = Approach(family, samples.x, rng)
-        if runs_to_the_end and not family.has_start_ranges:
-            nearer = approach.nearer(starts[:, 0])[:, None]
-            starts = starts if (nearer == starts[:, :1]).all() else np.hstack([nearer, starts])
-
-    search = replace(search, measure=measure.tuned(samples, starts[:, 0]))
-    fits = search.run(samples, starts)
-    if runs_to_the_end and np.isfinite(fits.theta).all():
-        # Steps that suited the start may not suit the end.
-        retuned = replace(search, measure=search.measure.tuned(samples, fits.theta))
-        if not np.array_equal(retuned.measure.steps, search.measure.steps):  # type: ignore[arg-type]
-            search, fits = retuned, retuned.run(samples, fits.theta[:, None])
-
-    converged = bool(np.all(fits.converged))
-    warnings = () if converged else (_not_converged(family.name, settings),)
-    if converged and approach is not None and approach.mismatch(fits.theta) > _FAR:
-        converged, warnings = False, (_far_from_data(family.name),)
-
-    # Only a solver that runs to convergence gives the same end from a different start.
-    from_fit = runs_to_the_end and converged and not search.held.any()
-    again = replace(search, tolerance=max(1e-6, search.tolerance))
-
-    def refit(samples: Samples) -> Fits:
-        if from_fit:
-            return again.run(samples, np.repeat(fits.theta[None], len(samples.x), axis=0))
-        return again.run(samples, again.screen(samples, starts_for(samples)))
-
-    solver = "Gauss-Newton" if settings.optimizer is None else _name_of(settings.optimizer)
-    return Estimate(
-        method=f"minimum distance, by {solver}" + (f" from {count} starts" if count > 1 else ""),
-        measure=search.measure,
-        fits=fits,
-        theta=fits.theta[0],
-        refit=refit,
-        ridge=float(settings.ridge or 0.0),
-        converged=converged,
-        warnings=warnings,
-    )
-
-
-def _name_of(optimizer: object) -> str:
-    if isinstance(optimizer, str):
-        return optimizer
-    optimizer = getattr(optimizer, "func", optimizer)
-    return optimizer.__name__ if isinstance(optimizer, type) else "the given optimizer"
-
-
-def _not_converged(name: str, settings: MinimumDistance) -> str:
-    remedy = "a better init" if settings.optimizer is None else "another learning rate"
-    return (
-        f"The fit of {name} did not converge in {settings.steps or _STEPS} steps, so a rejection "
-        f"may be the fault of the fit and not of the model. Try {remedy}, or "
-        "MinimumDistance(steps=..., starts=...) with more steps or restarts."
-    )
-
-
-def _far_from_data(name: str) -> str:
-    return (
-        f"The fit of {name} did not converge to anywhere near the data. Either no member of the "
-        "family is near it, or the search stalled, and then a rejection is the fault of the "
-        "fit. Try a better init, start_ranges, or MinimumDistance(starts=...)."
-    )
+    def value(self, fits: Fits) -> float:
+        """Return the objective of the fit to one data set, which is infinite if it failed."""
+        assert fits.distance is not None
+        value = float(fits.distance[0] + (self.settings.ridge or 0.0) * (fits.theta**2).sum())
+        return value if np.isfinite(value) else np.inf

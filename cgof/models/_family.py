@@ -92,6 +92,9 @@ class Family:
     has_likelihood = False
     """Whether the density is normalised."""
 
+    start_is_guess = False
+    """Whether the start is a user's, and so may be far from the data."""
+
     has_start_ranges = False
     vectorised = False
     """Whether a large batch costs far less than its rows would one by one."""

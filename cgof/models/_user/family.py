@@ -18,7 +18,6 @@ from cgof.models._user.likelihood import Likelihood
 from cgof.models._user.line import InverseCdf, Line
 from cgof.models._user.parameters import (
     Parameters,
-    WithTangents,
     check_size,
     finite_rows,
     whole_rows,
@@ -28,7 +27,7 @@ from cgof.models._user.scores import Scores, derived_scores, given_scores
 from cgof.models._user.sensitivity import reach
 from cgof.models._user.simulators import BlackBox, Simulator, in_support
 from cgof.models._user.starts import draw_starts
-from cgof.models._user.trials import check_suits_data, standard_points, warn_of_steps
+from cgof.models._user.trials import check_suits_data, standard_points
 
 if TYPE_CHECKING:
     from cgof.models._model import Model
@@ -43,6 +42,8 @@ _AT_FIT = "Give bounds that keep the parameters where the function works."
 
 class UserFamily(Family):
     """Each part is tried once, at the start, where a failure can still name its cause."""
+
+    start_is_guess = True
 
     def __init__(self, model: "Model", values: HostArray, *, one_axis: bool, like: Array) -> None:
         self._model, self._support, self._one_axis = model, model._support, one_axis
@@ -91,7 +92,7 @@ class UserFamily(Family):
         return whole_rows(self._scores(theta, z))
 
     def score_tangents(self, theta: HostArray, z: HostArray) -> tuple[HostArray, HostArray]:
-        scores, tangents = self._score_tangents(theta, z)
+        scores, tangents = self._scores.with_tangents(theta, z)
         return whole_rows(scores), whole_rows(tangents)
 
     def noise(self, rng: np.random.Generator, count: int, m: int) -> HostArray:
@@ -186,14 +187,6 @@ class UserFamily(Family):
             return given_scores(self._score, self._support)
         assert self._density is not None
         return derived_scores(self._density, self._support)
-
-    @cached_property
-    def _score_tangents(self) -> WithTangents:
-        trial = self._score or self._density
-        assert trial is not None
-        z = self.to_real_line(trial.x)
-        warn_of_steps(self._scores, self._parameters.coordinates, trial.theta, z)
-        return self._scores.with_tangents
 
     @cached_property
     def _likelihood(self) -> Likelihood:

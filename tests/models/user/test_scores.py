@@ -216,14 +216,6 @@ def test_one_column_is_not_broadcast_to_a_model_of_two(bind, rng):
         bind(model(2), rng.normal(size=20))
 
 
-@pytest.mark.parametrize("start", [0.0, 5.0, 30.0])
-def test_a_parameter_that_derivatives_cannot_follow_is_reported(bind, rng, start):
-    model = Model(init={"loc": start}, log_density=lambda p, x: -abs(x - p["loc"]))
-    z = rng.laplace(5, size=(1, 50, 1))
-    with pytest.warns(UserWarning, match="large changes in 'loc'"):
-        bind(model, z[0, :, 0]).score_tangents(np.zeros((1, 1)), z)
-
-
 def test_a_parameter_of_the_constant_alone_has_no_tangent(bind, rng):
     model = Model(init={"c": 1.0}, log_density=lambda p, x: p["c"] - x**2)
     z = rng.normal(size=(1, 50, 1))

@@ -1,0 +1,46 @@
+"""Starting points for a model whose `init` may have been written with no thought of the data.
+
+What a parameter means is not known, but most are a location, a scale, a rate, a variance or a
+precision, or else have no units. A guess gives each coordinate one of those meanings.
+"""
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._fitting.approach import spread_of
+from cgof.models._family import Family
+
+# How often each meaning is tried, in the order of `_plain_values` and `_log_values`.
+_PLAIN_SHARES = (0.6, 0.1, 0.1, 0.1, 0.1)
+_LOG_SHARES = (0.45, 0.15, 0.1, 0.1, 0.1, 0.1)
+
+
+def guesses(
+    family: Family, x: HostArray, start: HostArray, rng: np.random.Generator, count: int
+) -> HostArray:
+    """Return `(count, p)` points, which mix a `(1, p)` start with sizes from `(1, n, d)` data."""
+    (_, n, d), p = x.shape, family.size
+    # The elements of a vector parameter follow the columns in turn.
+    columns = (np.arange(p) + rng.integers(d, size=(count, 1))) % d
+    ranks = (n * rng.beta(3, 3, size=(count, p))).astype(int)
+    place, spread = np.sort(x[0], axis=0)[ranks, columns], spread_of(x)[columns]
+
+    def choose(values: HostArray, shares: tuple[float, ...]) -> HostArray:
+        # Coordinates mostly share a meaning, or a long vector would never be right throughout.
+        common, own = (rng.choice(len(shares), (count, width), p=shares) for width in (1, p))
+        meaning = np.where(rng.uniform(size=(count, p)) < rng.uniform(size=(count, 1)), common, own)
+        return np.take_along_axis(values, meaning[None], axis=0)[0]
+
+    plain = choose(_plain_values(place, spread), _PLAIN_SHARES)
+    values = np.where(family.capped, choose(_log_values(place, spread), _LOG_SHARES), plain)
+    kept = rng.uniform(size=(count, p)) < rng.uniform(0, 0.6, size=(count, 1))
+    return np.where(kept | ~np.isfinite(values), start, values)
+
+
+def _plain_values(place: HostArray, spread: HostArray) -> HostArray:
+    return np.stack([place, spread, 1 / spread, np.log(spread), np.log(np.abs(place))])
+
+
+def _log_values(place: HostArray, spread: HostArray) -> HostArray:
+    size, scale = np.log(np.abs(place)), np.log(spread)
+    return np.stack([scale, -scale, 2 * scale, -2 * scale, size, -size])

@@ -1,0 +1,69 @@
+"""A wide search for the best minimum, on a copy of the problem that is small enough to be cheap."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._fitting.approach import Approach
+from cgof._fitting.estimate import Fits
+from cgof._fitting.guesses import guesses
+from cgof._fitting.search import Search
+from cgof._measures.device import Device
+from cgof._measures.measure import Samples
+from cgof._measures.simulated import SimulatedMeasure
+from cgof.kernels._function import has_function
+
+_ROWS = 256
+_GUESSES = 150
+_DESCENTS = 6
+_STEPS = 30
+_REPLICATES = 100
+_USUAL = 0.8
+"""The quantile of a true model's statistic, below which a fit needs no second look."""
+
+
+class Scout:
+    def __init__(
+        self, search: Search, samples: Samples, approach: Approach, rng: np.random.Generator
+    ) -> None:
+        measure, self.n = search.measure, samples.x.shape[1]
+        rows = min(self.n, max(_ROWS, measure.rank or 0))
+        if not has_function(measure.kernel):
+            measure = replace(measure, device=Device(np.empty(0)))
+        noise = samples.noise
+        if rows < self.n and isinstance(measure, SimulatedMeasure):
+            measure = replace(measure, m=max(2, measure.m * rows // self.n))
+            noise = measure.noise(rng, 1)
+        x = samples.x[:, rng.choice(self.n, rows, replace=False)] if rows < self.n else samples.x
+        self.samples = measure.prepare(x, noise, shuffle=True)
+        self.search = replace(search, measure=measure, tolerance=1e-4, most_steps=_STEPS)
+        self.approach, self.rng = approach, rng
+
+    def is_content(self, fits: Fits) -> bool:
+        """Tell whether a fit to all the data is as close as a true model's would usually be."""
+        measure = self.search.measure.tuned(self.samples, fits.theta)
+        width, run = measure.multiplier(self.samples, fits.theta, True)
+        _, replicates = run(self.rng.choice([-1.0, 1.0], size=(_REPLICATES, width)))
+        assert fits.distance is not None
+        return bool(self.n * fits.distance[0] < np.quantile(replicates, _USUAL))
+
+    def best_start(self, own: HostArray) -> HostArray:
+        """Descend from a `(1, p)` start and from the likeliest guesses; return the best end."""
+        best, lowest = own, np.inf
+        for start in (*self._likeliest_guesses(own), own[0]):
+            _, fits = self.search.settle(self.samples, self.approach.nearer(start[None])[:, None])
+            if (value := self.search.value(fits)) < lowest:
+                best, lowest = fits.theta, value
+                # More data could show a misfit that so few rows hide.
+                if self.n == self.samples.x.shape[1] and self.is_content(fits):
+                    break
+        return best
+
+    def _likeliest_guesses(self, own: HostArray) -> HostArray:
+        family = self.search.measure.family
+        points = np.unique(guesses(family, self.samples.x, own, self.rng, _GUESSES), axis=0)
+        # A weight or a shape that is given the data's scale can pass unseen, and strand the fit.
+        moves = np.minimum(np.abs(points - own), 3) @ family.capped / max(1, family.capped.sum())
+        ranks = np.argsort(self.approach.mismatch(points) + 0.2 * moves, kind="stable")
+        return np.asarray(points[ranks[:_DESCENTS]])
