@@ -1,0 +1,1 @@
+"""Long seeded runs that measure level and power: `nox -s calibration`."""

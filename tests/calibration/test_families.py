@@ -1,0 +1,90 @@
+"""The level of each built-in family, and its power against a family that is clearly wrong."""
+
+import numpy as np
+from scipy import stats
+
+import cgof
+from cgof import models
+
+from .panels import multivariate_t
+from .runs import measure, show, using
+
+
+def of(distribution):
+    return lambda rng, n: distribution.rvs(size=n, random_state=rng)
+
+
+def two_groups(share, first, second):
+    return lambda rng, n: np.where(rng.random(n) < share, of(first)(rng, n), of(second)(rng, n))
+
+
+def kernel_exp_family(rng, n):
+    """Draw from θ = (1, −2) on a fine grid, without the library's own sampler."""
+    x = np.linspace(-20, 20, 8001)
+    density = np.exp(-(x**2) / 18 + (x - 2 * x**2 / np.sqrt(2)) * np.exp(-(x**2) / 2))
+    cumulative = np.cumsum(density) - density / 2
+    return np.interp(rng.random(n), cumulative / density.sum(), x)
+
+
+APART = two_groups(0.5, stats.lognorm(0.2, scale=0.2), stats.lognorm(0.2, scale=3))
+
+# The model, one of its members, and a distribution that is far from all of them.
+FAMILIES = {
+    "Normal": (models.Normal(), of(stats.norm(1, 2)), APART),
+    "MultivariateNormal, d = 2": (
+        models.MultivariateNormal(),
+        of(stats.multivariate_normal([1, -1], [[1, 0.6], [0.6, 2]])),
+        lambda rng, n: multivariate_t(1)(rng, (n, 2)),
+    ),
+    "StudentT, df = 5": (models.StudentT(), of(stats.t(5, 1, 2)), APART),
+    "Gamma, a = 3": (models.Gamma(), of(stats.gamma(3, scale=2)), APART),
+    "Gamma, a = 1": (models.Gamma(), of(stats.gamma(1, scale=2)), APART),
+    "Gamma, a = 0.3": (models.Gamma(), of(stats.gamma(0.3, scale=2)), APART),
+    "Exponential": (models.Exponential(), of(stats.expon(scale=2)), APART),
+    "Beta(2, 0.7)": (
+        models.Beta(),
+        of(stats.beta(2, 0.7)),
+        two_groups(0.5, stats.beta(20, 80), stats.beta(80, 20)),
+    ),
+    "LogNormal": (models.LogNormal(), of(stats.lognorm(0.8, scale=2)), APART),
+    "Poisson, mu = 4": (models.Poisson(), of(stats.poisson(4)), of(stats.geom(0.1))),
+    "GaussianMixture(2)": (
+        models.GaussianMixture(2),
+        two_groups(0.4, stats.norm(-2, 0.7), stats.norm(2, 1)),
+        lambda rng, n: rng.normal(4.0 * rng.integers(4, size=n), 0.3),
+    ),
+    "KernelExpFamily(2)": (models.KernelExpFamily(2), kernel_exp_family, of(stats.norm(4, 0.5))),
+}
+
+# The runs and resamples at each sample size.
+FRONT_DOOR = {20: (500, 99), 100: (500, 39), 1000: (100, 39)}
+
+
+def front_door_level(name, n):
+    (model, member, _), (runs, resamples) = FAMILIES[name], FRONT_DOOR[n]
+    test = using(cgof.composite_test, model, n_resamples=resamples)
+    return measure(f"front door, {name}, n = {n}", lambda rng: member(rng, n), test, runs)
+
+
+def test_front_door_holds_its_level():
+    cells = {name: [front_door_level(name, n) for n in FRONT_DOOR] for name in FAMILIES}
+    rows = [(name, *row, "; ".join(row[-1].routes)) for name, row in cells.items()]
+    header = ["Family", *(f"n = {n}" for n in FRONT_DOOR), "Route at the largest n"]
+    show("Level, composite_test", header, rows)
+    assert not [cell.name for row in cells.values() for cell in row if not cell.holds_level]
+
+
+def parametric_level_and_power(name):
+    model, member, stranger = FAMILIES[name]
+    test = using(cgof.mmd_test if model.discrete else cgof.ksd_test, model, n_resamples=99)
+    return (
+        measure(f"parametric, {name}, true", lambda rng: member(rng, 50), test, 500),
+        measure(f"parametric, {name}, wrong", lambda rng: stranger(rng, 50), test, 20),
+    )
+
+
+def test_parametric_bootstrap_holds_its_level_and_rejects_a_wrong_family():
+    rows = [(name, *parametric_level_and_power(name)) for name in FAMILIES]
+    show("Parametric bootstrap, n = 50", ["Family", "Level", "Power"], rows)
+    assert not [level.name for _, level, _ in rows if not level.holds_level]
+    assert not [power.name for _, _, power in rows if power.rate < 0.8]

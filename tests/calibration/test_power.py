@@ -1,0 +1,98 @@
+"""The power of `composite_test` beside that of the classical tests, on the same data sets."""
+
+from functools import partial
+
+import numpy as np
+import pingouin
+import pytest
+from scipy import stats
+from statsmodels.stats import diagnostic
+
+import cgof
+from cgof import models
+
+from . import panels
+from .runs import measure, show, using
+
+
+def shapiro_wilk(data, rng):
+    return stats.shapiro(data).pvalue
+
+
+def anderson_darling(data, rng):
+    return diagnostic.normal_ad(data)[1]
+
+
+def lilliefors(data, rng):
+    return diagnostic.lilliefors(data)[1]
+
+
+def d_agostino(data, rng):
+    return stats.normaltest(data).pvalue
+
+
+def henze_zirkler(data, rng):
+    return pingouin.multivariate_normality(data).pval
+
+
+CLASSICAL = {
+    "Shapiro-Wilk": shapiro_wilk,
+    "Anderson-Darling": anderson_darling,
+    "Lilliefors": lilliefors,
+    "D'Agostino": d_agostino,
+}
+
+
+def compare(title, model, peers, panel, size, runs):
+    """Print the table, and return the power in points: a row an alternative, cgof first."""
+    tests = {"cgof": using(cgof.composite_test, model, n_resamples=199), **peers}
+    cells = [
+        [measure(f"{title}, {name}", partial(draw, size=size), t, runs) for t in tests.values()]
+        for name, draw in panel.items()
+    ]
+    power = np.array([[100 * cell.rate for cell in row] for row in cells])
+    leads = power[:, 0] - power[:, 1:].max(axis=1)
+    means = power.mean(axis=0)
+    rows = [
+        (name, *row, f"{lead:+.1f}") for name, row, lead in zip(panel, cells, leads, strict=True)
+    ]
+    rows.append(("Mean", *(f"{mean:.1f}" for mean in means), f"{means[0] - means[1:].max():+.1f}"))
+    show(f"Power, {title}, {runs} runs", ["Data", *tests, "Lead"], rows)
+    assert not any(cell.errors for row in cells for cell in row)
+    return power
+
+
+@pytest.mark.parametrize(
+    ("name", "panel", "lead", "lag"),
+    [("first", panels.FIRST, 5, 20), ("second", panels.SECOND, 2, 25)],
+    ids=["first", "second"],
+)
+def test_normality(name, panel, lead, lag):
+    power = compare(f"{name} panel", models.Normal(), CLASSICAL, panel, 100, 1000)
+    means = power.mean(axis=0)
+    assert means[0] >= means[1:].max() + lead
+    assert (power[:, 0] >= power[:, 1:].max(axis=1) - lag).all()
+
+
+@pytest.mark.parametrize("d", [2, 5, 10])
+def test_multivariate_normality(d):
+    model, peers = models.MultivariateNormal(), {"Henze-Zirkler": henze_zirkler}
+    ours, theirs = compare(f"d = {d}", model, peers, panels.MULTIVARIATE, (100, d), 200).mean(0)
+    assert ours >= theirs
+
+
+@pytest.mark.parametrize(
+    ("model", "family", "panel"),
+    [
+        (models.Gamma(), stats.gamma, panels.NOT_GAMMA),
+        (models.Exponential(), stats.expon, panels.NOT_EXPONENTIAL),
+    ],
+    ids=["Gamma", "Exponential"],
+)
+def test_positive_family(model, family, panel):
+    def goodness_of_fit(data, rng):
+        options = {"known_params": {"loc": 0}, "n_mc_samples": 199, "rng": rng}
+        return stats.goodness_of_fit(family, data, **options).pvalue
+
+    ours, theirs = compare(model.name, model, {"SciPy": goodness_of_fit}, panel, 100, 200).mean(0)
+    assert ours >= theirs
