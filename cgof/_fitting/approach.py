@@ -21,7 +21,7 @@ _NEAR = 0.25
 """A mismatch, in units of the data's spread, from which the kernel can take over."""
 
 _FAR = 5.0
-_FLAT = 0.1
+_FLAT = 0.02
 
 
 class Approach:

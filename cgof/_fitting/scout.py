@@ -19,7 +19,7 @@ _GUESSES = 150
 _DESCENTS = 6
 _STEPS = 30
 _REPLICATES = 100
-_USUAL = 0.8
+_USUAL = 0.9
 """The quantile of a true model's statistic, below which a fit needs no second look."""
 
 

@@ -22,15 +22,17 @@ def searched_estimate(
     count = settings.starts or (_STARTS if family.has_start_ranges else settings.keep or 1)
     others = family.random_starts(rng, count - 1) if count > 1 else np.empty((0, family.size))
     search = Search(measure, settings, max(1e-11, 30 * precision))
-    # However long the search, it takes the same draws from the test's stream.
-    rng = np.random.default_rng(rng.integers(2**63))
 
     def starts_for(samples: Samples) -> HostArray:
         own = family.start(samples.x)[:, None]
         return np.concatenate([own, np.where(search.held, own, others)], axis=1)
 
     starts = search.screen(samples, starts_for(samples))
-    approach = approach_for(measure, samples.x, samples.z, rng) if family.start_is_guess else None
+    approach = None
+    if family.start_is_guess:
+        # However long the search, it takes one draw from the test's stream.
+        rng = np.random.default_rng(rng.integers(2**63))
+        approach = approach_for(measure, samples.x, samples.z, rng)
     if approach is not None and search.runs_to_the_end and not family.has_start_ranges:
         search, fits = _from_a_guess(search, samples, starts, approach, rng)
     else:
