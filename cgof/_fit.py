@@ -9,11 +9,13 @@ from cgof._fitting.estimate import distance_at
 from cgof._result import FitResult
 from cgof._shell.entry import NAN_ANSWER, entry_point
 from cgof._shell.fitted import Fitted
+from cgof._shell.kernel_choice import read_kernels
 from cgof._shell.measure_choice import supports_ksd
 from cgof._shell.options import check_choice
 from cgof._shell.planning import make_plan
 from cgof._shell.problem import MissingValues, pose, warn
 from cgof._shell.run import fit_data, not_finite
+from cgof.kernels import Average
 
 
 @entry_point
@@ -55,6 +57,8 @@ def fit(
         warn((NAN_ANSWER,))
         return FitResult(params={}, discrepancy=np.nan, converged=False)
     name = discrepancy or ("ksd" if supports_ksd(problem.family) else "mmd")
+    if isinstance(kernel, list | tuple):
+        kernel = Average(*read_kernels(kernel))
     plan = make_plan(problem, name, kernel=kernel, estimator=estimator)
     samples, found = fit_data(problem, plan.measure, estimator)
     distance = float(distance_at(found.measure, samples, found.fits)[0])

@@ -6,6 +6,7 @@ from typing import Any, Literal
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._fitting.score_matching import ScoreMatching
 from cgof._measures import low_rank
 from cgof._result import Result
 from cgof._shell.entry import answer, entry_point
@@ -45,12 +46,12 @@ def composite_test(
 ) -> Result:
     """Test whether any member of a family fits, with every choice made for you.
 
-    The test fits by maximum likelihood where it can, and else by minimum distance. It uses the
-    KSD if the model has a score, and else the MMD. It looks at the misfit at three lengthscales,
-    and with the KSD also at its tails and skew, and combines those views into one p-value. It
-    takes the parametric bootstrap unless that is impossible or too costly. The choices depend on
-    the size of the problem and the parts of the model, never on a clock, and the result reports
-    them.
+    The test fits by maximum likelihood, else by score matching, else by minimum distance. It uses
+    the KSD if the model has a score, and else the MMD. It looks at the misfit at three
+    lengthscales, and with the KSD also at its tails and skew, and combines those views into one
+    p-value. It takes the parametric bootstrap unless that is impossible or too costly. The choices
+    depend on the size of the problem and the parts of the model, never on a clock, and the result
+    reports them.
 
     Parameters
     ----------
@@ -84,13 +85,15 @@ def composite_test(
 
 def _choose(problem: Problem) -> Plan:
     family, n, d = problem.family, problem.n, problem.d
-    estimator = "mle" if family.has_own_estimator or family.has_likelihood else None
+    estimator: Any = "mle" if family.has_own_estimator or family.has_likelihood else None
     # A landmark gives the KSD one feature for each column.
     rank = low_rank.default_rank(d, -(-family.size // d) if supports_ksd(family) else family.size)
     rank_or_exact = None if n <= max(_EXACT_ROWS, 2 * rank) else rank
     affordable = _cost(problem, estimator, rank_or_exact) <= _BUDGET
     too_few = n < ROWS_PER_PARAMETER * family.size
-    parametric = family.has_sampler and (affordable or too_few or problem.few_values())
+    parametric = family.has_sampler and (
+        affordable or too_few or problem.few_values() or problem.flattened_by_outliers()
+    )
     bootstrap = "parametric" if parametric else "corrected"
 
     if supports_ksd(family):
@@ -99,6 +102,7 @@ def _choose(problem: Problem) -> Plan:
         z = family.to_real_line(problem.data.values[None])[0]
         measure: Any = stein_measure(problem, choice, z, rank_or_exact, whiten=True)
         measure = measure.with_kernel(choice.kernels[-1])
+        estimator = estimator or ScoreMatching()
         if parametric:
             views += tuple(View(name, None, weight) for name, weight in _MOMENTS.items())
     else:

@@ -8,7 +8,9 @@ import numpy as np
 from cgof._arrays import HostArray
 from cgof._fitting.closed import closed_estimate
 from cgof._fitting.estimate import Estimate, Fits
+from cgof._fitting.likeliest import likeliest
 from cgof._fitting.optimizers import find_minimiser
+from cgof._fitting.score_matching import ScoreMatching, score_matched
 from cgof._fitting.searched import searched_estimate
 from cgof._measures.measure import Measure, Samples
 from cgof._measures.stein import SteinMeasure
@@ -55,13 +57,17 @@ def _estimate(
     family = measure.family
     if family.size == 0:
         return _direct("none needed", measure, samples, lambda x, _: np.empty((len(x), 0)))
+    if isinstance(estimator, ScoreMatching):
+        return score_matched(estimate(measure, samples, None, rng), samples)
     if isinstance(estimator, str):
         if not (family.has_own_estimator or family.has_likelihood):
             raise ValueError(
                 f'estimator="mle" needs a normalised density, which {family.name} lacks. Leave '
                 "estimator=None, or give the Model normalized=True or an estimate function."
             )
-        return _direct("mle", measure, samples, family.estimate)
+        guessed = family.start_is_guess and not family.has_own_estimator
+        theta = likeliest(family, samples.x) if guessed else None
+        return _direct("mle", measure, samples, family.estimate, theta)
     if not minimises_distance(estimator):
         name = getattr(estimator, "__name__", type(estimator).__name__)
         return _direct(name, measure, samples, lambda x, _: family.estimate_with(estimator, x))
@@ -79,8 +85,9 @@ def _direct(
     measure: Measure,
     samples: Samples,
     function: Callable[[HostArray, HostArray | None], HostArray],
+    found: HostArray | None = None,
 ) -> Estimate:
-    theta = function(samples.x, None)
+    theta = function(samples.x, None) if found is None else found
     return Estimate(
         method=method,
         measure=measure,

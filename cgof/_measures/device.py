@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
+from contextvars import ContextVar, copy_context
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,6 +24,9 @@ _THREAD_PAIRS = 2**18
 
 _MOST_THREADS = 4
 
+HEARTBEAT: ContextVar[Callable[[], object]] = ContextVar("heartbeat", default=lambda: None)
+"""Called with each piece of kernel work, so that a progress bar can show during a long fit."""
+
 
 @dataclass(frozen=True)
 class Device:
@@ -36,6 +39,7 @@ class Device:
 
     def call(self, function: Callable[..., Any], static: Any, *arrays: Any) -> Any:
         """Return `function(static, *arrays)`, computed on the device, as host doubles."""
+        HEARTBEAT.get()()
         backend = backend_of(self.like)
         # Once it has freed one large block, glibc keeps freed memory for reuse. Until then it
         # hands back every temporary array, and page faults take a quarter of the time.

@@ -66,6 +66,12 @@ def read_data(data: Any, nan_policy: str = "raise") -> Data:
                 "in double precision: correct or remove those rows."
             )
         missing = np.isnan(values)
+        empty = missing.all(axis=0)
+        if nan_policy != "propagate" and empty.any() and not empty.all():
+            raise ValueError(
+                f"All {len(values)} values of {_label(table.names, width, int(empty.argmax()))} "
+                "are missing. Drop that column: omitting its rows would leave no data."
+            )
         if nan_policy == "raise":
             raise ValueError(
                 f"Found {_locate(missing, 'missing', table.names)}. "

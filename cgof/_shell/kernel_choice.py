@@ -25,6 +25,17 @@ class KernelChoice:
     """The array type to compute in: the data's, unless a user's function needs another."""
 
     warnings: tuple[str, ...] = ()
+    median: float = 1.0
+    """The median heuristic of the kernels' points."""
+
+    @property
+    def typical(self) -> Kernel:
+        """The kernel whose lengthscale is nearest the median heuristic, which fits best."""
+
+        def remoteness(kernel: Kernel) -> float:
+            return abs(np.log(min(kernel._lengthscales(), default=self.median) / self.median))
+
+        return min(self.kernels, key=remoteness)
 
     @property
     def overall(self) -> Kernel:
@@ -60,7 +71,7 @@ def choose_kernels(
         return leaf
 
     kernels = tuple(with_default_scale(kernel, median)._map(settle) for kernel in kernels)
-    choice = KernelChoice(kernels, compute_like)
+    choice = KernelChoice(kernels, compute_like, median=median)
     _check_lengthscales(choice.overall, median)
     # One part of a suitable width is enough.
     if len(doubts) == len(choice.overall._leaves()) and all(doubts):

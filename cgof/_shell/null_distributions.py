@@ -8,11 +8,11 @@ import numpy as np
 from cgof import bootstraps
 from cgof._arrays import HostArray
 from cgof._fitting.estimate import Estimate, Fits
-from cgof._measures.measure import Measure, Multiplier, Samples
+from cgof._measures.measure import Multiplier, Samples
 from cgof._measures.simulated import SimulatedMeasure
 from cgof._shell.options import Resampling
 from cgof._shell.replicates import Block, run_blocks
-from cgof._shell.views import View, discrepancies
+from cgof._shell.views import View, discrepancies, through
 
 _BLOCK_ELEMENTS = 2**18
 CHUNK_ELEMENTS = 2**19
@@ -51,7 +51,7 @@ class ParametricChunk:
             samples, fits, spoilt = refitted
             failed = spoilt | ~np.isfinite(fits.theta).all(axis=1)
             theta = np.where(failed[:, None], self.estimate.fits.theta, fits.theta)
-            values = discrepancies(self.views, measure, samples, fits._replace(theta=theta))
+            values = discrepancies(self.views, measure, samples, fits._replace(theta=theta), True)
             return np.where(failed[:, None], np.nan, values)
 
         with np.errstate(all="ignore"):
@@ -69,7 +69,7 @@ def parametric_null(
     resampling: Resampling,
 ) -> HostArray:
     measure, (_, n, d) = estimate.measure, samples.x.shape
-    observed = n * discrepancies(views, measure, samples, estimate.fits)
+    observed = n * discrepancies(views, measure, samples, estimate.fits, False)
 
     m = measure.n_simulations or 0
     width = (1 + estimate.minimises * measure.family.size) * (d + 1 if m else 1)
@@ -89,20 +89,31 @@ def parametric_null(
     return np.concatenate([observed, replicates])
 
 
-def with_fresh_simulations(
-    measure: Measure, samples: Samples, rng: np.random.Generator
-) -> tuple[Measure, Samples]:
-    """Pair each observation with a new simulation, which the fit has not seen."""
-    if not isinstance(measure, SimulatedMeasure):
-        return measure, samples
-    measure = replace(measure, m=samples.x.shape[1])
-    return measure, samples._replace(noise=measure.noise(rng, 1))
+def _multiplier(
+    view: View, estimate: Estimate, samples: Samples, corrected: bool, seed: list[int]
+) -> Multiplier:
+    measure, samples = through(view, estimate.measure, samples)
+    theta = (view.estimate or estimate).fits.theta
+    if corrected and measure.steps is None:
+        measure = measure.tuned(samples, theta)
+    if not corrected and isinstance(measure, SimulatedMeasure):
+        # Pair each observation with a new simulation, which the fit has not seen.
+        measure = replace(measure, m=samples.x.shape[1])
+        samples = samples._replace(noise=measure.noise(np.random.default_rng(seed), 1))
+    return measure.multiplier(samples, theta, corrected)
 
 
 def multiplier_null(
-    multipliers: list[Multiplier], rng: np.random.Generator, resampling: Resampling
+    estimate: Estimate,
+    samples: Samples,
+    views: tuple[View, ...],
+    corrected: bool,
+    rng: np.random.Generator,
+    resampling: Resampling,
 ) -> HostArray:
     """Give all views the same signs. These bootstraps refit nothing, so they need no workers."""
+    seed = [] if corrected else rng.integers(2**63, size=2).tolist()
+    multipliers = [_multiplier(view, estimate, samples, corrected, seed) for view in views]
     width = multipliers[0].width
     observed = np.empty((1, len(multipliers)))
 

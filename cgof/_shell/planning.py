@@ -36,10 +36,12 @@ def make_plan(
         choice = choose_kernels(kernels, data.values, data.like, derivatives=False)
         measure = mmd_measure(problem, choice, rank, n_simulations, bootstrap)
     return Plan(
-        measure=measure,
+        measure=measure if len(kernels) == 1 else measure.with_kernel(choice.typical),
         views=tuple(View(repr(each), each) for each in choice.kernels),
         aggregated=isinstance(kernel, list | tuple),
         bootstrap=bootstrap,
         estimator=estimator,
+        # The corrected bootstrap takes the fit's error out of each view by itself.
+        fit_each_view=bootstrap != "corrected",
         warnings=choice.warnings,
     )

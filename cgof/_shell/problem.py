@@ -13,6 +13,7 @@ from cgof._shell.data_checks import check_shape, check_spread, check_support, ti
 from cgof._shell.limits import check_gram_memory, check_magnitude
 from cgof._shell.options import read_rng
 from cgof.models._as_model import as_model
+from cgof.models._batches import median, robust_spread
 from cgof.models._family import Family
 from cgof.models._model import Model
 
@@ -49,6 +50,19 @@ class Problem:
         values = self.data.values
         counts = np.unique(values, return_counts=True, axis=0 if self.d > 1 else None)[1]
         return bool(np.sort(counts)[: -(self.family.size + 1)].sum() < _FEWEST_OTHERS)
+
+    def flattened_by_outliers(self) -> bool:
+        """Tell whether whitening would press most rows into a plane, as far as floats can see.
+
+        Landmarks in that plane cannot see across it, so only the Stein moments find the misfit.
+        """
+        if self.d == 1 or not self.family.has_score:
+            return False
+        z = self.family.to_real_line(self.data.values[None])
+        rows = z[:, :: max(1, self.n // 1000)]
+        usual = robust_spread(rows - median(rows)).ravel()
+        spreads = np.array([column.std() for column in z[0].T])
+        return bool(np.any(spreads > usual * epsilon(self.data.like) ** (-1 / 3)))
 
 
 class MissingValues(Exception):

@@ -9,6 +9,8 @@ from typing import Any
 
 import numpy as np
 
+from cgof._measures.device import HEARTBEAT
+
 DELAY = 2.0
 """Seconds of work before ``progress="auto"`` shows a bar."""
 
@@ -32,14 +34,19 @@ def progress_bar(total: int, progress: bool | str) -> Iterator[Callable[[int], o
         return
     with _bar_class()(
         total=total,
-        desc="Resampling",
+        desc="Fitting and resampling",
         unit=" replicates",
         file=stream,
         delay=DELAY if automatic else 0,
         leave=not automatic,
-        miniters=1,
+        miniters=0,
+        smoothing=0,
     ) as bar:
-        yield bar.update
+        token = HEARTBEAT.set(lambda: bar.update(0))
+        try:
+            yield bar.update
+        finally:
+            HEARTBEAT.reset(token)
 
 
 def _in_notebook() -> bool:

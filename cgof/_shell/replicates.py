@@ -7,7 +7,6 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._shell.options import Resampling
-from cgof._shell.progress import progress_bar
 from cgof._shell.workers import count_workers, run_tasks
 
 
@@ -40,9 +39,8 @@ def run_blocks(
         chunk_size = min(chunk_size, total // (4 * available))
     step = max(1, chunk_size // block_size)
     chunks = [blocks[start : start + step] for start in range(0, len(blocks), step)]
-    with progress_bar(total, resampling.progress) as advance:
 
-        def on_done(index: int) -> None:
-            advance(sum(block.size for block in chunks[index]))
+    def on_done(index: int) -> None:
+        resampling.advance(sum(block.size for block in chunks[index]))
 
-        return np.concatenate(run_tasks(compute, chunks, workers=workers, on_done=on_done))
+    return np.concatenate(run_tasks(compute, chunks, workers=workers, on_done=on_done))

@@ -1,6 +1,6 @@
 """The course that every bootstrap test takes: fit, resample, count."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +9,7 @@ from cgof._arrays import HostArray, like
 from cgof._backend import to_host
 from cgof._fitting.choice import estimate, minimises_distance
 from cgof._fitting.estimate import Estimate
+from cgof._fitting.score_matching import ScoreMatching, sharper_member_fits
 from cgof._measures.measure import Measure, Samples
 from cgof._result import Component, Result
 from cgof._shell import null_distributions, pvalues
@@ -17,6 +18,7 @@ from cgof._shell.limits import check_memory
 from cgof._shell.measure_choice import check_tangent_memory, supports_ksd
 from cgof._shell.options import Resampling, too_few_resamples
 from cgof._shell.problem import Problem
+from cgof._shell.progress import progress_bar
 from cgof._shell.views import View, through
 
 ROWS_PER_PARAMETER = 40
@@ -36,11 +38,14 @@ class Plan:
     aggregated: bool
     bootstrap: str
     estimator: Any
+    fit_each_view: bool = False
+    """Whether each view is minimised by itself, and not read at the shared fit."""
+
     warnings: tuple[str, ...] = ()
 
 
 def fit_data(problem: Problem, measure: Measure, estimator: Any) -> tuple[Samples, Estimate]:
-    if minimises_distance(estimator):
+    if minimises_distance(estimator) or isinstance(estimator, ScoreMatching):
         check_tangent_memory(measure, problem.n, problem.d)
         starts = getattr(estimator, "starts", None) or 1
         check_memory(starts * measure.family.size, "the starts of the fit", "Lower starts.")
@@ -51,17 +56,27 @@ def fit_data(problem: Problem, measure: Measure, estimator: Any) -> tuple[Sample
 
 def run(problem: Problem, plan: Plan, resampling: Resampling) -> Result:
     _check_bootstrap(problem, plan)
+    with progress_bar(resampling.n_resamples, resampling.progress) as advance:
+        return _run(problem, plan, replace(resampling, advance=advance))
+
+
+def _run(problem: Problem, plan: Plan, resampling: Resampling) -> Result:
     samples, found = fit_data(problem, plan.measure, plan.estimator)
     warnings = [*plan.warnings, *problem.ties(), *too_few_resamples(resampling), *found.warnings]
     warnings += _bootstrap_warnings(problem, plan, found)
+
+    if plan.fit_each_view and found.minimises:
+        plan = replace(plan, views=tuple(_fit_view(problem, plan, v, samples) for v in plan.views))
+        warnings += [text for v in plan.views if v.estimate for text in v.estimate.warnings]
 
     if plan.bootstrap == "parametric":
         table = null_distributions.parametric_null(
             found, samples, plan.views, problem.rng, resampling
         )
     else:
-        table, doubts = _multiplier_table(problem, plan, samples, found, resampling)
-        warnings += doubts
+        table = null_distributions.multiplier_null(
+            found, samples, plan.views, plan.bootstrap == "corrected", problem.rng, resampling
+        )
     if not np.isfinite(to_host(like(table[0], problem.data.like))).all():
         raise not_finite(problem, found)
     table, failed = pvalues.settle(table, plan.measure.device.precision)
@@ -79,6 +94,8 @@ def run(problem: Problem, plan: Plan, resampling: Resampling) -> Result:
     answer = like(statistics, problem.data.like)
     statistics = to_host(answer).astype(float)
     pvalue = pvalues.pvalue(statistics)
+    if pvalue <= resampling.alpha:
+        warnings += _rejection_warnings(problem, found, samples)
 
     kernels = tuple(view.kernel for view in plan.views if view.kernel is not None)
     with_kernel = np.array([view.kernel is not None for view in plan.views])
@@ -108,29 +125,11 @@ def not_finite(problem: Problem, found: Estimate) -> ValueError:
     )
 
 
-def _multiplier_table(
-    problem: Problem, plan: Plan, samples: Samples, found: Estimate, resampling: Resampling
-) -> tuple[HostArray, list[str]]:
-    corrected, multipliers, warnings = plan.bootstrap == "corrected", [], []
-    fresh = None
-    for view in plan.views:
-        measure, prepared = through(view, found.measure, samples)
-        theta = found.fits.theta
-        if corrected and measure.steps is None:
-            measure = measure.tuned(prepared, theta)
-        if not corrected and found.minimises and measure is not found.measure:
-            # The wild bootstrap is valid only at the minimum of the view's own discrepancy.
-            own = estimate(
-                through(view, plan.measure, samples)[0], prepared, plan.estimator, problem.rng
-            )
-            measure, theta = own.measure, own.fits.theta
-            warnings += own.warnings
-        if not corrected:
-            fresh = fresh or problem.rng.integers(2**63, size=2).tolist()
-            rng = np.random.default_rng(fresh)
-            measure, prepared = null_distributions.with_fresh_simulations(measure, prepared, rng)
-        multipliers.append(measure.multiplier(prepared, theta, corrected))
-    return null_distributions.multiplier_null(multipliers, problem.rng, resampling), warnings
+def _fit_view(problem: Problem, plan: Plan, view: View, samples: Samples) -> View:
+    measure, prepared = through(view, plan.measure, samples)
+    if measure is plan.measure:
+        return view
+    return replace(view, estimate=estimate(measure, prepared, plan.estimator, problem.rng))
 
 
 def _check_bootstrap(problem: Problem, plan: Plan) -> None:
@@ -175,6 +174,20 @@ def _bootstrap_warnings(problem: Problem, plan: Plan, found: Estimate) -> list[s
             'Confirm a rejection with bootstrap="parametric", which needs a sampler, or "wild".'
         ]
     return []
+
+
+def _rejection_warnings(problem: Problem, found: Estimate, samples: Samples) -> list[str]:
+    family = problem.family
+    # A textbook exponential family has no fine features, and its replicates share its bias.
+    textbook = family.natural is not None and family.has_own_estimator
+    if textbook or not sharper_member_fits(found, samples):
+        return []
+    return [
+        f"The rejection may be the fault of the fit. Minimising the KSD gave {family.name} "
+        "too wide a density, as it does when the kernel is wider than the model's features, and "
+        "a sharper member seems to fit. Use a smaller lengthscale, another estimator, or "
+        "composite_test."
+    ]
 
 
 def _replicate_warnings(

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
+import cgof
 from cgof._shell import progress
 from cgof._shell.progress import check_progress, progress_bar
 
@@ -54,3 +55,15 @@ def test_a_notebook_shows_the_bar(monkeypatch, capsys):
     monkeypatch.setattr(progress, "DELAY", 0.01)
     work("auto")
     assert "10/10" in capsys.readouterr().out
+
+
+def test_the_bar_shows_while_the_data_is_still_being_fitted(monkeypatch, rng):
+    monkeypatch.setattr(sys, "stderr", Terminal())
+    monkeypatch.setattr(progress, "DELAY", 0.01)
+
+    def slow(data):
+        time.sleep(0.12)
+        return {"loc": data.mean(), "scale": data.std()}
+
+    cgof.ksd_test(rng.normal(size=80), cgof.models.Normal(), estimator=slow, bootstrap="corrected")
+    assert " 0/999" in sys.stderr.getvalue()
