@@ -144,6 +144,13 @@ def test_other_missing_values(call, kind):
     check_missing(call, data, Z)
 
 
+@pytest.mark.parametrize("nan_policy", ["raise", "omit"])
+def test_an_empty_column(call, asarray, nan_policy):
+    data = asarray(changed(TABLE, (..., 1), np.nan))
+    with pytest.raises(ValueError, match=r"All 40 values of column 1 are missing\. Drop that"):
+        call(data, models.MultivariateNormal(), nan_policy=nan_policy)
+
+
 def test_infinite_and_complex_values(call, xp, device, asarray):
     model = models.MultivariateNormal()
     with pytest.raises(ValueError, match="infinite value, in row 7 of column 2"):

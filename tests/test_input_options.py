@@ -97,25 +97,36 @@ def written_in(library):
     return model, lambda x, y: library.exp(-library.sum((x - y) ** 2) / 2)
 
 
-@pytest.mark.library("jax", "torch", "strict")
-@pytest.mark.filterwarnings("ignore:.*torch.jit.script")
-@pytest.mark.parametrize("numpy_data", [True, False])
+@pytest.mark.parametrize(
+    "numpy_data",
+    [
+        pytest.param(True, marks=pytest.mark.library("jax", "torch")),
+        pytest.param(False, marks=pytest.mark.library("jax", "torch", "strict")),
+    ],
+)
 def test_functions_in_one_library_and_data_in_another(xp, float64, numpy_data, recwarn):
     data, (model, kernel) = (Z, written_in(xp)) if numpy_data else (float64(Z), written_in(np))
     gaussian, options = kernels.Gaussian(1.0), {"bootstrap": "wild", **QUICK}
-    expected = cgof.ksd_test(Z, models.Normal(), kernel=gaussian, **options)
-    for family, k in [(model, gaussian), (models.Normal(), kernel)]:
-        if numpy_data and xp.__name__ == "array_api_strict":
-            # No backend is registered for this library, so only the data can bring it in.
-            with pytest.raises(ValueError, match="array library"):
-                cgof.ksd_test(data, family, kernel=k, **options)
-            continue
+    for family, k, twin in [
+        (model, gaussian, written_in(np)[0]),
+        (models.Normal(), kernel, models.Normal()),
+    ]:
+        expected = cgof.ksd_test(Z, twin, kernel=gaussian, **options)
         result = cgof.ksd_test(data, family, kernel=k, **options)
         assert result.statistic == pytest.approx(expected.statistic, rel=1e-4)
         assert result.pvalue == expected.pvalue
         assert type(result.null_distribution) is type(data)
     # PyTorch warns of its own internals on its first forward derivative.
     assert [str(w.message) for w in recwarn if "torch.jit" not in str(w.message)] == []
+
+
+@pytest.mark.library("strict")
+def test_functions_in_a_library_without_a_backend_need_its_data(xp):
+    model, kernel = written_in(xp)
+    with pytest.raises(ValueError, match=r"another array library.*convert the data"):
+        cgof.ksd_test(Z, model)
+    with pytest.raises(ValueError, match="the data's array library or in NumPy"):
+        cgof.ksd_test(Z, models.Normal(), kernel=kernel)
 
 
 UNDER_A_CAP = """

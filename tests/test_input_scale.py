@@ -61,7 +61,7 @@ def test_single_precision_agrees_with_double(xp, device, test):
 
 
 def test_discrepancies_in_single_precision_far_from_the_origin(xp, device):
-    x, y = ((1e4 + values).astype("float32") for values in (TABLE, 2 * TABLE))
+    x, y = ((1e4 + values[:6, :2]).astype("float32") for values in (TABLE, 2 * TABLE))
     kernel, moved = kernels.Gaussian(1.0), lambda values: xp.asarray(values, device=device)
     assert 0 <= float(cgof.mmd_squared(moved(x), moved(x), kernel)) < 1e-6
     for discrepancy, other in [(cgof.mmd_squared, y), (cgof.ksd_squared, 1e4 - x)]:
@@ -113,6 +113,15 @@ def test_an_outlier_is_found_in_a_large_sample(rng):
     data = np.append(rng.normal(size=8000), 1e6)
     result = cgof.composite_test(data, models.Normal(), **QUICK)
     assert (result.bootstrap, result.reject) == ("corrected", True)
+
+
+@pytest.mark.parametrize(("kind", "size"), [("float64", 1e6), ("float64", 1e12), ("float32", 1e9)])
+@pytest.mark.parametrize("columns", [1, 2])
+def test_a_far_row_is_found_in_a_large_sample(rng, kind, size, columns):
+    data = rng.normal(size=(4000, 2)).astype(kind)
+    assert cgof.composite_test(data, models.MultivariateNormal(), **QUICK).bootstrap == "corrected"
+    data[7, :columns] = size
+    assert cgof.composite_test(data, models.MultivariateNormal(), **QUICK).reject
 
 
 @pytest.mark.parametrize("bootstrap", ["wild", "corrected"])

@@ -41,7 +41,7 @@ class ParametricChunk:
             if measure.n_simulations is not None:
                 noise = np.concatenate([measure.noise(rng, size) for rng, size in streams])
             # A draw that is not finite fails its replicate, and must not disturb the others.
-            spoilt = ~np.isfinite(x).all(axis=(1, 2))
+            spoilt = np.asarray(~np.isfinite(x).all(axis=(1, 2)))
             if spoilt.any():
                 x = np.where(spoilt[:, None, None], self.data, x)
             samples = measure.prepare(x, noise)

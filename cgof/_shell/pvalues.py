@@ -11,7 +11,7 @@ def settle(statistics: HostArray, precision: float) -> tuple[HostArray, HostArra
     A failed replicate becomes infinite, which can only raise the p-value. One that differs from
     the data by rounding alone, as happens with discrete data, becomes a tie.
     """
-    failed = ~np.isfinite(statistics).all(axis=1)
+    failed = np.asarray(~np.isfinite(statistics).all(axis=1))
     observed = statistics[:1]
     tied = np.abs(statistics - observed) <= max(1e-9, 30 * precision) * np.abs(observed)
     return np.where(failed[:, None], np.inf, np.where(tied, observed, statistics)), failed
