@@ -52,6 +52,6 @@ class MinimumDistance:
                 raise ValueError(f"{name} must be a positive integer or None, not {value!r}.")
         if self.keep and self.starts and self.keep > self.starts:
             raise ValueError(f"keep={self.keep} cannot be more than starts={self.starts}.")
-        ridge: Any = self.ridge
-        if ridge is not None and not (isinstance(ridge, numbers.Real) and 0 <= ridge < math.inf):
+        ridge = 0.0 if self.ridge is None else self.ridge
+        if not (isinstance(ridge, numbers.Real) and 0 <= float(ridge) < math.inf):
             raise ValueError(f"ridge must be a number, zero or more, or None, not {ridge!r}.")
