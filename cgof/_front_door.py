@@ -9,12 +9,14 @@ from cgof._arrays import HostArray
 from cgof._fitting.score_matching import ScoreMatching
 from cgof._measures import low_rank
 from cgof._result import Result
+from cgof._shell.doubts import ROWS_PER_PARAMETER
 from cgof._shell.entry import answer, entry_point
 from cgof._shell.kernel_choice import KernelChoice
 from cgof._shell.measure_choice import mmd_measure, stein_measure, supports_ksd
 from cgof._shell.options import read_resampling
+from cgof._shell.planning import Plan
 from cgof._shell.problem import Problem, pose
-from cgof._shell.run import ROWS_PER_PARAMETER, Plan, run
+from cgof._shell.run import run
 from cgof._shell.views import View
 from cgof.kernels import Gaussian, median_heuristic
 

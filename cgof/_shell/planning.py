@@ -1,14 +1,32 @@
-"""Turn the arguments of `ksd_test`, `mmd_test` and `fit` into a plan."""
+"""A plan, and how the arguments of `ksd_test`, `mmd_test` and `fit` make one."""
 
+from dataclasses import dataclass
 from typing import Any
 
 from cgof._fitting.choice import check_estimator
+from cgof._measures.measure import Measure
 from cgof._shell.kernel_choice import choose_kernels, read_kernels
 from cgof._shell.measure_choice import check_ksd, mmd_measure, stein_measure
 from cgof._shell.options import check_choice, check_rank, read_count
 from cgof._shell.problem import Problem
-from cgof._shell.run import Plan
 from cgof._shell.views import View
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    """All the choices of a test, whether the user made them or the front door did."""
+
+    measure: Measure
+    """The discrepancy, with the kernel of the fit."""
+
+    views: tuple[View, ...]
+    aggregated: bool
+    bootstrap: str
+    estimator: Any
+    fit_each_view: bool = False
+    """Whether each view is minimised by itself, and not read at the shared fit."""
+
+    warnings: tuple[str, ...] = ()
 
 
 def make_plan(
