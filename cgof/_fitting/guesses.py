@@ -4,18 +4,36 @@ What a parameter means is not known, but most are a location, a scale, a rate, a
 precision, or else have no units. A guess gives each coordinate one of those meanings.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._fitting.approach import spread_of
 from cgof.models._family import Family
 
+_GUESSES = 150
+
 # How often each meaning is tried, in the order of `_plain_values` and `_log_values`.
 _PLAIN_SHARES = (0.6, 0.1, 0.1, 0.1, 0.1)
 _LOG_SHARES = (0.45, 0.15, 0.1, 0.1, 0.1, 0.1)
 
 
-def guesses(
+def ranked_guesses(
+    family: Family,
+    x: HostArray,
+    start: HostArray,
+    misfit: Callable[[HostArray], HostArray],
+    rng: np.random.Generator,
+) -> HostArray:
+    """Return guesses, the most promising first. A `misfit` of 1 should be a plain one."""
+    points = np.unique(_guesses(family, x, start, rng, _GUESSES), axis=0)
+    # A weight or a shape that is given the data's scale can pass unseen, and strand the fit.
+    moves = np.minimum(np.abs(points - start), 3) @ family.capped / max(1, family.capped.sum())
+    return np.asarray(points[np.argsort(misfit(points) + 0.2 * moves, kind="stable")])
+
+
+def _guesses(
     family: Family, x: HostArray, start: HostArray, rng: np.random.Generator, count: int
 ) -> HostArray:
     """Return `(count, p)` points, which mix a `(1, p)` start with sizes from `(1, n, d)` data."""

@@ -7,7 +7,7 @@ import numpy as np
 from cgof._arrays import HostArray
 from cgof._fitting.approach import Approach
 from cgof._fitting.estimate import Fits
-from cgof._fitting.guesses import guesses
+from cgof._fitting.guesses import ranked_guesses
 from cgof._fitting.search import Search
 from cgof._measures.device import Device
 from cgof._measures.measure import Samples
@@ -15,7 +15,6 @@ from cgof._measures.simulated import SimulatedMeasure
 from cgof.kernels._function import has_function
 
 _ROWS = 256
-_GUESSES = 150
 _DESCENTS = 6
 _STEPS = 30
 _REPLICATES = 100
@@ -50,8 +49,10 @@ class Scout:
 
     def best_start(self, own: HostArray) -> HostArray:
         """Descend from a `(1, p)` start and from the likeliest guesses; return the best end."""
+        family, x = self.search.measure.family, self.samples.x
+        guesses = ranked_guesses(family, x, own, self.approach.mismatch, self.rng)
         best, lowest = own, np.inf
-        for start in (*self._likeliest_guesses(own), own[0]):
+        for start in (*guesses[:_DESCENTS], own[0]):
             _, fits = self.search.settle(self.samples, self.approach.nearer(start[None])[:, None])
             if (value := self.search.value(fits)) < lowest:
                 best, lowest = fits.theta, value
@@ -59,11 +60,3 @@ class Scout:
                 if self.n == self.samples.x.shape[1] and self.is_content(fits):
                     break
         return best
-
-    def _likeliest_guesses(self, own: HostArray) -> HostArray:
-        family = self.search.measure.family
-        points = np.unique(guesses(family, self.samples.x, own, self.rng, _GUESSES), axis=0)
-        # A weight or a shape that is given the data's scale can pass unseen, and strand the fit.
-        moves = np.minimum(np.abs(points - own), 3) @ family.capped / max(1, family.capped.sum())
-        ranks = np.argsort(self.approach.mismatch(points) + 0.2 * moves, kind="stable")
-        return np.asarray(points[ranks[:_DESCENTS]])

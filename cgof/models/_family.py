@@ -162,6 +162,10 @@ class Family:
         """
         raise NotImplementedError
 
+    def log_likelihood(self, theta: HostArray, x: HostArray) -> HostArray:
+        """Return each row's total, or minus infinity. It is needed where the start is a guess."""
+        raise NotImplementedError
+
     def estimate_with(self, estimator: Callable[[Any], Params], x: HostArray) -> HostArray:
         """Fit each data set by a user's function, which gets it in the form the data came in."""
         raise NotImplementedError

@@ -134,6 +134,9 @@ class UserFamily(Family):
             return starts
         return self._likelihood.maximise(starts, x if self.discrete else self._support.clip(x))
 
+    def log_likelihood(self, theta: HostArray, x: HostArray) -> HostArray:
+        return self._likelihood.total(theta, x if self.discrete else self._support.clip(x))
+
     def estimate_with(self, estimator: Callable[[Any], Params], x: HostArray) -> HostArray:
         return self._fit_each(estimator, x, "the estimator", strict=len(x) == 1)
 

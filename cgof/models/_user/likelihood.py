@@ -47,7 +47,7 @@ class Likelihood:
     def _tolerance(self) -> float:
         return max(1e-13, (300 * self._precision) ** 2)
 
-    def _total(self, theta: HostArray, x: HostArray) -> HostArray:
+    def total(self, theta: HostArray, x: HostArray) -> HostArray:
         totals = self._log_density(theta, x).sum(axis=(1, 2))
         return np.where(np.isfinite(totals), totals, -np.inf)
 
@@ -93,7 +93,7 @@ class Likelihood:
         for attempt in range(_HALVINGS):
             if not rows.size:
                 break
-            totals = self._total(theta[rows] + lengths[rows, None] * steps[rows], x[rows])
+            totals = self.total(theta[rows] + lengths[rows, None] * steps[rows], x[rows])
             gains = totals > best[rows]
             best[rows[gains]], taken[rows[gains]] = totals[gains], lengths[rows[gains]]
             if attempt == 0:
@@ -108,14 +108,14 @@ class Likelihood:
     ) -> tuple[HostArray, HostArray]:
         """Try steps along each axis, which shrink when they fail; say which rows came to rest."""
         widths = np.full(theta.shape, 0.05)
-        best = self._total(theta, x)
+        best = self.total(theta, x)
         for _ in range(_ITERATIONS):
             for axis in range(theta.shape[1]):
                 rows = np.flatnonzero(widths[:, axis] > 1e-6)
                 for sign in (1, -1):
                     trial = theta[rows]
                     trial[:, axis] += sign * widths[rows, axis] * units[rows, axis]
-                    totals = self._total(trial, x[rows])
+                    totals = self.total(trial, x[rows])
                     gains = totals > best[rows] + 1e-12
                     theta[rows[gains]], best[rows[gains]] = trial[gains], totals[gains]
                     rows = rows[~gains]
@@ -128,7 +128,7 @@ class Likelihood:
         from scipy.optimize import minimize  # slow to import, and seldom needed
 
         def loss(shift: HostArray) -> float:
-            return -float(self._total((theta + shift * units)[None], x)[0])
+            return -float(self.total((theta + shift * units)[None], x)[0])
 
         p = len(theta)
         units = np.where(self._capped, np.minimum(units, 1.0), units)
