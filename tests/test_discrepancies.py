@@ -1,0 +1,127 @@
+"""`ksd_squared` and `mmd_squared`: their values, and their use as a loss."""
+
+import array_api_compat
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from cgof import kernels, ksd_squared, mmd_squared
+from tests.kernels.definitions import ALL, differences, host, mmd, stein_matrix
+
+X = np.array([[-1, 0.5], [0, 2], [0.25, -1], [3, 1]])
+Y = np.array([[0, 0], [1, 1], [-2, 0.5]])
+
+
+@pytest.fixture
+def transforms(xp):
+    """Return the library's `jit`, `grad` and `vmap`."""
+    if "jax" in xp.__name__:
+        import jax
+
+        return jax.jit, jax.grad, jax.vmap
+    import torch
+
+    return lambda function: function, torch.func.grad, torch.func.vmap
+
+
+@pytest.mark.parametrize(
+    ("kernel", "ksd_value", "mmd_value"),
+    [
+        (kernels.Gaussian(1.5), 0.837028765240, 0.144604014518),
+        (kernels.IMQ(1.5), 0.732666632447, 0.073306803995),
+        (kernels.Tilted(kernels.Gaussian(1.5)), 0.174607529025, 0.067737112881),
+    ],
+)
+def test_reference_values(kernel, ksd_value, mmd_value, asarray, rtol):
+    x = asarray(X)
+    found = ksd_squared(x, -x, kernel), mmd_squared(x, asarray(Y), kernel)
+    assert_allclose([host(value) for value in found], [ksd_value, mmd_value], rtol=rtol)
+    for value in found:
+        assert (value.shape, value.dtype) == ((), x.dtype)
+        assert array_api_compat.device(value) == array_api_compat.device(x)
+
+
+@pytest.mark.parametrize(
+    ("name", "n", "m", "d"),
+    [("gaussian", 701, 433, 1), ("tilted", 401, 530, 2), ("imq", 433, 50, 5), ("imq", 70, 410, 20)],
+)
+def test_samples_of_many_blocks(name, n, m, d, float64, xp, rng):
+    kernel, definition = ALL[name]
+    x, y = rng.normal(size=(n, d)), rng.normal(0.3, size=(m, d))
+
+    def both(x, y):
+        return ksd_squared(x, 1 - x, kernel), mmd_squared(x, y, kernel)
+
+    if "jax" in xp.__name__:
+        both = pytest.importorskip("jax").jit(both)
+    expected = stein_matrix(definition, x, 1 - x).mean(), mmd(definition, x, y)
+    assert_allclose([host(value) for value in both(float64(x), float64(y))], expected, rtol=1e-6)
+
+
+def test_one_axis_is_one_column(rng):
+    x, y, kernel = rng.normal(size=9), rng.normal(size=5), kernels.IMQ()
+    assert ksd_squared(x, -x, kernel) == ksd_squared(x[:, None], -x[:, None], kernel)
+    assert mmd_squared(x, y, kernel) == mmd_squared(x[:, None], y[:, None], kernel)
+
+
+def test_the_default_lengthscale_is_the_median_heuristic():
+    pooled = kernels.median_heuristic(np.concatenate([X, Y]))
+    assert_allclose(mmd_squared(X, Y, kernels.IMQ()), mmd_squared(X, Y, kernels.IMQ(pooled)))
+    own = kernels.IMQ(kernels.median_heuristic(X))
+    assert_allclose(ksd_squared(X, -X, kernels.IMQ()), ksd_squared(X, -X, own))
+
+
+@pytest.mark.parametrize("kernel", [kernels.Gaussian(1.5), kernels.IMQ()], ids=repr)
+def test_leading_axes_are_a_batch(kernel, float64, rng):
+    x = rng.normal(size=(2, 3, 4, 2))
+    found = (
+        ksd_squared(float64(x), float64(-x), kernel),
+        mmd_squared(float64(x), float64(Y), kernel),
+    )
+    expected = [[(ksd_squared(a, -a, kernel), mmd_squared(a, Y, kernel)) for a in row] for row in x]
+    assert_allclose(np.stack([host(value) for value in found], axis=-1), expected, rtol=1e-9)
+
+
+@pytest.mark.library("jax", "torch")
+@pytest.mark.parametrize("name", ["gaussian", "matern 2.5", "nested", "function", "energy"])
+@pytest.mark.parametrize("coincident", [False, True])
+def test_gradients_agree_with_differences(name, coincident, transforms, float64):
+    jit, grad, _ = transforms
+    kernel, definition = ALL[name]
+    x = np.stack([X[0], X[0], Y[0], X[3]]) if coincident else X
+
+    def loss(x):
+        stein = 0 if name == "energy" else ksd_squared(x, -x, kernel)
+        return stein + mmd_squared(x, float64(Y), kernel)
+
+    def plain(x):
+        stein = 0 if name == "energy" else stein_matrix(definition, x, -x, 1e-3).mean()
+        return stein + mmd(definition, x, Y)
+
+    assert_allclose(host(jit(grad(loss))(float64(x))), differences(plain, x, 1e-4), atol=2e-4)
+
+
+@pytest.mark.library("jax", "torch")
+@pytest.mark.parametrize("family", [kernels.Gaussian, kernels.Matern])
+def test_the_lengthscale_can_be_learnt(family, transforms, float64):
+    jit, grad, _ = transforms
+
+    def loss(lengthscale, convert=float64):
+        x, kernel = convert(X), family(lengthscale)
+        return ksd_squared(x, -x, kernel) + mmd_squared(x, convert(Y), kernel)
+
+    expected = differences(lambda value: loss(float(value), np.asarray), np.array(1.3))
+    assert_allclose(host(jit(grad(loss))(float64(1.3))), expected, rtol=1e-6)
+
+
+@pytest.mark.library("jax", "torch")
+def test_the_default_lengthscale_survives_jit_vmap_and_grad(transforms, float64, rng):
+    jit, grad, vmap = transforms
+    batch = rng.normal(size=(3, 4, 2))
+
+    def loss(x):
+        return ksd_squared(x, -x, kernels.Gaussian()) + mmd_squared(x, 2 * x, kernels.IMQ())
+
+    assert_allclose(host(jit(vmap(loss))(float64(batch))), [loss(x) for x in batch], rtol=1e-9)
+    slopes = [differences(loss, x) for x in batch]
+    assert_allclose(host(jit(vmap(grad(loss)))(float64(batch))), slopes, atol=1e-6)
