@@ -6,20 +6,18 @@ from numpy.testing import assert_allclose
 
 from cgof import bootstraps, ksd_squared
 from cgof.estimators import MmdResidual, SteinResidual
-from tests.kernels.definitions import SMOOTH, differences, host, matrix, stein_matrix
+from tests.kernels.definitions import SMOOTH, differences, host, matrix, run, stein_matrix
 
 KERNEL, DEFINITION = SMOOTH["imq"]
 N, M = 12, 17
 
 
 @pytest.fixture
-def check(xp, asarray, dtype):
+def check(asarray, dtype):
     """Compare a function of arrays, compiled where that can be done, with what it should give."""
 
     def compare(function, arrays, expected):
-        if "jax" in xp.__name__:
-            function = pytest.importorskip("jax").jit(function)
-        found = np.hstack([host(part) for part in function(*map(asarray, arrays))])
+        found = np.hstack([host(part) for part in run(function, *map(asarray, arrays))])
         assert_allclose(found, expected, rtol=1e-6 if dtype == "float64" else 2e-3)
 
     return compare

@@ -14,7 +14,7 @@ TESTS = {
     "ksd": ksd_test,
     "exact mmd": mmd_test,
     "simulated mmd": lambda data, model, **options: mmd_test(
-        data, model, n_simulations=len(data), **options
+        data, model, n_simulations=data.shape[0], **options
     ),
 }
 GALAXY_KERNEL = kernels.Average(kernels.IMQ(0.6), kernels.IMQ(1.0), kernels.IMQ(1.2))

@@ -11,6 +11,15 @@ def host(array):
     return to_host(array).astype(float)
 
 
+def run(function, *arrays):
+    """Call a function; in JAX compile it whole, which is far quicker than step by step."""
+    if array_api_compat.is_jax_array(arrays[0]):
+        import jax
+
+        function = jax.jit(function)
+    return function(*arrays)
+
+
 def squared(x, y):
     return array_api_compat.array_namespace(x).sum((x - y) ** 2, axis=-1)
 
@@ -110,4 +119,4 @@ def differences(function, point, step=1e-5):
     """Return the derivatives of a function along each element of `point`, on the first axes."""
     shifts = step * np.eye(point.size).reshape(-1, *point.shape)
     slopes = np.array([function(point + shift) - function(point - shift) for shift in shifts])
-    return slopes.reshape(*point.shape, *slopes.shape[1:]) / (2 * step)
+    return slopes.reshape(point.shape + slopes.shape[1:]) / (2 * step)

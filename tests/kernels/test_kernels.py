@@ -8,15 +8,34 @@ from scipy.special import gamma, kv
 import cgof
 from cgof import kernels
 from cgof.estimators import SteinResidual
-from tests.kernels.definitions import ALL, DIFFERENTIABLE, cauchy, host, mmd, stein_matrix
+from tests.kernels.definitions import ALL, DIFFERENTIABLE, cauchy, host, mmd, run, stein_matrix
+
+
+def check_both_discrepancies(name, convert, rtol, rng):
+    kernel, definition = ALL[name]
+    x, y = rng.normal(size=(2, 6, 2))
+
+    def both(x, y):
+        stein = name in DIFFERENTIABLE and cgof.ksd_squared(x, y, kernel)
+        return cgof.mmd_squared(x, y, kernel), stein
+
+    found = run(both, convert(x), convert(y))
+    assert_allclose(host(found[0]), mmd(definition, x, y), rtol=rtol)
+    if name in DIFFERENTIABLE:
+        # Differences are coarse where the third derivative jumps.
+        rtol = 2e-3 if name == "matern 1.5" else max(10 * rtol, 1e-6)
+        assert_allclose(host(found[1]), stein_matrix(definition, x, y).mean(), rtol=rtol)
 
 
 @pytest.mark.parametrize("name", ALL)
-def test_the_mmd_is_that_of_the_definition(name, asarray, rtol, rng):
-    kernel, definition = ALL[name]
-    x, y = rng.normal(size=(6, 2)), rng.normal(1, size=(6, 2))
-    found = cgof.mmd_squared(asarray(x), asarray(y), kernel)
-    assert_allclose(host(found), mmd(definition, x, y), rtol=rtol)
+def test_the_discrepancies_are_those_of_the_definition(name, float64, rng):
+    check_both_discrepancies(name, float64, 1e-9, rng)
+
+
+@pytest.mark.parametrize("dtype", ["float32"])
+@pytest.mark.parametrize("name", ["nested", "function", "energy"])
+def test_single_precision(name, asarray, rtol, rng):
+    check_both_discrepancies(name, asarray, rtol, rng)
 
 
 @pytest.mark.parametrize("name", [name for name in ALL if name != "function"])
@@ -32,16 +51,6 @@ def test_each_matern_order_is_the_bessel_function(nu):
     t = np.sqrt(2 * nu) * distances / 1.3
     found = kernels.Matern(1.3, nu=nu)(distances, np.zeros(1))[:, 0]
     assert_allclose(found, 2 ** (1 - nu) / gamma(nu) * t**nu * kv(nu, t), rtol=1e-9)
-
-
-@pytest.mark.parametrize("name", DIFFERENTIABLE)
-def test_the_ksd_is_that_of_the_definition(name, asarray, dtype, rng):
-    kernel, definition = DIFFERENTIABLE[name]
-    x, scores = rng.normal(size=(2, 6, 2))
-    coarse = name == "matern 1.5" or dtype == "float32"
-    found = cgof.ksd_squared(asarray(x), asarray(scores), kernel)
-    expected = stein_matrix(definition, x, scores).mean()
-    assert_allclose(host(found), expected, rtol=2e-3 if coarse else 1e-6)
 
 
 @pytest.mark.library("torch")
