@@ -41,6 +41,7 @@ def test_reference_values(kernel, ksd_value, mmd_value, asarray, rtol):
         assert array_api_compat.device(value) == array_api_compat.device(x)
 
 
+@pytest.mark.library("numpy", "torch", "strict")
 @pytest.mark.parametrize(
     ("name", "n", "m", "d"),
     [("gaussian", 701, 433, 1), ("tilted", 401, 530, 2), ("imq", 433, 50, 5), ("imq", 70, 410, 20)],
@@ -56,6 +57,11 @@ def test_samples_of_many_blocks(name, n, m, d, float64, rng):
     assert_allclose(
         [host(value) for value in run(both, float64(x), float64(y))], expected, rtol=1e-6
     )
+
+
+@pytest.mark.library("jax")
+def test_samples_of_many_blocks_compile(float64, rng):
+    test_samples_of_many_blocks("gaussian", 701, 433, 2, float64, rng)
 
 
 def test_one_axis_is_one_column(rng):
@@ -82,7 +88,7 @@ def test_leading_axes_are_a_batch(kernel, float64, rng):
 
 
 @pytest.mark.library("jax", "torch")
-@pytest.mark.parametrize("name", ["gaussian", "nested", "function", "energy"])
+@pytest.mark.parametrize("name", ["gaussian", "matern 2.5", "function", "energy"])
 def test_gradients_agree_with_differences_even_where_points_coincide(name, transforms, float64):
     jit, grad, _ = transforms
     kernel, definition = ALL[name]

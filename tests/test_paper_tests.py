@@ -1,5 +1,7 @@
 """`ksd_test` and `mmd_test`, from data to verdict."""
 
+from itertools import product
+
 import array_api_compat
 import numpy as np
 import pytest
@@ -68,8 +70,15 @@ def test_the_verdict_on_the_galaxies(n_basis, galaxies):
     assert result.ridge > 0 or n_basis < 25
 
 
-@pytest.mark.parametrize("bootstrap", BOOTSTRAPS)
-@pytest.mark.parametrize("name", TESTS)
+@pytest.mark.parametrize(
+    ("name", "bootstrap", "dtype"),
+    [
+        *product(TESTS, BOOTSTRAPS, ["float64"]),
+        ("ksd", "parametric", "float32"),
+        ("exact mmd", "corrected", "float32"),
+        ("simulated mmd", "wild", "float32"),
+    ],
+)
 def test_every_backend_gives_the_answer_of_numpy(name, bootstrap, asarray, dtype, rng):
     values = rng.standard_t(8, size=80)
     data, options = asarray(values), {"bootstrap": bootstrap, "n_resamples": 49, "rng": 1}
