@@ -4,7 +4,7 @@ from typing import Any
 
 from cgof.models._from_scipy import from_scipy
 from cgof.models._model import Model
-from cgof.models._scipy_kinds import comes_from
+from cgof.models._scipy.kinds import comes_from
 
 
 def as_model(model: Any) -> Model:

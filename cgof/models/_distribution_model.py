@@ -19,7 +19,7 @@ from cgof.models import _constraints as constraints
 from cgof.models._coordinates import Coordinates
 from cgof.models._family import Family, Requirements
 from cgof.models._model import Model
-from cgof.models._scipy_kinds import comes_from
+from cgof.models._scipy.kinds import comes_from
 from cgof.models._user.dialect import Dialect
 
 _KINKED = ("Laplace", "AsymmetricLaplace", "AsymmetricLaplaceQuantile")

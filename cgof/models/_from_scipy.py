@@ -10,11 +10,11 @@ from cgof.models import _arguments as arguments
 from cgof.models._coordinates import Coordinates
 from cgof.models._family import Family, Requirements
 from cgof.models._model import Model
-from cgof.models._scipy_family import ScipyFamily
-from cgof.models._scipy_fit import fit
-from cgof.models._scipy_kinds import classify
-from cgof.models._scipy_parameters import KINKED, held_values, moving_ends, parameter_bounds, trials
-from cgof.models._scipy_quantiles import standard_quantiles
+from cgof.models._scipy.family import ScipyFamily
+from cgof.models._scipy.fit import fit
+from cgof.models._scipy.kinds import classify
+from cgof.models._scipy.parameters import KINKED, held_values, moving_ends, parameter_bounds, trials
+from cgof.models._scipy.quantiles import standard_quantiles
 
 
 def from_scipy(family: Any, /, **fixed: Any) -> Model:

@@ -7,7 +7,7 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray
 from cgof.models._host_family import HostFamily
-from cgof.models._scipy_fit import fit
+from cgof.models._scipy.fit import fit
 
 if TYPE_CHECKING:
     from cgof.models._from_scipy import ScipyModel

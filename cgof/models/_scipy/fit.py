@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from cgof._arrays import HostArray, Params
-from cgof.models._simplex_search import simplex_search
+from cgof.models._scipy.simplex_search import simplex_search
 
 if TYPE_CHECKING:
     from cgof.models._from_scipy import ScipyModel

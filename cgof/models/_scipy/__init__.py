@@ -1,0 +1,1 @@
+"""What `from_scipy` needs to turn a `scipy.stats` family into a model."""
