@@ -88,9 +88,8 @@ def minimum(session):
     extras = PROJECT["optional-dependencies"]
     requirements = PROJECT["dependencies"] + extras["jax"] + extras["plot"] + extras["examples"]
     install(session, *PYTEST, *(each.replace(">=", "==") for each in requirements))
-    shared = ["tests/test_paper_tests.py", "tests/test_front_door.py"]
-    run_suite(session, "numpy", *shared, "tests/models", "tests/test_plot.py")
-    run_suite(session, "jax", "tests/test_discrepancies.py", "tests/models/user/test_scores.py")
+    run_suite(session, "numpy", "tests/test_front_door.py", "tests/models", "tests/test_plot.py")
+    run_suite(session, "jax", "tests/test_bootstraps.py", "tests/models/user/test_scores.py")
 
 
 @nox.session(default=False)
