@@ -91,7 +91,9 @@ class ByScores(Approach):
 
     def _misfit(self, theta: HostArray, owners: HostArray | None = None) -> HostArray:
         offset, steepness = self._offset_and_steepness(theta)
-        return np.asarray(np.hstack([offset, np.log(steepness) / 2]) / np.sqrt(offset.shape[1]))
+        # The bound is not tight: a model with several modes is steeper.
+        excess = np.log(steepness / np.clip(steepness, 1, 3))
+        return np.asarray(np.hstack([offset, excess / 2]) / np.sqrt(offset.shape[1]))
 
     def is_far(self, theta: HostArray) -> bool:
         offset, steepness = self._offset_and_steepness(theta)

@@ -12,7 +12,7 @@ from cgof._arrays import HostArray
 from cgof._fitting.approach import spread_of
 from cgof.models._family import Family
 
-_GUESSES = 150
+_GUESSES = 250
 
 # How often each meaning is tried, in the order of `_plain_values` and `_log_values`.
 _PLAIN_SHARES = (0.6, 0.1, 0.1, 0.1, 0.1)
@@ -40,8 +40,10 @@ def _guesses(
     (_, n, d), p = x.shape, family.size
     # The elements of a vector parameter follow the columns in turn.
     columns = (np.arange(p) + rng.integers(d, size=(count, 1))) % d
-    ranks = (n * rng.beta(3, 3, size=(count, p))).astype(int)
+    ranks = (n * rng.beta(2, 2, size=(count, p))).astype(int)
     place, spread = np.sort(x[0], axis=0)[ranks, columns], spread_of(x)[columns]
+    # A part of a model, such as one mode, can be narrower than the data.
+    spread = spread * rng.uniform(0.25, 1, size=(count, 1))
 
     def choose(values: HostArray, shares: tuple[float, ...]) -> HostArray:
         # Coordinates mostly share a meaning, or a long vector would never be right throughout.

@@ -15,7 +15,7 @@ from cgof._measures.simulated import SimulatedMeasure
 from cgof.kernels._function import has_function
 
 _ROWS = 256
-_DESCENTS = 6
+_DESCENTS = 8
 _STEPS = 30
 _REPLICATES = 100
 _USUAL = 0.9
