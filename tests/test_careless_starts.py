@@ -138,3 +138,9 @@ def test_an_optimizer_that_runs_away_warns(rng):
     estimator = MinimumDistance(optimizer="L-BFGS-B")
     with pytest.warns(UserWarning, match="did not converge"):
         cgof.fit(rng.normal(1000, size=50), model, estimator=estimator, rng=0)
+
+
+def test_a_parameter_that_runs_off_in_a_poor_fit_warns(rng):
+    model = Model(init={"a": 2.0}, simulate=lambda p, z: z + np.arctan(p["a"]), noise=normal_noise)
+    with pytest.warns(UserWarning, match="ran off"):
+        cgof.fit(rng.normal(3, size=60), model, rng=0)

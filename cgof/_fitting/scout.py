@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof._fitting.approach import Approach
+from cgof._fitting.approach import Approach, spread_of
 from cgof._fitting.estimate import Fits
 from cgof._fitting.guesses import ranked_guesses
 from cgof._fitting.search import Search
@@ -46,6 +46,17 @@ class Scout:
         _, replicates = run(self.rng.choice([-1.0, 1.0], size=(_REPLICATES, width)))
         assert fits.distance is not None
         return bool(self.n * fits.distance[0] < np.quantile(replicates, _USUAL))
+
+    def has_strayed(self, fits: Fits, own: HostArray) -> bool:
+        """Tell whether a poor fit has sent a parameter far off, to where it has no effect."""
+        x, theta, measure = self.samples.x, fits.theta, self.search.measure
+        usual = np.maximum(np.abs(own), max(np.abs(x).max(), 1 / spread_of(x).min()))
+        far = ~measure.family.capped & (np.abs(theta) > 3 * usual)
+        if not far.any():
+            return False
+        distance, _, gram = measure.tuned(self.samples, theta).geometry(self.samples, theta)
+        idle = np.diagonal(gram[0]) * theta**2 < 1e-4 * distance
+        return bool(np.any(far & idle)) and not self.is_content(fits)
 
     def best_start(self, own: HostArray) -> HostArray:
         """Descend from a `(1, p)` start and from the likeliest guesses; return the best end."""

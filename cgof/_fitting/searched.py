@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof._fitting.approach import Approach, approach_for
+from cgof._fitting.approach import approach_for
 from cgof._fitting.estimate import Estimate, Fits
 from cgof._fitting.scout import Scout
 from cgof._fitting.search import STEPS, Search
@@ -28,13 +28,15 @@ def searched_estimate(
         return np.concatenate([own, np.where(search.held, own, others)], axis=1)
 
     starts = search.screen(samples, starts_for(samples))
-    approach = None
+    approach, strayed = None, False
     if family.start_is_guess:
         # However long the search, it takes one draw from the test's stream.
         rng = np.random.default_rng(rng.integers(2**63))
         approach = approach_for(measure, samples.x, samples.z, rng)
     if approach is not None and search.runs_to_the_end and not family.has_start_ranges:
-        search, fits = _from_a_guess(search, samples, starts, approach, rng)
+        scout = Scout(search, samples, approach, rng)
+        search, fits = _from_a_guess(search, samples, starts, scout)
+        strayed = scout.has_strayed(fits, starts[:, 0])
     else:
         search, fits = search.settle(samples, starts)
 
@@ -42,6 +44,8 @@ def searched_estimate(
     warnings = () if converged else (_not_converged(family.name, settings),)
     if converged and approach is not None and approach.is_far(fits.theta):
         converged, warnings = False, (_far_from_data(family.name),)
+    elif converged and strayed:
+        converged, warnings = False, (_strayed(family.name),)
 
     # Only a solver that runs to convergence gives the same end from a different start.
     from_fit = search.runs_to_the_end and not search.held.any()
@@ -66,14 +70,10 @@ def searched_estimate(
 
 
 def _from_a_guess(
-    search: Search,
-    samples: Samples,
-    starts: HostArray,
-    approach: Approach,
-    rng: np.random.Generator,
+    search: Search, samples: Samples, starts: HostArray, scout: Scout
 ) -> tuple[Search, Fits]:
     """Fit from the given starts, and look further if the end could lead to a rejection."""
-    scout, ends = Scout(search, samples, approach, rng), []
+    approach, ends = scout.approach, []
     if starts.shape[1] > 1 or not approach.is_far(starts[0]):
         tuned, fits = search.settle(samples, starts)
         if np.all(fits.converged) and not approach.is_far(fits.theta) and scout.is_content(fits):
@@ -105,4 +105,12 @@ def _far_from_data(name: str) -> str:
         f"The fit of {name} did not converge to anywhere near the data. Either no member of the "
         "family is near it, or the search stalled, and then a rejection is the fault of the "
         "fit. Try a better init, start_ranges, or MinimumDistance(starts=...)."
+    )
+
+
+def _strayed(name: str) -> str:
+    return (
+        f"The fit of {name} did not converge: a parameter ran off to where it has no effect, so a "
+        "rejection may be the fault of the fit. Look at the fitted parameters, and try a better "
+        "init, bounds or start_ranges."
     )
