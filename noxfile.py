@@ -89,7 +89,7 @@ def minimum(session):
     requirements = PROJECT["dependencies"] + extras["jax"] + extras["plot"] + extras["examples"]
     install(session, *PYTEST, *(each.replace(">=", "==") for each in requirements))
     run_suite(session, "numpy", "tests/test_front_door.py", "tests/models", "tests/test_plot.py")
-    run_suite(session, "jax", "tests/test_bootstraps.py", "tests/models/user/test_scores.py")
+    run_suite(session, "jax", "tests/test_bootstraps.py", "tests/test_isolation.py")
 
 
 @nox.session(default=False)
@@ -103,7 +103,7 @@ def calibration(session):
 def benchmark(session):
     """Measure time and memory on each backend, beside the peers."""
     install(session, "jax", TORCH, "pingouin", "matplotlib")
-    session.run("python", "-m", "tests.benchmarks", *session.posargs)
+    session.run("python", "tests/benchmarks", *session.posargs)
 
 
 @nox.session(default=False)

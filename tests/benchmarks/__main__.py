@@ -1,10 +1,10 @@
-"""Print the tables of docs/speed.md: `python -m tests.benchmarks [table ...]`."""
+"""Print the tables of docs/speed.md: `python tests/benchmarks [table ...]`."""
 
 import sys
 from pathlib import Path
 
-from tests.benchmarks.cases import RESAMPLES
-from tests.benchmarks.measure import measure
+from cases import RESAMPLES
+from measure import measure
 
 BACKENDS = ("numpy", "jax", "torch")
 CURVE = Path(__file__).parents[2] / "docs" / "images" / "time_against_n.png"

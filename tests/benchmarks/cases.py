@@ -74,7 +74,7 @@ def slow_simulator(workers):
 
 
 def plain_jax(n):
-    from tests.benchmarks.plain_jax import ksd_test
+    from plain_jax import ksd_test
 
     return lambda seed: float(ksd_test(draws(seed, n), seed, RESAMPLES))
 

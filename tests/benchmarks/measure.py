@@ -41,12 +41,12 @@ def measure_here(call, repeats):
 
 def measure(case, *arguments, repeats):
     """Measure `cases.<case>(*arguments)` in a process of its own."""
-    command = [sys.executable, "-m", __name__, json.dumps([case, arguments, repeats])]
+    command = [sys.executable, __file__, json.dumps([case, arguments, repeats])]
     return json.loads(subprocess.check_output(command).splitlines()[-1])
 
 
 if __name__ == "__main__":
-    from tests.benchmarks import cases
+    import cases
 
     name, given, count = json.loads(sys.argv[1])
     print(json.dumps(measure_here(getattr(cases, name)(*given), count)))
