@@ -36,8 +36,7 @@ def score_matched(first: Estimate, samples: Samples) -> Estimate:
     assert isinstance(measure, SteinMeasure)
     family, n = measure.family, samples.z.shape[1]
     # The objective has no minimum for a very flexible family, or for a score that jumps.
-    flexible = family.natural is not None and family.natural.regularise
-    if flexible or n < _ROWS_PER_PARAMETER * family.size:
+    if n < _ROWS_PER_PARAMETER * family.size:
         return first
     measure = replace(measure, natural=False, steps=None)
 

@@ -12,11 +12,14 @@ from cgof.models import _arguments as arguments
 from cgof.models._batches import open_uniform, quietly, whole_rows
 from cgof.models._built_in import BuiltIn, BuiltInFamily, positive_integer, positive_number
 from cgof.models._family import Requirements
+from cgof.models._grid_likelihood import match_means
 from cgof.models._log_linear import LogLinear, midpoints, refine, too_coarse
 
 # Errors allowed in the log density, for one member and for the many that a fit visits.
 _EXACT, _ROUGH = 1e-6, 1e-3
 _ROWS_AT_ONCE = 16
+_PRIOR_SCALE = 100.0
+"""The spread of a faint normal prior on θ. Without one, a rich basis has no likeliest member."""
 
 
 @dataclass(frozen=True)
@@ -63,7 +66,6 @@ class _Basis:
 
 
 class _BoundKernelExpFamily(BuiltInFamily):
-    has_own_estimator = has_likelihood = False
     regularise = True
     model: "KernelExpFamily"
 
@@ -83,6 +85,16 @@ class _BoundKernelExpFamily(BuiltInFamily):
 
     def start(self, x: HostArray) -> HostArray:
         return np.zeros((len(x), self.size))
+
+    @quietly
+    def estimate(self, x: HostArray, near: HostArray | None = None) -> HostArray:
+        self.check_memory()
+        terms = islice(self.functions.terms(x[..., 0], self.size), 1, None)
+        means = np.stack([term.mean(axis=1) for term in terms], axis=1)
+        nodes = self.functions.nodes()[::2]
+        log_base = self.functions.log_base(nodes) + np.log(np.gradient(nodes))
+        ridge = 1 / (x.shape[1] * _PRIOR_SCALE**2)
+        return match_means(means, self.functions.values(nodes), log_base, ridge)
 
     @quietly
     def basis(self, z: HostArray) -> tuple[HostArray, HostArray]:
