@@ -144,3 +144,17 @@ def test_a_parameter_that_runs_off_in_a_poor_fit_warns(rng):
     model = Model(init={"a": 2.0}, simulate=lambda p, z: z + np.arctan(p["a"]), noise=normal_noise)
     with pytest.warns(UserWarning, match="ran off"):
         cgof.fit(rng.normal(3, size=60), model, rng=0)
+
+
+def test_an_optimiser_left_on_a_plateau_has_not_converged(rng):
+    model = cgof.Model(
+        init={"loc": 4.5},
+        noise=lambda rng, n: rng.normal(size=n),
+        simulate=lambda params, noise: params["loc"] + noise,
+    )
+    stopped = cgof.MinimumDistance(optimizer="Nelder-Mead", steps=1)
+    with pytest.warns(UserWarning, match="did not converge"):
+        found = cgof.fit(
+            rng.normal(size=100), model, kernel=cgof.kernels.Gaussian(0.5), estimator=stopped
+        )
+    assert not found.converged

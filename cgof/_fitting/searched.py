@@ -41,6 +41,8 @@ def searched_estimate(
         search, fits = search.settle(samples, starts)
 
     converged = bool(np.all(fits.converged))
+    if converged and not search.runs_to_the_end:
+        converged = not _could_go_on(search, samples, fits)
     warnings = () if converged else (_not_converged(family.name, settings),)
     if converged and approach is not None and approach.is_far(fits.theta):
         converged, warnings = False, (_far_from_data(family.name),)
@@ -67,6 +69,12 @@ def searched_estimate(
         converged=converged,
         warnings=warnings,
     )
+
+
+def _could_go_on(search: Search, samples: Samples, fits: Fits) -> bool:
+    """Tell whether a fit that was cut short is on a plateau, where one step promises little."""
+    full = replace(search, settings=MinimumDistance(ridge=search.settings.ridge), tolerance=1e-3)
+    return full.value(full.run(samples, fits.theta[:, None])) < 0.8 * search.value(fits)
 
 
 def _from_a_guess(

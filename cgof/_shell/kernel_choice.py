@@ -13,7 +13,7 @@ from cgof.kernels._base import Kernel
 from cgof.kernels._function import FunctionKernel, as_kernel
 from cgof.kernels._median import needs_data, with_default_scale
 
-_DOUBTFUL_RATIO = 50
+_DOUBTFUL_RATIO = 25
 _ABSURD_RATIO = 1e30
 _PROBE_ROWS = 8
 
