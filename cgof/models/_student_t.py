@@ -48,7 +48,9 @@ class _BoundStudentT(Univariate):
     def _score(self, values: Values, z: HostArray) -> HostArray:
         df, loc, scale = values
         u = (z - loc) / scale
-        return np.asarray(-(df + 1) / scale * u / (df + u**2))
+        scores = -(df + 1) / scale * u / (df + u**2)
+        # A KSD fit can run to df = 0, where nothing can be drawn. NaN turns it back.
+        return np.where(("df" in self.free) & (df < 0.99 * _DF_RANGE[0]), np.nan, scores)
 
     def _score_slopes(self, values: Values, z: HostArray) -> Values:
         df, loc, scale = values
