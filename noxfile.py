@@ -36,6 +36,7 @@ def install(session, *packages):
 def run_suite(session, backend, *arguments, device=None):
     # The suite takes the cores by running tests side by side.
     env = {"CGOF_BACKEND": backend, "CGOF_DEVICE": device or "", "OMP_NUM_THREADS": "1"}
+    env["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"  # the tests are small, and compiling is their cost
     session.run("pytest", "-q", "--numprocesses=auto", "--maxprocesses=4", *arguments, env=env)
 
 
