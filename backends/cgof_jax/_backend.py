@@ -27,9 +27,7 @@ class JaxBackend(StandardBackend):
     def from_numpy(self, array: HostArray) -> Array:
         return jnp.asarray(array)
 
-    def jacobian(
-        self, function: Callable[[Array], Any], x: Array, steps: Array
-    ) -> tuple[Any, Any]:
+    def jacobian(self, function: Callable[[Array], Any], x: Array, steps: Array) -> tuple[Any, Any]:
         def along(axis: Array) -> Any:
             return jax.jvp(function, (x,), (jnp.broadcast_to(axis, x.shape),))
 

@@ -42,9 +42,7 @@ class StandardBackend:
     def from_numpy(self, array: HostArray) -> Array:
         return array
 
-    def jacobian(
-        self, function: Callable[[Array], Any], x: Array, steps: Array
-    ) -> tuple[Any, Any]:
+    def jacobian(self, function: Callable[[Array], Any], x: Array, steps: Array) -> tuple[Any, Any]:
         return function(x), self._differences(function, x, steps)
 
     def gradient(self, function: Callable[[Array], Array], x: Array, steps: Array) -> Array:

@@ -27,9 +27,7 @@ class TorchBackend(StandardBackend):
     def from_numpy(self, array: HostArray) -> Array:
         return torch.from_numpy(np.array(array))
 
-    def jacobian(
-        self, function: Callable[[Array], Any], x: Array, steps: Array
-    ) -> tuple[Any, Any]:
+    def jacobian(self, function: Callable[[Array], Any], x: Array, steps: Array) -> tuple[Any, Any]:
         def along(axis: Array) -> Any:
             return torch.func.jvp(function, (x.contiguous(),), (axis.expand(x.shape),))
 
