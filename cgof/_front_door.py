@@ -91,6 +91,8 @@ def _choose(problem: Problem) -> Plan:
     # A landmark gives the KSD one feature for each column.
     rank = low_rank.default_rank(d, -(-family.size // d) if supports_ksd(family) else family.size)
     rank_or_exact = None if n <= max(_EXACT_ROWS, 2 * rank) else rank
+    if _cost(problem, estimator, rank) <= _BUDGET < _cost(problem, estimator, None):
+        rank_or_exact = rank
     affordable = _cost(problem, estimator, rank_or_exact) <= _BUDGET
     too_few = n < ROWS_PER_PARAMETER * family.size
     parametric = family.has_sampler and (

@@ -40,7 +40,7 @@ def backends():
             b: measure("paper_test", b, name, n, simulations, repeats=repeats) for b in BACKENDS
         }
         if name == "ksd_test":
-            runs["plain JAX"] = measure("plain_jax", n, repeats=min(repeats, 3))
+            runs["plain JAX"] = measure("plain_jax", n, repeats=3 if n == 100 else 1)
         for backend, run in runs.items():
             times = (f"{1e3 * run[key]:.0f}" for key in ("warm", "first"))
             added, unit = f"{run['added']:.0f}", f"{1e9 * run['exp']:.1f}"
@@ -85,7 +85,7 @@ def curve():
     # The sizes include both sides of each change of method.
     sizes = {
         1: (20, 100, 500, 501, 2000, 5208, 5209, 10**5, 10**6),
-        2: (20, 100, 471, 472, 500, 501, 1736, 1737, 10**4, 10**5, 10**6),
+        2: (20, 100, 471, 472, 1736, 1737, 10**4, 10**5, 10**6),
     }
     figure = Figure(figsize=(6, 3.4), layout="constrained")
     axes = figure.subplots()
