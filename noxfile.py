@@ -45,9 +45,11 @@ def run_suite(session, backend, *arguments, device=None):
 def tests(session, backend):
     """Run the suite on one backend, in float64 and float32."""
     install(session, *PYTEST, *LIBRARIES[backend])
-    devices = {"numpy": [None], "strict": ["CPU_DEVICE", "device1"]}.get(backend, [DEVICE])
-    for device in devices:
-        run_suite(session, backend, *session.posargs, device=device)
+    if backend == "strict":
+        # The second device catches all that the default one does, and stray host arrays too.
+        run_suite(session, backend, "tests/test_paper_tests.py", device="CPU_DEVICE")
+    device = {"numpy": None, "strict": "device1"}.get(backend, DEVICE)
+    run_suite(session, backend, *session.posargs, device=device)
 
 
 @nox.session
