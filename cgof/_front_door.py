@@ -1,6 +1,5 @@
 """The test that makes its own choices."""
 
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -116,7 +115,7 @@ def _choose(problem: Problem) -> Plan:
         choice = _kernel_choice(problem, views)
         measure = mmd_measure(problem, choice, rank_or_exact, None, bootstrap, scale)
         if estimator is not None:
-            measure = replace(measure, kernel=choice.kernels[-1])
+            measure = measure.with_kernel(choice.kernels[-1])
     return Plan(
         measure=measure, views=views, aggregated=True, bootstrap=bootstrap, estimator=estimator
     )

@@ -14,7 +14,7 @@ from cgof._measures import low_rank
 from cgof._measures.measure import Bootstrap, Measure, Multiplier, Samples
 from cgof._measures.secants import find_steps, with_secants
 from cgof.kernels._base import Kernel
-from cgof.models._batches import invert_lower, scatter_root
+from cgof.models._batches import invert_lower, multiply, scatter_root
 
 _ALL = slice(None)
 _PROBE_ROWS = 1000
@@ -41,7 +41,7 @@ class SteinMeasure(Measure):
         if whitening is None:
             return z - self.shift
         mean, factor = whitening
-        return np.asarray(_times(z - mean, invert_lower(factor).mT))
+        return multiply(z - mean, invert_lower(factor).mT)
 
     def attach(self, samples: Samples) -> Samples:
         if self.rank is None:
@@ -72,8 +72,8 @@ class SteinMeasure(Measure):
         slopes = slopes if tangents else None
         if samples.whitening is not None:
             factor = samples.whitening[1]
-            scores = _times(scores, factor)
-            slopes = None if slopes is None else _times(slopes, factor[:, None])
+            scores = multiply(scores, factor)
+            slopes = None if slopes is None else multiply(slopes, factor[:, None])
         return samples.points[:, rows], scores, slopes
 
     def tuned(self, samples: Samples, theta: HostArray) -> Self:
@@ -92,11 +92,11 @@ class SteinMeasure(Measure):
         narrow = find_steps(scores, theta, 0.01 * size, self.family.capped)
         secants = with_secants(scores, theta, 2 * narrow)[:, 1:]
         missed = np.sum((secants - tangents) ** 2, axis=(2, 3))
-        if not np.any(missed > 0.5 * np.sum(secants**2, axis=(2, 3))):
+        jumps = (missed > 0.5 * np.sum(secants**2, axis=(2, 3)))[0]
+        if not jumps.any():
             return replace(self, steps=None)
         target = size * max(0.3, min(1.0, 5 / np.sqrt(z.shape[1])))
         wide = find_steps(scores, theta, target, self.family.capped)
-        jumps = missed[0] > 0.5 * np.sum(secants**2, axis=(2, 3))[0]
         return replace(self, steps=np.where(jumps, wide, narrow))
 
     def _at(self, samples: Samples, theta: HostArray, tangents: bool, points: HostArray) -> Any:
@@ -143,10 +143,6 @@ class SteinMeasure(Measure):
         if samples.whitening is not None:
             field = field @ invert_lower(samples.whitening[1])
         return np.asarray(np.where(inside, field, np.nan)[0])
-
-
-def _times(vectors: HostArray, matrix: HostArray) -> HostArray:
-    return vectors * matrix if matrix.shape[-1] == 1 else vectors @ matrix
 
 
 def _mean_and_factor(z: HostArray) -> tuple[HostArray, HostArray]:
