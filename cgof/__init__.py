@@ -13,7 +13,7 @@ from cgof._fit import fit
 from cgof._front_door import composite_test
 from cgof._minimum_distance import MinimumDistance
 from cgof._paper_tests import ksd_test, mmd_test
-from cgof._result import Result
+from cgof._results.record import Result
 from cgof.models._exponential_family import ExponentialFamily
 from cgof.models._model import Model
 

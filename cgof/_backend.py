@@ -60,6 +60,11 @@ class Backend(Protocol):
     ) -> tuple[Any, Any]:
         """Loop `carry, output = step(carry, input)`; return the carry and stacked outputs."""
 
+    def while_loop(
+        self, going: Callable[[Any], Array], step: Callable[[Any], Any], state: Any
+    ) -> Any:
+        """Loop `state = step(state)` for as long as `going(state)` is true."""
+
     def jit(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """Compile a pure function of trees and frozen dataclasses, or return it as it is.
 
@@ -71,6 +76,21 @@ class Backend(Protocol):
 
     def special(self, name: str, array: Array) -> Array:
         """Evaluate ``gammaln``, ``ndtr`` or ``ndtri``, as named in `scipy.special`."""
+
+    def special_function(self, name: str, *arrays: Array) -> Array:
+        """Evaluate any function of `scipy.special`, with derivatives if the library has them."""
+
+    def fingerprint(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
+        """Identify what a function computes, so that compiled code is reused only if it is safe."""
+
+    def is_domain_error(self, error: Exception) -> bool:
+        """Tell whether an error says only that the values of some arguments are impossible."""
+
+    def full_precision(self, *, widen: bool) -> AbstractContextManager[Any]:
+        """Return a scope in which matrix products keep every digit of their float type.
+
+        With `widen`, double precision is switched on in it, if the library has such a switch.
+        """
 
     def minimiser(self, optimizer: Any) -> Callable[..., Array] | None:
         """Adapt one of the library's optimisers, or return None for any other object.
@@ -119,5 +139,9 @@ def to_host(values: Any) -> HostArray:
     return np.asarray(values)
 
 
-def special(name: str, array: Array) -> Array:
-    return backend_of(array).special(name, array)
+def special(name: str, *arrays: Array) -> Array:
+    """Evaluate a function of `scipy.special` on arrays of one library and float type."""
+    backend = backend_of(arrays[0])
+    if name in ("gammaln", "ndtr", "ndtri"):
+        return backend.special(name, *arrays)
+    return backend.special_function(name, *arrays)

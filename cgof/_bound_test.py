@@ -6,7 +6,7 @@ import numpy as np
 
 from cgof._fitting.estimate import distance_at
 from cgof._measures.exact_mean import ExactMeanMeasure
-from cgof._result import Result
+from cgof._results.record import Result
 from cgof._shell.entry import answer, entry_point
 from cgof._shell.fitted import Fitted
 from cgof._shell.kernel_choice import choose_kernels, read_kernels

@@ -6,7 +6,7 @@ import numpy as np
 
 from cgof._fitting.choice import minimises_distance
 from cgof._fitting.estimate import distance_at
-from cgof._result import FitResult
+from cgof._results.record import FitResult
 from cgof._shell.entry import NAN_ANSWER, entry_point
 from cgof._shell.fitted import Fitted
 from cgof._shell.kernel_choice import read_kernels

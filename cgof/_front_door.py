@@ -7,7 +7,7 @@ import numpy as np
 from cgof._arrays import HostArray
 from cgof._fitting.score_matching import ScoreMatching
 from cgof._measures import low_rank
-from cgof._result import Result
+from cgof._results.record import Result
 from cgof._shell.doubts import ROWS_PER_PARAMETER
 from cgof._shell.entry import answer, entry_point
 from cgof._shell.kernel_choice import KernelChoice

@@ -3,7 +3,7 @@
 from typing import Any, Literal
 
 from cgof._fitting.choice import minimises_distance
-from cgof._result import Result
+from cgof._results.record import Result
 from cgof._shell.entry import answer, entry_point
 from cgof._shell.options import read_resampling
 from cgof._shell.planning import make_plan

@@ -11,17 +11,17 @@ import cgof
 
 CORE = Path(cgof.__file__).parent
 LAYERS = [
-    ["_arrays", "_cores"],
+    ["_arrays"],
     ["_backend", "_linear", "_minimum_distance"],
     ["kernels"],
     ["_discrepancies", "models"],
     ["_gauss_newton"],
     ["estimators"],
     ["bootstraps"],
+    ["_data", "_execution"],
     ["_measures"],
     ["_fitting"],
-    ["_report"],
-    ["_result"],
+    ["_results"],
     ["_shell"],
     ["_paper_tests", "_front_door", "_bound_test", "_fit"],
     ["__init__"],

@@ -7,7 +7,7 @@ from scipy import stats
 
 import cgof
 from cgof import kernels, models
-from cgof._report.column_pair import Comparison
+from cgof._results.column_pair import Comparison
 
 matplotlib = pytest.importorskip("matplotlib")
 

@@ -68,6 +68,14 @@ class JaxBackend(StandardBackend):
         carry, outputs = jax.lax.scan(step, carry, inputs)
         return carry, outputs
 
+    def while_loop(
+        self, going: Callable[[Any], Array], step: Callable[[Any], Any], state: Any
+    ) -> Any:
+        return jax.lax.while_loop(going, step, state)
+
+    def full_precision(self, *, widen: bool) -> contextlib.AbstractContextManager[Any]:
+        return _precision(widen or bool(jax.config.jax_enable_x64))
+
     def jit(self, function: Callable[..., Any]) -> Callable[..., Any]:
         return compiled(function)
 

@@ -1,6 +1,7 @@
 """A backend made of loops and central differences."""
 
 import contextlib
+import uuid
 from collections.abc import Callable
 from typing import Any
 
@@ -90,6 +91,13 @@ class StandardBackend:
             outputs.append(output)
         return carry, tree_stack(outputs)
 
+    def while_loop(
+        self, going: Callable[[Any], Array], step: Callable[[Any], Any], state: Any
+    ) -> Any:
+        while going(state):
+            state = step(state)
+        return state
+
     def jit(self, function: Callable[..., Any]) -> Callable[..., Any]:
         return function
 
@@ -103,6 +111,18 @@ class StandardBackend:
 
     def special(self, name: str, array: Array) -> Array:
         return like(getattr(scipy.special, name)(self.to_numpy(array)), array)
+
+    def special_function(self, name: str, *arrays: Array) -> Array:
+        return like(getattr(scipy.special, name)(*map(self.to_numpy, arrays)), arrays[0])
+
+    def fingerprint(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
+        return uuid.uuid4().bytes
+
+    def is_domain_error(self, error: Exception) -> bool:
+        return isinstance(error, ValueError | ArithmeticError)
+
+    def full_precision(self, *, widen: bool) -> contextlib.AbstractContextManager[Any]:
+        return contextlib.nullcontext()
 
     def minimiser(self, optimizer: Any) -> Callable[..., Array] | None:
         return scipy_minimiser(optimizer) if isinstance(optimizer, str) else None

@@ -4,7 +4,7 @@ import math
 import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from contextvars import ContextVar, copy_context
+from contextvars import copy_context
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,8 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, epsilon, like, namespace, tree_concat, tree_map
 from cgof._backend import backend_of
-from cgof._cores import count_cores
+from cgof._execution.cores import count_cores
+from cgof._execution.progress import HEARTBEAT
 from cgof.kernels._base import Kernel
 from cgof.kernels._function import has_function
 
@@ -23,9 +24,6 @@ _THREAD_PAIRS = 2**18
 """The least work that is worth a thread."""
 
 _MOST_THREADS = 4
-
-HEARTBEAT: ContextVar[Callable[[], object]] = ContextVar("heartbeat", default=lambda: None)
-"""Called with each piece of kernel work, so that a progress bar can show during a long fit."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from typing import ParamSpec, TypeVar
 
 import numpy as np
 
-from cgof._result import Result
+from cgof._results.record import Result
 from cgof._shell.problem import MissingValues, warn
 
 NAN_ANSWER = (

@@ -8,9 +8,9 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, like, namespace
 from cgof._backend import to_host
+from cgof._data.read import read_data
 from cgof._fitting.estimate import Estimate
 from cgof._measures.measure import Samples
-from cgof._shell.data import read_data
 from cgof._shell.problem import Problem
 
 

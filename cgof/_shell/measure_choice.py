@@ -7,6 +7,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._discrepancies.stein import check_stein_kernel
+from cgof._execution.limits import FEWER_PARAMETERS, check_gram_memory, check_memory
 from cgof._measures import low_rank
 from cgof._measures.device import Device
 from cgof._measures.exact_mean import ExactMeanMeasure
@@ -14,7 +15,6 @@ from cgof._measures.measure import Measure
 from cgof._measures.simulated import SimulatedMeasure
 from cgof._measures.stein import SteinMeasure
 from cgof._shell.kernel_choice import KernelChoice
-from cgof._shell.limits import FEWER_PARAMETERS, check_gram_memory, check_memory
 from cgof._shell.problem import Problem
 from cgof.models._family import Family
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from cgof._shell.limits import check_memory
-from cgof._shell.progress import check_progress
-from cgof._shell.workers import check_workers
+from cgof._execution.limits import check_memory
+from cgof._execution.progress import check_progress
+from cgof._execution.workers import check_workers
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import epsilon
-from cgof._shell.data import Data, read_data
-from cgof._shell.data_checks import check_shape, check_spread, check_support, tie_warning
-from cgof._shell.limits import check_gram_memory, check_magnitude
+from cgof._data.checks import check_shape, check_spread, check_support, tie_warning
+from cgof._data.read import Data, read_data
+from cgof._execution.limits import check_gram_memory, check_magnitude
 from cgof._shell.options import read_rng
 from cgof.models._as_model import as_model
 from cgof.models._batches import median, robust_spread

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._execution.workers import count_workers, run_tasks
 from cgof._shell.options import Resampling
-from cgof._shell.workers import count_workers, run_tasks
 
 
 class Block(NamedTuple):

@@ -7,19 +7,19 @@ import numpy as np
 
 from cgof._arrays import like
 from cgof._backend import to_host
+from cgof._execution.limits import check_memory
+from cgof._execution.progress import progress_bar
 from cgof._fitting.choice import estimate, minimises_distance
 from cgof._fitting.estimate import Estimate
 from cgof._fitting.score_matching import ScoreMatching
 from cgof._measures.measure import Measure, Samples
-from cgof._result import Component, Result
+from cgof._results.record import Component, Result
 from cgof._shell import doubts, null_distributions, pvalues
 from cgof._shell.fitted import Fitted
-from cgof._shell.limits import check_memory
 from cgof._shell.measure_choice import check_tangent_memory
 from cgof._shell.options import Resampling, too_few_resamples
 from cgof._shell.planning import Plan
 from cgof._shell.problem import Problem
-from cgof._shell.progress import progress_bar
 from cgof._shell.views import View, through
 
 

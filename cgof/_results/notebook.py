@@ -3,10 +3,10 @@
 from html import escape
 from typing import TYPE_CHECKING
 
-from cgof._report import text
+from cgof._results import text
 
 if TYPE_CHECKING:
-    from cgof._result import Result
+    from cgof._results.record import Result
 
 
 def describe(result: "Result") -> str:

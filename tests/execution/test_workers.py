@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 import numpy as np
 import pytest
 
-from cgof._shell.workers import check_workers, count_workers, run_tasks
+from cgof._execution.workers import check_workers, count_workers, run_tasks
 
 posix = pytest.mark.skipif(os.name != "posix", reason="uses signals")
 
@@ -144,7 +144,7 @@ def test_ctrl_c_stops_a_script_that_has_no_main_guard(tmp_path):
     script = tmp_path / "script.py"
     script.write_text(
         "import os, signal, time\n"
-        "from cgof._shell.workers import run_tasks\n"
+        "from cgof._execution.workers import run_tasks\n"
         "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
         "def wait(task):\n"
         "    os.write(1, b'%d\\n' % os.getpid())\n"

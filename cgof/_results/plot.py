@@ -4,10 +4,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from cgof._report import plot_line, plot_null, plot_plane
+from cgof._results import plot_line, plot_null, plot_plane
 
 if TYPE_CHECKING:
-    from cgof._result import Result
+    from cgof._results.record import Result
     from cgof._shell.fitted import Fitted
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from cgof._shell.data import read_data
-from cgof._shell.data_checks import check_shape, check_spread, check_support, tie_warning
+from cgof._data.checks import check_shape, check_spread, check_support, tie_warning
+from cgof._data.read import read_data
 
 
 def spread(values):

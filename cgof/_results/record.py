@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from cgof._arrays import Array, Params
-from cgof._report import notebook, pickling, plain, plot, text
+from cgof._results import notebook, pickling, plain, plot, text
 
 
 @dataclass(frozen=True)

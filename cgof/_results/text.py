@@ -10,7 +10,7 @@ from cgof._arrays import Params
 from cgof._backend import to_host
 
 if TYPE_CHECKING:
-    from cgof._result import FitResult, Result
+    from cgof._results.record import FitResult, Result
 
 Row = tuple[str, ...]
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, namespace
 from cgof._backend import to_host
-from cgof._shell.data_numbers import not_numbers
+from cgof._data.numbers import not_numbers
 
 _DOUBLE = float(np.finfo(np.float64).eps)
 _RESOLUTIONS = {"e": 2.0**-10, "f": 2.0**-23, "E": 2.0**-7}  # float16, float32, bfloat16

@@ -10,7 +10,7 @@ import pytest
 import scipy.sparse
 from numpy.testing import assert_array_equal
 
-from cgof._shell.data import read_data
+from cgof._data.read import read_data
 
 COLUMN = [[1.0], [2.0], [3.0]]
 ROWS = [[1.0, 2.0], [3.0, 4.0], [5.0, 7.0]]

@@ -6,7 +6,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._backend import to_host
-from cgof._shell.data import Data
+from cgof._data.read import Data
 
 # Doubles may have been through long sums. A shorter type has few steps to spare.
 _CONSTANT_ULPS = {2.0**-52: 32, 2.0**-23: 4}

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, HostArray
-from cgof._shell.data_containers import unpack
-from cgof._shell.data_numbers import to_floats
+from cgof._data.containers import unpack
+from cgof._data.numbers import to_floats
 
 NAN_POLICIES = ("raise", "omit", "propagate")
 

@@ -7,9 +7,9 @@ from contextlib import ExitStack, contextmanager
 from numbers import Integral
 from typing import Any
 
-from cgof._cores import count_cores
-from cgof._shell.jobs import Job, applied, current_settings, pack, unpack_outcome
-from cgof._shell.local_pool import local_pool
+from cgof._execution.cores import count_cores
+from cgof._execution.jobs import Job, applied, current_settings, pack, unpack_outcome
+from cgof._execution.local_pool import local_pool
 
 _POLL_SECONDS = 0.005
 

@@ -4,12 +4,14 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
 import numpy as np
 
-from cgof._measures.device import HEARTBEAT
+HEARTBEAT: ContextVar[Callable[[], object]] = ContextVar("heartbeat", default=lambda: None)
+"""Called with each piece of kernel work, so that a progress bar can show during a long fit."""
 
 DELAY = 2.0
 """Seconds of work before ``progress="auto"`` shows a bar."""

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import cloudpickle
 
 if TYPE_CHECKING:
-    from cgof._result import Result
+    from cgof._results.record import Result
 
 
 @dataclass(frozen=True)

@@ -6,11 +6,11 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._backend import to_host
-from cgof._report import panel, text
-from cgof._report.panel import DATA, NEUTRAL
+from cgof._results import panel, text
+from cgof._results.panel import DATA, NEUTRAL
 
 if TYPE_CHECKING:
-    from cgof._result import Result
+    from cgof._results.record import Result
 
 _HEIGHT = 0.68
 """The share of the panel that is drawn in. The rest is for the legend."""

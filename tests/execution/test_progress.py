@@ -7,8 +7,8 @@ from types import SimpleNamespace
 import pytest
 
 import cgof
-from cgof._shell import progress
-from cgof._shell.progress import check_progress, progress_bar
+from cgof._execution import progress
+from cgof._execution.progress import check_progress, progress_bar
 
 
 class Terminal(io.StringIO):

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof._report import panel
-from cgof._report.column_pair import Comparison
-from cgof._report.panel import DATA, MODEL
+from cgof._results import panel
+from cgof._results.column_pair import Comparison
+from cgof._results.panel import DATA, MODEL
 
 if TYPE_CHECKING:
     from cgof._shell.fitted import Fitted

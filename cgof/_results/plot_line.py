@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof._report import panel
-from cgof._report.panel import DATA, MODEL, NEUTRAL
+from cgof._results import panel
+from cgof._results.panel import DATA, MODEL, NEUTRAL
 
 if TYPE_CHECKING:
     from cgof._shell.fitted import Fitted

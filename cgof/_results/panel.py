@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof._report.text import count
+from cgof._results.text import count
 
 if TYPE_CHECKING:
     from cgof._shell.fitted import Fitted
