@@ -1,16 +1,20 @@
 """What a backend supplies, and how the data picks one."""
 
+import dataclasses
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, wraps
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, ParamSpec, Protocol, TypeVar, runtime_checkable
 
 import array_api_compat
 import numpy as np
 
 from cgof._arrays import Array, HostArray, namespace
+
+_P = ParamSpec("_P")
+_R = TypeVar("_R")
 
 
 @runtime_checkable
@@ -36,6 +40,9 @@ class Backend(Protocol):
     def from_numpy(self, array: HostArray) -> Array:
         """Return a host array on the library's default device."""
 
+    def on_accelerator(self, array: Array) -> bool:
+        """Tell whether an array is on a device where few large operations beat many small ones."""
+
     def jacobian(self, function: Callable[[Array], Any], x: Array, steps: Array) -> tuple[Any, Any]:
         """Return the tree `function(x)` and its derivatives along the last axis of `x`.
 
@@ -52,7 +59,7 @@ class Backend(Protocol):
     def map(self, function: Callable[..., Any], arguments: tuple[Any, ...], cost: int) -> Any:
         """Call a batched function on slices of the first axis, and join the results.
 
-        One item makes temporary arrays of `cost` elements; the slices should fit the cache.
+        One item makes temporary arrays of `cost` elements; on a CPU a slice fits the cache.
         """
 
     def scan(
@@ -68,7 +75,8 @@ class Backend(Protocol):
     def jit(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """Compile a pure function of trees and frozen dataclasses, or return it as it is.
 
-        Arrays and floats may vary between calls. Any other value is hashable and static.
+        Arrays and floats may vary between calls. Any other value is hashable and static. An
+        object with the bytes `_fingerprint` is static too, and is known by those bytes alone.
         """
 
     def exp_in_place(self, array: Array) -> Array:
@@ -137,6 +145,34 @@ def to_host(values: Any) -> HostArray:
     if array_api_compat.is_array_api_obj(values):
         return backend_of(values).to_numpy(values)
     return np.asarray(values)
+
+
+def at_full_precision(function: Callable[_P, _R]) -> Callable[_P, _R]:
+    """Shield a function's matrix products from the ambient precision of its arguments' library."""
+
+    @wraps(function)
+    def shielded(*arguments: _P.args, **named: _P.kwargs) -> _R:
+        array = _first_foreign_array((*arguments, *named.values()))
+        if array is None:
+            return function(*arguments, **named)
+        with backend_of(array).full_precision(widen=False):
+            return function(*arguments, **named)
+
+    return shielded
+
+
+def _first_foreign_array(values: Iterable[Any]) -> Array | None:
+    """Find an array that is not NumPy's, looking into tuples and dataclasses."""
+    for value in values:
+        if value is None or isinstance(value, np.ndarray | np.generic | float | int):
+            continue
+        if dataclasses.is_dataclass(value) and not isinstance(value, type):
+            value = tuple(getattr(value, field.name) for field in dataclasses.fields(value))
+        if isinstance(value, tuple):
+            value = _first_foreign_array(value)
+        if array_api_compat.is_array_api_obj(value):
+            return value
+    return None
 
 
 def special(name: str, *arrays: Array) -> Array:

@@ -8,12 +8,14 @@ from collections.abc import Callable
 from typing import Any
 
 from cgof._arrays import Array, epsilon, join, namespace
+from cgof._backend import at_full_precision
 from cgof._discrepancies.residual import Residual
 from cgof._linear import solve_gram
 
 __all__ = ["corrected", "parametric", "wild"]
 
 
+@at_full_precision
 def wild(residual: Residual, signs: Array) -> tuple[Array, Array]:
     """Run the wild bootstrap: the paper's Algorithm 1 (MMD) and Algorithm 2 (KSD).
 
@@ -39,6 +41,7 @@ def wild(residual: Residual, signs: Array) -> tuple[Array, Array]:
     return residual.n * residual.geometry().distance, residual.n * norms
 
 
+@at_full_precision
 def corrected(residual: Residual, signs: Array) -> tuple[Array, Array]:
     """Run the wild bootstrap, less what a refit would have absorbed.
 
@@ -74,6 +77,7 @@ def corrected(residual: Residual, signs: Array) -> tuple[Array, Array]:
     return left[..., 0], left[..., 1:]
 
 
+@at_full_precision
 def parametric(
     theta: Any,
     draws: Any,

@@ -2,17 +2,17 @@
 
 import contextlib
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import jax
 import jax.numpy as jnp
-import jax.scipy.special
 import numpy as np
 
 from cgof._arrays import Array, HostArray
-from cgof_jax._compile import compiled
+from cgof_jax._compile import compiled, fingerprint
 from cgof_jax._optimizers import optax_minimiser
+from cgof_jax._settings import current_settings, full_precision
+from cgof_jax._special import special_function
 from cgof_numpy import StandardBackend
 
 
@@ -26,6 +26,11 @@ class JaxBackend(StandardBackend):
 
     def from_numpy(self, array: HostArray) -> Array:
         return jnp.asarray(array)
+
+    def on_accelerator(self, array: Array) -> bool:
+        if isinstance(array, jax.Array) and not isinstance(array, jax.core.Tracer):
+            return any(device.platform != "cpu" for device in array.devices())
+        return bool(jax.default_backend() != "cpu")
 
     def jacobian(self, function: Callable[[Array], Any], x: Array, steps: Array) -> tuple[Any, Any]:
         def along(axis: Array) -> Any:
@@ -44,11 +49,10 @@ class JaxBackend(StandardBackend):
         return mapped
 
     def map(self, function: Callable[..., Any], arguments: tuple[Any, ...], cost: int) -> Any:
-        total = len(arguments[0])
-        # An accelerator has no small cache to fit, and pays for every launch.
-        budget = self.tile_size * (1 if jax.default_backend() == "cpu" else 64)
-        n_tiles = -(-total // max(1, budget // cost))
-        if n_tiles == 1:
+        first = jax.tree.leaves(arguments)[0]
+        total = len(first)
+        n_tiles = -(-total // self._items_in_tile(first, cost))
+        if n_tiles <= 1:
             return function(*arguments)
         size = -(-total // n_tiles)
 
@@ -74,7 +78,7 @@ class JaxBackend(StandardBackend):
         return jax.lax.while_loop(going, step, state)
 
     def full_precision(self, *, widen: bool) -> contextlib.AbstractContextManager[Any]:
-        return _precision(widen or bool(jax.config.jax_enable_x64))
+        return full_precision(widen)
 
     def jit(self, function: Callable[..., Any]) -> Callable[..., Any]:
         return compiled(function)
@@ -83,15 +87,16 @@ class JaxBackend(StandardBackend):
         return jnp.exp(array)
 
     def special(self, name: str, array: Array) -> Array:
-        return getattr(jax.scipy.special, name)(array)
+        return special_function(name, array)
+
+    def special_function(self, name: str, *arrays: Array) -> Array:
+        return special_function(name, *arrays)
+
+    def fingerprint(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
+        return fingerprint(function, arguments)
 
     def minimiser(self, optimizer: Any) -> Callable[..., Array] | None:
         return optax_minimiser(optimizer)
 
     def settings(self) -> Callable[[], contextlib.AbstractContextManager[Any]]:
-        return partial(_precision, bool(jax.config.jax_enable_x64))
-
-
-def _precision(double: bool) -> contextlib.AbstractContextManager[Any]:
-    scope: contextlib.AbstractContextManager[Any] = jax.enable_x64(double)
-    return scope
+        return current_settings()

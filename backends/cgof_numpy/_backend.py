@@ -23,6 +23,7 @@ from cgof._arrays import (
 from cgof_numpy._optimizers import scipy_minimiser
 
 _NEGLIGIBLE_EXPONENT = -500.0
+_DLPACK_CPU = 1
 
 
 class StandardBackend:
@@ -33,6 +34,9 @@ class StandardBackend:
     tile_size = 2**16
     """Elements in one temporary array; a few of these fit a core's own cache."""
 
+    accelerator_tile_size = 2**24
+    """The same on an accelerator, which has no small cache to fit and pays for every launch."""
+
     def to_numpy(self, array: Array) -> HostArray:
         if isinstance(array, np.ndarray | np.generic):
             return np.asarray(array)
@@ -42,6 +46,9 @@ class StandardBackend:
 
     def from_numpy(self, array: HostArray) -> Array:
         return array
+
+    def on_accelerator(self, array: Array) -> bool:
+        return hasattr(array, "__dlpack_device__") and array.__dlpack_device__()[0] != _DLPACK_CPU
 
     def jacobian(self, function: Callable[[Array], Any], x: Array, steps: Array) -> tuple[Any, Any]:
         return function(x), self._differences(function, x, steps)
@@ -73,14 +80,20 @@ class StandardBackend:
         return looped
 
     def map(self, function: Callable[..., Any], arguments: tuple[Any, ...], cost: int) -> Any:
-        total = tree_leaves(arguments)[0].shape[0]
-        size = max(1, self.tile_size // cost)
+        first = tree_leaves(arguments)[0]
+        total, size = first.shape[0], self._items_in_tile(first, cost)
+        if total <= size:
+            return function(*arguments)
 
         def tile(start: int) -> Any:
             rows = slice(start, min(start + size, total))
             return function(*tree_map(lambda array: array[rows, ...], arguments))
 
         return tree_concat([tile(start) for start in range(0, total, size)])
+
+    def _items_in_tile(self, array: Array, cost: int) -> int:
+        elements = self.accelerator_tile_size if self.on_accelerator(array) else self.tile_size
+        return max(1, elements // max(1, cost))
 
     def scan(
         self, step: Callable[[Any, Any], tuple[Any, Any]], carry: Any, inputs: Any
@@ -113,7 +126,8 @@ class StandardBackend:
         return like(getattr(scipy.special, name)(self.to_numpy(array)), array)
 
     def special_function(self, name: str, *arrays: Array) -> Array:
-        return like(getattr(scipy.special, name)(*map(self.to_numpy, arrays)), arrays[0])
+        values = [a if isinstance(a, int | float) else self.to_numpy(a) for a in arrays]
+        return like(getattr(scipy.special, name)(*values), arrays[0])
 
     def fingerprint(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
         return uuid.uuid4().bytes

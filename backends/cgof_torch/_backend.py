@@ -1,18 +1,38 @@
-"""Derivatives and batching from `torch.func`."""
+"""Derivatives from autograd, and batching from `torch.vmap`."""
 
-import threading
+import re
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 import numpy as np
 import torch
 
-from cgof._arrays import Array, HostArray, tree_map
+from cgof._arrays import Array, HostArray
 from cgof_numpy import StandardBackend
+from cgof_torch._derivatives import gradient, jacobian
 from cgof_torch._optimizers import torch_minimiser
+from cgof_torch._settings import current_settings, full_precision
+from cgof_torch._special import special_function
 
-# PyTorch counts its levels of forward differentiation in one variable for all threads.
-_FORWARD_MODE = threading.RLock()
+# Torch raises a plain RuntimeError for an impossible value, as it does for a full memory or a bug.
+_ABOUT_VALUES = re.compile(
+    "|".join(
+        [
+            r"invalid poisson rate",
+            r"\bstd >= 0",
+            r"probability tensor contains",
+            r"invalid multinomial distribution \((sum of prob|encountering prob)",
+            r"expected p_in >= 0",
+            r"expects (p to be in|0 <= p|lambda > 0|std > 0|sigma > 0|to return a \[from, to\))",
+            r"all elements of (input|target) should be between 0 and 1",
+            r"cannot be converted to type .* without overflow",
+            r"upper bound and (larger|lower) bound inconsistent|unsupported range",
+            r"ZeroDivisionError",
+        ]
+    ),
+    re.IGNORECASE,
+)
 
 
 class TorchBackend(StandardBackend):
@@ -25,35 +45,40 @@ class TorchBackend(StandardBackend):
         return np.asarray(array.numpy(force=True))
 
     def from_numpy(self, array: HostArray) -> Array:
-        return torch.from_numpy(np.array(array))
+        return torch.as_tensor(np.array(array))
+
+    def on_accelerator(self, array: Array) -> bool:
+        return bool(array.device.type != "cpu")
 
     def jacobian(self, function: Callable[[Array], Any], x: Array, steps: Array) -> tuple[Any, Any]:
-        def along(axis: Array) -> Any:
-            return torch.func.jvp(function, (x.contiguous(),), (axis.expand(x.shape),))
-
-        with _FORWARD_MODE:
-            axes = torch.eye(x.shape[-1], dtype=x.dtype, device=x.device)
-            values, derivatives = torch.vmap(along)(axes)
-        # A Python float in the function can promote a derivative to double precision.
-        return tree_map(lambda v: v[0], values), tree_map(lambda d: d.to(x.dtype), derivatives)
+        return jacobian(function, x)
 
     def gradient(self, function: Callable[[Array], Array], x: Array, steps: Array) -> Array:
-        return torch.func.grad(lambda points: function(points).sum())(x)
+        return gradient(function, x)
 
     def vmap(self, function: Callable[..., Any]) -> Callable[..., Any]:
         mapped: Callable[..., Any] = torch.vmap(function)
         return mapped
 
-    def map(self, function: Callable[..., Any], arguments: tuple[Any, ...], cost: int) -> Any:
-        # An accelerator has no small cache to fit, and pays for every launch.
-        on_host = arguments[0].device.type == "cpu"
-        return super().map(function, arguments, cost if on_host else max(1, cost // 64))
-
     def exp_in_place(self, array: Array) -> Array:
         return array.exp_()
 
     def special(self, name: str, array: Array) -> Array:
-        return getattr(torch.special, name)(array)
+        return special_function(name, array)
+
+    def special_function(self, name: str, *arrays: Array) -> Array:
+        return special_function(name, *arrays)
+
+    def is_domain_error(self, error: Exception) -> bool:
+        if type(error) is RuntimeError:
+            return bool(_ABOUT_VALUES.search(str(error)))
+        return isinstance(error, torch.linalg.LinAlgError) or super().is_domain_error(error)
+
+    def full_precision(self, *, widen: bool) -> AbstractContextManager[Any]:
+        return full_precision()
 
     def minimiser(self, optimizer: Any) -> Callable[..., Array] | None:
         return torch_minimiser(optimizer)
+
+    def settings(self) -> Callable[[], AbstractContextManager[Any]]:
+        return current_settings()

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cgof._arrays import Array, as_points, at_least_zero, join, merge_last, namespace, share_batch
-from cgof._backend import backend_of
+from cgof._backend import at_full_precision, backend_of
 from cgof._discrepancies.residual import Geometry, checked_for_residual
 from cgof.kernels._base import Kernel
 from cgof.kernels._function import as_kernel
@@ -112,12 +112,14 @@ class MmdResidual:
         """The number of observations."""
         return int(self.x.shape[-2])
 
+    @at_full_precision
     def at(self, points: Array) -> Array:
         """Evaluate r, then each tangent, at `(..., k, d)` points: shape `(..., 1 + p, k, 1)`."""
         model = embedding(self.kernel, self.y, points, self.tangents)
         residual = model[..., :1, :] - embedding(self.kernel, self.x, points)
         return join([residual, model[..., 1:, :]], -2)[..., None]
 
+    @at_full_precision
     def geometry(self) -> Geometry:
         """Return the inner products of the residual and its tangents."""
         x, y, tangents = share_batch((self.x, 2), (self.y, 2), (self.tangents, 3))
@@ -141,6 +143,7 @@ class MmdResidual:
             gram = merge_last(directions) @ merge_last(slopes[..., 1:, :, :]).mT
         return Geometry(at_least_zero(distance), gradient, gram)
 
+    @at_full_precision
     def multiplied(self, signs: Array, centred: bool) -> tuple[Array, Array]:
         """Return ‖r_W‖² and ⟨r_W, t⟩ for each row W of `signs`.
 

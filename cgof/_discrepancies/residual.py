@@ -21,8 +21,9 @@ class Geometry(NamedTuple):
 
     def decrease(self, change: Array) -> Array:
         """Return the fall in D after a change in θ, if r were linear in θ."""
-        slope = 2 * self.gradient + (self.gram @ change[..., None])[..., 0]
-        return -namespace(change).sum(slope * change, axis=-1)
+        xp = namespace(change)
+        slope = 2 * self.gradient + xp.sum(self.gram * change[..., None, :], axis=-1)
+        return -xp.sum(slope * change, axis=-1)
 
     def after(self, change: Array) -> Array:
         """Return D after a change in θ, if r were linear in θ."""

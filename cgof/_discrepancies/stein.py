@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cgof._arrays import Array, as_points, at_least_zero, join, merge_last, namespace, share_batch
-from cgof._backend import backend_of
+from cgof._backend import at_full_precision, backend_of
 from cgof._discrepancies.residual import Geometry, checked_for_residual
 from cgof.kernels._base import Kernel
 from cgof.kernels._blocks import blocked
@@ -103,10 +103,12 @@ class SteinResidual:
         )
         return fields / self.n, None if divergences is None else divergences / self.n
 
+    @at_full_precision
     def at(self, points: Array) -> Array:
         """Evaluate r, then each tangent, at `(..., k, d)` points: shape `(..., 1 + p, k, d)`."""
         return self._fields(points)[0].mT
 
+    @at_full_precision
     def geometry(self) -> Geometry:
         """Return the inner products of the residual and its tangents."""
         x, scores, tangents, _ = self._transposed()
@@ -118,6 +120,7 @@ class SteinResidual:
         distance = products[..., 0, 0] + xp.mean(divergences[..., 0, :], axis=-1)
         return Geometry(at_least_zero(distance), products[..., 1:, 0], products[..., 1:, 1:])
 
+    @at_full_precision
     def multiplied(self, signs: Array, centred: bool) -> tuple[Array, Array]:
         """Return ‖r_W‖² and ⟨r_W, t⟩ for each row W of `signs`, shape `(..., resamples, n)`.
 

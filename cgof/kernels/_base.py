@@ -11,11 +11,13 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from cgof._arrays import Array, as_points, share_batch
+from cgof._backend import at_full_precision
 
 
 class Kernel:
     """The base of all kernels. Subclasses are frozen dataclasses."""
 
+    @at_full_precision
     def __call__(self, x: Array, y: Array) -> Array:
         """Return the `(n, m)` matrix of k(x_i, y_j), for points `(n, d)` and `(m, d)`."""
         x = as_points(x)

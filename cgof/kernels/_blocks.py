@@ -1,4 +1,4 @@
-"""Products with a kernel matrix, made one cache-sized block at a time."""
+"""Products with a kernel matrix, made one block at a time: on a CPU, one that fits the cache."""
 
 import math
 from collections.abc import Callable
@@ -11,7 +11,8 @@ import numpy as np
 from cgof._arrays import Array, namespace, tree_concat, tree_map
 from cgof._backend import backend_of
 
-_SIDE = 256
+_CPU_SIDE = 256
+_ACCELERATOR_SIDE = 4096
 _LEAST_SIDE = 48
 _THREADED_PRODUCT = 2**19
 _ALONE = 2**62
@@ -32,7 +33,7 @@ def blocked(block: Block, x: Array, y: Array, rows: Any) -> Any:
     m = y.shape[-1]
     batch = math.prod(leading)
     arguments = tree_map(lambda a: xp.reshape(a, (batch, *a.shape[-2:])), (x, y, rows))
-    if n * m <= _SIDE**2:
+    if n * m <= _side(x) ** 2:
         products = backend.map(block, arguments, n * m)
     else:
         products = backend.map(lambda *item: _one_matrix(block, *item), arguments, _ALONE)
@@ -48,17 +49,17 @@ def products(matrices: Matrices, x: Array, y: Array, stacks: tuple[Array, ...]) 
     def block(x: Array, y: Array, stacks: tuple[Array, ...]) -> tuple[Array, ...]:
         return tuple(map(_times, stacks, matrices(x, y)))
 
-    # A compiler would take longer over the unrolled loop than the loop saves.
-    if x is not y or x.shape[-1] < 2 * _LEAST_SIDE or backend_of(x).compiles:
+    # The loop over the triangle would cost a compiler, or an accelerator, more than it saves.
+    xp, backend = namespace(x), backend_of(x)
+    if x is not y or x.shape[-1] < 2 * _LEAST_SIDE or backend.compiles or backend.on_accelerator(x):
         return blocked(block, x, y, stacks)
 
     def both_ways(a: Array, b: Array, on_a: Any, on_b: Any) -> Any:
         made = matrices(a, b)
         return tuple(map(_times, on_b, made)), tuple(map(_times, on_a, (m.mT for m in made)))
 
-    xp, backend = namespace(x), backend_of(x)
     *leading, _, n = x.shape
-    count = max(min(n // _LEAST_SIDE, 6), -(-n // _SIDE))
+    count = max(min(n // _LEAST_SIDE, 6), -(-n // _CPU_SIDE))
     whole = tree_map(lambda a: xp.reshape(a, (math.prod(leading), *a.shape[-2:])), (x, stacks))
     edges = [n * index // count for index in range(count + 1)]
     parts = [tree_map(itemgetter((..., slice(*ends))), whole) for ends in pairwise(edges)]
@@ -68,6 +69,10 @@ def products(matrices: Matrices, x: Array, y: Array, stacks: tuple[Array, ...]) 
         sums = backend.map(both_ways, (a, b, on_a, on_b), cost)
         totals[i], totals[j] = tree_map(add, (totals[i], totals[j]), sums)
     return tree_map(lambda a: xp.reshape(a, (*leading, *a.shape[-2:])), tree_concat(totals, -1))
+
+
+def _side(points: Array) -> int:
+    return _ACCELERATOR_SIDE if backend_of(points).on_accelerator(points) else _CPU_SIDE
 
 
 def _times(stack: Array, matrix: Array) -> Array:
@@ -85,8 +90,9 @@ def _times(stack: Array, matrix: Array) -> Array:
 def _one_matrix(block: Block, x: Array, y: Array, rows: Any) -> Any:
     xp, backend = namespace(x), backend_of(x)
     n, m = x.shape[-1], y.shape[-1]
-    x_parts = _split(x, max(_SIDE, _SIDE**2 // m), 1)
-    size = max(_SIDE, _SIDE**2 // x_parts.shape[-1])
+    side = _side(x)
+    x_parts = _split(x, max(side, side**2 // m), 1)
+    size = max(side, side**2 // x_parts.shape[-1])
     y_parts = (_split(y, size, 1), tree_map(lambda a: _split(a, size, 0), rows))
     cost = x_parts.shape[-1] * y_parts[0].shape[-1]
 

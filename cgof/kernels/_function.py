@@ -71,6 +71,8 @@ class FunctionKernel(Kernel):
         axes = range(x.shape[-1])
         step = self.scale * epsilon(x) ** 0.25
         if backend.differentiates:
+            # Derivatives stay on the graph of `x`, so tie that to the function's own weights.
+            x = x + 0 * self._paired(x, y)[..., None]
             (value, by_y), (by_x, mixed) = backend.jacobian(
                 lambda a: backend.jacobian(lambda b: self._paired(a, b), y, step), x, step
             )

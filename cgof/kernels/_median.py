@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, as_points, indices_like, namespace
-from cgof._backend import backend_of
+from cgof._backend import at_full_precision, backend_of
 from cgof.kernels._base import Kernel
 from cgof.kernels._distances import centre_of, squared_distances
 from cgof.kernels._function import FunctionKernel, has_function
@@ -13,6 +13,7 @@ from cgof.kernels._function import FunctionKernel, has_function
 _MOST_POINTS = 2000
 
 
+@at_full_precision
 def median_heuristic(x: Array) -> Array:
     """Return the lengthscale sqrt(median(‖x_i − x_j‖²) / 2), over distinct pairs.
 
