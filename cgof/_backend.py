@@ -79,6 +79,9 @@ class Backend(Protocol):
         object with the bytes `_fingerprint` is static too, and is known by those bytes alone.
         """
 
+    def bincount(self, indices: Array, weights: Array, length: int) -> Array:
+        """Sum `(batch, n)` weights by their indices, each below `length`: `(batch, length)`."""
+
     def exp_in_place(self, array: Array) -> Array:
         """Return the exponential, to within 1e-200, of a temporary that may be overwritten."""
 

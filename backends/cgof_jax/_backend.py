@@ -83,6 +83,9 @@ class JaxBackend(StandardBackend):
     def jit(self, function: Callable[..., Any]) -> Callable[..., Any]:
         return compiled(function)
 
+    def bincount(self, indices: Array, weights: Array, length: int) -> Array:
+        return jax.vmap(lambda i, w: jnp.bincount(i, w, length=length))(indices, weights)
+
     def exp_in_place(self, array: Array) -> Array:
         return jnp.exp(array)
 

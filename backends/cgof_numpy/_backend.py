@@ -114,6 +114,12 @@ class StandardBackend:
     def jit(self, function: Callable[..., Any]) -> Callable[..., Any]:
         return function
 
+    def bincount(self, indices: Array, weights: Array, length: int) -> Array:
+        batch = indices.shape[0]
+        flat = self.to_numpy(indices) + length * np.arange(batch)[:, None]
+        sums = np.bincount(flat.ravel(), self.to_numpy(weights).ravel(), batch * length)
+        return like(sums.reshape(batch, length), weights)
+
     def exp_in_place(self, array: Array) -> Array:
         if not isinstance(array, np.ndarray):
             return namespace(array).exp(array)

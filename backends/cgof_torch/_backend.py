@@ -60,6 +60,9 @@ class TorchBackend(StandardBackend):
         mapped: Callable[..., Any] = torch.vmap(function)
         return mapped
 
+    def bincount(self, indices: Array, weights: Array, length: int) -> Array:
+        return weights.new_zeros((len(indices), length)).scatter_add(1, indices.long(), weights)
+
     def exp_in_place(self, array: Array) -> Array:
         return array.exp_()
 

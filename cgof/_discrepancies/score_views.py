@@ -1,0 +1,85 @@
+"""The views of normal scores. Each multiplies their Stein residual by a fixed table."""
+
+from collections.abc import Callable
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import log_ndtr
+
+from cgof._arrays import Array, HostArray, like, namespace
+from cgof._discrepancies.normal_scores import nodes
+
+
+class ScoreView(NamedTuple):
+    """The KSD with a Gaussian kernel of some lengthscale, or else the Stein moment of one f."""
+
+    name: str
+    weight: float
+    lengthscale: float | None = None
+    f: Callable[[HostArray], HostArray] | None = None
+    signed: bool = False
+    """Whether only a positive moment is a misfit. Otherwise the statistic is its square."""
+
+
+# docs/calibration.md tells how these were chosen. The linear parts of the tails' moments see a
+# wrong spread, and matter only where the fit has left one.
+VIEWS = (
+    ScoreView("fine", 0.06, lengthscale=0.2),
+    ScoreView("middle", 0.25, lengthscale=0.8),
+    ScoreView("wide", 0.27, lengthscale=2.5),
+    ScoreView("light tails", 0.2, f=lambda z: z**3 + 2 * z, signed=True),
+    ScoreView("heavy tails", 0.08, f=lambda z: -(z**3) - 20 * z, signed=True),
+    ScoreView("skew", 0.14, f=lambda z: np.sqrt(1 + z * z)),
+)
+
+LEVELS = nodes()[np.abs(nodes()) < 3.6][::2]
+"""The normal scores at which `excess_below` compares the data's CDF with the model's."""
+
+_NEGLIGIBLE_EIGENVALUE = 1e-6
+
+
+def view_statistics(residual: Array) -> Array:
+    """Return the discrepancy `(..., len(VIEWS))` that each view finds in a residual."""
+    xp = namespace(residual)
+    columns = []
+    for view, table in zip(VIEWS, _tables(), strict=True):
+        moments = residual @ like(table, residual)
+        columns.append(xp.sum(moments if view.signed else moments * moments, axis=-1))
+    return xp.stack(columns, axis=-1)
+
+
+def excess_below(residual: Array) -> Array:
+    """Return the share of the scores below each of `LEVELS`, less the model's share Φ(level).
+
+    A row that is an interval is spread over it as the model would spread it.
+    """
+    return residual @ like(_indicator_table(), residual)
+
+
+def gaussian_matrix(a: HostArray, b: HostArray, lengthscale: float) -> HostArray:
+    return np.asarray(np.exp(-0.5 * ((a[:, None] - b) / lengthscale) ** 2))
+
+
+@cache
+def _tables() -> tuple[HostArray, ...]:
+    z = nodes()
+    return tuple(
+        view.f(z)[:, None] if view.f else _kernel_features(z, view.lengthscale or 1.0)
+        for view in VIEWS
+    )
+
+
+def _kernel_features(z: HostArray, lengthscale: float) -> HostArray:
+    """Return a few columns whose outer products sum to the kernel matrix."""
+    values, vectors = np.linalg.eigh(gaussian_matrix(z, z, lengthscale))
+    kept = values > _NEGLIGIBLE_EIGENVALUE * values[-1]
+    return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))
+
+
+@cache
+def _indicator_table() -> HostArray:
+    """Solve Stein's equation f′ − z·f = 1{z ≤ t} − Φ(t) for each level t."""
+    z = nodes()[:, None]
+    tails = log_ndtr(np.minimum(z, LEVELS)) + log_ndtr(-np.maximum(z, LEVELS))
+    return np.asarray(np.sqrt(2 * np.pi) * np.exp(tails + z * z / 2))
