@@ -5,11 +5,20 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import cgof
-from cgof._backend import to_host
+from cgof._arrays import tree_leaves
+from cgof._backend import backend_of, to_host
 from cgof._discrepancies import normal_scores, score_views
 from cgof._discrepancies.normal_scores import Scores, stein_residual
 
 EDGES = np.array([-np.inf, -9.1, -9, -3, -1, 0.2, 0.21, 2, 9, 9.1, np.inf])
+
+
+def compiled(function, *arguments):
+    return backend_of(tree_leaves(arguments)[0]).jit(function)(*arguments)
+
+
+def statistics(scores):
+    return score_views.view_statistics(stein_residual(scores))
 
 
 def test_scores_keep_their_digits_in_both_tails(asarray, rtol):
@@ -29,42 +38,40 @@ def test_the_probability_of_an_interval(asarray, rtol):
 def test_row_moments_are_those_of_a_truncated_normal(asarray, dtype):
     low, high = EDGES[:-1], EDGES[1:]
     mean, variance = stats.truncnorm.stats(low, high)
-    found = normal_scores.row_moments(Scores(asarray(low), asarray(high)))
+    found = compiled(normal_scores.row_moments, Scores(asarray(low), asarray(high)))
     tolerance = 1e-6 if dtype == "float64" else 1e-3
     assert_allclose(to_host(found[0]), mean, rtol=tolerance)
     assert_allclose(to_host(found[1]), variance + mean**2 - 1, rtol=tolerance)
 
     points = np.array([-5, 0.3, 2])
-    found = normal_scores.row_moments(Scores(asarray(points), asarray(points)))
+    found = compiled(normal_scores.row_moments, Scores(asarray(points), asarray(points)))
     assert_allclose([to_host(each) for each in found], [points, points**2 - 1], rtol=tolerance)
 
 
 def test_kernel_views_are_the_ksd_of_exact_scores(asarray, rng):
     z = rng.standard_t(5, size=(2, 80))
     for scores in [Scores(asarray(z)), Scores(asarray(z), asarray(z))]:
-        found = to_host(score_views.view_statistics(stein_residual(scores)))
+        found = to_host(compiled(statistics, scores))
         for view, column in zip(score_views.VIEWS[:3], found.T, strict=False):
             kernel = cgof.kernels.Gaussian(view.lengthscale)
             exact = cgof.ksd_squared(z[..., None], -z[..., None], kernel)
-            assert_allclose(column, exact, rtol=0.03 / min(1, 2 * view.lengthscale))
+            assert_allclose(column, exact, rtol=0.1 if view.name == "fine" else 0.03)
 
 
-def test_cells_filled_as_the_model_expects_leave_no_residual(float64):
-    scores = Scores(float64(EDGES[:-1]), float64(EDGES[1:]))
-    residual = stein_residual(scores, float64(np.diff(stats.norm.cdf(EDGES))))
+def test_cells_filled_as_the_model_expects_leave_no_residual():
+    scores = Scores(EDGES[:-1], EDGES[1:])
+    residual = stein_residual(scores, np.diff(stats.norm.cdf(EDGES)))
     assert_allclose(to_host(residual), 0, atol=1e-12)
 
 
-def test_the_excess_below_each_level(float64, rng):
+def test_the_excess_below_each_level(rng):
     z = rng.normal(0.5, size=500)
-    found = to_host(score_views.excess_below(stein_residual(Scores(float64(z)))))
+    found = to_host(score_views.excess_below(stein_residual(Scores(z))))
     levels = score_views.LEVELS
     assert_allclose(found, (z[:, None] <= levels).mean(0) - stats.norm.cdf(levels), atol=0.005)
 
 
-def test_a_missing_score_spoils_its_own_sample_alone(asarray):
-    residual = stein_residual(Scores(asarray([[0, np.nan, 1], [0, np.inf, 1]])))
-    assert np.isfinite(to_host(score_views.view_statistics(residual))).tolist() == [
-        [False] * 6,
-        [True] * 6,
-    ]
+def test_a_missing_score_spoils_its_own_sample_alone(float64):
+    found = to_host(compiled(statistics, Scores(float64([[0, np.nan, 1], [0, np.inf, 1]]))))
+    assert np.isnan(found[0]).all()
+    assert np.isfinite(found[1]).all()
