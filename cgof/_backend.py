@@ -11,7 +11,7 @@ from typing import Any, ParamSpec, Protocol, TypeVar, runtime_checkable
 import array_api_compat
 import numpy as np
 
-from cgof._arrays import Array, HostArray, namespace
+from cgof._arrays import Array, HostArray, like, namespace
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -164,6 +164,20 @@ def at_full_precision(function: Callable[_P, _R]) -> Callable[_P, _R]:
     return shielded
 
 
+def in_one_library(*arrays: Array | None, beside: Any = None) -> list[Array]:
+    """Move NumPy arrays to the library of the first other array, here or within `beside`.
+
+    The reverse is impossible for an array that is being traced, and would cut its gradient.
+    """
+    model = _first_foreign_array((*arrays, beside))
+    if model is None:
+        return list(arrays)
+    xp = namespace(model)
+    if not xp.isdtype(model.dtype, "real floating"):
+        model = xp.astype(model, xp.asarray(0.0).dtype)
+    return [like(a, model) if isinstance(a, np.ndarray | np.generic) else a for a in arrays]
+
+
 def _first_foreign_array(values: Iterable[Any]) -> Array | None:
     """Find an array that is not NumPy's, looking into tuples and dataclasses."""
     for value in values:
@@ -173,7 +187,7 @@ def _first_foreign_array(values: Iterable[Any]) -> Array | None:
             value = tuple(getattr(value, field.name) for field in dataclasses.fields(value))
         if isinstance(value, tuple):
             value = _first_foreign_array(value)
-        if array_api_compat.is_array_api_obj(value):
+        if array_api_compat.is_array_api_obj(value) and not isinstance(value, type):
             return value
     return None
 

@@ -7,9 +7,12 @@ p-value is ``(1 + sum(replicates >= statistic)) / (1 + len(replicates))``.
 from collections.abc import Callable
 from typing import Any
 
-from cgof._arrays import Array, epsilon, join, namespace
-from cgof._backend import at_full_precision
-from cgof._discrepancies.residual import Residual
+import array_api_compat
+import numpy as np
+
+from cgof._arrays import Array, epsilon, join, like, namespace
+from cgof._backend import at_full_precision, in_one_library
+from cgof._discrepancies.residual import Geometry, Residual
 from cgof._linear import solve_gram
 
 __all__ = ["corrected", "parametric", "wild"]
@@ -37,8 +40,9 @@ def wild(residual: Residual, signs: Array) -> tuple[Array, Array]:
     replicates : array, shape (..., n_resamples)
         n‖r_W‖².
     """
+    geometry, signs = _geometry_and_signs(residual, signs)
     norms, _ = residual.multiplied(signs, centred=False)
-    return residual.n * residual.geometry().distance, residual.n * norms
+    return residual.n * geometry.distance, residual.n * norms
 
 
 @at_full_precision
@@ -63,8 +67,8 @@ def corrected(residual: Residual, signs: Array) -> tuple[Array, Array]:
     replicates : array, shape (..., n_resamples)
         n(‖r_W‖² − g_WᵀΓ⁺g_W), where g_W = ⟨r_W, t⟩.
     """
+    (distance, gradient, gram), signs = _geometry_and_signs(residual, signs)
     xp = namespace(signs)
-    distance, gradient, gram = residual.geometry()
     norms, gradients = residual.multiplied(signs, centred=True)
     norms = join([distance[..., None], norms], -1)
     gradients = join([gradient[..., None, :], gradients], -2)
@@ -112,3 +116,16 @@ def parametric(
     samples = sample(theta, draws)
     estimates = estimate(samples)
     return samples.shape[-2] * discrepancy(samples, estimates)
+
+
+def _geometry_and_signs(residual: Residual, signs: Array) -> tuple[Geometry, Array]:
+    """Return both in one library and float type, whatever type of number the signs are."""
+    if not array_api_compat.is_array_api_obj(signs):
+        signs = np.asarray(signs)
+    if namespace(signs).isdtype(signs.dtype, ("bool", "unsigned integer")):
+        raise TypeError(
+            f"signs must be -1 or 1, which {signs.dtype} cannot hold. From zeros and ones, make "
+            "them with where(draws, 1.0, -1.0)."
+        )
+    distance, gradient, gram, signs = in_one_library(*residual.geometry(), signs)
+    return Geometry(distance, gradient, gram), like(signs, distance)

@@ -222,3 +222,30 @@ def test_torch_tells_impossible_values_from_other_errors():
     assert [error for error in map(error_of, impossible) if not is_domain_error(error)] == []
     assert not any(is_domain_error(error_of(function)) for function in others)
     assert not is_domain_error(torch.OutOfMemoryError("CUDA out of memory"))
+
+
+@pytest.mark.library("torch")
+def test_torch_samples_without_the_global_generator():
+    import torch
+
+    from cgof_torch._sampling import sample
+
+    class Everything:
+        def sample(self, shape):
+            ones = torch.ones(shape)
+            draws = [
+                torch.distributions.Beta(2.0, 3.0).sample(shape),
+                torch.distributions.StudentT(3.0).sample(shape),
+                torch.distributions.Binomial(9, 0.5).sample(shape),
+                torch.randn_like(ones),
+                torch.randperm(len(ones)),
+                torch.nn.functional.dropout(ones),
+                torch.nn.functional.gumbel_softmax(ones, dim=0),
+            ]
+            return torch.stack(draws)
+
+    state, first = torch.get_rng_state(), sample(Everything(), np.random.default_rng(0), 40)
+    assert torch.equal(state, torch.get_rng_state())
+    torch.rand(1)
+    assert torch.equal(sample(Everything(), np.random.default_rng(0), 40), first)
+    assert (sample(Everything(), np.random.default_rng(1), 40) != first).any(dim=1).all()

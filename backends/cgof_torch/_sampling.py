@@ -1,54 +1,55 @@
 """Run `torch.distributions`, which takes no generator, without the global one."""
 
 import threading
+from functools import cache
 from typing import Any
 
 import numpy as np
 import torch
-from torch.utils._python_dispatch import TorchDispatchMode
+from torch.overrides import TorchFunctionMode
 
-# A mode acts on its own thread alone, but saves and restores flags that all threads share.
-_MODE_FLAGS = threading.RLock()
+_GLOBAL_GENERATOR = threading.Lock()
 
 
 def sample(distribution: Any, rng: np.random.Generator, n: int) -> Any:
-    with _MODE_FLAGS, _OwnGenerators(rng):
+    with _OwnGenerators(rng):
         return distribution.sample((n,))
 
 
-class _OwnGenerators(TorchDispatchMode):
-    """Give each random operation a generator that is seeded from `rng`."""
+class _OwnGenerators(TorchFunctionMode):
+    """Give each random operation of this thread a generator that is seeded from `rng`."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         super().__init__()
         self.rng = rng
 
-    def __torch_dispatch__(
-        self, operation: Any, types: Any, args: Any = (), kwargs: Any = None
+    def __torch_function__(
+        self, function: Any, types: Any, args: Any = (), kwargs: Any = None
     ) -> Any:
-        kwargs = dict(kwargs or {})
-        if torch.Tag.nondeterministic_seeded in operation.tags:
-            operation = _with_generator(operation)
-            tensors = (item.device for item in args if isinstance(item, torch.Tensor))
-            generator = torch.Generator(kwargs.get("device") or next(tensors, "cpu"))
-            kwargs["generator"] = generator.manual_seed(int(self.rng.integers(2**63)))
-        return operation(*args, **kwargs)
+        kwargs = kwargs or {}
+        if not _is_random(getattr(function, "__name__", "")):
+            return function(*args, **kwargs)
+        tensors = (item for item in (*args, *kwargs.values()) if isinstance(item, torch.Tensor))
+        devices = [kwargs.get("device"), *(tensor.device for tensor in tensors)]
+        device = torch.device(next(filter(None, devices), torch.get_default_device()))
+        generator = torch.Generator(device).manual_seed(int(self.rng.integers(2**63)))
+        try:
+            return function(*args, **kwargs | {"generator": generator})
+        except TypeError:
+            pass  # a few, such as dropout, take no generator: lend its state to the global one
+        others = [] if device.type == "cpu" else [device]
+        kind = {"device_type": device.type} if others else {}
+        with _GLOBAL_GENERATOR, torch.random.fork_rng(others, **kind):
+            owner = getattr(torch, device.type) if others else torch
+            owner.set_rng_state(generator.get_state(), *others)
+            return function(*args, **kwargs)
 
 
-def _with_generator(operation: Any) -> Any:
-    """Find the form of an operation that has the same arguments, and a generator."""
-
-    def arguments(form: Any) -> dict[str, str]:
-        return {argument.name: str(argument.type) for argument in form._schema.arguments}
-
-    wanted, forms = (
-        arguments(operation) | {"generator": "Optional[Generator]"},
-        operation.overloadpacket,
-    )
-    for form in (operation, *(getattr(forms, name) for name in forms.overloads())):
-        if arguments(form) == wanted:
-            return form
-    raise ValueError(
-        f"The distribution samples with {operation}, which takes no generator. Write it as a "
-        "cgof.Model with sample(params, rng, n)."
-    )
+@cache
+def _is_random(name: str) -> bool:
+    # These are written in Python, and a mode does not see the operations inside them.
+    if name == "gumbel_softmax" or "dropout" in name:
+        return True
+    operation: Any = None if name.startswith("__") else getattr(torch.ops.aten, name, None)
+    forms = operation.overloads() if hasattr(operation, "overloads") else []
+    return any(torch.Tag.nondeterministic_seeded in getattr(operation, form).tags for form in forms)

@@ -1,5 +1,6 @@
 """The settings of Torch that change results: precision, and the defaults for new tensors."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import partial
@@ -24,6 +25,7 @@ _PRECISION_SWITCHES = [
 ]
 _precision_in_process = SharedScope()
 _dtype_in_process = SharedScope()
+_LOADED_IN = os.getpid()
 
 
 @contextmanager
@@ -76,6 +78,8 @@ def current_settings() -> Callable[[], AbstractContextManager[Any]]:
 
 @contextmanager
 def _applied(dtype: Any, device: Any, gradients: bool) -> Iterator[None]:
+    if os.getpid() != _LOADED_IN:
+        torch.set_num_threads(1)  # OpenMP's threads do not survive a fork, and it waits for them
     with _dtype_in_process(_default_dtype(dtype)), full_precision(), ExitStack() as stack:
         stack.enter_context(torch.set_grad_enabled(gradients))
         if device != torch.get_default_device():  # the scope slows every operation

@@ -4,8 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from cgof._arrays import Array, as_points, at_least_zero, join, merge_last, namespace, share_batch
-from cgof._backend import at_full_precision, backend_of
-from cgof._discrepancies.residual import Geometry, checked_for_residual
+from cgof._backend import at_full_precision, backend_of, in_one_library
+from cgof._discrepancies.residual import (
+    Geometry,
+    checked_for_residual,
+    matched,
+    move_to_one_library,
+)
 from cgof.kernels._base import Kernel
 from cgof.kernels._function import as_kernel
 from cgof.kernels._median import median_heuristic, needs_data, with_default_scale
@@ -29,9 +34,7 @@ def mmd_squared(x: Array, y: Array, kernel: Any) -> Array:
     array, shape (...)
         In the library and float type of `x`, or of `y` if `x` alone is NumPy.
     """
-    x, y = as_points(x), as_points(y)
-    if namespace(x) is not namespace(y) and namespace(x).__name__ == "numpy":
-        x, y = y, x
+    x, y = in_one_library(as_points(x), as_points(y), beside=kernel)
     y = as_points(y, x)
     if x.shape[-1] != y.shape[-1]:
         raise ValueError(
@@ -99,6 +102,7 @@ class MmdResidual:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "kernel", checked_for_residual(self.kernel))
+        move_to_one_library(self)
         if self.tangents is not None and self.tangents.shape[-3] == 0:
             object.__setattr__(self, "tangents", None)
         if self.tangents is not None and not self.kernel._differentiable:
@@ -115,6 +119,7 @@ class MmdResidual:
     @at_full_precision
     def at(self, points: Array) -> Array:
         """Evaluate r, then each tangent, at `(..., k, d)` points: shape `(..., 1 + p, k, 1)`."""
+        self, points = matched(self, points)
         model = embedding(self.kernel, self.y, points, self.tangents)
         residual = model[..., :1, :] - embedding(self.kernel, self.x, points)
         return join([residual, model[..., 1:, :]], -2)[..., None]
@@ -150,6 +155,7 @@ class MmdResidual:
         With `centred`, a row holds n signs for the data and then m for the simulations. Without,
         it holds n signs, each for one observation and the simulation that is paired with it.
         """
+        self, signs = matched(self, signs)
         n, m = self.n, self.y.shape[-2]
         if signs.shape[-1] != (n + m if centred else n) or (not centred and m != n):
             raise ValueError(

@@ -1,8 +1,10 @@
 """The geometry that the KSD and the MMD share."""
 
+from dataclasses import fields, replace
 from typing import Any, NamedTuple, Protocol
 
-from cgof._arrays import Array, at_least_zero, namespace
+from cgof._arrays import Array, at_least_zero, like, namespace
+from cgof._backend import in_one_library
 from cgof.kernels._base import Kernel
 from cgof.kernels._function import as_kernel
 
@@ -45,6 +47,20 @@ class Residual(Protocol):
 
         For an MMD, `centred` treats data and model apart, each less its own mean.
         """
+
+
+def move_to_one_library(residual: Any) -> None:
+    """Let a new residual mix NumPy arrays with those of another library."""
+    names = [field.name for field in fields(residual) if field.name != "kernel"]
+    arrays = in_one_library(*(getattr(residual, name) for name in names), beside=residual.kernel)
+    for name, array in zip(names, arrays, strict=True):
+        object.__setattr__(residual, name, array)
+
+
+def matched(residual: Any, array: Array) -> tuple[Any, Array]:
+    """Return a residual and an array of numbers in one library and float type."""
+    x, array = in_one_library(residual.x, array)
+    return residual if x is residual.x else replace(residual, x=x), like(array, x)
 
 
 def checked_for_residual(kernel: Any) -> Kernel:

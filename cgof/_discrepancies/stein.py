@@ -4,8 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 from cgof._arrays import Array, as_points, at_least_zero, join, merge_last, namespace, share_batch
-from cgof._backend import at_full_precision, backend_of
-from cgof._discrepancies.residual import Geometry, checked_for_residual
+from cgof._backend import at_full_precision, backend_of, in_one_library
+from cgof._discrepancies.residual import (
+    Geometry,
+    checked_for_residual,
+    matched,
+    move_to_one_library,
+)
 from cgof.kernels._base import Kernel
 from cgof.kernels._blocks import blocked
 from cgof.kernels._function import as_kernel
@@ -31,9 +36,9 @@ def ksd_squared(x: Array, scores: Array, kernel: Any) -> Array:
     Returns
     -------
     array, shape (...)
-        In the library and float type of `x`.
+        In the library and float type of `x`, or of `scores` if `x` alone is NumPy.
     """
-    x = as_points(x)
+    x, scores = in_one_library(as_points(x), as_points(scores), beside=kernel)
     scores = as_points(scores, x)
     if scores.shape[-2:] != x.shape[-2:]:
         raise ValueError(
@@ -78,6 +83,7 @@ class SteinResidual:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "kernel", checked_for_residual(self.kernel))
+        move_to_one_library(self)
         check_stein_kernel(self.kernel)
         if self.tangents is not None and self.tangents.shape[-3] == 0:
             object.__setattr__(self, "tangents", None)
@@ -106,6 +112,7 @@ class SteinResidual:
     @at_full_precision
     def at(self, points: Array) -> Array:
         """Evaluate r, then each tangent, at `(..., k, d)` points: shape `(..., 1 + p, k, d)`."""
+        self, points = matched(self, points)
         return self._fields(points)[0].mT
 
     @at_full_precision
@@ -126,6 +133,7 @@ class SteinResidual:
 
         The terms ξ have mean zero under the model, so `centred` changes nothing.
         """
+        self, signs = matched(self, signs)
         x, scores, tangents, _ = self._transposed()
         xp, d = namespace(x), x.shape[-2]
         weights, _ = share_batch((signs / self.n, 2), (x, 2))

@@ -10,6 +10,8 @@ import queue
 import signal
 import subprocess
 import sys
+import threading
+import traceback
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
@@ -40,10 +42,31 @@ serve(requests, replies)
 
 def serve(requests: IO[bytes], replies: IO[bytes]) -> None:
     """In a worker: read a job, then answer tasks until the caller has gone."""
-    with suppress(EOFError, BrokenPipeError):
-        job = pickle.load(requests)
+    received: queue.SimpleQueue[Any] = queue.SimpleQueue()
+    threading.Thread(target=_receive, args=(requests, received), daemon=True).start()
+    job = received.get()
+    try:
         while True:
-            _send(job(pickle.load(requests)), replies)
+            _send(job(received.get()), replies)
+    except SystemExit as stop:
+        # An ordinary exit would wait for the pipe, which the other thread is reading.
+        os._exit(stop.code if isinstance(stop.code, int) else 1)
+    except BrokenPipeError:
+        os._exit(1)
+
+
+def _receive(requests: IO[bytes], received: queue.SimpleQueue[Any]) -> None:
+    """Listen during a task too: however the caller dies, its end of the pipe closes."""
+    try:
+        while True:
+            received.put(pickle.load(requests))
+    except (EOFError, pickle.UnpicklingError):
+        if sys.platform != "win32":
+            os.killpg(os.getpid(), signal.SIGKILL)  # this worker's own group, with its children
+    except Exception:
+        traceback.print_exc()
+    finally:
+        os._exit(1)
 
 
 @contextmanager

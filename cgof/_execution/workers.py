@@ -8,13 +8,21 @@ from numbers import Integral
 from typing import Any
 
 from cgof._execution.cores import count_cores
+from cgof._execution.executors import executor_size, forks
 from cgof._execution.jobs import Job, applied, current_settings, pack, unpack_outcome
 from cgof._execution.local_pool import local_pool
 
 _POLL_SECONDS = 0.005
 
 
-def check_workers(workers: Any) -> None:
+def check_workers(workers: Any, libraries: Iterable[str] = ()) -> None:
+    """Refuse what cannot run a job whose data and model use these array libraries."""
+    if "jax" in libraries and forks(workers):
+        raise ValueError(
+            "This ProcessPoolExecutor starts its workers by fork, and JAX hangs in a forked "
+            "process. Pass a number, such as workers=4, or create the pool with "
+            'mp_context=multiprocessing.get_context("spawn").'
+        )
     if isinstance(workers, Executor) or _is_dask_client(workers):
         return
     message = (
@@ -30,7 +38,7 @@ def check_workers(workers: Any) -> None:
 def count_workers(workers: Any) -> int:
     """Return how many tasks can run at once; a guess where an executor does not say."""
     if isinstance(workers, Executor):
-        return int(getattr(workers, "_max_workers", None) or count_cores())
+        return executor_size(workers)
     if _is_dask_client(workers):
         # An adaptive cluster has no workers until it is given work.
         return sum(workers.nthreads().values()) or count_cores()

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from cgof._arrays import Array, as_points, share_batch
-from cgof._backend import at_full_precision
+from cgof._backend import at_full_precision, in_one_library
 
 
 class Kernel:
@@ -20,7 +20,7 @@ class Kernel:
     @at_full_precision
     def __call__(self, x: Array, y: Array) -> Array:
         """Return the `(n, m)` matrix of k(x_i, y_j), for points `(n, d)` and `(m, d)`."""
-        x = as_points(x)
+        x, y = in_one_library(as_points(x), as_points(y), beside=self)
         x, y = share_batch((x, 2), (as_points(y, x), 2))
         if any(value is None for value in self._lengthscales()):
             raise ValueError(

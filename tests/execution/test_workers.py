@@ -158,6 +158,30 @@ def test_ctrl_c_stops_a_script_that_has_no_main_guard(tmp_path):
     assert not any(map(is_running, pids))
 
 
+@posix
+@pytest.mark.parametrize("name", ["SIGTERM", "SIGKILL"])
+def test_workers_and_their_children_die_with_the_caller(name):
+    program = (
+        "import subprocess\n"
+        "from cgof._execution.workers import run_tasks\n"
+        "wait = lambda task: subprocess.run('echo started; sleep 100', shell=True)\n"
+        "run_tasks(wait, range(9), workers=2, on_done=print)\n"
+    )
+    with subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.PIPE) as process:
+        assert [process.stderr.readline() for _ in range(2)] == [b"started\n"] * 2
+        process.send_signal(getattr(signal, name))
+        process.communicate(timeout=30)  # the pipe stays open while any of them lives
+
+
+@posix
+def test_a_forking_pool_is_refused_for_jax_alone(processes):
+    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
+        check_workers(pool, ["numpy", "torch"])
+        with pytest.raises(ValueError, match="spawn"):
+            check_workers(pool, ["numpy", "jax"])
+    check_workers(processes, ["jax"])
+
+
 def test_dask_survives_a_worker_that_dies_midway(dask, tmp_path):
     marker = tmp_path / "died"
 
@@ -187,6 +211,39 @@ def test_workers_take_the_precision_of_jax(threads):
     assert run(import_late, range(2), 2) == ["float64"] * 2
     with jax.enable_x64(False):
         assert run(import_late, range(2), threads) == ["float32"] * 2
+
+
+@pytest.mark.library("jax")
+def test_workers_draw_what_jax_would_draw_in_the_caller(threads):
+    import jax
+
+    def draw(task):
+        return jax.random.bits(jax.random.key(0), 3).tolist()
+
+    usual = draw(0)
+    jax.config.update("jax_random_seed_offset", 5)
+    try:
+        with jax.threefry_partitionable(False), jax.default_device(jax.devices()[0]):
+            assert run(draw, range(2), 2) == run(draw, range(2), threads) == [draw(0)] * 2
+            assert draw(0) != usual
+    finally:
+        jax.config.update("jax_random_seed_offset", 0)
+
+
+@pytest.mark.library("torch")
+def test_workers_take_the_defaults_of_torch(threads):
+    import torch
+
+    def defaults(task):
+        return torch.eye(2).dtype, torch.eye(2).device.type
+
+    torch.set_default_dtype(torch.float64)
+    try:
+        with torch.device("meta"):
+            found = run(defaults, range(2), 2) + run(defaults, range(2), threads)
+    finally:
+        torch.set_default_dtype(torch.float32)
+    assert found == [(torch.float64, "meta")] * 4
 
 
 @pytest.mark.library("jax", "torch")
