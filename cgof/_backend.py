@@ -72,6 +72,14 @@ class Backend(Protocol):
     ) -> Any:
         """Loop `state = step(state)` for as long as `going(state)` is true."""
 
+    def with_size(
+        self, needed: Array, most: int, sized: Callable[[int], Any], otherwise: Callable[[], Any]
+    ) -> Any:
+        """Return `sized(size)` for some integer from `needed` to `most`, or else `otherwise()`.
+
+        Both give the same tree, and `otherwise` is always right, so it serves if in doubt.
+        """
+
     def jit(self, function: Callable[..., Any]) -> Callable[..., Any]:
         """Compile a pure function of trees and frozen dataclasses, or return it as it is.
 

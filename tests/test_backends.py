@@ -105,6 +105,8 @@ def test_compiled_code_is_keyed_by_fingerprints_and_keeps_no_model():
     gc.collect()
     assert alive() is None
 
+    assert jax.jit(lambda: run({"scaler": Scaler(3)}, x))()[0] == 3
+
     def slope(factor):
         return jax.jit(jax.vmap(jax.grad(lambda x: run({"scaler": Scaler(factor)}, x))))(x)[0]
 

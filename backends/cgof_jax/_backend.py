@@ -77,6 +77,15 @@ class JaxBackend(StandardBackend):
     ) -> Any:
         return jax.lax.while_loop(going, step, state)
 
+    def with_size(
+        self, needed: Array, most: int, sized: Callable[[int], Any], otherwise: Callable[[], Any]
+    ) -> Any:
+        # One size for all values, since each shape is compiled.
+        fits = needed <= most
+        if isinstance(fits, jax.core.Tracer):
+            return jax.lax.cond(fits, lambda: sized(most), otherwise)
+        return sized(most) if fits else otherwise()
+
     def full_precision(self, *, widen: bool) -> contextlib.AbstractContextManager[Any]:
         return full_precision(widen)
 

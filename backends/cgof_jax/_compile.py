@@ -11,7 +11,7 @@ import hashlib
 import uuid
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from types import MethodType
 from typing import Any
 
@@ -34,7 +34,7 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
         settings = (jax.config.jax_enable_x64, jax.config.jax_default_matmul_precision)
         token = _fingerprinted.set(objects)
         try:
-            return _jitted(outline, settings)(leaves)
+            return _jitted(outline, settings, _is_outermost(leaves))(leaves)
         finally:
             _fingerprinted.reset(token)
 
@@ -42,9 +42,28 @@ def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 @lru_cache(maxsize=_MOST_COMPILED)
-def _jitted(outline: Any, settings: Any) -> Any:
+def _jitted(outline: Any, settings: Any, outermost: bool) -> Any:
     """Make a function for each shape and setting: JAX frees its code when the function dies."""
-    return jax.jit(lambda leaves: _call(outline, leaves, _fingerprinted.get()))
+    return jax.jit(
+        lambda leaves: _call(outline, leaves, _fingerprinted.get()),
+        compiler_options=_quick_options() if outermost else None,  # an inner one may have none
+    )
+
+
+def _is_outermost(leaves: list[Any]) -> bool:
+    # Under `jit`, even an operation on a constant is traced.
+    return not any(isinstance(leaf, jax.core.Tracer) for leaf in (jax.numpy.negative(0), *leaves))
+
+
+@cache
+def _quick_options() -> dict[str, Any] | None:
+    """Choose XLA's older code generator for CPUs, if it has it: it compiles in half the time."""
+    options = {"xla_cpu_use_fusion_emitters": False}
+    try:
+        jax.jit(lambda: None).lower().compile(options)
+    except jax.errors.JaxRuntimeError:
+        return None
+    return options
 
 
 def fingerprint(function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:

@@ -111,6 +111,18 @@ class StandardBackend:
             state = step(state)
         return state
 
+    def with_size(
+        self, needed: Array, most: int, sized: Callable[[int], Any], otherwise: Callable[[], Any]
+    ) -> Any:
+        try:
+            fits = bool(needed <= most)
+        except (RuntimeError, TypeError):  # it is being traced or mapped, and has no one value
+            fits = False
+        if not fits:
+            return otherwise()
+        xp = namespace(needed)
+        return sized(int(xp.astype(xp.ceil(needed), xp.int32)))
+
     def jit(self, function: Callable[..., Any]) -> Callable[..., Any]:
         return function
 

@@ -1,5 +1,6 @@
 """Derivatives from autograd, and batching from `torch.vmap`."""
 
+import math
 import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
@@ -64,7 +65,10 @@ class TorchBackend(StandardBackend):
         return weights.new_zeros((len(indices), length)).scatter_add(1, indices.long(), weights)
 
     def exp_in_place(self, array: Array) -> Array:
-        return array.exp_()
+        if self.on_accelerator(array):
+            return array.exp_()
+        # Torch's `exp` calls MKL, which takes twice as long as this on AMD's processors.
+        return array.mul_(math.log2(math.e)).exp2_()
 
     def special(self, name: str, array: Array) -> Array:
         return special_function(name, array)

@@ -3,16 +3,28 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cgof._arrays import Array, as_points, at_least_zero, join, merge_last, namespace, share_batch
+from cgof._arrays import (
+    Array,
+    as_points,
+    at_least_zero,
+    join,
+    like,
+    merge_last,
+    namespace,
+    share_batch,
+)
 from cgof._backend import at_full_precision, backend_of, in_one_library
 from cgof._discrepancies.residual import (
     Geometry,
     checked_for_residual,
+    coordinate_geometry,
     matched,
     move_to_one_library,
 )
 from cgof.kernels._base import Kernel
 from cgof.kernels._function import as_kernel
+from cgof.kernels._grid import Grid
+from cgof.kernels._grid_choice import on_grid_or_pairs
 from cgof.kernels._median import median_heuristic, needs_data, with_default_scale
 
 
@@ -59,14 +71,26 @@ def embedding(kernel: Kernel, sample: Array, points: Array, tangents: Array | No
 
 def mean_kernel(kernel: Kernel, x: Array) -> Array:
     """Return the mean of k over all pairs, which is the squared norm of the embedding."""
-    return weighted_norms(kernel, x, namespace(x).ones_like(x[..., :1].mT) / x.shape[-2])[..., 0]
+    return weighted_norms(kernel, x, _uniform(x.mT))[..., 0]
+
+
+def _uniform(points: Array) -> Array:
+    """Return the one row of weights that averages over `(..., d, n)` points."""
+    return namespace(points).ones_like(points[..., :1, :]) / points.shape[-1]
 
 
 def weighted_norms(kernel: Kernel, points: Array, weights: Array) -> Array:
     """Return ‖Σ_i w_i k(x_i, ·)‖² for each row of weights."""
     points, weights = share_batch((points.mT, 2), (weights, 2))
-    values = kernel._expand(points, points, weights, None, False)[0]
-    return namespace(points).sum(values * weights, axis=-1)
+    xp = namespace(points)
+
+    def on_grid(grid: Grid, points: Array, weights: Array) -> Array:
+        return xp.sum(grid.embed(points, weights) ** 2, axis=-1)
+
+    def on_pairs(kernel: Kernel, points: Array, weights: Array) -> Array:
+        return xp.sum(kernel._expand(points, points, weights, None, False)[0] * weights, axis=-1)
+
+    return on_grid_or_pairs(kernel, on_grid, on_pairs, (points,), (weights,))
 
 
 def mean_weights(signs: Array, centred: bool) -> Array:
@@ -127,26 +151,12 @@ class MmdResidual:
     @at_full_precision
     def geometry(self) -> Geometry:
         """Return the inner products of the residual and its tangents."""
-        x, y, tangents = share_batch((self.x, 2), (self.y, 2), (self.tangents, 3))
-        xp, m = namespace(x), y.shape[-2]
-        on_data = xp.mean(embedding(self.kernel, y, x, tangents), axis=-1)
-        directions = None if tangents is None else tangents.mT / m
-        weights = xp.ones_like(y[..., :1].mT) / m
-        points = y.mT
-        values, slopes = self.kernel._expand(
-            points, points, weights, directions, tangents is not None
-        )
-        on_model = xp.mean(values, axis=-1)
-
-        data_norm = mean_kernel(self.kernel, x) if self.data_norm is None else self.data_norm
-        distance = (on_model[..., 0] - on_data[..., 0]) + (data_norm - on_data[..., 0])
-        gradient = on_model[..., 1:] - on_data[..., 1:]
-        if directions is None:
-            gram = gradient[..., None] * gradient[..., None, :]
-        else:
-            # For a function f, ⟨t_a, f⟩ = mean_j ∂_a y_j·∇f(y_j).
-            gram = merge_last(directions) @ merge_last(slopes[..., 1:, :, :]).mT
-        return Geometry(at_least_zero(distance), gradient, gram)
+        norm = None if self.data_norm is None else like(self.data_norm, self.x)[..., None]
+        x, y, tangents, norm = share_batch((self.x, 2), (self.y, 2), (self.tangents, 3), (norm, 1))
+        directions = None if tangents is None else tangents.mT / y.shape[-2]
+        ways = (_geometry_on_grid, _geometry_on_pairs)
+        geometry: Geometry = on_grid_or_pairs(self.kernel, *ways, (x.mT, y.mT), (directions, norm))
+        return geometry
 
     @at_full_precision
     def multiplied(self, signs: Array, centred: bool) -> tuple[Array, Array]:
@@ -172,3 +182,31 @@ class MmdResidual:
             return norms, weights[..., :0]
         overlaps = embedding(self.kernel, self.y, points, self.tangents)[..., 1:, :]
         return norms, weights @ overlaps.mT
+
+
+def _geometry_on_grid(
+    grid: Grid, x: Array, y: Array, directions: Array | None, _: Array | None
+) -> Geometry:
+    model = grid.expand(y, _uniform(y), directions)
+    residual = model[..., :1, :] - grid.embed(x, _uniform(x))
+    return coordinate_geometry(join([residual, model[..., 1:, :]], -2))
+
+
+def _geometry_on_pairs(
+    kernel: Kernel, x: Array, y: Array, directions: Array | None, norm: Array | None
+) -> Geometry:
+    xp, weights = namespace(x), _uniform(y)
+    on_data = xp.mean(kernel._expand(x, y, weights, directions, False)[0], axis=-1)
+    slopes: Array
+    values, slopes = kernel._expand(y, y, weights, directions, directions is not None)
+    on_model = xp.mean(values, axis=-1)
+
+    data_norm = mean_kernel(kernel, x.mT) if norm is None else norm[..., 0]
+    distance = (on_model[..., 0] - on_data[..., 0]) + (data_norm - on_data[..., 0])
+    gradient = on_model[..., 1:] - on_data[..., 1:]
+    if directions is None:
+        gram = gradient[..., None] * gradient[..., None, :]
+    else:
+        # For a function f, ⟨t_a, f⟩ = mean_j ∂_a y_j·∇f(y_j).
+        gram = merge_last(directions) @ merge_last(slopes[..., 1:, :, :]).mT
+    return Geometry(at_least_zero(distance), gradient, gram)

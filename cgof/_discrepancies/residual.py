@@ -32,6 +32,12 @@ class Geometry(NamedTuple):
         return at_least_zero(self.distance - self.decrease(change))
 
 
+def coordinate_geometry(coordinates: Array) -> Geometry:
+    """Return the geometry of `(..., 1 + p, k)`: the residual, then its tangents, in a basis."""
+    products = coordinates @ coordinates.mT
+    return Geometry(products[..., 0, 0], products[..., 1:, 0], products[..., 1:, 1:])
+
+
 class Residual(Protocol):
     """The model's embedding less the data's, as a mean of one term per observation."""
 

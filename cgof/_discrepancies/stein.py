@@ -8,12 +8,15 @@ from cgof._backend import at_full_precision, backend_of, in_one_library
 from cgof._discrepancies.residual import (
     Geometry,
     checked_for_residual,
+    coordinate_geometry,
     matched,
     move_to_one_library,
 )
 from cgof.kernels._base import Kernel
 from cgof.kernels._blocks import blocked
 from cgof.kernels._function import as_kernel
+from cgof.kernels._grid import Grid
+from cgof.kernels._grid_choice import on_grid_or_pairs
 from cgof.kernels._median import median_heuristic, needs_data, with_default_scale
 
 
@@ -97,35 +100,21 @@ class SteinResidual:
         arrays = share_batch((self.x, 2), (self.scores, 2), (self.tangents, 3), (points, 2))
         return [None if array is None else array.mT for array in arrays]
 
-    def _fields(self, points: Array | None) -> tuple[Array, Array]:
-        x, scores, tangents, at = self._transposed(points)
-        fields, divergences = self.kernel._field(
-            x if at is None else at,
-            x,
-            scores[..., None, :, :],
-            namespace(x).ones_like(x[..., :1, :]),
-            tangents,
-            at is None,
-        )
-        return fields / self.n, None if divergences is None else divergences / self.n
-
     @at_full_precision
     def at(self, points: Array) -> Array:
         """Evaluate r, then each tangent, at `(..., k, d)` points: shape `(..., 1 + p, k, d)`."""
         self, points = matched(self, points)
-        return self._fields(points)[0].mT
+        x, scores, tangents, at = self._transposed(points)
+        fields, _ = self.kernel._field(at, x, *_terms(scores), tangents, False)
+        return fields.mT / self.n
 
     @at_full_precision
     def geometry(self) -> Geometry:
         """Return the inner products of the residual and its tangents."""
         x, scores, tangents, _ = self._transposed()
-        xp = namespace(x)
-        fields, divergences = self._fields(None)
-        # For a field f, ⟨ξ(x), f⟩ = s(x)·f(x) + div f(x), and ⟨t_a, f⟩ = mean ∂_a s·f.
-        vectors = [scores[..., None, :, :]] + ([] if tangents is None else [tangents])
-        products = merge_last(join(vectors, -3)) @ merge_last(fields).mT / self.n
-        distance = products[..., 0, 0] + xp.mean(divergences[..., 0, :], axis=-1)
-        return Geometry(at_least_zero(distance), products[..., 1:, 0], products[..., 1:, 1:])
+        ways = (_geometry_on_grid, _geometry_on_pairs)
+        geometry: Geometry = on_grid_or_pairs(self.kernel, *ways, (x,), (scores, tangents))
+        return geometry
 
     @at_full_precision
     def multiplied(self, signs: Array, centred: bool) -> tuple[Array, Array]:
@@ -134,19 +123,50 @@ class SteinResidual:
         The terms ξ have mean zero under the model, so `centred` changes nothing.
         """
         self, signs = matched(self, signs)
-        x, scores, tangents, _ = self._transposed()
-        xp, d = namespace(x), x.shape[-2]
-        weights, _ = share_batch((signs / self.n, 2), (x, 2))
-
-        def block(a: Array, b: Array, weights: Array) -> Array:
-            halves = (a[..., :d, :], b[..., :d, :], a[..., d:, :], b[..., d:, :])
-            return weights @ self.kernel._stein_matrix(*halves)
-
-        both = join([x, scores], -2)
-        norms = xp.sum(blocked(block, both, both, weights) * weights, axis=-1)
+        weights, x, scores, tangents = share_batch(
+            (signs / self.n, 2), *zip(self._transposed(), (2, 2, 3), strict=False)
+        )
+        ways = (_norms_on_grid, _norms_on_pairs)
+        norms = on_grid_or_pairs(self.kernel, *ways, (x,), (scores, weights))
         if tangents is None:
             return norms, weights[..., :0]
+        xp = namespace(x)
         no_weights = xp.zeros_like(tangents[..., 0, :])
         fields, divergences = self.kernel._field(x, x, tangents / self.n, no_weights, None, True)
         overlaps = xp.sum(scores[..., None, :, :] * fields, axis=-2) + divergences
         return norms, weights @ overlaps.mT
+
+
+def _terms(scores: Array) -> tuple[Array, Array]:
+    """Return the vectors and weights of the field Σ_i ξ(x_i)."""
+    return scores[..., None, :, :], namespace(scores).ones_like(scores[..., :1, :])
+
+
+def _geometry_on_grid(grid: Grid, x: Array, scores: Array, tangents: Array) -> Geometry:
+    return coordinate_geometry(merge_last(grid.field(x, *_terms(scores), tangents)) / x.shape[-1])
+
+
+def _geometry_on_pairs(kernel: Kernel, x: Array, scores: Array, tangents: Array | None) -> Geometry:
+    divergences: Array
+    fields, divergences = kernel._field(x, x, *_terms(scores), tangents, True)
+    # For a field f, ⟨ξ(x), f⟩ = s(x)·f(x) + div f(x), and ⟨t_a, f⟩ = mean ∂_a s·f.
+    vectors = [scores[..., None, :, :]] + ([] if tangents is None else [tangents])
+    products = merge_last(join(vectors, -3)) @ merge_last(fields).mT / x.shape[-1] ** 2
+    divergence = namespace(x).mean(divergences[..., 0, :], axis=-1) / x.shape[-1]
+    distance = at_least_zero(products[..., 0, 0] + divergence)
+    return Geometry(distance, products[..., 1:, 0], products[..., 1:, 1:])
+
+
+def _norms_on_grid(grid: Grid, x: Array, scores: Array, weights: Array) -> Array:
+    fields = grid.field(x, weights[..., None, :] * scores[..., None, :, :], weights, None)
+    return namespace(x).sum(fields * fields, axis=(-2, -1))
+
+
+def _norms_on_pairs(kernel: Kernel, x: Array, scores: Array, weights: Array) -> Array:
+    d, both = x.shape[-2], join([x, scores], -2)
+
+    def block(a: Array, b: Array, weights: Array) -> Array:
+        halves = (a[..., :d, :], b[..., :d, :], a[..., d:, :], b[..., d:, :])
+        return weights @ kernel._stein_matrix(*halves)
+
+    return namespace(x).sum(blocked(block, both, both, weights) * weights, axis=-1)

@@ -38,6 +38,15 @@ class Kernel:
         """Whether the mixed second derivative exists, as the KSD needs."""
         return True
 
+    @property
+    def _grid_lengthscale(self) -> Any:
+        """The lengthscale if this is the Gaussian kernel, which has a `Grid`, and else None."""
+        return None
+
+    def _without_grid(self) -> "Kernel":
+        """Return the same kernel, for sums that must go over pairs."""
+        return self
+
     def _leaves(self) -> tuple["Kernel", ...]:
         """List the plain kernels that this one is made of."""
         return (self,)

@@ -91,9 +91,12 @@ def _one_matrix(block: Block, x: Array, y: Array, rows: Any) -> Any:
     xp, backend = namespace(x), backend_of(x)
     n, m = x.shape[-1], y.shape[-1]
     side = _side(x)
-    x_parts = _split(x, max(side, side**2 // m), 1)
+    x_parts = split_points(x[0, ...], max(side, side**2 // m), 1)
     size = max(side, side**2 // x_parts.shape[-1])
-    y_parts = (_split(y, size, 1), tree_map(lambda a: _split(a, size, 0), rows))
+    y_parts = (
+        split_points(y[0, ...], size, 1),
+        tree_map(lambda a: split_points(a[0, ...], size, 0), rows),
+    )
     cost = x_parts.shape[-1] * y_parts[0].shape[-1]
 
     def strip(x_part: Array) -> Any:
@@ -110,12 +113,12 @@ def _one_matrix(block: Block, x: Array, y: Array, rows: Any) -> Any:
     return tree_map(rejoin, backend.map(strip, (x_parts,), _ALONE))
 
 
-def _split(array: Array, limit: int, fill: int) -> Array:
-    """Cut `(1, c, n)` into equal parts `(parts, c, size)`, padded with `fill` times a column."""
+def split_points(array: Array, limit: int, fill: int) -> Array:
+    """Cut `(..., n)` into equal parts `(parts, ..., size)`, padded with `fill` times a column."""
     xp = namespace(array)
-    _, c, n = array.shape
+    *leading, n = array.shape
     parts = -(-n // limit)
     size = -(-n // parts)
     if spare := parts * size - n:
         array = xp.concat([array, fill * array[..., :spare]], axis=-1)
-    return xp.moveaxis(xp.reshape(array, (c, parts, size)), 1, 0)
+    return xp.moveaxis(xp.reshape(array, (*leading, parts, size)), -2, 0)

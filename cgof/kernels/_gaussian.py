@@ -1,8 +1,13 @@
 """The Gaussian kernel, which is the default, and so has short cuts of its own."""
 
+from typing import Any
+
 from cgof._arrays import Array, epsilon, join, namespace
 from cgof._backend import backend_of
+from cgof.kernels._base import Kernel
 from cgof.kernels._distances import squared_distances
+from cgof.kernels._grid import Grid
+from cgof.kernels._grid_choice import on_grid_or_pairs
 from cgof.kernels._profiles import Scaled
 from cgof.kernels._radial import BEND, SLOPE, VALUE, Matrix, Requests, multiply
 
@@ -10,14 +15,8 @@ _NEAR = 200.0
 """Within this many lengthscales, expanding the square loses at most 1e-11 to cancellation."""
 
 
-class Gaussian(Scaled):
-    """The Gaussian kernel, exp(−r² / 2l²), where r = ‖x − y‖.
-
-    Parameters
-    ----------
-    lengthscale : float, optional
-        The lengthscale l. The default is the median heuristic of the data.
-    """
+class _PairwiseGaussian(Scaled):
+    """The Gaussian kernel, summed over all pairs of points."""
 
     def _profile(self, squared: Array, order: int) -> list[Array]:
         value = backend_of(squared).exp_in_place(-0.5 * squared)
@@ -37,6 +36,61 @@ class Gaussian(Scaled):
         if _is_near(y) and (x is y or _is_near(x)):
             return _by_expanding_the_square(x, y, merged)
         return multiply(self._matrices, x, y, merged)
+
+
+class Gaussian(_PairwiseGaussian):
+    """The Gaussian kernel, exp(−r² / 2l²), where r = ‖x − y‖.
+
+    Parameters
+    ----------
+    lengthscale : float, optional
+        The lengthscale l. The default is the median heuristic of the data.
+    """
+
+    @property
+    def _grid_lengthscale(self) -> Any:
+        return self.lengthscale
+
+    def _without_grid(self) -> Kernel:
+        return _PairwiseGaussian()._with_lengthscale(self.lengthscale)
+
+    def _expand(
+        self, x: Array, y: Array, weights: Array, directions: Array | None, gradient: bool
+    ) -> Any:
+        def on_grid(grid: Grid, x: Array, *terms: Array) -> Any:
+            coordinates = grid.expand(*terms)
+            values = grid.values(coordinates, x)
+            return values, grid.gradients(coordinates, x, values) if gradient else None
+
+        def on_pairs(kernel: Any, at: Array, points: Array, *terms: Array) -> Any:
+            return kernel._expand(points if x is y else at, points, *terms, gradient)
+
+        return on_grid_or_pairs(self, on_grid, on_pairs, (x, y), (weights, directions))
+
+    def _field(
+        self,
+        x: Array,
+        y: Array,
+        vectors: Array,
+        weights: Array,
+        tangents: Array | None,
+        divergence: bool,
+    ) -> Any:
+        xp, (c, d) = namespace(x), vectors.shape[-3:-1]
+
+        def on_grid(grid: Grid, x: Array, *terms: Array) -> Any:
+            coordinates = grid.field(*terms)
+            axes = [coordinates[..., a, :] for a in range(d)]
+            fields = xp.stack([grid.values(axis, x) for axis in axes], axis=-2)
+            if not divergence:
+                return fields, None
+            slopes = (grid.gradients(axes[a][:, :c, :], x, fields[:, :c, a, :]) for a in range(d))
+            return fields, sum(slope[..., a, :] for a, slope in enumerate(slopes))
+
+        def on_pairs(kernel: Any, at: Array, points: Array, *terms: Array) -> Any:
+            return kernel._field(points if x is y else at, points, *terms, divergence)
+
+        return on_grid_or_pairs(self, on_grid, on_pairs, (x, y), (vectors, weights, tangents))
 
 
 def _is_near(points: Array) -> bool:
