@@ -31,7 +31,7 @@ class _OwnGenerators(TorchFunctionMode):
             return function(*args, **kwargs)
         tensors = (item for item in (*args, *kwargs.values()) if isinstance(item, torch.Tensor))
         devices = [kwargs.get("device"), *(tensor.device for tensor in tensors)]
-        device = torch.device(next(filter(None, devices), torch.get_default_device()))
+        device = torch.device(next(filter(None, devices), torch.empty(0).device))
         generator = torch.Generator(device).manual_seed(int(self.rng.integers(2**63)))
         try:
             return function(*args, **kwargs | {"generator": generator})

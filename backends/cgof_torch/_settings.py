@@ -57,8 +57,8 @@ def _without_tf32() -> Iterator[None]:
                 torch.set_float32_matmul_precision("highest")
         with suppress(RuntimeError):
             if torch.backends.cudnn.allow_tf32:
-                undo.callback(setattr, torch.backends.cudnn, "allow_tf32", True)
                 torch.backends.cudnn.allow_tf32 = False
+                undo.callback(setattr, torch.backends.cudnn, "allow_tf32", True)
         for switch, _ in switches:
             if switch.fp32_precision in ("tf32", "bf16"):
                 switch.fp32_precision = "ieee"
@@ -72,7 +72,7 @@ def _set_precisions(switches: list[tuple[Any, str]]) -> None:
 
 
 def current_settings() -> Callable[[], AbstractContextManager[Any]]:
-    defaults = (torch.get_default_dtype(), torch.get_default_device())
+    defaults = (torch.get_default_dtype(), torch.empty(0).device)
     return partial(_applied, *defaults, torch.is_grad_enabled())
 
 
@@ -82,7 +82,7 @@ def _applied(dtype: Any, device: Any, gradients: bool) -> Iterator[None]:
         torch.set_num_threads(1)  # OpenMP's threads do not survive a fork, and it waits for them
     with _dtype_in_process(_default_dtype(dtype)), full_precision(), ExitStack() as stack:
         stack.enter_context(torch.set_grad_enabled(gradients))
-        if device != torch.get_default_device():  # the scope slows every operation
+        if device != torch.empty(0).device:  # the scope slows every operation
             stack.enter_context(device)
         yield
 

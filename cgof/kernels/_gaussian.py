@@ -94,11 +94,13 @@ class Gaussian(_PairwiseGaussian):
 
 
 def _is_near(points: Array) -> bool:
-    # Code that may be traced cannot branch on values.
-    if backend_of(points).differentiates or epsilon(points) > 1e-10:
+    xp, backend = namespace(points), backend_of(points)
+    if backend.compiles or backend.on_accelerator(points) or epsilon(points) > 1e-10:
         return False
-    xp = namespace(points)
-    return not xp.any(xp.abs(points) > _NEAR)
+    try:
+        return not xp.any(xp.abs(points) > _NEAR)
+    except RuntimeError:  # under `torch.vmap` there is no one value to branch on
+        return False
 
 
 def _by_expanding_the_square(x: Array, y: Array, requests: Requests) -> dict[str, Array]:

@@ -142,7 +142,9 @@ class Grid:
             factors = np.concat([-nodes * nodes, 2 * nodes, -np.ones_like(nodes)], axis=1)
             exponent = factors @ np.concat([np.ones_like(x), x, x * x], axis=1)
         else:
-            exponent = (x - nodes) * (nodes - x)
+            exponent = x - nodes  # changed in place: new memory costs more than the arithmetic
+            exponent **= 2
+            exponent *= -1
         return backend_of(x).exp_in_place(exponent)
 
 

@@ -45,7 +45,9 @@ def on_grid_or_pairs(
 
     batch = math.prod(leading)
     flat = tree_map(lambda a: xp.reshape(a, (batch, *a.shape[len(leading) :])), (*points, *others))
-    results = backend.map(tile, flat, 10**d * max(each.shape[-1] for each in points))
+    results = backend.map(
+        tile, flat, (16 if d == 1 else 200) * max(each.shape[-1] for each in points)
+    )
     return tree_map(lambda a: xp.reshape(a, (*leading, *a.shape[1:])), results)
 
 

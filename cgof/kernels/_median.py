@@ -44,7 +44,7 @@ def median_heuristic(x: Array) -> Array:
     # Each pair appears twice, which leaves the median as it is.
     squared = xp.sort(xp.reshape(squared_distances(points, points), (-1,)), stable=False)[n:]
     total = n * (n - 1)
-    zeros = xp.count_nonzero(squared == 0)
+    zeros = xp.sum(xp.astype(squared == 0, xp.int32))
     skipped = xp.where((2 * zeros > total) & (zeros < total), zeros, xp.zeros_like(zeros))
     upper = (total + skipped) // 2
     middle = xp.mean(xp.take(squared, xp.stack([upper - 1, upper])))
