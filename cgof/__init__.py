@@ -6,14 +6,15 @@ Fernandez, "Composite Goodness-of-fit Tests with Kernels", JMLR 26 (2025).
 
 from cgof import bootstraps, estimators, kernels, models
 from cgof._backend import Backend
-from cgof._bound_test import mmd_bound_test
+from cgof._composite_test import composite_test
 from cgof._discrepancies.mmd import mmd_squared
 from cgof._discrepancies.stein import ksd_squared
 from cgof._fit import fit
-from cgof._front_door import composite_test
-from cgof._minimum_distance import MinimumDistance
-from cgof._paper_tests import ksd_test, mmd_test
+from cgof._ksd_test import ksd_test
+from cgof._mmd_bound_test import mmd_bound_test
+from cgof._mmd_test import mmd_test
 from cgof._results.record import Result
+from cgof._search.settings import MinimumDistance
 from cgof.models._exponential_family import ExponentialFamily
 from cgof.models._model import Model
 

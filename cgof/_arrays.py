@@ -24,6 +24,8 @@ def namespace(array: Array) -> Any:
 
 def like(values: Any, model: Array) -> Array:
     """Return `values` in the library, float type and device of `model`."""
+    if type(values) is type(model) and values.dtype == model.dtype:
+        return values
     xp = namespace(model)
     if xp is not np and isinstance(values, np.ndarray | np.generic):
         # Some libraries refuse negative strides and read-only memory.
@@ -130,3 +132,38 @@ def tree_concat(trees: Sequence[Any], axis: int = 0) -> Any:
 
 def tree_stack(trees: Sequence[Any]) -> Any:
     return tree_map(lambda *parts: namespace(parts[0]).stack(parts), *trees)
+
+
+def select(mask: Array, chosen: Any, others: Any) -> Any:
+    """Choose between two trees, row by row. The axes of `mask` lead those of every array."""
+    xp = namespace(mask)
+
+    def choose(a: Array, b: Array) -> Array:
+        padding = (None,) * (max(a.ndim, b.ndim) - mask.ndim)
+        return xp.where(mask[(..., *padding)], a, b)
+
+    return tree_map(choose, chosen, others)
+
+
+def take_rows(tree: Any, rows: Array) -> Any:
+    """Index the first axis of each array. An array of one row is shared by all, and stays."""
+    xp = namespace(rows)
+    return tree_map(lambda a: a if a.shape[0] == 1 else xp.take(a, rows, axis=0), tree)
+
+
+def finite_rows(array: Array) -> Array:
+    """Flag the items along the first axis that are finite throughout."""
+    xp = namespace(array)
+    return xp.all(xp.isfinite(array), axis=tuple(range(1, array.ndim)))
+
+
+def or_else(condition: Array, array: Array, value: float) -> Array:
+    """Keep the elements for which `condition` holds, and put a number in place of the others."""
+    return namespace(array).where(condition, array, like(value, array))
+
+
+def clip(array: Array, low: Any = None, high: Any = None) -> Array:
+    """Clip to numbers or to arrays that broadcast, and keep NaN."""
+    xp = namespace(array)
+    array = array if low is None else xp.maximum(array, like(low, array))
+    return array if high is None else xp.minimum(array, like(high, array))

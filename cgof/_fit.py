@@ -4,17 +4,14 @@ from typing import Any, Literal
 
 import numpy as np
 
-from cgof._fitting.choice import minimises_distance
-from cgof._fitting.estimate import distance_at
+from cgof._procedure.entry import NAN_ANSWER, entry_point, warn
+from cgof._procedure.fitted import Fitted
+from cgof._procedure.kernel_choice import read_kernels
+from cgof._procedure.options import check_choice
+from cgof._procedure.plan import ksd_plan, mmd_plan
+from cgof._procedure.problem import MissingValues, pose
+from cgof._procedure.run import distance_of, fit_data
 from cgof._results.record import FitResult
-from cgof._shell.entry import NAN_ANSWER, entry_point
-from cgof._shell.fitted import Fitted
-from cgof._shell.kernel_choice import read_kernels
-from cgof._shell.measure_choice import supports_ksd
-from cgof._shell.options import check_choice
-from cgof._shell.planning import make_plan
-from cgof._shell.problem import MissingValues, pose, warn
-from cgof._shell.run import fit_data, not_finite
 from cgof.kernels import Average
 
 
@@ -51,22 +48,29 @@ def fit(
     3
     """
     check_choice(discrepancy, "discrepancy", ("ksd", "mmd", None))
+    if isinstance(kernel, list | tuple):
+        kernel = Average(*read_kernels(kernel))
     try:
-        problem = pose(data, model, nan_policy, rng, needs_gram=minimises_distance(estimator))
+        with pose(
+            data,
+            model,
+            discrepancy,
+            kernel=kernel,
+            estimator=estimator,
+            nan_policy=nan_policy,
+            rng=rng,
+        ) as problem:
+            by_ksd = discrepancy == "ksd" or (discrepancy is None and problem.model.score)
+            plan = ksd_plan(problem) if by_ksd else mmd_plan(problem)
+            samples, found = fit_data(problem, plan.distance, plan.estimator)
+            distance = distance_of(problem, found, samples)
     except MissingValues:
         warn((NAN_ANSWER,))
         return FitResult(params={}, discrepancy=np.nan, converged=False)
-    name = discrepancy or ("ksd" if supports_ksd(problem.family) else "mmd")
-    if isinstance(kernel, list | tuple):
-        kernel = Average(*read_kernels(kernel))
-    plan = make_plan(problem, name, kernel=kernel, estimator=estimator)
-    samples, found = fit_data(problem, plan.measure, estimator)
-    distance = float(distance_at(found.measure, samples, found.fits)[0])
-    if not np.isfinite(distance):
-        raise not_finite(problem, found)
+
     warn(plan.warnings + found.warnings)
     return FitResult(
-        params=Fitted(problem, found, samples, plan.measure.kernel).params(),
+        params=Fitted(problem, found, None, plan.distance.kernel).params(),
         discrepancy=distance,
         converged=found.converged,
         ridge=found.ridge,

@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -11,29 +12,25 @@ import cgof
 
 CORE = Path(cgof.__file__).parent
 LAYERS = [
-    ["_arrays"],
-    ["_backend", "_linear", "_minimum_distance"],
-    ["kernels"],
-    ["_discrepancies", "models"],
-    ["_gauss_newton"],
-    ["estimators"],
-    ["bootstraps"],
-    ["_data", "_execution"],
-    ["_measures"],
-    ["_fitting"],
-    ["_results"],
-    ["_shell"],
-    ["_paper_tests", "_front_door", "_bound_test", "_fit"],
+    ["_arrays", "_streams"],
+    ["_backend", "_summaries"],
+    ["_linear", "_loops", "_tangents", "_transfer"],
+    ["kernels", "_execution"],
+    ["_discrepancies", "_data"],
+    ["_gauss_newton", "bootstraps"],
+    ["models"],
+    ["estimators", "_results"],
+    ["_search"],
+    ["_procedure"],
+    ["_ksd_test", "_mmd_test", "_mmd_bound_test", "_composite_test", "_fit"],
     ["__init__"],
 ]
 HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}
 
 
 def imports(path):
-    """Yield the modules that a file imports at run time."""
-    tree = ast.parse(path.read_text("utf-8"))
-    tree.body = [n for n in tree.body if "TYPE_CHECKING" not in ast.dump(getattr(n, "test", n))]
-    for node in ast.walk(tree):
+    """Yield all that a file imports, inside functions and for typing too."""
+    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -50,6 +47,21 @@ def test_imports_point_down(part):
             assert library not in ("jax", "torch"), path
             if library == "cgof" and rest and rest[0] != part:
                 assert HEIGHT[rest[0]] < HEIGHT[part], f"{path} imports {rest[0]}"
+
+
+def test_there_is_no_import_circle():
+    paths = {
+        ".".join(path.relative_to(CORE.parent).with_suffix("").parts).removesuffix(
+            ".__init__"
+        ): path
+        for path in CORE.rglob("*.py")
+    }
+    graph = {
+        module: {name if name in paths else name.rpartition(".")[0] for name in imports(path)}
+        for module, path in paths.items()
+    }
+    assert "cgof._gauss_newton" in graph["cgof.estimators"]
+    TopologicalSorter(graph).prepare()
 
 
 def test_a_numpy_test_imports_no_optional_library(xp):

@@ -183,7 +183,9 @@ def test_failed_replicates_count_against_rejecting(rng):
 
     x = np.sort(rng.exponential(size=100))
     with pytest.warns(UserWarning, match="replicates failed"):
-        result = ksd_test(x, models.Normal(), estimator=fussy, n_resamples=99, rng=0)
+        result = ksd_test(x, models.Normal(), estimator=fussy, n_resamples=99, alpha=0.8, rng=0)
+    with pytest.raises(ValueError, match=r"replicates failed.*'loc' = nan.*could not reject"):
+        ksd_test(x, models.Normal(), estimator=fussy, n_resamples=99, rng=0)
     assert 30 < result.n_failed == np.isinf(result.null_distribution).sum() < 70
     assert result.pvalue > result.n_failed / 100
 

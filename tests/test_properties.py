@@ -7,6 +7,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from cgof._shell import null_distributions
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.configuration import set_hypothesis_home_dir
@@ -16,7 +17,6 @@ from scipy.special import expit
 import cgof
 from cgof import kernels, models
 from cgof._backend import to_host
-from cgof._shell import null_distributions
 
 # Its caches would otherwise land in the checkout.
 set_hypothesis_home_dir(Path(tempfile.gettempdir(), "cgof-hypothesis"))

@@ -5,10 +5,74 @@ K = L Lᵀ the kernel matrix of the landmarks, the coordinates of that projectio
 basis are L⁻¹ f(z).
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from cgof._arrays import Array, identity, namespace
+import numpy as np
+
+from cgof._arrays import Array, identity, indices_like, like, namespace
+from cgof._backend import backend_of
 from cgof._discrepancies.residual import Geometry, Residual
+from cgof._linear import cholesky, invert_lower
+
+GROUPS = 2048
+"""The most signs in one replicate. Above that, observations share a sign in groups."""
+_CANDIDATES = 1024
+
+
+def default_rank(d: int, p: int) -> int:
+    return max(64 if d == 1 else 128 if d == 2 else 256, 2 * p)
+
+
+def choose_landmarks(points: Array, rank: int) -> Array:
+    """Pick rows of each shuffled data set: half as they come, and half to fill the gaps.
+
+    A replicate uses its own rows, as the data does. Shared landmarks would favour the data set
+    that they came from, and cost the test its level.
+    """
+    xp, (batch, n, d) = namespace(points), points.shape
+    if rank >= n:
+        return points
+    candidates = xp.stack(
+        xp.unstack(points[:, : min(n, max(_CANDIDATES, 2 * rank)), :], axis=2), axis=1
+    )
+
+    def pick(gaps: Array, index: Array) -> tuple[Array, Array]:
+        row = xp.where(index <= rank // 2, index, xp.astype(xp.argmax(gaps, axis=1), index.dtype))
+        chosen = xp.take_along_axis(
+            candidates, xp.broadcast_to(row[:, None, None], (batch, d, 1)), axis=2
+        )
+        return xp.minimum(gaps, xp.sum((candidates - chosen) ** 2, axis=1)), chosen[..., 0]
+
+    gaps = xp.full_like(candidates[:, 0, :], xp.inf)
+    _, chosen = backend_of(points).scan(pick, gaps, indices_like(np.arange(rank), points))
+    return xp.moveaxis(chosen, 0, 1)
+
+
+def group_terms(mean: Callable[..., Array], arrays: tuple[Array, ...], count: int) -> Array:
+    """Split a mean over the rows of `(1, n, d)` arrays into the terms of at most `count` groups.
+
+    `mean` maps `(groups, size, d)` arrays to each group's own mean.
+    """
+    xp, (_, n, d) = namespace(arrays[0]), arrays[0].shape
+    size, larger = divmod(n, min(n, count))
+    edge, parts = larger * (size + 1), []
+    for start, stop, length in (0, edge, size + 1), (edge, n, size):
+        if stop > start:
+            groups = tuple(xp.reshape(a[0, start:stop, :], (-1, length, d)) for a in arrays)
+            parts.append(backend_of(arrays[0]).map(mean, groups, length) * (length / n))
+    return xp.concat(parts)
+
+
+def group_shares(n: int, count: int, model: Array) -> Array:
+    """Return the fraction of the rows that is in each group, as a column."""
+    size, larger = divmod(n, count)
+    return like((size + (np.arange(count) < larger))[:, None] / n, model)
+
+
+def centred(terms: Array, n: int) -> Array:
+    """Take from each group's term its share of their sum."""
+    return terms - group_shares(n, terms.shape[0], terms) * namespace(terms).sum(terms, axis=0)
 
 
 def nystrom_basis(matrix: Array, precision: float, contrasts: bool) -> Array:
@@ -26,8 +90,8 @@ def nystrom_basis(matrix: Array, precision: float, contrasts: bool) -> Array:
     # Close landmarks make the matrix singular; the jitter stops rounding from being amplified.
     scale = xp.linalg.trace(matrix)[..., None, None] / size
     jitter = precision**0.6 * xp.where(scale == 0, xp.ones_like(scale), scale)
-    factor = xp.linalg.cholesky(matrix + jitter * identity(size, matrix))
-    return xp.linalg.solve(factor, span.mT).mT
+    inverse = invert_lower(cholesky(matrix + jitter * identity(size, matrix))).mT
+    return span @ inverse if contrasts else inverse
 
 
 def feature_geometry(features: Array) -> Geometry:

@@ -8,17 +8,6 @@ from cgof._discrepancies.residual import Geometry
 from cgof.kernels._base import Kernel
 
 
-def exact_geometry(data_norm: Array, on_data: Array, model: Geometry) -> Geometry:
-    """Return the geometry of r = μ − mean_i k(x_i, ·).
-
-    `on_data` is μ and its tangents at the data, `(..., 1 + p, n)`, and `model` is the geometry
-    of μ itself.
-    """
-    means = namespace(on_data).mean(on_data, axis=-1)
-    distance = model.distance - 2 * means[..., 0] + data_norm
-    return Geometry(at_least_zero(distance), model.gradient - means[..., 1:], model.gram)
-
-
 @dataclass(frozen=True)
 class KernelMeanResidual:
     """The residual whose terms are μ − k(x_i, ·), for one data set."""
@@ -27,14 +16,18 @@ class KernelMeanResidual:
     kernel: Kernel
     data_norm: Array
     on_data: Array
+    """μ and then its tangents at the data, `(1 + p, n)`."""
     model: Geometry
+    """The geometry of μ itself."""
 
     @property
     def n(self) -> int:
         return int(self.x.shape[-2])
 
     def geometry(self) -> Geometry:
-        return exact_geometry(self.data_norm, self.on_data, self.model)
+        means = namespace(self.x).mean(self.on_data, axis=-1)
+        distance = self.model.distance - 2 * means[0] + self.data_norm
+        return Geometry(at_least_zero(distance), self.model.gradient - means[1:], self.model.gram)
 
     def multiplied(self, signs: Array, centred: bool) -> tuple[Array, Array]:
         weights = mean_weights(signs, centred)

@@ -1,15 +1,12 @@
 """A result as HTML, for notebooks. All text passes through `_cell`, which escapes it."""
 
 from html import escape
-from typing import TYPE_CHECKING
+from typing import Any
 
 from cgof._results import text
 
-if TYPE_CHECKING:
-    from cgof._results.record import Result
 
-
-def describe(result: "Result") -> str:
+def describe(result: Any) -> str:
     facts = [_cell("th", label) + _cell("td", value) for label, value in text.facts(result)]
     parts = [
         f"<p>{_cell('strong', text.headline(result))} {_cell('span', text.meaning(result))}</p>",

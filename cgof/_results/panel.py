@@ -1,14 +1,11 @@
 """What the panels share: colours, labels, and the choice of what range to show."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._results.text import count
-
-if TYPE_CHECKING:
-    from cgof._shell.fitted import Fitted
 
 DATA, MODEL, NEUTRAL = "#3b7bbf", "#d9541e", "#777777"
 STEIN_MEANING = "Where they differ: which way the data\nwould have to move to fit the model"
@@ -42,13 +39,13 @@ def shorten(name: str) -> str:
     return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
 
 
-def column_name(fitted: "Fitted", column: int) -> str:
+def column_name(fitted: Any, column: int) -> str:
     if names := fitted.problem.data.columns:
         return shorten(names[column])
     return "x" if fitted.problem.d == 1 else f"column {column}"
 
 
-def window(fitted: "Fitted", draws: HostArray | None, column: int) -> tuple[float, float]:
+def window(fitted: Any, draws: HostArray | None, column: int) -> tuple[float, float]:
     """Return a range that holds the bulk of the data, and of the model unless that is far off."""
     low, high = _bulk(fitted.problem.data.values[:, column])
     if draws is not None:

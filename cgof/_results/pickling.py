@@ -5,12 +5,9 @@ can pickle; and they may come from a module that the loading process lacks.
 """
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import cloudpickle
-
-if TYPE_CHECKING:
-    from cgof._results.record import Result
 
 
 @dataclass(frozen=True)
@@ -23,7 +20,7 @@ class KernelName:
         return self.text
 
 
-def pack(result: "Result") -> tuple[dict[str, Any], list[bytes]]:
+def pack(result: Any) -> tuple[dict[str, Any], list[bytes]]:
     """Return fields that any pickler takes, and the fragile ones that can replace some of them."""
     fields = vars(result) | {
         "kernel": _name(result.kernel),
@@ -39,7 +36,7 @@ def pack(result: "Result") -> tuple[dict[str, Any], list[bytes]]:
     return fields, payloads
 
 
-def unpack(cls: type["Result"], fields: dict[str, Any], payloads: list[bytes]) -> "Result":
+def unpack(cls: type, fields: dict[str, Any], payloads: list[bytes]) -> Any:
     for payload in payloads:
         try:
             fields = fields | cloudpickle.loads(payload)

@@ -1,17 +1,13 @@
 """The picture of a result: the fit, the witness and the null distribution."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cgof._results import plot_line, plot_null, plot_plane
 
-if TYPE_CHECKING:
-    from cgof._results.record import Result
-    from cgof._shell.fitted import Fitted
 
-
-def draw(result: "Result", fitted: "Fitted", axes: Any) -> Any:
+def draw(result: Any, fitted: Any, axes: Any) -> Any:
     panels = _new_panels() if axes is None else _given_panels(axes)
     fit, witness, null = panels
     with np.errstate(all="ignore"):

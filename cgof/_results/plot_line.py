@@ -1,6 +1,6 @@
 """The fit and the witness for one column of measurements or counts."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -8,22 +8,19 @@ from cgof._arrays import HostArray
 from cgof._results import panel
 from cgof._results.panel import DATA, MODEL, NEUTRAL
 
-if TYPE_CHECKING:
-    from cgof._shell.fitted import Fitted
-
 _DRAWS = 4000
 _POINTS = 240
 _MOST_BINS = 70
 _ARROWS = 24
 
 
-def draw(fitted: "Fitted", fit_axes: Any, witness_axes: Any) -> None:
+def draw(fitted: Any, fit_axes: Any, witness_axes: Any) -> None:
     draws = fitted.draws(_DRAWS)
     low, high = panel.window(fitted, draws, 0)
     edges = _bin_edges(fitted, low, high)
     # Midpoints avoid the ends of the support, where a density may be infinite.
     grid = low + (np.arange(_POINTS) + 0.5) * (high - low) / _POINTS
-    if fitted.problem.family.discrete:
+    if fitted.problem.model.discrete:
         grid = np.unique(np.round(grid))
 
     _draw_fit(fitted, fit_axes, draws, edges, grid)
@@ -35,14 +32,14 @@ def draw(fitted: "Fitted", fit_axes: Any, witness_axes: Any) -> None:
         _draw_mmd_witness(fitted, witness_axes, grid, witness)
     for axes in fit_axes, witness_axes:
         axes.set_xlim(edges[0], edges[-1])
-        if fitted.problem.family.discrete:
+        if fitted.problem.model.discrete:
             axes.locator_params(axis="x", integer=True)
 
 
-def _bin_edges(fitted: "Fitted", low: float, high: float) -> HostArray:
+def _bin_edges(fitted: Any, low: float, high: float) -> HostArray:
     values = fitted.problem.data.values[:, 0]
     bins = int(np.clip(3.5 * len(values) ** (1 / 3), 8, _MOST_BINS))
-    if fitted.problem.family.discrete:
+    if fitted.problem.model.discrete:
         bins = max(bins, _MOST_BINS // 2)
     elif high - low < 5 or np.abs(values).max() > 1e12 or np.any(values != np.round(values)):
         return np.unique(np.linspace(low, high, bins + 1))
@@ -58,9 +55,9 @@ def _heights(points: HostArray, edges: HostArray) -> HostArray:
 
 
 def _draw_fit(
-    fitted: "Fitted", axes: Any, draws: HostArray | None, edges: HostArray, grid: HostArray
+    fitted: Any, axes: Any, draws: HostArray | None, edges: HostArray, grid: HostArray
 ) -> None:
-    data, discrete = fitted.problem.data.values, fitted.problem.family.discrete
+    data, discrete = fitted.problem.data.values, fitted.problem.model.discrete
     heights = _heights(data, edges)
     panel.bars(axes, heights, edges, color=DATA, label="data")
     notes = panel.out_of_view(data, draws, [(edges[0], edges[-1])])
@@ -81,11 +78,11 @@ def _draw_fit(
     panel.note(axes, notes)
 
 
-def _style(fitted: "Fitted", grid: HostArray) -> str:
-    return ".-" if fitted.problem.family.discrete and len(grid) <= _MOST_BINS else "-"
+def _style(fitted: Any, grid: HostArray) -> str:
+    return ".-" if fitted.problem.model.discrete and len(grid) <= _MOST_BINS else "-"
 
 
-def _draw_mmd_witness(fitted: "Fitted", axes: Any, grid: HostArray, witness: HostArray) -> None:
+def _draw_mmd_witness(fitted: Any, axes: Any, grid: HostArray, witness: HostArray) -> None:
     axes.plot(grid, witness, _style(fitted, grid), color="black", linewidth=1.2)
     sides = (
         (witness > 0, MODEL, "more model than data"),
@@ -100,7 +97,7 @@ def _draw_mmd_witness(fitted: "Fitted", axes: Any, grid: HostArray, witness: Hos
     panel.note(axes, [])
 
 
-def _draw_stein_witness(fitted: "Fitted", axes: Any, grid: HostArray, witness: HostArray) -> None:
+def _draw_stein_witness(fitted: Any, axes: Any, grid: HostArray, witness: HostArray) -> None:
     axes.plot(grid, witness, color="black", linewidth=1.2)
     axes.fill_between(grid, witness, color=NEUTRAL, alpha=0.15, linewidth=0)
     step = len(grid) // _ARROWS

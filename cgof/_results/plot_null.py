@@ -1,6 +1,6 @@
 """The panel that sets the statistic against what chance would give."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +9,6 @@ from cgof._backend import to_host
 from cgof._results import panel, text
 from cgof._results.panel import DATA, NEUTRAL
 
-if TYPE_CHECKING:
-    from cgof._results.record import Result
-
 _HEIGHT = 0.68
 """The share of the panel that is drawn in. The rest is for the legend."""
 
@@ -19,7 +16,7 @@ _FURTHEST = 4
 """How many times wider the axis may grow to reach the statistic."""
 
 
-def draw(result: "Result", axes: Any) -> None:
+def draw(result: Any, axes: Any) -> None:
     quantity = f"n × squared {str(result.discrepancy).upper()}"
     if result.components:
         quantity = f"evidence of {text.count(len(result.components), 'view')}, combined"
@@ -32,14 +29,14 @@ def draw(result: "Result", axes: Any) -> None:
         panel.label(axes, f"Could it be chance?\n{verdict}", quantity, "replicates")
 
 
-def _draw_bound(result: "Result", axes: Any) -> None:
+def _draw_bound(result: Any, axes: Any) -> None:
     values = [result.threshold, result.statistic]
     bars = axes.barh(["threshold", "statistic"], values, height=0.5, color=[NEUTRAL, DATA])
     axes.bar_label(bars, fmt="%.3g", padding=3)
     axes.margins(x=0.2, y=0.3)
 
 
-def _draw_replicates(result: "Result", axes: Any, replicates: HostArray) -> None:
+def _draw_replicates(result: Any, axes: Any, replicates: HostArray) -> None:
     finite = replicates[np.isfinite(replicates)]
     low, high = _limits(result, finite)
     heights, edges = np.histogram(finite, np.linspace(low, high, 51))
@@ -68,7 +65,7 @@ def _draw_replicates(result: "Result", axes: Any, replicates: HostArray) -> None
     axes.locator_params(axis="y", integer=True)
 
 
-def _limits(result: "Result", finite: HostArray) -> tuple[float, float]:
+def _limits(result: Any, finite: HostArray) -> tuple[float, float]:
     """Cover the threshold and most replicates, and the statistic unless it would crush them."""
     low = min(0.0, result.statistic, finite.min(initial=0.0))
     marks = [result.threshold] if np.isfinite(result.threshold) else []

@@ -1,6 +1,6 @@
 """The fit and the witness for two columns, or for the most telling two of many."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -9,9 +9,6 @@ from cgof._results import panel
 from cgof._results.column_pair import Comparison
 from cgof._results.panel import DATA, MODEL
 
-if TYPE_CHECKING:
-    from cgof._shell.fitted import Fitted
-
 _DOTS = 1000
 _COMPARED = 20_000
 """The most observations from which a pair of columns, and its witness, are found."""
@@ -19,7 +16,7 @@ _COMPARED = 20_000
 _MASSES = (0.95, 0.8, 0.5, 0.2)
 
 
-def draw(fitted: "Fitted", fit_axes: Any, witness_axes: Any) -> None:
+def draw(fitted: Any, fit_axes: Any, witness_axes: Any) -> None:
     data, d = fitted.problem.data.values, fitted.problem.d
     rows = np.random.default_rng(0).choice(len(data), min(len(data), _COMPARED), replace=False)
     some, dots = data[rows], data[rows[:_DOTS]]
@@ -51,15 +48,14 @@ def draw(fitted: "Fitted", fit_axes: Any, witness_axes: Any) -> None:
         axes.set(xlim=limits[0], ylim=limits[1])
 
 
-def _compare(fitted: "Fitted", data: HostArray, draws: HostArray | None) -> Comparison | None:
+def _compare(fitted: Any, data: HostArray, draws: HostArray | None) -> Comparison | None:
     if not fitted.is_stein:
         return None if draws is None else Comparison(data, draws=draws)
-    z = fitted.problem.family.to_real_line(data[None])
-    return Comparison(z[0], scores=fitted.problem.family.scores(fitted.estimate.theta[None], z)[0])
+    return Comparison(fitted.to_real_line(data), scores=fitted.scores(data))
 
 
 def _witness(
-    fitted: "Fitted",
+    fitted: Any,
     comparison: Comparison | None,
     data: HostArray,
     pair: list[int],
@@ -68,7 +64,7 @@ def _witness(
     """Evaluate the witness on a mesh, with a vector's parts in units that suit each axis."""
     points = np.tile(np.median(data, axis=0), (*grid.shape[:2], 1))
     points[..., pair] = grid
-    mesh = fitted.problem.family.to_real_line(points)[..., pair] if fitted.is_stein else grid
+    mesh = fitted.to_real_line(points)[..., pair] if fitted.is_stein else grid
     if comparison:
         witness = comparison.witness(pair, mesh)
     else:
@@ -83,8 +79,8 @@ def _grid(limits: list[tuple[float, float]], size: int) -> HostArray:
     return np.stack(np.meshgrid(*sides), axis=-1)
 
 
-def _scatter(fitted: "Fitted", axes: Any, points: HostArray, **style: Any) -> None:
-    if fitted.problem.family.discrete:
+def _scatter(fitted: Any, axes: Any, points: HostArray, **style: Any) -> None:
+    if fitted.problem.model.discrete:
         # Equal counts would hide one another.
         points = points + np.random.default_rng(len(axes.collections)).uniform(
             -0.3, 0.3, points.shape
@@ -93,11 +89,11 @@ def _scatter(fitted: "Fitted", axes: Any, points: HostArray, **style: Any) -> No
 
 
 def _draw_model(
-    fitted: "Fitted", axes: Any, draws: HostArray | None, limits: list[tuple[float, float]]
+    fitted: Any, axes: Any, draws: HostArray | None, limits: list[tuple[float, float]]
 ) -> list[str]:
     """Draw contours of the density, or else draws. Return a note if there are neither."""
     grid, density = _grid(limits, 120), None
-    if fitted.problem.d == 2 and not fitted.problem.family.discrete:
+    if fitted.problem.d == 2 and not fitted.problem.model.discrete:
         density = fitted.density_on_plane(grid)
     if (
         density is not None

@@ -2,15 +2,12 @@
 
 import math
 import textwrap
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from cgof._arrays import Params
 from cgof._backend import to_host
-
-if TYPE_CHECKING:
-    from cgof._results.record import FitResult, Result
 
 Row = tuple[str, ...]
 
@@ -20,7 +17,7 @@ _MOST_PARAMETERS = 12
 _MISSING = 'The data has missing values, and nan_policy="propagate".'
 
 
-def describe(result: "Result") -> str:
+def describe(result: Any) -> str:
     lines = [headline(result), *textwrap.wrap(meaning(result), _WIDTH), "", *_align(facts(result))]
     if result.components:
         lines += ["", *_align(components(result))]
@@ -29,7 +26,7 @@ def describe(result: "Result") -> str:
     return "\n".join(lines)
 
 
-def describe_fit(fit: "FitResult") -> str:
+def describe_fit(fit: Any) -> str:
     if math.isnan(fit.discrepancy):
         return f"No fit. {_MISSING}"
     rows = [*_parameters(fit.params), ("discrepancy", f"{fit.discrepancy:.4g} (squared)")]
@@ -41,22 +38,22 @@ def describe_fit(fit: "FitResult") -> str:
     return "\n".join([title, "", *_align(rows)])
 
 
-def is_missing(result: "Result") -> bool:
+def is_missing(result: Any) -> bool:
     return math.isnan(result.statistic)
 
 
-def verdict(result: "Result") -> str:
+def verdict(result: Any) -> str:
     evidence = "" if result.pvalue is None else f" (p = {result.pvalue:.3g})"
     return f"{'rejected' if result.reject else 'not rejected'} at level {result.alpha:g}{evidence}"
 
 
-def headline(result: "Result") -> str:
+def headline(result: Any) -> str:
     if is_missing(result):
         return f"{result.model} was not tested."
     return f"{result.model} is {verdict(result)}."
 
 
-def meaning(result: "Result") -> str:
+def meaning(result: Any) -> str:
     """Say what the verdict does and does not show."""
     if is_missing(result):
         return _MISSING
@@ -69,7 +66,7 @@ def meaning(result: "Result") -> str:
     return "The data is further from the fitted model than chance readily explains."
 
 
-def facts(result: "Result") -> list[Row]:
+def facts(result: Any) -> list[Row]:
     """Return a label and a value for each number and choice that applies."""
     size = f"{result.n_observations:,}"
     if result.n_omitted:
@@ -92,7 +89,7 @@ def facts(result: "Result") -> list[Row]:
     return rows
 
 
-def components(result: "Result") -> list[Row]:
+def components(result: Any) -> list[Row]:
     """Return the table of views, with its header."""
     rows: list[Row] = [("view", "weight", "statistic", "p alone")]
     for view in result.components:
@@ -106,7 +103,7 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def _discrepancy(result: "Result") -> str:
+def _discrepancy(result: Any) -> str:
     parts = [str(result.discrepancy).upper()]
     if result.components:
         parts.append(f"{count(len(result.components), 'view')} combined")
@@ -119,7 +116,7 @@ def _discrepancy(result: "Result") -> str:
     return ", ".join(parts)
 
 
-def _bootstrap(result: "Result") -> str:
+def _bootstrap(result: Any) -> str:
     if result.bootstrap is None:
         return "none: a finite-sample bound, which gives no p-value"
     failed = f", of which {result.n_failed:,} failed" if result.n_failed else ""

@@ -7,7 +7,7 @@ import numpy as np
 
 from cgof._arrays import HostArray, Params
 from cgof._backend import to_host
-from cgof.models._coordinates import Coordinates
+from cgof.models._parameters import Coordinates
 from cgof.models._support import Support
 
 SIGNATURES = {

@@ -5,12 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, Params, namespace
+from cgof._arrays import Array, Params, namespace
 from cgof._backend import to_host
-from cgof.models._family import Family
+from cgof._linear import solve_gram
+from cgof.models._adapters import functions
+from cgof.models._adapters.calls import ShapeError, with_shape
+from cgof.models._derived import Stencil, statistic_slopes, with_derived_parts
 from cgof.models._model import Model
-from cgof.models._user.natural import NaturalFamily, Statistics
-from cgof.models._user.part import ShapeError, with_shape
+
+_MATCHED_ROWS = 1000
 
 
 class ExponentialFamily(Model):
@@ -57,10 +60,11 @@ class ExponentialFamily(Model):
             init=self._match_scores, log_density=self._log_density, support=support, sample=sample
         )
 
-    def _bind(
-        self, values: HostArray, *, one_axis: bool, like: Array, rng: np.random.Generator
-    ) -> Family:
-        return NaturalFamily(self, values, one_axis=one_axis, like=like)
+    def _statistics(self, origin: Params, x: Array) -> Array:
+        return self.sufficient_statistic(x)
+
+    def _from_natural(self, origin: Params, delta: Array) -> Params:
+        return {"theta": origin["theta"] + delta}
 
     def _complete(self, params: Any) -> Params:
         values = super()._complete(params)
@@ -68,11 +72,33 @@ class ExponentialFamily(Model):
             raise ValueError(f"params must be {{'theta': vector}}, not {params!r:.80}.")
         return {"theta": np.atleast_1d(values["theta"])}
 
+    @np.errstate(all="ignore")
     def _match_scores(self, data: Array) -> Params:
-        values = np.asarray(to_host(data), dtype=float)
-        x = values.reshape(len(values), -1)
-        statistics = Statistics(self, x, one_axis=values.ndim == 1, like=np.zeros(0))
-        return {"theta": statistics.match_scores(x[None])[0]}
+        """Minimise Hyvärinen's objective, the mean of ‖s‖²/2 + div s, which is quadratic in θ."""
+        values = to_host(data).astype(float)
+        x = self._support.clip(values.reshape(len(values), -1)[:: -(-len(values) // _MATCHED_ROWS)])
+        bare = Model(init={}, support=self.support, log_density=self._log_base)
+        bare._statistics = self._statistics
+        trial = functions.Trial({}, x[:48], values.ndim == 1, np.zeros(0))
+        parts = functions.point_parts(bare, trial)
+        functions.check_point_parts(bare, {"_statistics": parts["_statistics"]}, trial, x)
+        bare = functions.with_parts(bare, parts, np.zeros(0))
+        stencil = Stencil.of(x, bare, max(bare._precision, np.finfo(float).eps))
+        bare, z = with_derived_parts(bare, stencil, x.shape[1]), self._support.to_real_line(x)
+
+        def slopes(z: Array) -> Array:
+            return statistic_slopes(bare, {}, self._support.from_real_line(z)[None])[0]
+
+        here, offsets = slopes(z), self._support.score_on_real_line(x, bare.score({}, x[None])[0])
+        linear = np.einsum("pnd,nd->p", here, offsets)
+        for axis, shift in enumerate(np.diag(10 * stencil.step * stencil.spread[0])):
+            linear += (slopes(z + shift) - slopes(z - shift))[..., axis].sum(1) / (2 * shift[axis])
+        columns = here.reshape(len(here), -1)
+        theta = -solve_gram(columns @ columns.T, linear[None], damping=1e-12)[0]
+        return {"theta": np.nan_to_num(theta, posinf=0.0, neginf=0.0)}
+
+    def _log_base(self, params: Params, x: Array) -> Array:
+        return np.zeros(x.shape[0]) if self.log_base is None else self.log_base(x)
 
     def _log_density(self, params: Params, x: Array) -> Array:
         n, theta = x.shape[0], params["theta"]

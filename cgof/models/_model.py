@@ -1,20 +1,36 @@
-"""A family of distributions, made of the user's own functions."""
+"""The one record of a model: its pure functions, its bounds and its support."""
 
 import operator
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from typing import Any
 
-import array_api_compat
 import numpy as np
 
-from cgof._arrays import Array, HostArray, Params, like, namespace
+from cgof._arrays import Array, HostArray, Params, like
 from cgof._backend import to_host
+from cgof._transfer import convert, float_like
 from cgof.models import _arguments as arguments
-from cgof.models._coordinates import Coordinates
-from cgof.models._family import Family, Requirements
+from cgof.models._adapters import members
+from cgof.models._parameters import Coordinates
 from cgof.models._support import Support
-from cgof.models._user import member
-from cgof.models._user.family import UserFamily
+
+
+@dataclass(frozen=True)
+class Requirements:
+    """What data must be like before a model can be fitted to it."""
+
+    dimension: int | None = None
+    min_rows: int = 2
+    support: tuple[Any, Any] | None = None
+    closed: bool = False
+    """Whether the ends of the support can occur."""
+    integers: bool = False
+    spread: bool = True
+    """Whether a constant column is an error."""
+    full_rank: bool = False
+    size: int = 0
+    """The number of free parameters, for a family in which it can be huge."""
 
 
 class Model:
@@ -76,8 +92,41 @@ class Model:
     (100,)
     """
 
-    _secant_step: float | None = None
-    """Set by a subclass whose simulator is too rough for derivatives: a width in `theta`."""
+    # A part that is not passed is a subclass's method of that name, or else None.
+    init: Any = None
+    log_density: Any = None
+    score: Any = None
+    simulate: Any = None
+    noise: Any = None
+    estimate: Any = None
+    kernel_mean: Any = None
+    _sample: Any = None
+    _draw: Any = None
+    """``_draw(params, rng, shape)``: independent draws by NumPy, faster than `simulate`."""
+    _statistics: Any = None
+    """``_statistics(origin, x)``: an exponential family's sufficient statistics, `(..., n, p)`.
+
+    The log density is that of the member `origin`, plus δ·statistics for natural parameters δ.
+    """
+    _from_natural: Any = None
+    """``_from_natural(origin, delta)``: the parameters, which are NaN if there is no member."""
+    _kernel_product: Any = None
+    """``_kernel_product(params, others, kernel)``: the inner product of two kernel means."""
+
+    _moving_ends = (False, False)
+    """Whether a free parameter moves each end of the support."""
+    _atoms: tuple[float, ...] = ()
+    """The values to which a model that is otherwise continuous gives a probability."""
+    _smooth_density = True
+    """False for a density with kinks or jumps, from which no score may be derived."""
+    _unseen_by_scores: tuple[str, ...] = ()
+    """The parameters that the KSD cannot estimate, which stay where `init` puts them."""
+    _flexible = False
+    """Whether an ill-conditioned fit is usual, and gets a ridge with no warning."""
+    _secant_width: float | None = None
+    """The width of differences in θ, for a simulator that is known to jump."""
+    _precision = 0.0
+    """The rounding error of the model's functions, where it is not that of their arguments."""
 
     def __init__(
         self,
@@ -98,9 +147,9 @@ class Model:
         start_ranges: Mapping[str, Any] | None = None,
         name: str | None = None,
     ) -> None:
-        self.log_density, self.score = log_density, score
-        self.simulate, self.noise, self._sample = simulate, noise, sample
-        self.estimate, self.kernel_mean = estimate, kernel_mean
+        given = {"log_density": log_density, "score": score, "simulate": simulate, "noise": noise}
+        given |= {"_sample": sample, "estimate": estimate, "kernel_mean": kernel_mean}
+        vars(self).update({name: part for name, part in given.items() if part is not None})
         arguments.check_parts(self._parts(), normalized=normalized, discrete=discrete)
         self.normalized, self.discrete = bool(normalized), bool(discrete)
         if name is not None and not isinstance(name, str):
@@ -116,9 +165,11 @@ class Model:
         arguments.check_start_ranges(self.start_ranges)
         self.fixed = arguments.named({} if fixed is None else fixed, "fixed")
         arguments.check_within(arguments.numbers(self.fixed, "fixed"), self.bounds, "fixed")
-        self.init = init if callable(init) else arguments.numbers(init, "init")
-        if not callable(self.init):
+        if not callable(init):
+            self.init = arguments.numbers(init, "init")
             self._free(self.init)
+        elif init != self.init:
+            self.init = init
 
     def __repr__(self) -> str:
         parts = [part for part, function in self._parts().items() if function is not None]
@@ -148,8 +199,9 @@ class Model:
         """
         if isinstance(n, bool) or not hasattr(n, "__index__") or operator.index(n) < 1:
             raise ValueError(f"n must be a positive integer, not {n!r}: sample(params, rng, n).")
-        draws = self._draw(self._complete(params), np.random.default_rng(rng), operator.index(n))
-        return _like_any(draws[:, 0] if draws.shape[1:] == (1,) else draws, *params.values())
+        answer, generator = float_like(*params.values()), np.random.default_rng(rng)
+        draws = members.draw(self, self._complete(params), generator, operator.index(n), answer)
+        return convert(draws[:, 0] if draws.shape[1] == 1 else draws, answer)
 
     def density(self, params: Mapping[str, Any], x: Any) -> Array:
         """Evaluate the normalised density, or the probabilities of a discrete model.
@@ -172,8 +224,10 @@ class Model:
         if points.ndim > 2:
             raise ValueError(f"x must have shape (n,) or (n, d), not {points.shape}.")
         columns = points if points.ndim == 2 else points.reshape(-1, 1)
-        values = self._density(self._complete(params), columns)
-        return _like_any(values.reshape(points.shape[:1]), x)
+        values = members.density(
+            self, self._complete(params), columns, float_like(x, *params.values())
+        )
+        return like(values.reshape(points.shape[:1]), float_like(x))
 
     def _requirements(self, d: int) -> Requirements:
         """Say what data of `d` columns must be like."""
@@ -188,19 +242,28 @@ class Model:
             spread=not self.discrete,
         )
 
-    def _bind(
-        self, values: HostArray, *, one_axis: bool, like: Array, rng: np.random.Generator
-    ) -> Family:
-        """Bind to `(n, d)` host data, which came as `(n,)` if `one_axis`, and typed as `like`."""
-        return UserFamily(self, values, one_axis=one_axis, like=like)
+    def _dimension(self, params: Params) -> int | None:
+        """Return the number of columns that some of the parameters imply, if they do."""
+        return None
 
-    def _draw(self, params: Params, rng: np.random.Generator, n: int) -> HostArray:
-        """Draw `(n, d)` observations, given all the parameters on the host."""
-        return member.draw(self, params, rng, n)
+    def _for_data(self, x: HostArray) -> "Model":
+        """Return this model, or a copy that is set up for `(n, d)` data."""
+        return self
 
-    def _density(self, params: Params, x: HostArray) -> HostArray:
-        """Evaluate the density at `(n, d)` host points, given all the parameters on the host."""
-        return member.density(self, params, x)
+    def _units(self, start: Params) -> Params | None:
+        """Return the natural unit of each location parameter, or None if θ has no known units."""
+        return None
+
+    def _limits(self, start: Params, n: int) -> Params:
+        """Return `{name: (low, high)}`, the range in which a fit to `n` rows looks."""
+        return {}
+
+    def _in_order(self, params: Params) -> Params:
+        """Arrange one member's parameters as they are reported."""
+        return params
+
+    def _held(self) -> dict[str, HostArray]:
+        return arguments.numbers(self.fixed, "fixed")
 
     def _parts(self) -> dict[str, Any]:
         stored = {part: "_sample" if part == "sample" else part for part in arguments.SIGNATURES}
@@ -218,24 +281,14 @@ class Model:
     def _complete(self, params: Mapping[str, Any]) -> Params:
         """Check a user's parameters, and return them with the fixed ones as host arrays."""
         given = arguments.numbers(params, "params")
-        values = arguments.numbers(self.fixed, "fixed") | given
+        values = self._held() | given
         if callable(self.init):
             needed = {name: np.shape(values.get(name, 0.0)) for name in self.bounds}
             arguments.matching(values, needed, "params")
         else:
             arguments.check_names(self.init | self.fixed, params=given)
             values |= arguments.matching(
-                values, Coordinates.of(self._free(self.init)).shapes, "params"
+                values, Coordinates.of(self._free(self.init)).layout.shapes, "params"
             )
         arguments.check_within(values, self.bounds, "params")
         return values
-
-
-def _like_any(values: HostArray, *candidates: Any) -> Array:
-    """Return host values in the library of the first candidate that is an array."""
-    for candidate in filter(array_api_compat.is_array_api_obj, candidates):
-        xp = namespace(candidate)
-        if xp.isdtype(candidate.dtype, "real floating") and xp.finfo(candidate.dtype).bits >= 32:
-            return like(values, candidate)
-        return like(values, xp.asarray(0.0, device=array_api_compat.device(candidate)))
-    return values

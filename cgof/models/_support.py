@@ -1,139 +1,128 @@
 """An interval, and a smooth increasing map between it and the real line."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, indices_like, like, namespace
+from cgof._arrays import Array, HostArray, clip, epsilon, indices_like, like, namespace, or_else
 from cgof._backend import to_host
 
-# Leaves room to divide by the distance to an end at zero without overflow.
-_SMALLEST_GAP = {"float64": 1e-300, "float32": 1e-30}
 
-
-@dataclass(frozen=True, eq=False)
 class Support:
     """The interval from `low` to `high`: a log map with one finite end, a logit map with two.
 
     An end is None, a number, or an array that broadcasts against the last axes of the values.
-    Both are stored as NumPy arrays, infinite where the interval is open-ended.
+    Both are constants, stored as NumPy arrays, and infinite where the interval is open-ended.
     """
 
-    low: Any = None
-    high: Any = None
+    def __init__(self, low: Any = None, high: Any = None) -> None:
+        self.low, self.high = map(np.array, np.broadcast_arrays(_end(low, -1), _end(high, 1)))
+        if not np.all(self.low < self.high):
+            raise ValueError(f"low must be below high, but they are {low} and {high}")
+        has_low, has_high = np.isfinite(self.low), np.isfinite(self.high)
+        self.limited: HostArray = np.asarray(has_low | has_high)
+        self.bounded = bool(self.limited.any())
+        kinds = {
+            "free": ~self.limited,
+            "above": has_low & ~has_high,
+            "below": ~has_low & has_high,
+            "between": has_low & has_high,
+        }
+        self._kinds = {kind: mask for kind, mask in kinds.items() if mask.any()}
 
-    def __post_init__(self) -> None:
-        low, high = np.broadcast_arrays(_end(self.low, -np.inf), _end(self.high, np.inf))
-        if not np.all(low < high):
-            raise ValueError(f"low must be below high, but they are {self.low} and {self.high}")
-        object.__setattr__(self, "low", low.copy())
-        object.__setattr__(self, "high", high.copy())
-
-    @property
-    def limited(self) -> HostArray:
-        """Flags the elements that have a finite end."""
-        return np.asarray(np.isfinite(self.low) | np.isfinite(self.high))
-
-    @property
-    def bounded(self) -> bool:
-        return bool(self.limited.any())
-
-    def contains(self, x: HostArray) -> HostArray:
+    def contains(self, x: Array) -> Array:
         """Flag the finite values in the closed interval."""
-        return np.asarray((x >= self.low) & (x <= self.high) & np.isfinite(x))
+        return (x >= like(self.low, x)) & (x <= like(self.high, x)) & namespace(x).isfinite(x)
 
-    def clip(self, x: HostArray, dtype: str = "float64") -> HostArray:
-        """Move host values into the open interval, as a float type sees it. NaN stays NaN."""
-        if not self.bounded:
-            return x
-        gap = _SMALLEST_GAP[dtype]
-        low = np.maximum(np.nextafter(self.low.astype(dtype), np.inf), self.low + gap)
-        high = np.minimum(np.nextafter(self.high.astype(dtype), -np.inf), self.high - gap)
-        return np.asarray(np.clip(x, low, high))
+    def inner_ends(self, precision: float, steps: float = 1.0) -> tuple[HostArray, HostArray]:
+        """Return the ends, moved inwards by some rounding steps of a float type."""
+        # The least gap leaves room to divide by the distance to an end at zero.
+        kind, least = ("float64", 1e-300) if precision < 1e-10 else ("float32", 1e-30)
+
+        def moved(end: HostArray, inwards: float) -> HostArray:
+            rounded = np.nan_to_num(end, posinf=0.0, neginf=0.0).astype(kind)
+            gap = np.abs(np.nextafter(rounded, inwards * np.inf) - rounded).astype(float)
+            return np.asarray(end + inwards * np.maximum(steps * gap, least))
+
+        with np.errstate(under="ignore"):
+            return moved(self.low, 1.0), moved(self.high, -1.0)
+
+    def clip(self, x: Array, precision: float | None = None, steps: float = 1.0) -> Array:
+        """Move values into the open interval, as their float type sees it. NaN stays NaN."""
+        return clip(x, *self.inner_ends(precision or epsilon(x), steps)) if self.bounded else x
 
     def to_real_line(self, x: Array) -> Array:
         """Return z, which is infinite on an end and NaN outside."""
         xp = namespace(x)
-        with np.errstate(all="ignore"):
-            return self._by_kind(
-                x,
-                free=lambda x: x,
-                above=lambda x, low: xp.log(x - low),
-                below=lambda x, high: -xp.log(high - x),
-                between=lambda x, low, high: xp.log(x - low) - xp.log(high - x),
-            )
+        return self._by_kind(
+            x,
+            free=lambda x, low, high: x,
+            above=lambda x, low, high: xp.log(x - low),
+            below=lambda x, low, high: -xp.log(high - x),
+            between=lambda x, low, high: xp.log(x - low) - xp.log(high - x),
+        )
 
     def from_real_line(self, z: Array) -> Array:
         xp = namespace(z)
         return self._by_kind(
             z,
-            free=lambda z: z,
-            above=lambda z, low: low + xp.exp(z),
-            below=lambda z, high: high - xp.exp(-z),
-            between=lambda z, low, high: low * _sigmoid(-z) + high * _sigmoid(z),
+            free=lambda z, low, high: z,
+            above=lambda z, low, high: low + xp.exp(z),
+            below=lambda z, low, high: high - xp.exp(-z),
+            between=lambda z, low, high: low * sigmoid(-z) + high * sigmoid(z),
         )
 
-    def log_jacobian(self, z: Array) -> Array:
-        """Return log dx/dz for each element."""
-        xp = namespace(z)
+    def stretch(self, x: Array) -> Array:
+        """Return dx/dz for each element."""
         return self._by_kind(
-            z,
-            free=xp.zeros_like,
-            above=lambda z, low: z,
-            below=lambda z, high: -z,
-            between=lambda z, low, high: xp.log(high - low) - _softplus(z) - _softplus(-z),
+            x,
+            free=lambda x, low, high: namespace(x).ones_like(x),
+            above=lambda x, low, high: x - low,
+            below=lambda x, low, high: high - x,
+            between=lambda x, low, high: (x - low) * (high - x) / (high - low),
         )
 
-    def score_on_real_line(self, z: Array, scores_in_x: Array) -> Array:
-        """Return the scores of the density of z, given those of x at the same points."""
+    def score_on_real_line(self, x: Array, scores: Array) -> Array:
+        """Turn the scores of the density of x into those of the density of z."""
         if not self.bounded:
-            return scores_in_x
-        xp = namespace(z)
-        jacobian_score = self._by_kind(
-            z,
-            free=xp.zeros_like,
-            above=lambda z, low: xp.ones_like(z),
-            below=lambda z, high: -xp.ones_like(z),
-            between=lambda z, low, high: -xp.tanh(z / 2),
+            return scores
+        xp = namespace(x)
+        of_stretch = self._by_kind(
+            x,
+            free=lambda x, low, high: xp.zeros_like(x),
+            above=lambda x, low, high: xp.ones_like(x),
+            below=lambda x, low, high: -xp.ones_like(x),
+            between=lambda x, low, high: ((high - x) - (x - low)) / (high - low),
         )
-        return scores_in_x * xp.exp(self.log_jacobian(z)) + jacobian_score
+        return scores * self.stretch(x) + of_stretch
 
     def _by_kind(self, values: Array, **formulas: Callable[..., Array]) -> Array:
         """Apply to each element the formula for its kind of interval."""
-        has_low, has_high = np.isfinite(self.low), np.isfinite(self.high)
-        kinds = {
-            "free": (~has_low & ~has_high, ()),
-            "above": (has_low & ~has_high, (0,)),
-            "below": (~has_low & has_high, (1,)),
-            "between": (has_low & has_high, (0, 1)),
-        }
+        if len(self._kinds) == 1:
+            ends = (like(e, values) if e.ndim else float(e) for e in (self.low, self.high))
+            return formulas[next(iter(self._kinds))](values, *ends)
         xp, result = namespace(values), values
-        for kind, (mask, used) in kinds.items():
-            if not mask.any():
-                continue
+        for kind, mask in self._kinds.items():
             # Other elements get harmless stand-ins, since an unused infinity spoils a gradient.
-            both = np.where(mask, self.low, 0.0), np.where(mask, self.high, 1.0)
-            ends = [like(both[side], values) for side in used]
-            if mask.all():
-                return formulas[kind](values, *ends)
+            low, high = np.where(mask, self.low, 0.0), np.where(mask, self.high, 1.0)
             chosen = indices_like(mask, values)
-            safe = xp.where(chosen, values, xp.full_like(values, 0.5))
-            result = xp.where(chosen, formulas[kind](safe, *ends), result)
+            safe = or_else(chosen, values, 0.5)
+            found = formulas[kind](safe, like(low, values), like(high, values))
+            result = xp.where(chosen, found, result)
         return result
 
 
-def _end(end: Any, open_end: float) -> HostArray:
+def _end(end: Any, side: int) -> HostArray:
     if isinstance(end, list | tuple):
-        return np.array([_end(item, open_end) for item in end])
-    return np.array(open_end if end is None else to_host(end), dtype=float)
+        return np.array([_end(item, side) for item in end])
+    return np.array(side * np.inf if end is None else to_host(end), dtype=float)
 
 
-def _softplus(z: Array) -> Array:
+def softplus(z: Array) -> Array:
     xp = namespace(z)
     return xp.logaddexp(xp.zeros_like(z), z)
 
 
-def _sigmoid(z: Array) -> Array:
-    return namespace(z).exp(-_softplus(-z))
+def sigmoid(z: Array) -> Array:
+    return namespace(z).exp(-softplus(-z))

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
+from cgof.models._coordinates import Coordinates
 from numpy.testing import assert_allclose
 
 from cgof._backend import to_host
-from cgof.models._coordinates import Coordinates
 from cgof.models._support import Support
 
 EXAMPLE = {"a": 1.0, "b": np.zeros(4), "cov": np.eye(3), "weights": np.ones(3) / 3}

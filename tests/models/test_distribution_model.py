@@ -6,11 +6,11 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from cgof.models._as_model import as_model
 from scipy import stats
 
 from cgof import models
 from cgof._backend import to_host
-from cgof.models._as_model import as_model
 
 both = pytest.mark.library("jax", "torch")
 COV = [[2.0, 0.8], [0.8, 1.0]]

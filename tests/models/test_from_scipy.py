@@ -3,12 +3,12 @@ import sys
 
 import numpy as np
 import pytest
+from cgof.models._as_model import as_model
 from scipy import special, stats
 
 from cgof import models
 from cgof._backend import to_host
 from cgof.models import from_scipy
-from cgof.models._as_model import as_model
 
 
 def bind(model, data, like=None):

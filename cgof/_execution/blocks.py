@@ -1,0 +1,82 @@
+"""Draw replicates in seeded blocks, so that neither chunks nor workers can change them."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cgof._execution.cores import count_cores
+from cgof._execution.workers import count_workers, run_tasks
+
+_MOST_THREADS = 4
+
+
+class Block(NamedTuple):
+    """A fixed run of replicates with a stream of random numbers to itself."""
+
+    seed: np.random.SeedSequence
+    size: int
+
+    def generator(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
+
+
+def run_blocks(
+    compute: Callable[[list[Block], int], Any],
+    rng: np.random.Generator,
+    total: int,
+    *,
+    block_size: int,
+    chunk_size: int,
+    equal_chunks: bool,
+    advance: Callable[[int], object],
+    workers: Any = 1,
+    threads: int = 1,
+) -> list[Any]:
+    """Call `compute(blocks, rows)` on chunks of whole blocks, and list what it returns.
+
+    `rows` is the size of the chunk. With `equal_chunks` it is that of the largest, so that all can
+    share compiled code. A lone worker uses up to `threads` threads.
+    """
+    sizes = [min(block_size, total - start) for start in range(0, total, block_size)]
+    seeds = np.random.SeedSequence(rng.integers(2**63, size=2).tolist()).spawn(len(sizes))
+    blocks = list(map(Block, seeds, sizes))
+
+    threads = (
+        max(1, min(threads, _spare_threads())) if isinstance(workers, int) and workers == 1 else 1
+    )
+    if (available := count_workers(workers)) > 1:
+        # Several chunks each, so that no worker is left waiting for a slow one.
+        chunk_size = min(chunk_size, total // (4 * available))
+    count = -(-len(blocks) // max(1, chunk_size // block_size))
+    step = -(-len(blocks) // (-(-count // threads) * threads))
+    chunks = [blocks[start : start + step] for start in range(0, len(blocks), step)]
+    rows = [sum(block.size for block in chunk) for chunk in chunks]
+    tasks = list(zip(chunks, [rows[0]] * len(rows) if equal_chunks else rows, strict=True))
+
+    run = partial(_quietly, compute)
+    if threads == 1:
+        return run_tasks(run, tasks, workers=workers, on_done=lambda index: advance(rows[index]))
+    pool, results = ThreadPoolExecutor(threads), []
+    try:
+        futures = [pool.submit(copy_context().run, run, task) for task in tasks]
+        for future, size in zip(futures, rows, strict=True):
+            results.append(future.result())
+            advance(size)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return results
+
+
+def _quietly(compute: Callable[..., Any], task: tuple[list[Block], int]) -> Any:
+    with np.errstate(all="ignore"):
+        return compute(*task)
+
+
+def _spare_threads() -> int:
+    limit = os.environ.get("OMP_NUM_THREADS", "")
+    return min(int(limit) if limit.isdigit() else count_cores(), _MOST_THREADS)

@@ -1,1 +1,0 @@
-"""Estimators as the tests run them: on the data first, then in the same way on each replicate."""

@@ -1,0 +1,168 @@
+"""What a result keeps of the fit, so that it can give the witness and draw pictures."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import Array, HostArray, Params, like, namespace
+from cgof._backend import to_host
+from cgof._data.read import read_data
+from cgof._execution.device import on_host
+from cgof._procedure.problem import Problem
+from cgof._search.task import Estimate
+from cgof._transfer import is_array
+from cgof.estimators._distance import Distance
+from cgof.estimators._ksd import scores_on_line
+from cgof.estimators._objective import Samples
+from cgof.models._parts import visible
+from cgof.models._sampling import Sampler
+
+
+@dataclass(frozen=True)
+class Fitted:
+    problem: Problem
+    estimate: Estimate
+    noise: HostArray | None
+    """That of the simulations which stand for the model."""
+    kernel: Any
+    """The kernel of the witness."""
+
+    @classmethod
+    def of(cls, problem: Problem, estimate: Estimate, samples: Samples, kernel: Any) -> "Fitted":
+        return cls(problem, estimate, on_host(samples.noise), kernel)
+
+    @property
+    def is_stein(self) -> bool:
+        return self.estimate.distance.name == "ksd"
+
+    def host_params(self) -> Params:
+        """Return copies, so that a caller who changes them changes neither model nor fit."""
+        params = self.problem.coordinates.to_params(self.estimate.theta)
+        return {
+            name: np.array(value)
+            for name, value in visible(self.problem.model._in_order(params)).items()
+        }
+
+    def params(self) -> Params:
+        return {name: like(v, self.problem.data.like) for name, v in self.host_params().items()}
+
+    def fields(self) -> dict[str, Any]:
+        """Return the fields of a result that describe the data and the fit."""
+        data, distance = self.problem.data, self.estimate.distance
+        return {
+            "params": self.params(),
+            "model": self.problem.model.name,
+            "discrepancy": distance.name,
+            "estimator": self.estimate.method,
+            "converged": self.estimate.converged,
+            "ridge": self.estimate.ridge,
+            "rank": distance.rank,
+            "n_observations": self.problem.n,
+            "n_omitted": data.n_omitted,
+            "n_simulations": distance.n_simulations,
+            "columns": data.columns,
+            "_fitted": self,
+        }
+
+    def host_witness(self, points: HostArray) -> HostArray:
+        """Evaluate the witness at `(k, d)` points: `(k, 1)` for the MMD, `(k, d)` for the KSD."""
+        distance = replace(self.estimate.distance, kernel=self.kernel, rank=None)
+        return self._fetch(
+            _witness, distance, self.problem.x[None], self.noise, self.estimate.fits.theta, points
+        )
+
+    def to_real_line(self, points: HostArray) -> HostArray:
+        return np.asarray(self.problem.model._support.to_real_line(points))
+
+    def scores(self, points: HostArray) -> HostArray:
+        """Return the model's scores on the real line, at `(k, d)` points."""
+        problem, theta = self.problem, self.estimate.theta[None]
+        return self._fetch(scores_on_line, problem.model, problem.coordinates, theta, points[None])[
+            0
+        ]
+
+    def _fetch(self, function: Any, *arguments: Any) -> HostArray:
+        with np.errstate(all="ignore"), self.problem.full_precision():
+            return np.asarray(self.problem.device.fetch(function, *arguments))
+
+    def witness(self, x: Any) -> Array:
+        d, template = self.problem.d, self.problem.data.like
+        if np.isscalar(x) or getattr(x, "ndim", None) == 0:
+            x = namespace(x).reshape(x, (1,)) if is_array(x) else [x]
+        points = read_data(x, "propagate")
+        if namespace(points.like) is not np:
+            template = points.like
+        values = points.values.T if points.one_axis and d > 1 else points.values
+        if values.shape[1] != d:
+            shape = points.values.shape[:1] if points.one_axis else points.values.shape
+            raise ValueError(
+                f"The witness needs points of shape (k, {d}), like the data, not {shape}."
+            )
+        values = values[:, self._column_order(points.columns)]
+        known = ~np.isnan(values).any(axis=1)
+        witness = np.full((len(values), d if self.is_stein else 1), np.nan)
+        if known.any():
+            witness[known] = self.host_witness(values[known])
+        flat = not self.is_stein or (d == 1 and points.one_axis)
+        return like(witness[:, 0] if flat else witness, template)
+
+    def _column_order(self, names: tuple[str, ...] | None) -> list[int]:
+        """Match columns by name where the points have the data's names in another order."""
+        own = self.problem.data.columns
+        if own and names and len(set(own)) == len(own) and set(own) == set(names):
+            return [names.index(name) for name in own]
+        return list(range(self.problem.d))
+
+    def support(self, column: int) -> tuple[float, float]:
+        ends, d = self.problem.model._support, self.problem.d
+        low, high = (float(np.broadcast_to(end, d)[column]) for end in (ends.low, ends.high))
+        return low, high
+
+    def draws(self, n: int) -> HostArray | None:
+        """Return the same `n` or fewer finite draws on every call, if the model can give any."""
+        problem, device = self.problem, self.problem.device
+        if not problem.has_sampler:
+            return None
+        params = problem.coordinates.to_params(self.estimate.theta)
+        try:
+            with problem.full_precision():
+                sampler = Sampler.of(problem.model, params, device.like, device.call)
+                draws = on_host(sampler([(np.random.default_rng(0), 1)], n))[0]
+        except ValueError:  # A fitted density need not have a finite integral.
+            return None
+        draws = draws[np.isfinite(draws).all(axis=1)]
+        return draws if len(draws) else None
+
+    def density(self, points: HostArray) -> HostArray | None:
+        """Return the normalised density at `(k, d)` points, if the model has one."""
+        try:
+            return to_host(self.problem.family.density(self.host_params(), points))
+        except ValueError:  # This is how a model says that it has none.
+            return None
+
+    def density_on_plane(self, grid: HostArray) -> HostArray | None:
+        """Return the density, up to a constant, on a `(rows, columns, 2)` mesh."""
+        points = grid.reshape(-1, 2)
+        if (density := self.density(points)) is not None:
+            return density.reshape(grid.shape[:2])
+        if self.problem.model.score is None:
+            return None
+        z, scores = self.to_real_line(points), self.scores(points).reshape(grid.shape)
+        across, up = z.reshape(grid.shape)[0, :, 0], z.reshape(grid.shape)[:, 0, 1]
+        # Integrate the score along the middle row, and from there up and down each column.
+        middle = len(up) // 2
+        columns = _integral(scores[..., 1].T, up).T
+        logs = _integral(scores[middle, :, 0], across) + columns - columns[middle]
+        jacobian = np.outer(np.gradient(up), np.gradient(across))
+        return np.asarray(np.exp(logs - logs.max()) * jacobian)
+
+
+def _integral(slopes: HostArray, nodes: HostArray) -> HostArray:
+    """Integrate along the last axis, from the first node to each, by the trapezoid rule."""
+    areas = (slopes[..., 1:] + slopes[..., :-1]) / 2 * np.diff(nodes)
+    return np.cumulative_sum(areas, axis=-1, include_initial=True)
+
+
+def _witness(distance: Distance, x: Array, noise: Any, theta: Array, points: Array) -> Array:
+    return distance.witness(distance.locate(x)._replace(noise=noise), theta, points)

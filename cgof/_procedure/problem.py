@@ -1,0 +1,189 @@
+"""The first step of every test: read the data, check it against the model, and prepare both."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import Array, epsilon, namespace
+from cgof._backend import backend_named, imported_libraries, library_of
+from cgof._data.checks import check_shape, check_spread, check_support, tie_warning
+from cgof._data.read import Data, read_data
+from cgof._execution.device import Device
+from cgof._execution.limits import check_gram_memory, check_magnitude
+from cgof._procedure.kernel_choice import kernel_type, read_kernels
+from cgof._search.estimate import check_estimator, minimises_distance
+from cgof._search.task import Task
+from cgof._streams import read_rng
+from cgof._summaries import median, robust_spread
+from cgof._transfer import narrowest, on_accelerator
+from cgof.kernels._base import Kernel
+from cgof.kernels._function import has_function
+from cgof.models._adapters.as_model import as_model
+from cgof.models._adapters.data_functions import DataFunction
+from cgof.models._adapters.functions import has_user_functions
+from cgof.models._adapters.prepare import prepare
+from cgof.models._derived import offers_score
+from cgof.models._model import Model
+
+_FEWEST_OTHERS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem(Task):
+    data: Data
+    family: Model
+    """The model as the user gave it."""
+    kernels: tuple[Kernel, ...]
+    estimator: Any
+    kernel_like: Array
+    """An empty array of the type in which the kernel's sums are taken."""
+    only_formulas: bool
+    """Whether no function of the user's takes part."""
+
+    @property
+    def has_sampler(self) -> bool:
+        return bool(self.model._draw or self.model.simulate)
+
+    def full_precision(self) -> Any:
+        return _full_precision(self.data, self.only_formulas)
+
+    def ties(self) -> list[str]:
+        message = None if self.model.discrete else tie_warning(self.data)
+        return [message] if message else []
+
+    def few_values(self) -> bool:
+        """Tell whether nearly all counts lie on so few values that the fit can match each.
+
+        The misfit then rests on values that were seldom or never seen, and flipping the signs of
+        the observations cannot imitate it.
+        """
+        if not self.model.discrete:
+            return False
+        values = self.data.values
+        counts = np.unique(values, return_counts=True, axis=0 if self.d > 1 else None)[1]
+        return bool(np.sort(counts)[: -(self.p + 1)].sum() < _FEWEST_OTHERS)
+
+    def flattened_by_outliers(self) -> bool:
+        """Tell whether whitening would press most rows into a plane, as far as floats can see.
+
+        Landmarks in that plane cannot see across it, so only the Stein moments find the misfit.
+        """
+        if self.d == 1 or self.model.score is None:
+            return False
+        z = self.model._support.to_real_line(self.x)
+        rows = z[:: max(1, self.n // 1000)]
+        usual = robust_spread(rows - median(rows, -2), -2).ravel()
+        spreads = np.array([column.std() for column in z.T])
+        return bool(np.any(spreads > usual * epsilon(self.data.like) ** (-1 / 3)))
+
+
+class MissingValues(Exception):
+    """Stops a test that must answer NaN, under ``nan_policy="propagate"``."""
+
+    def __init__(self, data: Data, model: Model) -> None:
+        self.data, self.model = data, model
+
+
+@contextmanager
+def pose(
+    data: Any,
+    model: Any,
+    discrepancy: str | None,
+    *,
+    kernel: Any = None,
+    estimator: Any = None,
+    nan_policy: str,
+    rng: Any,
+) -> Iterator[Problem]:
+    """Yield the problem, in a scope that keeps its arithmetic at full precision.
+
+    A `discrepancy` of None is the KSD where the model has a score, and else the MMD.
+    """
+    family, generator, table = as_model(model), read_rng(rng), read_data(data, nan_policy)
+    kernels = read_kernels(kernel)
+    check_estimator(estimator)
+    _check_suits(table, family, needs_gram=minimises_distance(estimator))
+    x = (
+        table.values
+        if family.discrete or not offers_score(family)
+        else family._support.clip(table.values)
+    )
+
+    only_formulas = not (
+        has_user_functions(family) or callable(estimator) or any(map(has_function, kernels))
+    )
+    with _full_precision(table, only_formulas):
+        kernel_like = kernel_type(kernels, x, table.like)
+        ready, coordinates, start, working = prepare(
+            family,
+            x,
+            one_axis=table.one_axis,
+            data_like=table.like,
+            kernel_like=kernel_like,
+            simulates=discrepancy == "mmd" or not offers_score(family),
+        )
+        check_shape(
+            table,
+            model_name=f"{family.name}, with {coordinates.size} free parameters,",
+            dimension=None,
+            min_rows=coordinates.size // x.shape[1] + 1,
+        )
+        if callable(estimator):
+            shapes = coordinates.layout.shapes
+            estimator = DataFunction(
+                estimator, "the estimator", family, table.like, table.one_axis, shapes
+            )
+        yield Problem(
+            x=x,
+            model=ready,
+            coordinates=coordinates,
+            start=coordinates.to_theta(start)[None],
+            limits=coordinates.limits(ready._limits(start, len(x))),
+            device=Device(working),
+            rng=generator,
+            data=table,
+            family=family,
+            kernels=kernels,
+            estimator=estimator,
+            kernel_like=_kernel_like(table.like, working) if kernel_like is None else kernel_like,
+            only_formulas=only_formulas,
+        )
+
+
+def _check_suits(table: Data, model: Model, *, needs_gram: bool) -> None:
+    needs, name = model._requirements(table.values.shape[1]), model.name
+    check_shape(table, model_name=name, dimension=needs.dimension, min_rows=max(2, needs.min_rows))
+    if needs_gram or not model.normalized:
+        check_gram_memory(needs.size)
+    if table.has_missing:
+        raise MissingValues(table, model)
+    if needs.support is not None or needs.integers:
+        support = needs.support or (-np.inf, np.inf)
+        check_support(
+            table, model_name=name, support=support, closed=needs.closed, integers=needs.integers
+        )
+    if needs.spread:
+        check_spread(table, model_name=name, full_rank=needs.full_rank)
+    check_magnitude(table.values, epsilon(table.like))
+
+
+def _kernel_like(data_like: Array, working: Array) -> Array:
+    """The kernel's sums keep the data's float type, and its accelerator if it has one."""
+    if library_of(data_like) == library_of(working) or (
+        namespace(working) is np and on_accelerator(data_like)
+    ):
+        return data_like
+    return working if epsilon(data_like) < 1e-10 else narrowest(working)
+
+
+@contextmanager
+def _full_precision(data: Data, only_formulas: bool) -> Iterator[None]:
+    # A user's function may be written in any library, and for the float type that is its default.
+    libraries = {library_of(data.like), *([] if only_formulas else imported_libraries())}
+    with ExitStack() as stack:
+        for library in libraries:
+            stack.enter_context(backend_named(library).full_precision(widen=only_formulas))
+        yield

@@ -1,0 +1,79 @@
+"""The estimate by the model's own rule, or by maximum likelihood from more starts than `init`."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._execution.device import Device, on_host
+from cgof._search.guesses import ranked_guesses
+from cgof._search.minimum_distance import other_starts
+from cgof._search.search import Search
+from cgof._search.settings import MinimumDistance
+from cgof._search.task import Task, run_part
+from cgof.estimators._likelihood import Likelihood
+from cgof.estimators._objective import MOST_STEPS, Fits, Samples
+from cgof.models._parameters import Coordinates
+
+Refit = Callable[[Samples], Fits]
+
+_ROWS = 2000
+_RANDOM_STARTS = 200
+_CLIMBS = 4
+_HOPELESS = 6.0
+"""The loss, beside the best start, at which a start is not worth a climb."""
+_CLEAR_GAIN = 0.1
+"""The gain in log likelihood for which the end of a later climb replaces an earlier one."""
+_REPLICATE_TOLERANCE = 1e-10
+
+
+def by_function(task: Task, part: Any) -> tuple[Fits, Refit]:
+    """Fit by a batched function of the data."""
+    refit = partial(_apply, task.device, task.coordinates, part)
+    return on_host(refit(Samples(task.device.put(task.x[None])))), refit
+
+
+def _apply(device: Device, coordinates: Coordinates, part: Any, samples: Samples) -> Fits:
+    return Fits(run_part(device, coordinates, part, samples.x))
+
+
+def by_likelihood(task: Task, likelihood: Likelihood, samples: Any) -> tuple[Fits, Refit]:
+    """Maximise a likelihood. The estimate is NaN if every climb fails."""
+    precision = task.device.precision
+    search = Search(task.device, likelihood, MinimumDistance(), 1e-14 + precision, task.extent)
+    start = _best_climb(task, search, samples) if task.start_is_guess else task.start
+    search, fits = search.settle(samples, start[:, None])
+    options = fits.theta, float(MOST_STEPS), _REPLICATE_TOLERANCE + precision
+    return fits._replace(distance=None), partial(_climb, task.device, search.objective, options)
+
+
+def _climb(device: Device, likelihood: Likelihood, options: tuple, samples: Any) -> Fits:
+    return Fits(device.call(likelihood.minimum, samples, *options).theta)
+
+
+def _best_climb(task: Task, search: Search, samples: Samples) -> HostArray:
+    rng, x = np.random.default_rng(0), task.x  # The estimate depends on the data alone.
+    if task.n > _ROWS and samples.x.shape[1:] == x.shape:
+        x = x[rng.choice(task.n, _ROWS, replace=False)]
+        samples = Samples(task.device.put(x[None]))
+
+    def losses(theta: HostArray) -> HostArray:
+        return np.asarray(search.values(samples, theta[None])[0])
+
+    if task.model.start_ranges:
+        others = other_starts(task, search, samples, rng, _RANDOM_STARTS)
+        others = others[np.argsort(losses(others))]
+    else:
+        logarithmic = task.coordinates.logarithmic
+        others = ranked_guesses(logarithmic, x, task.start, lambda at: losses(at) / 2, rng)
+    starts = np.concatenate([task.start, others[:_CLIMBS]])
+    first, best, lowest = losses(starts), np.full_like(task.start, np.nan), np.inf
+    rough = replace(search, tolerance=max(1e-7, search.tolerance))
+    for start in starts[first < first.min() + _HOPELESS]:
+        _, fits = rough.settle(samples, start[None, None])
+        if (value := rough.value(fits)) < lowest - 2 * _CLEAR_GAIN / len(x):
+            best, lowest = fits.theta, value
+    return best

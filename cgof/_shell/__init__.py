@@ -1,1 +1,0 @@
-"""The shell around the pure core: it checks input, draws numbers, splits work and warns."""

@@ -1,0 +1,215 @@
+"""The KSD between data sets and the members of a model that has a score."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import Array, Params, identity, like, merge_last, namespace, or_else
+from cgof._discrepancies import features
+from cgof._discrepancies.residual import Geometry
+from cgof._discrepancies.stein import SteinResidual
+from cgof._gauss_newton import penalised
+from cgof._linear import invert_lower, multiply, scatter_factor
+from cgof._loops import mean_over_rows
+from cgof._summaries import mean
+from cgof.estimators._closed_form import closed_form
+from cgof.estimators._distance import Distance, FeatureTerms
+from cgof.estimators._objective import Fits, Samples, for_each
+from cgof.kernels._base import Kernel
+from cgof.models._derived import statistic_slopes
+from cgof.models._parameters import Coordinates
+
+_RESPONSE_ROWS = 1000
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Ksd(Distance):
+    """The kernel acts on the real line, to which a bounded support is mapped."""
+
+    name = "ksd"
+    whiten: bool = False
+    """Whether each data set is given a zero mean and a unit covariance."""
+    jumps: bool = False
+    """Whether the score jumps as θ moves, as a Laplace's does."""
+
+    def geometry(self, samples: Samples, theta: Array, tangents: bool = True) -> Geometry:
+        if self.rank is not None:
+            return features.feature_geometry(self._features(samples, theta, tangents))
+        scores = self.kernel_scores(samples, theta, samples.x, tangents)
+        return self.kernel_sums(_geometry, samples.points, *scores)  # type: ignore[no-any-return]
+
+    def value(self, samples: Samples, theta: Array) -> Array:
+        return self.geometry(samples, theta, tangents=False).distance
+
+    def scores(self, theta: Array, x: Array) -> Array:
+        """Return the scores of the density on the real line, `(batch, n, d)`."""
+        return scores_on_line(self.model, self.coordinates, theta, x)
+
+    def scores_and_tangents(self, theta: Array, x: Array) -> tuple[Array, Array]:
+        return self.tangents.of(lambda theta: self.scores(theta, x), theta)
+
+    def kernel_scores(self, samples: Samples, theta: Array, x: Array, tangents: bool) -> Any:
+        """Return the scores on the kernel's scale, and their tangents if asked, or None."""
+        wanted = tangents and theta.shape[1] > 0
+        scores, slopes = (
+            self.scores_and_tangents(theta, x) if wanted else (self.scores(theta, x), None)
+        )
+        if samples.whitening is None:
+            return scores, slopes
+        factor = samples.whitening[1]
+        return multiply(scores, factor), multiply(slopes, factor[:, None, ...]) if wanted else None
+
+    def response(self, samples: Samples, theta: Array) -> Array:
+        return self.scores(theta, samples.x[:, : min(_RESPONSE_ROWS, samples.x.shape[1]), :])
+
+    def to_model(self, theta: Array) -> Array:
+        """Convert the coordinates of this distance to the model's."""
+        return theta
+
+    @property
+    def rough(self) -> bool:
+        return self.jumps
+
+    @property
+    def held(self) -> Any:
+        flags = np.zeros(self.coordinates.size, dtype=bool)
+        for name, span in self.coordinates.layout.spans.items():
+            flags[span] = name in self.model._unseen_by_scores
+        return flags
+
+    def locate(self, x: Array) -> Samples:
+        z = self.model._support.to_real_line(x)
+        whitening = _mean_and_factor(z) if self.whiten else None
+        points = self._to_points(z, whitening)
+        landmarks = self.rank and features.choose_landmarks(points, self.rank)
+        return Samples(x, points, landmarks=landmarks, whitening=whitening)
+
+    def attach(self, samples: Samples) -> Samples:
+        if self.rank is None:
+            return samples
+        return samples._replace(basis=self.landmark_basis(samples.landmarks, contrasts=False))
+
+    def terms(self, samples: Samples, theta: Array, corrected: bool) -> Any:
+        if self.rank is None:
+            parts = (samples.points, *self.kernel_scores(samples, theta, samples.x, corrected))
+            return tuple(None if part is None else part[0, ...] for part in parts)
+
+        def of_groups(points: Array, scores: Array) -> Array:
+            fields = self.kernel_sums(_at, samples.landmarks, points, scores, None)
+            return _coordinates(fields, samples.basis)[:, 0, :]
+
+        scores, _ = self.kernel_scores(samples, theta, samples.x, False)
+        terms = features.group_terms(of_groups, (samples.points, scores), features.GROUPS)
+        return FeatureTerms(self._features(samples, theta, corrected)[0, ...], terms)
+
+    @staticmethod
+    def residual(kernel: Kernel, terms: Any) -> SteinResidual:
+        points, scores, tangents = terms
+        return SteinResidual(points, scores, kernel, tangents)
+
+    def sign_count(self, n: int, corrected: bool) -> int:
+        return n if self.rank is None else min(n, features.GROUPS)
+
+    def witness(self, samples: Samples, theta: Array, x: Array) -> Array:
+        xp = namespace(x)
+        points = self._to_points(self.model._support.to_real_line(x[None, ...]), samples.whitening)
+        inside = xp.all(xp.isfinite(points), axis=-1, keepdims=True)
+        field = self._fields(samples, theta, False, or_else(inside, points, 0.0))[:, 0, ...]
+        if samples.whitening is not None:
+            field = field @ invert_lower(samples.whitening[1])
+        return or_else(inside, field, xp.nan)[0, ...]
+
+    def _to_points(self, z: Array, whitening: Any) -> Array:
+        if whitening is None:
+            return z - like(self.shift, z)
+        centre, factor = whitening
+        return multiply(z - centre, invert_lower(factor).mT)
+
+    def _fields(self, samples: Samples, theta: Array, tangents: bool, at: Array) -> Array:
+        """Evaluate the residual, then its tangents if asked: `(batch, 1 + p, k, d)`."""
+
+        def of_rows(x: Array, points: Array) -> Array:
+            scores = self.kernel_scores(samples, theta, x, tangents)
+            return self.kernel_sums(_at, at, points, *scores)
+
+        width = samples.x.shape[2] * (1 + tangents * theta.shape[1])
+        return mean_over_rows(of_rows, (samples.x, samples.points), width)
+
+    def _features(self, samples: Samples, theta: Array, tangents: bool) -> Array:
+        return _coordinates(
+            self._fields(samples, theta, tangents, samples.landmarks), samples.basis
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class NaturalKsd(Ksd):
+    """The KSD of an exponential family in its natural parameters δ, in which it is quadratic.
+
+    δ is measured from the member at which the model's own θ is zero.
+    """
+
+    def scores(self, theta: Array, x: Array) -> Array:
+        return self.scores_and_tangents(theta, x)[0]
+
+    def scores_and_tangents(self, theta: Array, x: Array) -> tuple[Array, Array]:
+        xp, zero = namespace(x), self._zero(x)
+        slopes = statistic_slopes(self.model, self._origin(x), x)
+        change = xp.reshape(theta[:, None, :] @ merge_last(slopes), (-1, *x.shape[1:]))
+        return Ksd.scores(self, zero[None, :], x) + change, for_each(theta, slopes)
+
+    def to_model(self, theta: Array) -> Array:
+        return self.coordinates.to_theta(self.model._from_natural(self._origin(theta), theta))
+
+    def rules(self) -> Any:
+        return super().rules()._replace(logarithmic=None, limits=None, exact_curvature=True)
+
+    def solve(self, samples: Samples, near: Array, ridge: float, relative: bool) -> Fits:
+        """Find the minimum. Any `near` gives the same one, but a close one loses least to rounding.
+
+        A `relative` ridge is a share of the largest eigenvalue of each data set's Γ.
+        """
+        xp, near = namespace(near), for_each(samples.x, near)
+        geometry = self.geometry(samples, near)
+        if relative:
+            gram = or_else(xp.isfinite(geometry.gram), geometry.gram, 0.0)
+            ridge = ridge * xp.linalg.eigvalsh(gram)[:, -1:]
+        change, _ = closed_form(penalised(geometry, near, ridge))
+        return Fits(near + change, geometry.after(change))
+
+    def _zero(self, example: Array) -> Array:
+        return like(np.zeros(self.coordinates.size), example)
+
+    def _origin(self, example: Array) -> Params:
+        return self.params(self._zero(example))
+
+
+def scores_on_line(model: Any, coordinates: Coordinates, theta: Array, x: Array) -> Array:
+    x = for_each(theta, x)
+    return model._support.score_on_real_line(x, model.score(coordinates.to_params(theta), x))
+
+
+def _geometry(kernel: Kernel, x: Array, scores: Array, tangents: Array | None) -> Geometry:
+    return SteinResidual(x, scores, kernel, tangents).geometry()
+
+
+def _at(kernel: Kernel, points: Array, x: Array, scores: Array, tangents: Array | None) -> Array:
+    return SteinResidual(x, scores, kernel, tangents).at(points)
+
+
+def _coordinates(fields: Array, basis: Array) -> Array:
+    """Turn fields at the landmarks, `(batch, c, rank, d)`, into `(batch, c, features)`."""
+    xp, (batch, c, rank, d) = namespace(fields), fields.shape
+    return xp.reshape(xp.reshape(fields.mT, (batch, c * d, rank)) @ basis, (batch, c, -1))
+
+
+def _mean_and_factor(z: Array) -> tuple[Array, Array]:
+    xp, (_, n, d) = namespace(z), z.shape
+    centre = mean(z, -2)
+    spread = xp.sqrt(mean((z - centre) ** 2, -2))
+    spread = or_else(spread > 0, spread, 1.0)
+    # With too few rows for a covariance, only the columns' scales are used.
+    if d == 1 or n <= d + 1:
+        return centre, spread.mT * identity(d, z)
+    # The floor keeps the factor invertible where a column repeats another.
+    return centre, spread.mT * (scatter_factor((z - centre) / spread) + 1e-14 * identity(d, z))

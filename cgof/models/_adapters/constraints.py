@@ -1,0 +1,89 @@
+"""Read bounds and supports from the distributions of PyTorch and NumPyro, which are built alike."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import HostArray, like
+from cgof._backend import to_host
+
+_INNER = ("base_dist", "component_distribution", "mixture_distribution", "mixing_distribution")
+
+
+def nested(distribution: Any) -> Iterator[Any]:
+    """Yield a distribution and those that it is made of."""
+    yield distribution
+    for name in _INNER:
+        if (inner := getattr(distribution, name, None)) is not None:
+            yield from nested(inner)
+
+
+def constraint_on(distribution: Any, name: str, value: Any) -> Any:
+    """Find the constraint on the argument `name`, if it is still `value`; else return None."""
+    for part in nested(distribution):
+        if name in part.arg_constraints and hasattr(part, name):
+            held, given = to_host(getattr(part, name)), to_host(value)
+            # The argument may have been broadcast.
+            same = np.allclose([held.min(), held.max()], [given.min(), given.max()])
+            constraint = part.arg_constraints[name]
+            # Weights may have been normalised.
+            if same or type(constraint).__name__ == "_Simplex":
+                return constraint
+    return None
+
+
+def is_discrete(constraint: Any) -> bool:
+    try:
+        return bool(constraint.is_discrete)
+    except (AttributeError, NotImplementedError):
+        return False
+
+
+def as_bounds(constraint: Any) -> tuple[HostArray, HostArray] | str:
+    """Return the ends of an interval, or else the constraint's name, such as ``"simplex"``."""
+    while hasattr(constraint, "base_constraint"):
+        constraint = constraint.base_constraint
+    kind = type(constraint).__name__.strip("_")
+    if kind in ("Boolean", "OneHot"):
+        return np.array(0.0), np.array(1.0)
+    if kind == "Multinomial":
+        return np.array(0.0), np.array(np.inf)
+    has_end = hasattr(constraint, "lower_bound") or hasattr(constraint, "upper_bound")
+    if has_end or kind in ("NoneType", "Real", "Dependent", "DependentProperty"):
+        low = to_host(getattr(constraint, "lower_bound", -np.inf))
+        high = to_host(getattr(constraint, "upper_bound", np.inf))
+        return low.astype(float), high.astype(float)
+    names = {"Simplex": "simplex", "PositiveDefinite": "positive_definite"}
+    return names.get(kind, kind)
+
+
+def support_of(distribution: Any, example: Any) -> tuple[HostArray, HostArray] | str:
+    """Return the ends of the support. `example` is an array of the distribution's library."""
+    kind = type(distribution).__name__
+    if kind == "Independent":
+        return support_of(distribution.base_dist, example)
+    declared = as_bounds(distribution.support)
+    if kind != "TransformedDistribution" or isinstance(declared, str):
+        return declared
+    # What is declared is the range of the last transform, which the base may not fill.
+    base = support_of(distribution.base_dist, example)
+    if isinstance(base, str) or any(t.domain.event_dim for t in distribution.transforms):
+        return declared
+    ends = [like(end, example) for end in base]
+    for transform in distribution.transforms:
+        ends = [transform(end) for end in ends]
+    first, last = (to_host(end).astype(float) for end in ends)
+    if np.isnan(first).any() or np.isnan(last).any():
+        return declared
+    return np.minimum(first, last), np.maximum(first, last)
+
+
+def common_ends(
+    intervals: list[tuple[HostArray, HostArray]],
+) -> tuple[tuple[HostArray, HostArray], tuple[bool, bool]]:
+    """Open the ends that differ among intervals, and say on which sides any did."""
+    lows, highs = (np.stack(np.broadcast_arrays(*ends)) for ends in zip(*intervals, strict=True))
+    same_low, same_high = (lows == lows[0]).all(axis=0), (highs == highs[0]).all(axis=0)
+    ends = np.where(same_low, lows[0], -np.inf), np.where(same_high, highs[0], np.inf)
+    return ends, (not same_low.all(), not same_high.all())

@@ -1,0 +1,245 @@
+"""A model made of a distribution class of PyTorch or NumPyro."""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from importlib import import_module
+from inspect import signature
+from numbers import Integral
+from typing import Any, ClassVar
+
+import numpy as np
+
+from cgof._arrays import Array, HostArray, Params, epsilon, like, namespace
+from cgof._backend import backend_named, library_of, to_host
+from cgof._transfer import widest
+from cgof.models import _arguments as arguments
+from cgof.models._adapters import constraints
+from cgof.models._adapters.scipy.kinds import comes_from
+from cgof.models._model import Model, Requirements
+from cgof.models._parameters import Coordinates
+
+_KINKED = ("Laplace", "AsymmetricLaplace", "AsymmetricLaplaceQuantile")
+"""Their scores jump at the location, which derivatives therefore cannot fit."""
+
+_CIRCULAR = ("VonMises", "SineSkewed", "SineBivariateVonMises")
+
+
+class DistributionModel(Model):
+    """A subclass names the array library, and says how to sample from a NumPy generator."""
+
+    library: ClassVar[str]
+
+    def __init__(self, family: Callable[..., Any], init: Mapping[str, Any], fixed: Params) -> None:
+        self.family = family
+        name = getattr(family, "__name__", "<lambda>").replace("<lambda>", "Model")
+        start = arguments.numbers(init, "init")
+        # Options such as a base distribution or a flag are passed on as they are.
+        self.options = {key: value for key, value in fixed.items() if not _is_numeric(value)}
+        held = arguments.numbers({k: v for k, v in fixed.items() if k not in self.options}, name)
+        if "validate_args" in signature(family).parameters:
+            self.options["validate_args"] = False
+        start = {key: value for key, value in start.items() if key not in fixed}
+        self.integers = {key: int(fixed[key]) for key in held if isinstance(fixed[key], Integral)}
+        example = self._first_member(start | held, name)
+        bounds = self._bounds(example, start, held)
+        arguments.check_within(held, bounds, name)
+        arguments.check_within(start, bounds, "init")
+
+        self.shape = (*example.batch_shape, *example.event_shape)
+        kinds = {type(part).__name__ for part in constraints.nested(example)}
+        self._smooth_density = not (start and kinds.intersection(_KINKED))
+        if len(self.shape) > 1 or kinds.intersection(_CIRCULAR):
+            raise ValueError(
+                f"{name} describes angles or matrices, but an observation must be a number or a "
+                "vector. Write the density of such coordinates as a cgof.Model."
+            )
+        support, self._moving_ends = self._support_of_family(start, held, bounds, name)
+        self.moving_support = any(self._moving_ends)
+        discrete = constraints.is_discrete(example.support)
+        scalar = np.prod(self.shape) == 1
+        invertible = scalar and not discrete and self._has_icdf(start | held)
+        super().__init__(
+            init=start,
+            bounds=bounds,
+            support=support,
+            log_density=self._log_density,
+            simulate=self._quantiles if invertible else None,
+            noise=_uniforms if invertible else None,
+            # With neither, a model of one variable is sampled by its inverse CDF on a grid.
+            sample=None if invertible or (scalar and not self.moving_support) else self._draws,
+            normalized=True,
+            discrete=discrete,
+            fixed=held,
+            name=name,
+        )
+
+    def _sample_with(self, distribution: Any, rng: np.random.Generator, n: int) -> Array:
+        raise NotImplementedError
+
+    def _member(self, params: Params) -> Any:
+        member = self.family(**params | self.integers | self.options)
+        return _unchecked(member) if hasattr(member, "log_prob") else member
+
+    def _converted(self, values: Any) -> Array:
+        anchor = backend_named(self.library).from_numpy(np.zeros(0, "float32"))
+        return like(np.array(values, dtype=float), widest(anchor))
+
+    def _host_member(self, params: Params) -> Any:
+        return self._member({key: self._converted(value) for key, value in params.items()})
+
+    def _first_member(self, params: Params, name: str) -> Any:
+        try:
+            example = self._host_member(params)
+        except Exception as error:
+            raise ValueError(
+                f"{name} failed at {arguments.describe(params)}: {error}\nGive each argument "
+                "either a starting value in init, or a fixed value as a keyword."
+            ) from error
+        if not hasattr(example, "log_prob"):
+            raise TypeError(f"{name} must return a distribution, not {type(example).__name__}.")
+        # A count stays a Python integer, but `scale=1` must not lower the precision.
+        for key in list(self.integers):
+            constraint = constraints.constraint_on(example, key, params[key])
+            if constraint is not None and not constraints.is_discrete(constraint):
+                del self.integers[key]
+        return example
+
+    def _bounds(self, example: Any, start: Params, held: Params) -> Params:
+        members = [(example, start | held)]
+        # A bound that follows another parameter, as a uniform's `low` does `high`, is left open.
+        with suppress(Exception):
+            moved = {key: 1.001 * value + 0.001 for key, value in start.items()} | held
+            members.append((self._host_member(moved), moved))
+        bounds: Params = {}
+        for key in start | held:
+            found = [constraints.constraint_on(member, key, at[key]) for member, at in members]
+            ends: list[Any] = [constraints.as_bounds(one) for one in found if one is not None]
+            if key in start and constraints.is_discrete(found[0]):
+                raise ValueError(f"{key} is an integer, which cannot be estimated. Give {key}=...")
+            if not ends:
+                continue
+            if not isinstance(ends[0], str):
+                bounds[key] = _compact(
+                    constraints.common_ends(ends)[0], np.shape(members[0][1][key])
+                )
+            elif ends[0] in ("simplex", "positive_definite"):
+                bounds[key] = ends[0]
+            elif key in start:
+                raise ValueError(
+                    f"{key} has the constraint {ends[0]}, which cannot be fitted. Use another "
+                    "argument, such as covariance_matrix, or pass a function that builds it."
+                )
+        return bounds
+
+    def _support_of_family(
+        self, start: Params, held: Params, bounds: Params, name: str
+    ) -> tuple[Any, tuple[bool, bool]]:
+        """Compare the supports of members near the start, and far from it."""
+        anchor, coordinates = self._converted(0.0), Coordinates.of(start, bounds)
+        first = constraints.support_of(self._host_member(start | held), anchor)
+        if isinstance(first, str):
+            raise ValueError(
+                f"{name} has the support {first}, which is not a box. Write the density of "
+                "unconstrained coordinates as a cgof.Model."
+            )
+        theta, supports = coordinates.to_theta(start), [first]
+        reach = np.where(coordinates.logarithmic, 1.0, 1 + abs(theta))
+        shift = reach * np.random.default_rng(0).uniform(0.5, 1, theta.shape)
+        for distance in (0.01, 2, -2):
+            with suppress(ValueError, RuntimeError):
+                member = self._host_member(coordinates.to_params(theta + distance * shift) | held)
+                supports.append(constraints.support_of(member, anchor))  # type: ignore[arg-type]
+        ends, moves = constraints.common_ends(supports)
+        return _compact(ends, self.shape), moves
+
+    def _has_icdf(self, params: Params) -> bool:
+        try:
+            median = self._host_member(params).icdf(self._converted(np.full((2, *self.shape), 0.5)))
+        except (NotImplementedError, ImportError, AttributeError):
+            return False
+        return bool(np.isfinite(to_host(median)).all())
+
+    def _own(self, x: Array) -> Array:
+        """Shape rows as the distribution wants them; refusing other arrays picks the library."""
+        if library_of(x) != self.library:
+            raise TypeError(f"{self.name} needs {self.library} arrays")
+        return x.reshape(len(x), *self.shape)
+
+    def _log_density(self, params: Params, x: Array) -> Array:
+        x, member = self._own(x), self._member(params)
+        xp = namespace(x)
+        # NumPyro indexes with the values of some discrete families.
+        logs = member.log_prob(xp.astype(x, int) if self.discrete and self.library == "jax" else x)
+        if self.moving_support:
+            logs = xp.where(member.support.check(x), logs, -np.inf)
+        # A batch of distributions stands for independent columns.
+        return xp.sum(logs.reshape(len(x), -1), axis=1)
+
+    def _quantiles(self, params: Params, noise: Array) -> Array:
+        noise = self._own(noise)
+        levels = namespace(noise).clip(noise, epsilon(noise), 1 - epsilon(noise))
+        return self._member(params).icdf(levels).reshape(-1)
+
+    def _draws(self, params: Params, rng: np.random.Generator, n: int) -> HostArray:
+        return to_host(self._sample_with(self._host_member(params), rng, n)).reshape(n, -1)
+
+    def _requirements(self, d: int) -> Requirements:
+        return replace(super()._requirements(d), dimension=int(np.prod(self.shape)))
+
+    def _for_data(self, x: HostArray) -> Model:
+        if not self.moving_support:
+            return self
+        # Derivatives cannot move the edge of a support, so that likelihood is left unused.
+        model = copy(self)
+        model.log_density, model.normalized = None, False
+        return model
+
+
+def _unchecked(distribution: Any) -> Any:
+    """Switch off the checks of `log_prob`, which branch on values and so cannot be batched.
+
+    It is done on copies, since a distribution within may be the user's own.
+    """
+    twin = copy(distribution)
+    for name, inner in vars(distribution).items():
+        if hasattr(inner, "log_prob") and hasattr(inner, "arg_constraints"):
+            vars(twin)[name] = _unchecked(inner)
+    twin._validate_args = False
+    return twin
+
+
+def check_family(family: Any, package: str, install: str) -> None:
+    try:
+        import_module(package)
+    except ImportError as error:
+        raise ImportError(f"from_{package} needs {package}. Install it: {install}") from error
+    foreign = {"scipy", "torch", "numpyro"} - {package}
+    for other in filter(partial(comes_from, family), foreign):
+        raise TypeError(f"This family is from {other}. Use cgof.models.from_{other}.")
+    if (hasattr(family, "event_shape") and not isinstance(family, type)) or not callable(family):
+        raise TypeError(
+            f"family must be a class or a function, not {family!r:.60}. For one distribution, "
+            f"give the class and all its values: from_{package}(Normal, init={{}}, loc=0, scale=1)."
+        )
+
+
+def _uniforms(rng: np.random.Generator, n: int) -> HostArray:
+    return rng.random(n)
+
+
+def _is_numeric(value: Any) -> bool:
+    arrays = hasattr(value, "dtype") or isinstance(value, int | float)
+    if isinstance(value, list | tuple):
+        return all(map(_is_numeric, value))
+    return arrays and not isinstance(value, bool)
+
+
+def _compact(ends: tuple[HostArray, HostArray], shape: tuple[int, ...]) -> tuple[Any, Any]:
+    """Give one number for an end that is the same throughout, or that varies within a mixture."""
+    low, high = ends
+    if low.shape == shape and (len(np.unique(low)) > 1 or len(np.unique(high)) > 1):
+        return low, high
+    return float(low.min()), float(high.max())

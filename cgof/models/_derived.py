@@ -1,0 +1,113 @@
+"""The parts that a model lacks, derived from those that it has, in one way for all models."""
+
+import copy
+from collections.abc import Callable
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cgof._arrays import Array, HostArray, Params, clip, epsilon, like, namespace
+from cgof._backend import backend_of
+from cgof._summaries import median, robust_spread
+from cgof.models._parts import batched
+from cgof.models._quadrature import simulate_by_quantiles
+from cgof.models._support import Support
+
+_CLEARANCE = 64
+"""The rounding steps by which differences keep away from an end of the support."""
+
+
+class Stencil(NamedTuple):
+    """The steps of differences in x, for a backend that has no exact derivatives."""
+
+    centre: Array
+    spread: Array
+    step: float
+    """As a share of the data's spread on the real line."""
+    precision: float
+
+    @classmethod
+    def of(cls, x: Array, model: Any, precision: float) -> "Stencil":
+        z = model._support.to_real_line(model._support.clip(x))
+        centre = median(z, -2)
+        # A score from differences is differenced again, and wider steps leave it less noise.
+        step = precision ** (1 / 3 if model.score else 1 / 4)
+        return cls(centre, robust_spread(z - centre, -2), step, precision)
+
+    def around(self, x: Array, support: Support) -> tuple[Array, Array]:
+        """Return the points at which to differentiate, and the steps there."""
+        xp, x = namespace(x), support.clip(x, self.precision, _CLEARANCE)
+        distance = xp.abs(support.to_real_line(x) - like(self.centre, x))
+        steps = self.step * xp.maximum(distance, like(self.spread, x)) * support.stretch(x)
+        return x, xp.maximum(steps, 2 * self.precision * xp.abs(x))
+
+
+def with_derived_parts(model: Any, stencil: Stencil | None, dimension: int) -> Any:
+    """Complete a copy of a model whose parts are batched. Autodiff needs no `stencil`."""
+    whole = copy.copy(model)
+    whole._stencil = stencil
+    if not offers_score(model):
+        whole.score = None
+    elif model.score is None:
+        whole.score = batched(partial(_score_of_density, model, stencil))
+
+    has_density = model.log_density is not None or model.score is not None
+    if model.simulate is None and model._sample is not None:
+        whole.simulate, whole.noise = model._sample, seeds
+    elif model.simulate is None and has_density and dimension == 1:
+        whole.simulate, whole.noise = batched(partial(simulate_by_quantiles, model)), uniforms
+    return whole
+
+
+def offers_score(model: Any) -> bool:
+    """Tell whether a model has a score, or can derive one, for which the Stein identity holds."""
+    smooth = model._smooth_density and not (
+        model.discrete or model._atoms or any(model._moving_ends)
+    )
+    return bool(smooth and (model.score or model.log_density))
+
+
+def uniforms(rng: np.random.Generator, n: Any) -> HostArray:
+    """Draw levels for an inverse CDF, which may be infinite at zero."""
+    return np.maximum(rng.random(n), 2.0**-54)
+
+
+def below_one(levels: Array) -> Array:
+    """Undo the rounding of a level up to one, which single precision can cause."""
+    return clip(levels, None, 1 - epsilon(levels) / 2)
+
+
+def seeds(rng: np.random.Generator, n: int) -> HostArray:
+    """Draw the noise of a black box: one seed, repeated for as many rows as it must make."""
+    return np.full(n, rng.integers(2**53))
+
+
+def is_by_quadrature(simulate: Any) -> bool:
+    return getattr(simulate, "func", None) is simulate_by_quantiles or hasattr(simulate, "on_grid")
+
+
+def statistic_slopes(model: Any, origin: Params, x: Array) -> Array:
+    """Return the gradients of the sufficient statistics on the real line, `(batch, p, n, d)`."""
+    xp, support = namespace(x), model._support
+    x, steps = (x, None) if model._stencil is None else model._stencil.around(x, support)
+    statistics: Callable[[Array], Array] = partial(model._statistics, origin)
+    slopes = xp.permute_dims(backend_of(x).jacobian(statistics, x, steps)[1], (1, 3, 2, 0))
+    return slopes * support.stretch(x)[:, None, ...] if support.bounded else slopes
+
+
+def _score_of_density(model: Any, stencil: Stencil | None, params: Params, x: Array) -> Array:
+    """Differentiate the log density. `x` must have every batch axis of the parameters."""
+    log_density = partial(model.log_density, params)
+    if stencil is None:
+        return backend_of(x).gradient(log_density, x, None)
+    inside, steps = stencil.around(x, model._support)
+    scores = backend_of(x).gradient(log_density, inside, steps)
+    if not model._support.bounded:
+        return scores
+    # On the real line the score levels off towards an end, so the nearest value serves.
+    return scores * model._support.stretch(inside) / model._support.stretch(x)
+
+
+def precision_of(model: Any, x: Array) -> float:
+    return max(epsilon(x), float(model._precision))

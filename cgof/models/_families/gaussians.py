@@ -1,0 +1,101 @@
+"""What the Gaussian families share: densities, scores, and kernel means under Gaussian kernels."""
+
+import copy
+import math
+from typing import Any, NamedTuple
+
+from cgof._arrays import Array, identity, namespace
+from cgof._linear import cholesky, invert_lower, multiply
+from cgof.kernels import Average, Gaussian
+
+_USUAL_COLUMNS = 16
+
+
+class Gaussians(NamedTuple):
+    """A weighted sum of k Gaussians, with shapes `(..., k)`, `(..., k, d)` and `(..., k, d, d)`."""
+
+    log_weights: Array
+    means: Array
+    covs: Array
+
+
+def log_density(mean: Array, factor: Array, x: Array) -> Array:
+    """Return the log density at `(..., n, d)` points, given the covariance's Cholesky factor."""
+    xp, d = namespace(x), x.shape[-1]
+    white = multiply(invert_lower(factor) / math.sqrt(2), x.mT - mean[..., None])
+    log_volume = xp.sum(xp.log(xp.abs(xp.linalg.diagonal(factor))), axis=-1, keepdims=True)
+    squares = white[..., 0, :] ** 2 if d == 1 else xp.sum(white * white, axis=-2)
+    return (-log_volume - d * math.log(2 * math.pi) / 2) - squares
+
+
+def score(mean: Array, factor: Array, x: Array) -> Array:
+    inverse = invert_lower(factor)
+    return multiply(multiply(mean[..., None, :] - x, inverse.mT), inverse)
+
+
+def kernel_mean(model: Gaussians, x: Array, kernel: Any) -> tuple[Array, Array] | None:
+    """Return E k(x, Y) and E k(Y, Y′), or None unless the kernel is an average of Gaussians.
+
+    With lengthscale l, E k(x, Y) is (2π l²)^(d/2) times the density of N(m, Σ + l²I) at x.
+    """
+    if (shares := _shares(kernel)) is None:
+        return None
+    blurred = sum(_blurred(model, x[..., None, :, :], *share) for share in shares)
+    values = blurred[..., 0, :] if blurred.shape[-2] == 1 else namespace(x).sum(blurred, axis=-2)  # type: ignore[union-attr, index]
+    return values, kernel_product(model, model, kernel)
+
+
+def kernel_product(first: Gaussians, second: Gaussians, kernel: Any) -> Array:
+    """Return E k(Y, Y′). The difference of two Gaussians is one, which is embedded at zero."""
+    xp = namespace(first.means)
+    differences = Gaussians(
+        first.log_weights[..., :, None] + second.log_weights[..., None, :],
+        first.means[..., :, None, :] - second.means[..., None, :, :],
+        first.covs[..., :, None, :, :] + second.covs[..., None, :, :, :],
+    )
+    zero = 0 * identity(first.means.shape[-1], first.means)[:1, :]
+    overlaps = sum(_blurred(differences, zero, *share) for share in _shares(kernel) or ())
+    return xp.sum(overlaps, axis=(-3, -2, -1))
+
+
+def _blurred(model: Gaussians, x: Array, weight: float, lengthscale: Any) -> Array:
+    xp, d = namespace(x), x.shape[-1]
+    factor = cholesky(model.covs + lengthscale**2 * identity(d, x))
+    heights = (
+        weight * xp.exp(model.log_weights)[..., None] * (2 * math.pi * lengthscale**2) ** (d / 2)
+    )
+    return heights * xp.exp(log_density(model.means, factor, x))
+
+
+def _shares(kernel: Any) -> list[tuple[float, Any]] | None:
+    """List the weight and the lengthscale of each Gaussian in a kernel, if it holds no other."""
+    if isinstance(kernel, Gaussian) and kernel.lengthscale is not None:
+        return [(1.0, kernel.lengthscale)]
+    if not isinstance(kernel, Average):
+        return None
+    shares = []
+    for member in kernel.kernels:
+        if (inner := _shares(member)) is None:
+            return None
+        shares += [(weight / len(kernel.kernels), lengthscale) for weight, lengthscale in inner]
+    return shares
+
+
+def with_dimension(model: Any, d: int) -> Any:
+    ready = copy.copy(model)
+    ready._columns = d
+    return ready
+
+
+def noise_width(model: Any, d: int | None) -> int:
+    """A family of any dimension that has seen no data draws enough noise for the usual ones."""
+    return d or getattr(model, "_columns", None) or model._dimension(model.fixed) or _USUAL_COLUMNS
+
+
+def noise_columns(noise: Array, d: int) -> Array:
+    if noise.shape[-1] < d:
+        raise ValueError(
+            f"The noise has {noise.shape[-1]} normal columns, and these parameters need {d}. Draw "
+            f"it by noise(rng, n, {d})."
+        )
+    return noise[..., :d]

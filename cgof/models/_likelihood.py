@@ -1,0 +1,97 @@
+"""Maximum likelihood, as one more use of the one solver."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from cgof._arrays import Array, Params, epsilon, namespace, or_else
+from cgof._discrepancies.residual import Geometry
+from cgof._gauss_newton import StepRules, gauss_newton
+from cgof._tangents import Tangents, narrow_width
+from cgof.models._parameters import coordinates_for
+
+_STEPS = 200
+
+
+def likelihood_geometry(terms: Array, slopes: Array) -> Geometry:
+    """Return the geometry of −2·mean(terms), given `(batch, n)` terms and `(batch, p, n)` slopes.
+
+    The curvature is Fisher's information, estimated by the covariance of the slopes.
+    """
+    xp = namespace(terms)
+    gradient = xp.mean(slopes, axis=-1, keepdims=True)
+    centred = slopes - gradient
+    # The second term serves where all rows have the same slope, as under a uniform density.
+    information = centred @ centred.mT / terms.shape[-1] + 1e-4 * gradient * gradient.mT
+    return Geometry(-2 * xp.mean(terms, axis=-1), -gradient[..., 0], information)
+
+
+def maximise(
+    terms: Callable[..., Array],
+    start: Array,
+    args: tuple[Any, ...],
+    tangents: Tangents,
+    rules: StepRules,
+    tolerance: float = 1e-14,
+) -> Array:
+    """Maximise the mean of `terms(theta, *args)`, `(batch, n)`. A fit that fails is NaN."""
+    xp = namespace(start)
+    if start.shape[-1] == 0:
+        return start
+
+    def geometry(theta: Array, *args: Any) -> Geometry:
+        return likelihood_geometry(*tangents.of(lambda theta: terms(theta, *args), theta))
+
+    theta, value = gauss_newton(
+        geometry,
+        start,
+        steps=_STEPS,
+        tolerance=tolerance + epsilon(start),
+        args=args,
+        _rules=rules._replace(scale=1.0),
+    )
+    return or_else(xp.isfinite(value)[:, None], theta, xp.nan)
+
+
+def likeliest(model: Any, x: Array) -> Params:
+    """Climb from the model's own start, for each of `(..., n, d)` data sets."""
+    xp, leading = namespace(x), x.shape[:-2]
+    x = xp.reshape(x, (-1, *x.shape[-2:]))
+    start = model.init(x)
+    coordinates = coordinates_for(model, start, batch_axes=1)
+
+    def terms(theta: Array, x: Array, origin: Array, unit: Array) -> Array:
+        params = replace(coordinates, origin=origin, unit=unit).to_params(theta)
+        return model.log_density(params, x)
+
+    if not coordinates.size:
+        return {}
+    zero = 0 * coordinates.origin
+    theta = maximise(
+        terms,
+        zero,
+        (x, coordinates.origin, coordinates.unit + zero),
+        Tangents(narrow_width(epsilon(x))),
+        StepRules(coordinates.logarithmic, coordinates.limits(model._limits(start, x.shape[1]))),
+    )
+    params = replace(coordinates, fixed={}).to_params(theta)
+    return {name: xp.reshape(v, (*leading, *v.shape[1:])) for name, v in params.items()}
+
+
+def solve(misses: Callable[[Array, Array], Array], start: Array, targets: Array) -> Array:
+    """Find the positive `(..., p)` values at which `misses(values, targets)` is zero.
+
+    This serves the likelihood equations of an exponential family, which need no pass over the data.
+    """
+    xp, shape = namespace(start), start.shape
+    start, targets = (xp.reshape(each, (-1, shape[-1])) for each in (start, targets))
+    tangents = Tangents(narrow_width(epsilon(start)))
+
+    def geometry(logs: Array, targets: Array) -> Geometry:
+        residual, slopes = tangents.of(lambda logs: misses(xp.exp(logs), targets), logs)
+        gradient = (slopes @ residual[..., None])[..., 0]
+        return Geometry(xp.sum(residual**2, axis=-1), gradient, slopes @ slopes.mT)
+
+    rules = StepRules(scale=(100 * epsilon(start)) ** 2, exact_curvature=True)
+    logs, _ = gauss_newton(geometry, xp.log(start), tolerance=1.0, args=(targets,), _rules=rules)
+    return xp.reshape(xp.exp(logs), shape)

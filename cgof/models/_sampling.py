@@ -1,0 +1,78 @@
+"""Data sets drawn from one member: by its sampler, its simulator, or its inverse CDF."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import Array, HostArray, Params
+from cgof.models._arguments import describe
+from cgof.models._derived import is_by_quadrature, seeds, uniforms
+from cgof.models._parts import visible
+from cgof.models._quadrature import HINTS, THOROUGH, Grid, draws_from, grid_of
+
+Streams = Sequence[tuple[np.random.Generator, int]]
+"""Generators, each with the number of data sets to draw from it."""
+Run = Callable[..., Any]
+"""Calls a pure function where the model's parts run."""
+
+
+def noise_sets(noise: Callable[..., HostArray], streams: Streams, n: int) -> HostArray:
+    """Draw the noise of a batch of data sets, as `(batch, n, ...)` with three axes or more."""
+    sets = np.stack([noise(rng, n) for rng, count in streams for _ in range(count)])
+    return sets[..., None] if sets.ndim == 2 else sets
+
+
+def resolved_grid(model: Any, params: Params, run: Run) -> Grid:
+    """Return the grid of one member, or raise if its density has no integral."""
+    grid, falls_off = run(_thorough_grid, model, params)
+    if not falls_off:
+        part = "log_density" if model.log_density else "score"
+        raise ValueError(
+            f"The model's {part}, at {describe(visible(params))}, gives a density that cannot be "
+            "normalised: it does not fall off in a tail, or is nowhere finite. Give support= if "
+            "the observations are bounded, and bounds= that keep the density normalisable; or give "
+            "sample=."
+        )
+    return grid
+
+
+def _thorough_grid(model: Any, params: Params) -> tuple[Grid, Array]:
+    grid = grid_of(model, params, params[HINTS], THOROUGH)
+    return grid, grid.falls_off(model.discrete)
+
+
+def _simulate(model: Any, params: Params, noise: Array) -> Array:
+    return model.simulate(params, noise)
+
+
+@dataclass(frozen=True, eq=False)
+class Sampler:
+    """Draws from the member of a prepared model whose parameters, on the host, are `params`."""
+
+    model: Any
+    params: Params
+    like: Array
+    run: Run
+    grid: Grid | None = None
+
+    @classmethod
+    def of(cls, model: Any, params: Params, like: Array, run: Run) -> "Sampler":
+        by_grid = not (model._sample or model._draw) and is_by_quadrature(model.simulate)
+        return cls(model, params, like, run, resolved_grid(model, params, run) if by_grid else None)
+
+    def __call__(self, streams: Streams, n: int) -> Array:
+        """Return `(batch, n, d)` draws, on the host or where the model runs."""
+        model = self.model
+        if model._sample is not None:
+            return model._sample.each(self.params, noise_sets(seeds, streams, n), self.like)
+        if model._draw is not None:
+            draws = [model._draw(self.params, rng, (count, n)) for rng, count in streams]
+            return np.concat([d[..., None] if d.ndim == 2 else d for d in draws]).astype(float)
+        if self.grid is not None:
+            return self.run(draws_from, model, self.grid, noise_sets(uniforms, streams, n)[..., 0])
+        noise = noise_sets(model.noise, streams, n)
+        if getattr(model.simulate, "looped", False):
+            return model.simulate.each(self.params, noise, self.like)
+        return self.run(_simulate, model, self.params, noise)

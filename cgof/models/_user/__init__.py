@@ -1,1 +1,0 @@
-"""The binding of a user's functions, in any array library, to the `Family` contract."""
