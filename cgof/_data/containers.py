@@ -34,9 +34,9 @@ class Table(NamedTuple):
 def unpack(data: Any) -> Table:
     if isinstance(data, np.ndarray):
         return _from_numpy(data)
-    if _is_a(data, "pandas", "DataFrame", "Series", "Index"):
+    if is_a(data, "pandas", "DataFrame", "Series", "Index"):
         return _from_pandas(data)
-    if _is_a(data, "polars", "DataFrame", "Series"):
+    if is_a(data, "polars", "DataFrame", "Series"):
         return _from_polars(data)
     _refuse_other_objects(data)
     if array_api_compat.is_array_api_obj(data):
@@ -51,7 +51,7 @@ def unpack(data: Any) -> Table:
     )
 
 
-def _is_a(value: Any, module: str, *classes: str) -> bool:
+def is_a(value: Any, module: str, *classes: str) -> bool:
     # A library that nobody has imported cannot have made the value.
     library = sys.modules.get(module)
     return library is not None and any(
@@ -62,9 +62,14 @@ def _is_a(value: Any, module: str, *classes: str) -> bool:
 def _refuse_other_objects(data: Any) -> None:
     if data is None or isinstance(data, Number | np.bool_):
         raise TypeError(f"data is the single value {data!r}, but its shape must be {_WANTED}.")
+    if is_a(data, "cgof", "Intervals") or is_a(data, "scipy.stats", "CensoredData"):
+        raise TypeError(
+            f"data is {type(data).__name__}, but exact values are needed here. Use "
+            "composite_test, which fits and tests censored and binned data."
+        )
     if isinstance(data, str | bytes | bytearray | os.PathLike):
         remedy = "Load the numbers first, for example with numpy.loadtxt or pandas.read_csv."
-    elif _is_a(data, "scipy.sparse", "sparray", "spmatrix"):
+    elif is_a(data, "scipy.sparse", "sparray", "spmatrix"):
         remedy = "Make the sparse matrix dense with data.toarray()."
     elif isinstance(data, Mapping):
         remedy = "Pick one entry, or pass numpy.column_stack(list(data.values()))."
@@ -72,7 +77,7 @@ def _refuse_other_objects(data: Any) -> None:
         remedy = "A set drops repeated values: pass a list of all the observations."
     elif isinstance(data, Iterator | ValuesView):
         remedy = "Pass list(data)."
-    elif _is_a(data, "polars", "LazyFrame"):
+    elif is_a(data, "polars", "LazyFrame"):
         remedy = "Pass data.collect()."
     else:
         return
@@ -128,7 +133,7 @@ def _from_library(array: Array) -> Table:
     table = _from_numpy(_fetch(array))
     xp = namespace(array)
     device = array_api_compat.device(array)
-    if _is_a(device, "jax.sharding", "Sharding"):
+    if is_a(device, "jax.sharding", "Sharding"):
         device = min(device.device_set, key=lambda each: each.id)
     resolution = _DOUBLE
     if xp.isdtype(array.dtype, "real floating"):
@@ -142,12 +147,12 @@ def _from_library(array: Array) -> Table:
 
 
 def _fetch(array: Array) -> HostArray:
-    if _is_a(array, "jax.core", "Tracer"):
+    if is_a(array, "jax.core", "Tracer"):
         raise TypeError(
             "data is a JAX tracer: the test functions cannot run under jit, grad or vmap. Call "
             "them outside, or compose a test from cgof.estimators and cgof.bootstraps, which can."
         )
-    if _is_a(array, "torch", "Tensor") and "sparse" in str(array.layout):
+    if is_a(array, "torch", "Tensor") and "sparse" in str(array.layout):
         raise TypeError("data is a sparse tensor. Make it dense with data.to_dense().")
     return to_host(array)
 
@@ -176,11 +181,11 @@ def _from_polars(data: Any) -> Table:
     parts = [data] if one_axis else data.get_columns()
     columns = []
     for series in parts:
-        if _is_a(series.dtype, "polars", "Categorical", "Enum"):
+        if is_a(series.dtype, "polars", "Categorical", "Enum"):
             label = f"column {series.name!r}" if series.name else "the data"
             raise not_numbers("categories", label)
         # NumPy has no 128-bit integers, and no integers with nulls.
-        too_wide = _is_a(series.dtype, "polars", "Int128", "UInt128")
+        too_wide = is_a(series.dtype, "polars", "Int128", "UInt128")
         nullable = series.dtype.is_integer() and series.null_count()
         if too_wide or nullable or series.dtype.is_nested():
             columns.append(np.fromiter(series.to_list(), dtype=object))

@@ -39,6 +39,9 @@ class Data:
     kept_rows: HostArray | None = None
     """Where each row stood in the input, if any were omitted."""
 
+    ends: tuple[HostArray, HostArray] | None = None
+    """The `(n,)` ends of the rows, if they came as intervals and not all of those are points."""
+
     def label(self, column: int) -> str:
         """Name a column in a message."""
         return _label(self.columns, self.values.shape[1], column)

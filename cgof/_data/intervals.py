@@ -1,0 +1,120 @@
+"""Data that is known only to lie in intervals."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._data.containers import Table, is_a, unpack
+from cgof._data.numbers import to_floats
+from cgof._data.read import Data, read_data
+
+
+class Intervals:
+    """Observations known only to lie in ``(low, high]``, row by row.
+
+    Equal ends are an exact value. An end that is infinite, or on the edge of the model's support,
+    is censoring: a lifetime that had not ended by time t is ``(t, inf]``, and a reading below a
+    detection limit is ``(-inf, limit]``. Other rows are bins, which must not overlap unless they
+    are the same. Only `composite_test` and `compare` take such data.
+
+    Parameters
+    ----------
+    low, high : array-like, shape (n,)
+        The ends. Either may be one number for all rows. NaN marks a missing row.
+
+    Examples
+    --------
+    >>> import numpy as np, cgof
+    >>> time, died = np.array([3.1, 7.0, 2.4]), np.array([True, False, True])
+    >>> cgof.Intervals(time, np.where(died, time, np.inf))
+    Intervals(3 rows: 2 exact, 1 censored)
+    """
+
+    def __init__(self, low: Any, high: Any) -> None:
+        self.low, self.high = low, high
+        self._ends()
+
+    def __len__(self) -> int:
+        return len(self._ends()[0])
+
+    def __repr__(self) -> str:
+        low, high, _ = self._ends()
+        censored = np.isinf(low) | np.isinf(high)
+        kinds = {
+            "exact": low == high,
+            "bounded": (low < high) & ~censored,
+            "censored": (low < high) & censored,
+            "missing": np.isnan(low) | np.isnan(high),
+        }
+        counts = (f"{rows.sum():,} {kind}" for kind, rows in kinds.items() if rows.any())
+        return f"Intervals({len(low):,} row{'s' * (len(low) != 1)}: {', '.join(counts)})"
+
+    def _ends(self) -> tuple[HostArray, HostArray, Table]:
+        """Return both ends as floats, and the table that sets the type of the answer."""
+        (low, first), (high, second) = _column(self.low, "low"), _column(self.high, "high")
+        if first and second and len(low) != len(high):
+            raise ValueError(
+                f"low has {len(low)} rows and high has {len(high)}. Give both ends of every row."
+            )
+        if (table := first or second) is None:
+            raise ValueError("low and high are single numbers. Give one interval for each row.")
+        if all(is_a(end, "pandas", "Series") for end in (self.low, self.high)) and (
+            not self.low.index.equals(self.high.index)
+        ):
+            raise ValueError(
+                "low and high have different indexes, so their rows may not belong together. "
+                "Take both from one data frame, or pass their .to_numpy()."
+            )
+        low, high = np.broadcast_arrays(low, high)
+        for wrong, fault, remedy in [
+            (low > high, "has its lower end above its upper end", "Are low and high swapped?"),
+            (np.isinf(low) & (low == high), "is infinite", "A value above t is (t, inf]."),
+            (np.isinf(low) & np.isinf(high), "says nothing", "Drop it, or mark it with NaN."),
+        ]:
+            if wrong.any():
+                row = int(wrong.argmax())
+                raise ValueError(
+                    f"The interval ({low[row]:g}, {high[row]:g}] in row {row} {fault}. {remedy}"
+                )
+        return low, high, table
+
+
+def read_observations(data: Any, nan_policy: str) -> Data:
+    """Read values or intervals. For an interval, `Data.values` holds one of its finite points."""
+    if is_a(data, "scipy.stats", "CensoredData"):
+        data = _from_censored_data(data)
+    if not isinstance(data, Intervals):
+        return read_data(data, nan_policy)
+    low, high, table = data._ends()
+    finite_low, finite_high = (
+        np.where(np.isinf(low), high, low),
+        np.where(np.isinf(high), low, high),
+    )
+    read = read_data(finite_low + (finite_high - finite_low) / 2, nan_policy)
+    if read.kept_rows is not None:
+        low, high = low[read.kept_rows], high[read.kept_rows]
+    ends = None if np.array_equal(low, high) else (low.copy(), high.copy())
+    return replace(read, like=table.like, resolution=table.resolution, ends=ends)
+
+
+def _column(end: Any, name: str) -> tuple[HostArray, Table | None]:
+    if np.isscalar(end) or getattr(end, "ndim", None) == 0:
+        return np.array([float(end)]), None
+    table = unpack(end)
+    if len(table.columns) > 1:
+        raise ValueError(
+            f"{name} has {len(table.columns)} columns, but intervals have one dimension. Test "
+            "each column alone; for columns that were rounded, pass the values and resolution."
+        )
+    return to_floats(table.columns[0], name), table
+
+
+def _from_censored_data(data: Any) -> Intervals:
+    # SciPy offers no public way to the values, and does not keep the order of the rows.
+    exact, left, right, (low, high) = data._uncensored, data._left, data._right, data._interval.T
+    return Intervals(
+        np.concatenate([exact, np.full(len(left), -np.inf), right, low]),
+        np.concatenate([exact, left, np.full(len(right), np.inf), high]),
+    )
