@@ -7,6 +7,7 @@ Fernandez, "Composite Goodness-of-fit Tests with Kernels", JMLR 26 (2025).
 from cgof import bootstraps, estimators, kernels, models
 from cgof._backend import Backend
 from cgof._composite_test import composite_test
+from cgof._data.intervals import Intervals
 from cgof._discrepancies.mmd import mmd_squared
 from cgof._discrepancies.stein import ksd_squared
 from cgof._fit import fit
@@ -23,6 +24,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Backend",
     "ExponentialFamily",
+    "Intervals",
     "MinimumDistance",
     "Model",
     "Result",

@@ -1,10 +1,13 @@
 """The test that makes its own choices."""
 
+from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._data.resolution import read_rounding
 from cgof._discrepancies.features import default_rank
 from cgof._procedure.distances import ksd_for, mmd_for
 from cgof._procedure.entry import entry_point
@@ -16,6 +19,8 @@ from cgof._procedure.run import run
 from cgof._procedure.views import View
 from cgof._procedure.warnings import ROWS_PER_PARAMETER
 from cgof._results.record import Result
+from cgof._scores.other_readings import with_other_readings
+from cgof._scores.test import ScoreTest
 from cgof._search.estimate import SCORE_MATCHING
 from cgof.kernels import Gaussian, median_heuristic
 
@@ -38,6 +43,8 @@ def composite_test(
     data: Any,
     model: Any,
     *,
+    resolution: Any = "auto",
+    rounding: Literal["nearest", "down", "up"] = "nearest",
     n_resamples: int = 999,
     alpha: float = 0.05,
     rng: Any = None,
@@ -76,8 +83,20 @@ def composite_test(
     True
     """
     resampling = read_resampling(n_resamples, alpha, workers, progress)
-    with pose(data, model, None, estimator="mle", nan_policy=nan_policy, rng=rng) as problem:
-        return run(problem, _choose(problem), resampling)
+    said = read_rounding(resolution, rounding)
+
+    def posed(direction: str) -> AbstractContextManager[Problem]:
+        options = {"nan_policy": nan_policy, "rng": rng}
+        rounded = replace(said, direction=direction)
+        return pose(data, model, None, estimator="mle", rounding=rounded, **options)
+
+    with posed(rounding) as problem:
+        if problem.reading is None:
+            return run(problem, _choose(problem), resampling)
+        result = ScoreTest(problem, _choose).run(resampling)
+    if result.reject and problem.reading.step_was_found:
+        return with_other_readings(result, posed, resampling)
+    return result
 
 
 def _choose(problem: Problem) -> Plan:

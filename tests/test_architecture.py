@@ -22,6 +22,7 @@ LAYERS = [
     ["estimators", "_results"],
     ["_search"],
     ["_procedure"],
+    ["_scores"],
     ["_ksd_test", "_mmd_test", "_mmd_bound_test", "_composite_test", "_fit"],
     ["__init__"],
 ]

@@ -14,6 +14,11 @@ class FixedLimits:
     lower: float = -np.inf
     upper: float = np.inf
 
+    @property
+    def sides(self) -> tuple[bool, bool]:
+        """Whether rows may be censored on the left, and on the right."""
+        return self.lower > -np.inf, self.upper < np.inf
+
     def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> tuple[float, float]:
         return self.lower, self.upper
 
@@ -39,6 +44,10 @@ class RandomLimits:
     """For each row, the index of the first limit that it could have had."""
 
     censored: HostArray
+
+    @property
+    def sides(self) -> tuple[bool, bool]:
+        return self.side < 0, self.side > 0
 
     @classmethod
     def estimate(cls, values: HostArray, censored: HostArray, side: int) -> "RandomLimits":

@@ -61,6 +61,14 @@ def row_moments(scores: Scores) -> tuple[Array, Array]:
     return at_low - at_high, low * at_low - high * at_high
 
 
+def draw_between(low: HostArray, high: HostArray, levels: HostArray) -> HostArray:
+    """Return the quantiles at `levels` of the standard normal within each `(low, high]`."""
+    low, high = _bounded(low), _bounded(high)
+    sign = np.where(low + high > 0, -1.0, 1.0)
+    start, stop = special("ndtr", sign * low), special("ndtr", sign * high)
+    return np.asarray(np.clip(sign * special("ndtri", start + levels * (stop - start)), low, high))
+
+
 def stein_residual(scores: Scores, counts: Array | None = None) -> Array:
     """Return the residual `(..., N_NODES)` of samples whose rows each occur `counts` times."""
     xp = namespace(scores.low)

@@ -22,6 +22,11 @@ class ScoreView(NamedTuple):
     """Whether only a positive moment is a misfit. Otherwise the statistic is its square."""
 
 
+def skew(z: HostArray) -> HostArray:
+    """Return the f whose Stein term is −z³/√(1 + z²), which one far row sways less than −z³."""
+    return np.asarray(np.sqrt(1 + z * z))
+
+
 # docs/calibration.md tells how these were chosen. The linear parts of the tails' moments see a
 # wrong spread, and matter only where the fit has left one.
 VIEWS = (
@@ -30,7 +35,7 @@ VIEWS = (
     ScoreView("wide", 0.27, lengthscale=2.5),
     ScoreView("light tails", 0.2, f=lambda z: z**3 + 2 * z, signed=True),
     ScoreView("heavy tails", 0.08, f=lambda z: -(z**3) - 20 * z, signed=True),
-    ScoreView("skew", 0.14, f=lambda z: np.sqrt(1 + z * z)),
+    ScoreView("skew", 0.14, f=skew),
 )
 
 LEVELS = nodes()[np.abs(nodes()) < 3.6][::2]

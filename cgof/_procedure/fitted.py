@@ -8,6 +8,7 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params, like, namespace
 from cgof._backend import to_host
 from cgof._data.read import read_data
+from cgof._discrepancies.normal_scores import draw_between
 from cgof._execution.device import on_host
 from cgof._procedure.problem import Problem
 from cgof._search.task import Estimate
@@ -15,6 +16,7 @@ from cgof._transfer import is_array
 from cgof.estimators._distance import Distance
 from cgof.estimators._ksd import scores_on_line
 from cgof.estimators._objective import Samples
+from cgof.estimators._observed import Values
 from cgof.models._parts import visible
 from cgof.models._sampling import Sampler
 
@@ -49,21 +51,63 @@ class Fitted:
 
     def fields(self) -> dict[str, Any]:
         """Return the fields of a result that describe the data and the fit."""
-        data, distance = self.problem.data, self.estimate.distance
+        data, log_likelihood = self.problem.data, self.log_likelihood()
         return {
             "params": self.params(),
             "model": self.problem.model.name,
-            "discrepancy": distance.name,
             "estimator": self.estimate.method,
             "converged": self.estimate.converged,
             "ridge": self.estimate.ridge,
-            "rank": distance.rank,
             "n_observations": self.problem.n,
             "n_omitted": data.n_omitted,
-            "n_simulations": distance.n_simulations,
+            "log_likelihood": log_likelihood,
+            "aic": None if log_likelihood is None else 2 * (self.problem.p - log_likelihood),
             "columns": data.columns,
             "_fitted": self,
+        } | self.discrepancy_fields()
+
+    def discrepancy_fields(self) -> dict[str, Any]:
+        distance = self.estimate.distance
+        return {
+            "discrepancy": distance.name,
+            "rank": distance.rank,
+            "n_simulations": distance.n_simulations,
         }
+
+    def log_likelihood(self) -> float | None:
+        problem = self.problem
+        if not problem.model.normalized:
+            return None
+        terms = self._fetch(_log_densities, problem.model, self._batch_params(), problem.x[None])
+        return float(terms.sum())
+
+    def row_scores(self) -> tuple[HostArray, HostArray]:
+        """Return the ends of each row's interval of normal scores: one array twice, if exact."""
+        problem = self.problem
+        if problem.d > 1 or problem.model.log_cdf is None:
+            lack = f"the data has {problem.d} columns" if problem.d > 1 else "the model has none"
+            raise ValueError(
+                f"Residuals are normal scores, which need the CDF of one variable, but {lack}. "
+                "Use witness(x) or plot() to see the misfit."
+            )
+        return self._scores(Values(problem.x[None]))
+
+    def residuals(self) -> Array:
+        low, high = self.row_scores()
+        if high is not low:
+            # Any small seed may be the one that made the data.
+            low = draw_between(low, high, np.random.default_rng(2**61 - 1).random(len(low)))
+        return like(low, self.problem.data.like)
+
+    def _scores(self, observed: Any) -> tuple[HostArray, HostArray]:
+        problem = self.problem
+        with np.errstate(all="ignore"), problem.full_precision():
+            low, high = problem.device.fetch(_scores, problem.model, self._batch_params(), observed)
+        low = low[0]
+        return low, low if high is None else high[0]
+
+    def _batch_params(self) -> Params:
+        return self.problem.coordinates.to_params(self.estimate.theta[None])
 
     def host_witness(self, points: HostArray) -> HostArray:
         """Evaluate the witness at `(k, d)` points: `(k, 1)` for the MMD, `(k, d)` for the KSD."""
@@ -162,6 +206,14 @@ def _integral(slopes: HostArray, nodes: HostArray) -> HostArray:
     """Integrate along the last axis, from the first node to each, by the trapezoid rule."""
     areas = (slopes[..., 1:] + slopes[..., :-1]) / 2 * np.diff(nodes)
     return np.cumulative_sum(areas, axis=-1, include_initial=True)
+
+
+def _log_densities(model: Any, params: Params, x: Array) -> Array:
+    return model.log_density(params, x)
+
+
+def _scores(model: Any, params: Params, observed: Any) -> Any:
+    return observed.scores(model, params)
 
 
 def _witness(distance: Distance, x: Array, noise: Any, theta: Array, points: Array) -> Array:

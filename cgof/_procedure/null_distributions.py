@@ -1,7 +1,7 @@
 """Run a bootstrap on a fitted model, in blocks. Each gives a table whose first row is the data."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -37,61 +37,88 @@ class NullTable(NamedTuple):
     """What a user's function said when it first refused a replicate's parameters."""
 
 
+class Steps(Protocol):
+    """What the parametric bootstrap does to a batch of replicates."""
+
+    def sample(self, streams: Streams, rows: int) -> Any:
+        """Draw them, padded to a batch of `rows`."""
+
+    def estimate(self, draws: Any, streams: Streams) -> Any:
+        """Fit each as the data was fitted."""
+
+    def discrepancy(self, draws: Any, fits: Any) -> HostArray:
+        """Return `(batch, views)`, with NaN for a replicate that failed."""
+
+
 @dataclass(frozen=True)
 class ParametricChunk:
     """Algorithm 3 for one chunk of replicates. It is what a worker receives."""
 
-    device: Device
-    sampler: Sampler
-    estimate: Estimate
-    views: tuple[View, ...]
-    data: Array
+    steps: Steps
+    theta: HostArray
 
     def __call__(self, blocks: list[Block], rows: int) -> NullTable:
         """Compute in a batch of `rows`, which may be more than the blocks hold."""
-        device, distance, n = self.device, self.estimate.distance, self.data.shape[1]
         streams = [(block.generator(), block.size) for block in blocks]
-
-        def sample(theta: HostArray, streams: Streams) -> Array:
-            return device.put(_padded(self.sampler(streams, n), rows))
-
-        def refit(x: Array) -> tuple[Samples, Fits, Array]:
-            noise = None
-            if distance.n_simulations is not None:
-                noise = _padded(
-                    noise_sets(distance.model.noise, streams, distance.n_simulations), rows
-                )
-            samples, possible = device.call(_prepare, distance, x, noise, self.data)
-            return samples, self.estimate.refit(samples), possible
-
-        def discrepancy(x: Array, refitted: tuple[Samples, Fits, Array]) -> HostArray:
-            samples, fits, possible = refitted
-            values = discrepancies(device, self.views, distance, samples, fits, replicates=True)
-            return np.where(on_host(possible)[:, None], values, np.nan)
-
         token = REFUSALS.set(errors := list[str]())
         try:
             replicates = parametric(
-                self.estimate.theta, streams, sample=sample, estimate=refit, discrepancy=discrepancy
+                self.theta,
+                streams,
+                sample=lambda theta, streams: self.steps.sample(streams, rows),
+                estimate=lambda draws: self.steps.estimate(draws, streams),
+                discrepancy=self.steps.discrepancy,
             )[: sum(block.size for block in blocks)]
         finally:
             REFUSALS.reset(token)
         return NullTable(replicates, errors[0] if errors and np.isnan(replicates).any() else None)
 
 
-def _padded(batch: Array, rows: int) -> Array:
+@dataclass(frozen=True)
+class KernelSteps:
+    """The steps for views of the KSD or the MMD."""
+
+    device: Device
+    sampler: Sampler
+    found: Estimate
+    views: tuple[View, ...]
+    data: Array
+
+    def sample(self, streams: Streams, rows: int) -> Array:
+        return self.device.put(padded(self.sampler(streams, self.data.shape[1]), rows))
+
+    def estimate(self, x: Array, streams: Streams) -> tuple[Samples, Fits, Array]:
+        distance, noise = self.found.distance, None
+        if distance.n_simulations is not None:
+            noise = noise_sets(distance.model.noise, streams, distance.n_simulations)
+            noise = padded(noise, x.shape[0])
+        samples, possible = self.device.call(_prepare, distance, x, noise, self.data)
+        return samples, self.found.refit(samples), possible
+
+    def discrepancy(self, x: Array, refitted: tuple[Samples, Fits, Array]) -> HostArray:
+        (samples, fits, possible), distance = refitted, self.found.distance
+        values = discrepancies(self.device, self.views, distance, samples, fits, replicates=True)
+        return np.where(on_host(possible)[:, None], values, np.nan)
+
+
+def padded(batch: Array, rows: int) -> Array:
     if batch.shape[0] == rows:
         return batch
     places = np.minimum(np.arange(rows), batch.shape[0] - 1)
     return namespace(batch).take(batch, indices_like(places, batch), axis=0)
 
 
-def _prepare(distance: Distance, x: Array, noise: Any, data: Array) -> tuple[Samples, Array]:
+def possible_draws(model: Any, x: Array, data: Array) -> tuple[Array, Array]:
     """An impossible draw fails its replicate. The data takes its place, to spare the others."""
-    xp, model = namespace(x), distance.model
+    xp = namespace(x)
     possible = model._support.contains(x)
     possible = xp.all(possible & (x == xp.round(x)) if model.discrete else possible, axis=(1, 2))
-    x = select(possible, x if model.discrete else model._support.clip(x), data)
+    has_masses = model.discrete or model._atoms
+    return select(possible, x if has_masses else model._support.clip(x), data), possible
+
+
+def _prepare(distance: Distance, x: Array, noise: Any, data: Array) -> tuple[Samples, Array]:
+    x, possible = possible_draws(distance.model, x, data)
     return distance.prepare(x, noise), possible
 
 
@@ -112,12 +139,27 @@ def parametric_null(
     elements = max(n, m) * d * width + (distance.rank or 0) ** 2
     elements += 0 if samples.noise is None else int(np.prod(samples.noise.shape))
     pairs = (distance.rank or n + m) * (n + m)
+    steps = KernelSteps(device, sampler, estimate, views, samples.x)
+    null = parametric_replicates(problem, steps, estimate, resampling, elements, pairs)
+    return null._replace(statistics=np.concatenate([observed, null.statistics]))
+
+
+def parametric_replicates(
+    problem: Problem,
+    steps: Steps,
+    estimate: Estimate,
+    resampling: Resampling,
+    elements: int,
+    pairs: int,
+) -> NullTable:
+    """Return the replicates alone. Each holds `elements` numbers, and costs `pairs` kernel values."""
+    device = problem.device
     # A user's functions may be slow, so their replicates are shared out in small blocks.
     most = 5 if has_user_functions(problem.family) else 25
     # NumPy has no threads of its own, and a user's code may not bear them.
     threaded = problem.only_formulas and namespace(device.like) is np
     chunks = run_blocks(
-        ParametricChunk(device, sampler, estimate, views, samples.x),
+        ParametricChunk(steps, estimate.theta),
         problem.rng,
         resampling.n_resamples,
         block_size=int(np.clip(_BLOCK_ELEMENTS // elements, 1, most)),
@@ -132,7 +174,7 @@ def parametric_null(
         advance=resampling.advance,
     )
     errors = [chunk.first_error for chunk in chunks if chunk.first_error]
-    table = np.concatenate([observed, *(chunk.statistics for chunk in chunks)])
+    table = np.concatenate([chunk.statistics for chunk in chunks])
     return NullTable(table, errors[0] if errors else None)
 
 
@@ -154,7 +196,7 @@ def multiplier_null(
         bits = np.concatenate(
             [b.generator().integers(2, size=(b.size, width), dtype=np.int8) for b in blocks]
         )
-        signs = 2.0 * _padded(bits, rows) - 1
+        signs = 2.0 * padded(bits, rows) - 1
         observed, replicates = zip(*(each.run(signs) for each in multipliers), strict=True)
         return np.array([observed]), np.stack(replicates, axis=1)[: len(bits)]
 

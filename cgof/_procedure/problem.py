@@ -2,15 +2,18 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, epsilon, namespace
+from cgof._arrays import Array, HostArray, epsilon, namespace
 from cgof._backend import backend_named, imported_libraries, library_of
 from cgof._data.checks import check_shape, check_spread, check_support, tie_warning
+from cgof._data.intervals import read_observations
 from cgof._data.read import Data, read_data
+from cgof._data.reading import Line, Reading, read_column
+from cgof._data.resolution import Rounding
 from cgof._execution.device import Device
 from cgof._execution.limits import check_gram_memory, check_magnitude
 from cgof._procedure.kernel_choice import kernel_type, read_kernels
@@ -25,7 +28,7 @@ from cgof.models._adapters.as_model import as_model
 from cgof.models._adapters.data_functions import DataFunction
 from cgof.models._adapters.functions import has_user_functions
 from cgof.models._adapters.prepare import prepare
-from cgof.models._derived import offers_score
+from cgof.models._derived import offers_cdf, offers_score
 from cgof.models._model import Model
 
 _FEWEST_OTHERS = 20
@@ -42,6 +45,8 @@ class Problem(Task):
     """An empty array of the type in which the kernel's sums are taken."""
     only_formulas: bool
     """Whether no function of the user's takes part."""
+    reading: Reading | None = None
+    """How the rows were observed, where they are to be tested by their normal scores."""
 
     @property
     def has_sampler(self) -> bool:
@@ -97,20 +102,19 @@ def pose(
     estimator: Any = None,
     nan_policy: str,
     rng: Any,
+    rounding: Rounding | None = None,
 ) -> Iterator[Problem]:
     """Yield the problem, in a scope that keeps its arithmetic at full precision.
 
-    A `discrepancy` of None is the KSD where the model has a score, and else the MMD.
+    A `discrepancy` of None is the KSD where the model has a score, and else the MMD. Only with a
+    `rounding` may the data be rounded or intervals; `x` then holds a possible value of each row.
     """
-    family, generator, table = as_model(model), read_rng(rng), read_data(data, nan_policy)
+    family, generator = as_model(model), read_rng(rng)
+    table = (read_observations if rounding else read_data)(data, nan_policy)
     kernels = read_kernels(kernel)
     check_estimator(estimator)
-    _check_suits(table, family, needs_gram=minimises_distance(estimator))
-    x = (
-        table.values
-        if family.discrete or not offers_score(family)
-        else family._support.clip(table.values)
-    )
+    reading, x = _check_suits(table, family, rounding, needs_gram=minimises_distance(estimator))
+    x = family._support.clip(x) if offers_score(family) else x
 
     only_formulas = not (
         has_user_functions(family) or callable(estimator) or any(map(has_function, kernels))
@@ -119,11 +123,11 @@ def pose(
         kernel_like = kernel_type(kernels, x, table.like)
         ready, coordinates, start, working = prepare(
             family,
-            x,
+            guide_for(family, reading, x),
             one_axis=table.one_axis,
             data_like=table.like,
             kernel_like=kernel_like,
-            simulates=discrepancy == "mmd" or not offers_score(family),
+            simulates=discrepancy == "mmd" or not (offers_score(family) or reading),
         )
         check_shape(
             table,
@@ -150,24 +154,45 @@ def pose(
             estimator=estimator,
             kernel_like=_kernel_like(table.like, working) if kernel_like is None else kernel_like,
             only_formulas=only_formulas,
+            reading=reading,
         )
 
 
-def _check_suits(table: Data, model: Model, *, needs_gram: bool) -> None:
+def guide_for(model: Model, reading: Reading | None, x: HostArray) -> HostArray:
+    """Return the `(rows, d)` values from which the model's own rules find a start."""
+    if reading is None or model._by_row or (reading.is_exact and not model.discrete):
+        return x
+    guide = reading.guide(model._moving_ends)[:, None]
+    return guide if model.discrete or model._atoms else np.asarray(model._support.clip(guide))
+
+
+def _check_suits(
+    table: Data, model: Model, rounding: Rounding | None, *, needs_gram: bool
+) -> tuple[Reading | None, HostArray]:
     needs, name = model._requirements(table.values.shape[1]), model.name
     check_shape(table, model_name=name, dimension=needs.dimension, min_rows=max(2, needs.min_rows))
     if needs_gram or not model.normalized:
         check_gram_memory(needs.size)
     if table.has_missing:
         raise MissingValues(table, model)
+    reading = None
+    if rounding and table.values.shape[1] == 1 and offers_cdf(model):
+        reading = read_column(table, Line.of(model), rounding)
+    elif table.ends is not None:
+        raise ValueError(
+            f"Intervals need the model's CDF, and {name} has neither that nor a density from "
+            "which to derive it. Give the Model a log_cdf or a log_density."
+        )
+    points = table if reading is None else replace(table, values=reading.points(table, name))
     if needs.support is not None or needs.integers:
         support = needs.support or (-np.inf, np.inf)
         check_support(
-            table, model_name=name, support=support, closed=needs.closed, integers=needs.integers
+            points, model_name=name, support=support, closed=needs.closed, integers=needs.integers
         )
     if needs.spread:
         check_spread(table, model_name=name, full_rank=needs.full_rank)
     check_magnitude(table.values, epsilon(table.like))
+    return reading, points.values
 
 
 def _kernel_like(data_like: Array, working: Array) -> Array:

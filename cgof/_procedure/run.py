@@ -1,5 +1,6 @@
 """The course that every bootstrap test takes: fit, resample, count."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -43,7 +44,27 @@ def run(problem: Problem, plan: Plan, resampling: Resampling) -> Result:
             null = parametric_null(*given)
         else:
             null = multiplier_null(*given, corrected=plan.bootstrap == "corrected")
-        return _count(problem, plan, resampling, samples, found, null)
+
+    result = conclude(
+        problem,
+        resampling,
+        null,
+        found,
+        plan.views,
+        aggregated=plan.aggregated,
+        bootstrap=plan.bootstrap,
+        precision=plan.distance.precision,
+        fitted=lambda kernel: Fitted.of(problem, found, samples, kernel),
+    )
+    warnings = [*plan.warnings, *problem.ties(), *result.warnings]
+    warnings += [text for view in plan.views if view.estimate for text in view.estimate.warnings]
+    warnings += checks.bootstrap_warnings(problem, plan, found)
+    if not result.n_failed:
+        table = pvalues.settle(null.statistics, plan.distance.precision)[0]
+        warnings += checks.replicate_warnings(problem, plan, table)
+    if result.reject:
+        warnings += checks.rejection_warnings(problem, found, samples)
+    return replace(result, warnings=tuple(dict.fromkeys(warnings)))
 
 
 def fit_data(problem: Problem, distance: Distance, estimator: Any) -> tuple[Samples, Estimate]:
@@ -65,42 +86,41 @@ def distance_of(problem: Problem, found: Estimate, samples: Samples) -> float:
     return value
 
 
-def _count(
+def conclude(
     problem: Problem,
-    plan: Plan,
     resampling: Resampling,
-    samples: Samples,
-    found: Estimate,
     null: NullTable,
+    found: Estimate,
+    views: tuple[View, ...],
+    *,
+    aggregated: bool,
+    bootstrap: str,
+    precision: float,
+    fitted: Callable[[Any], Fitted],
 ) -> Result:
-    """Turn the table of statistics into a p-value, and gather the result."""
+    """Turn the table of statistics into a result. `fitted` takes the kernel of the witness."""
     if not np.isfinite(to_host(like(null.statistics[0], problem.data.like))).all():
         raise _not_finite(problem, found)
-    table, failed = pvalues.settle(null.statistics, plan.distance.precision)
-    warnings = [*plan.warnings, *problem.ties(), *too_few_resamples(resampling), *found.warnings]
-    warnings += [text for view in plan.views if view.estimate for text in view.estimate.warnings]
-    warnings += checks.bootstrap_warnings(problem, plan, found)
+    table, failed = pvalues.settle(null.statistics, precision)
+    warnings = [*too_few_resamples(resampling), *found.warnings]
     warnings += checks.failure_warnings(problem, failed, null.first_error, resampling.alpha)
-    warnings += [] if failed.any() else checks.replicate_warnings(problem, plan, table)
 
-    weights = np.array([view.weight for view in plan.views])
+    weights = np.array([view.weight for view in views])
     components = tuple(
         Component(view.name, view.kernel, share, float(column[0]), pvalues.pvalue(column))
         for view, share, column in zip(
-            plan.views, (weights / weights.sum()).tolist(), table.T, strict=True
+            views, (weights / weights.sum()).tolist(), table.T, strict=True
         )
     )
-    statistics = pvalues.combine(table, weights) if plan.aggregated else table[:, 0]
+    statistics = pvalues.combine(table, weights) if aggregated else table[:, 0]
     # Count in the float type of the answer, so that the result agrees with itself.
     answer = like(statistics, problem.data.like)
     statistics = to_host(answer).astype(float)
     pvalue = pvalues.pvalue(statistics)
-    if pvalue <= resampling.alpha:
-        warnings += checks.rejection_warnings(problem, found, samples)
 
-    kernels = tuple(view.kernel for view in plan.views if view.kernel is not None)
-    with_kernel = np.array([view.kernel is not None for view in plan.views])
-    fitted = Fitted.of(problem, found, samples, kernels[pvalues.clearest(table[:, with_kernel])])
+    kernels = tuple(view.kernel for view in views if view.kernel is not None)
+    with_kernel = np.array([view.kernel is not None for view in views])
+    clearest = kernels[pvalues.clearest(table[:, with_kernel])]
     return Result(
         statistic=float(statistics[0]),
         pvalue=pvalue,
@@ -108,13 +128,13 @@ def _count(
         alpha=resampling.alpha,
         reject=pvalue <= resampling.alpha,
         null_distribution=answer[1:],
-        kernel=kernels if plan.aggregated else kernels[0],
-        bootstrap=plan.bootstrap,
+        kernel=kernels if aggregated else kernels[0],
+        bootstrap=bootstrap,
         n_resamples=resampling.n_resamples,
         n_failed=int(failed.sum()),
-        components=components if plan.aggregated else (),
-        warnings=tuple(dict.fromkeys(warnings)),
-        **fitted.fields(),
+        components=components if aggregated else (),
+        warnings=tuple(warnings),
+        **fitted(clearest).fields(),
     )
 
 

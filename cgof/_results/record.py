@@ -90,6 +90,21 @@ class Result:
         its own `pvalue`. Empty for a single kernel.
     columns : tuple of str, or None
         The names of the data's columns, if it had any.
+    resolution : float, tuple of floats, or None
+        The step to which `composite_test` took the values to be rounded, or one for each column.
+        It is 0 for exact values, counts and intervals, and None in the other tests.
+    rounding : {"nearest", "down", "up"} or None
+        The direction of that rounding.
+    n_censored : int
+        The number of rows that are known only to lie above or below a limit.
+    normal_scores : bool
+        Whether the views were of the normal scores, and not of the values themselves.
+    log_likelihood, aic : float or None
+        The log likelihood at `params`, and twice the number of free parameters less twice that.
+        An exact row counts by its density, and any other by its probability, so compare them only
+        between results with the same `resolution`. None if the model has no likelihood.
+    departure : str or None
+        After a rejection on normal scores, which way the data departs from the fit, in words.
     warnings : tuple of str
         The warnings that the test issued.
     """
@@ -116,8 +131,43 @@ class Result:
     converged: bool = True
     components: tuple[Component, ...] = ()
     columns: tuple[str, ...] | None = None
+    resolution: Any = None
+    rounding: str | None = None
+    n_censored: int = 0
+    normal_scores: bool = False
+    log_likelihood: float | None = None
+    aic: float | None = None
+    departure: str | None = None
     warnings: tuple[str, ...] = ()
     _fitted: Any = field(default=None, repr=False)
+
+    @property
+    def family(self) -> Any:
+        """The model that was tested, so that ``result.family.sample(result.params, rng, n)`` works.
+
+        It is None if nothing was fitted, or if the model was lost in pickling.
+        """
+        return None if self._fitted is None else self._fitted.problem.family
+
+    def residuals(self) -> Array:
+        """Return each row's normal score, Φ⁻¹(F(x)), which is standard normal under the model.
+
+        A row that is a count, or is rounded, binned or censored, has an interval of scores, and
+        gets a draw from inside it. The draws are the same on every call. It needs one column of
+        data, and a model with a CDF.
+
+        Returns
+        -------
+        array of shape (n_observations,)
+            In the data's array library and order. Rows that were omitted have none.
+
+        Examples
+        --------
+        >>> import cgof
+        >>> cgof.composite_test([-1.5, 0.25, 2.0], cgof.models.Normal(0, 1), rng=0).residuals()
+        array([-1.5 ,  0.25,  2.  ])
+        """
+        return self._fit("residuals").residuals()
 
     def witness(self, x: Any) -> Array:
         """Show where the fitted model and the data differ.

@@ -63,7 +63,14 @@ def meaning(result: Any) -> str:
         return "The test found no clear misfit. That does not prove the model right."
     if not result.converged:
         return "The fit did not converge, so the fault may lie with the fit and not the model."
-    return "The data is further from the fitted model than chance readily explains."
+    general = "The data is further from the fitted model than chance readily explains."
+    return f"{general} {result.departure}" if result.departure else general
+
+
+def rounded(result: "Result") -> str:
+    """Say how the values were taken to be rounded."""
+    steps = ", ".join(f"{step:.6g}" for step in np.atleast_1d(result.resolution))
+    return f"rounded {'' if result.rounding == 'nearest' else f'{result.rounding} '}to {steps}"
 
 
 def facts(result: Any) -> list[Row]:
@@ -71,6 +78,10 @@ def facts(result: Any) -> list[Row]:
     size = f"{result.n_observations:,}"
     if result.n_omitted:
         size += f", after omitting {count(result.n_omitted, 'row')} with missing values"
+    if result.n_censored:
+        size += f", of which {result.n_censored:,} censored"
+    if result.rounding:
+        size += f", read as {rounded(result)}"
     rows: list[Row] = [("observations", size)]
     if result.columns:
         rows.append(("columns", ", ".join(_abbreviate(list(result.columns)))))
@@ -81,6 +92,8 @@ def facts(result: Any) -> list[Row]:
     rows.append(("estimator", f"{result.estimator}{', not converged' * (not result.converged)}"))
     if result.ridge:
         rows.append(("ridge", f"{result.ridge:.3g}"))
+    if result.log_likelihood is not None:
+        rows.append(("likelihood", f"log {result.log_likelihood:.2f}, AIC {result.aic:.2f}"))
     rows.append(("discrepancy", _discrepancy(result)))
     if not result.components:
         rows.append(("kernel", repr(result.kernel)))
@@ -104,12 +117,12 @@ def count(number: int, noun: str) -> str:
 
 
 def _discrepancy(result: Any) -> str:
-    parts = [str(result.discrepancy).upper()]
+    parts = [str(result.discrepancy).upper() + " of normal scores" * result.normal_scores]
     if result.components:
         parts.append(f"{count(len(result.components), 'view')} combined")
     if result.n_simulations:
         parts.append(count(result.n_simulations, "simulation"))
-    elif result.discrepancy == "mmd":
+    elif result.discrepancy == "mmd" and not result.normal_scores:
         parts.append("exact kernel mean")
     if result.rank:
         parts.append(f"approximated at rank {result.rank}")

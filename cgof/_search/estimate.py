@@ -10,7 +10,6 @@ from cgof._search.optimizers import find_minimiser
 from cgof._search.score_matching import score_matched
 from cgof._search.settings import MinimumDistance
 from cgof._search.task import Estimate, Task
-from cgof.estimators._distance import Distance
 from cgof.estimators._likelihood import Likelihood
 from cgof.estimators._objective import Fits, Samples
 
@@ -37,7 +36,7 @@ def minimises_distance(estimator: Any) -> bool:
     return estimator is None or isinstance(estimator, MinimumDistance)
 
 
-def estimate(task: Task, distance: Distance, samples: Samples, estimator: Any) -> Estimate:
+def estimate(task: Task, distance: Any, samples: Any, estimator: Any) -> Estimate:
     """Fit the data, or raise an error if that fails outright."""
     found = _estimate(task, distance, samples, estimator)
     if not np.isfinite(found.theta).all():
@@ -50,7 +49,7 @@ def estimate(task: Task, distance: Distance, samples: Samples, estimator: Any) -
     return found
 
 
-def _estimate(task: Task, distance: Distance, samples: Samples, estimator: Any) -> Estimate:
+def _estimate(task: Task, distance: Any, samples: Any, estimator: Any) -> Estimate:
     model, method = task.model, "mle"
     refit: Refit
     if task.p == 0:
@@ -59,6 +58,8 @@ def _estimate(task: Task, distance: Distance, samples: Samples, estimator: Any) 
         return minimum_distance(task, distance, samples, estimator or MinimumDistance())
     elif estimator == SCORE_MATCHING:
         return score_matched(task, estimate(task, distance, samples, None), samples)
+    elif isinstance(estimator, Likelihood):
+        fits, refit = by_likelihood(task, estimator, samples)
     elif callable(estimator):
         method = getattr(estimator.function, "__name__", type(estimator.function).__name__)
         fits, refit = by_function(task, estimator)
@@ -87,7 +88,7 @@ def _estimate(task: Task, distance: Distance, samples: Samples, estimator: Any) 
 
 
 def _no_parameters(samples: Samples) -> Fits:
-    return Fits(np.empty((samples.x.shape[0], 0)))
+    return Fits(np.empty((samples[0].shape[0], 0)))
 
 
 def _no_maximum(name: str) -> str:

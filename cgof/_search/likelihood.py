@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import HostArray
+from cgof._arrays import HostArray, tree_map
 from cgof._execution.device import Device, on_host
 from cgof._search.guesses import ranked_guesses
 from cgof._search.minimum_distance import other_starts
@@ -56,9 +56,9 @@ def _climb(device: Device, likelihood: Likelihood, options: tuple, samples: Any)
 
 def _best_climb(task: Task, search: Search, samples: Samples) -> HostArray:
     rng, x = np.random.default_rng(0), task.x  # The estimate depends on the data alone.
-    if task.n > _ROWS and samples.x.shape[1:] == x.shape:
-        x = x[rng.choice(task.n, _ROWS, replace=False)]
-        samples = Samples(task.device.put(x[None]))
+    if task.n > _ROWS and samples.x.shape[1:] == x.shape and not task.model._by_row:
+        rows = rng.choice(task.n, _ROWS, replace=False)
+        x, samples = x[rows], task.device.put(tree_map(lambda a: a[:, rows], on_host(samples)))
 
     def losses(theta: HostArray) -> HostArray:
         return np.asarray(search.values(samples, theta[None])[0])

@@ -13,14 +13,21 @@ from cgof.models._parameters import coordinates_for
 _STEPS = 200
 
 
-def likelihood_geometry(terms: Array, slopes: Array) -> Geometry:
+def likelihood_geometry(terms: Array, slopes: Array, counts: Array | None = None) -> Geometry:
     """Return the geometry of −2·mean(terms), given `(batch, n)` terms and `(batch, p, n)` slopes.
 
-    The curvature is Fisher's information, estimated by the covariance of the slopes.
+    The curvature is Fisher's information, estimated by the covariance of the slopes. A row with
+    a count stands for that many.
     """
     xp = namespace(terms)
-    gradient = xp.mean(slopes, axis=-1, keepdims=True)
-    centred = slopes - gradient
+    if counts is None:
+        gradient = xp.mean(slopes, axis=-1, keepdims=True)
+        centred = slopes - gradient
+    else:
+        weights = counts / xp.mean(counts, axis=-1, keepdims=True)
+        terms, weights = terms * weights, weights[..., None, :]
+        gradient = xp.mean(slopes * weights, axis=-1, keepdims=True)
+        centred = (slopes - gradient) * xp.sqrt(weights)
     # The second term serves where all rows have the same slope, as under a uniform density.
     information = centred @ centred.mT / terms.shape[-1] + 1e-4 * gradient * gradient.mT
     return Geometry(-2 * xp.mean(terms, axis=-1), -gradient[..., 0], information)

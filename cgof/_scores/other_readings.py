@@ -1,0 +1,48 @@
+"""Whether a rejection rests on the direction in which the data was taken to be rounded."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from dataclasses import replace
+
+from cgof._data.lattice import ROUNDINGS
+from cgof._procedure.options import Resampling
+from cgof._procedure.problem import Problem
+from cgof._results.record import Result
+from cgof._results.text import rounded
+from cgof._scores.fitted import log_likelihood
+from cgof._scores.observe import observed_data
+from cgof._scores.test import ScoreTest
+
+_CLEAR_GAIN = 0.1
+
+
+def with_other_readings(
+    result: Result, posed: Callable[[str], AbstractContextManager[Problem]], resampling: Resampling
+) -> Result:
+    """Warn if a rejected model passes once the data is read as rounded in another direction."""
+    warnings = list(result.warnings)
+    for direction in [each for each in ROUNDINGS if each != result.rounding]:
+        try:
+            with posed(direction) as problem:
+                other = _test_if_likelier(ScoreTest(problem), result, resampling)
+        except ValueError:  # Under this reading the model cannot have produced the data.
+            continue
+        if other is not None and not other.reject:
+            warnings.append(
+                f"The rejection may come from reading the data as {rounded(result)}. Read as "
+                f"{rounded(other)}, it does not reject {result.model} (p = {other.pvalue:.3g}). "
+                f'If that is how it was recorded, pass rounding="{direction}".'
+            )
+    return replace(result, warnings=tuple(warnings))
+
+
+def _test_if_likelier(test: ScoreTest, result: Result, resampling: Resampling) -> Result | None:
+    """A reading under which the data is no likelier, as for a location family, cannot help."""
+    problem = test.problem
+    found = test.fit(problem.device.put(observed_data(problem)))
+    likelihood = log_likelihood(problem, found.theta)
+    if None not in (likelihood, result.log_likelihood) and (
+        likelihood < result.log_likelihood + _CLEAR_GAIN  # type: ignore[operator]
+    ):
+        return None
+    return test.run(replace(resampling, progress=False))

@@ -1,0 +1,172 @@
+"""Batches of one-dimensional data sets, in the three forms in which they are observed.
+
+Each form gives the log likelihoods and the normal scores of its rows, `(batch, n)`, under a model
+with `log_cdf` and `log_sf`. A row with a count stands for that many equal rows.
+"""
+
+from typing import Any, NamedTuple
+
+from cgof._arrays import Array, Params, clip, epsilon, join, namespace, or_else
+from cgof._backend import special
+from cgof._discrepancies.normal_scores import Scores, log_probability, normal_score
+
+Tails = tuple[Array, Array]
+"""log F and log(1 − F) at some points."""
+
+
+class Values(NamedTuple):
+    """Values `x`, `(batch, n, 1)`, which are exact unless they are flagged as censored."""
+
+    x: Array
+    counts: Array | None = None
+    left: Array | None = None
+    """Flags the rows that are known only to be `x` or less."""
+    right: Array | None = None
+    """Flags the rows that are known only to exceed `x`."""
+
+    def ends(self) -> tuple[Array, Array]:
+        return self._censored(self.x[..., 0], self.x[..., 0])
+
+    def log_likelihoods(self, model: Any, params: Params) -> Array:
+        xp, terms = namespace(self.x), model.log_density(params, self.x)
+        for censored, log_tail in (self.left, model.log_cdf), (self.right, model.log_sf):
+            if censored is not None:
+                terms = xp.where(censored, log_tail(params, self.x), terms)
+        return terms
+
+    def scores(self, model: Any, params: Params) -> Scores:
+        z = score_at(model, params, self.x)
+        if any(model._moving_ends) and not model.discrete:
+            z = _off_the_ends(model, params, self.x, z)
+        if not (model.discrete or model._atoms) and self.left is None and self.right is None:
+            return Scores(z)
+        return Scores(*self._censored(_score_below(model, params, self.x, z), z))
+
+    def _censored(self, below: Array, at: Array) -> tuple[Array, Array]:
+        xp, low, high = namespace(at), below, at
+        if self.left is not None:
+            low = or_else(~self.left, low, -xp.inf)
+        if self.right is not None:
+            low, high = xp.where(self.right, at, low), or_else(~self.right, at, xp.inf)
+        return low, high
+
+
+class Ranges(NamedTuple):
+    """Intervals `(low, high]`, `(batch, n)`, with a point `x` in each. Equal ends are exact."""
+
+    x: Array
+    counts: Array | None
+    low: Array
+    high: Array
+
+    def ends(self) -> tuple[Array, Array]:
+        return self.low, self.high
+
+    def log_likelihoods(self, model: Any, params: Params) -> Array:
+        xp, (low, high) = namespace(self.x), self._tails(model, params)
+        terms = log_probability(low, high)
+        if model.log_density is None:
+            return terms
+        # A difference of two close probabilities has few digits, where the midpoint rule has many.
+        narrow = terms < xp.minimum(high[0], low[1]) + xp.log(xp.full_like(terms, _narrow(terms)))
+        exact, widths = self.low == self.high, self.high - self.low
+        narrow = (narrow | xp.isnan(terms)) & xp.isfinite(widths) & ~exact
+        midpoint = model.log_density(params, self.x) + xp.log(or_else(narrow, widths, 1.0))
+        return xp.where(exact | narrow, midpoint, terms)
+
+    def scores(self, model: Any, params: Params) -> Scores:
+        xp, (low, high) = namespace(self.x), self._tails(model, params)
+        low, high = normal_score(*low), normal_score(*high)
+        below = _score_below(model, params, self.x, high)
+        return Scores(xp.where(self.low == self.high, below, low), high)
+
+    def _tails(self, model: Any, params: Params) -> tuple[Tails, Tails]:
+        xp, tails = namespace(self.x), []
+        for end, limits in (self.low, (-xp.inf, 0.0)), (self.high, (0.0, -xp.inf)):
+            # A model need not take infinite points, nor have derivatives there.
+            finite = xp.isfinite(end)
+            points = xp.where(finite[..., None], end[..., None], self.x)
+            log_cdf, log_sf = model.log_cdf(params, points), model.log_sf(params, points)
+            tails.append((or_else(finite, log_cdf, limits[0]), or_else(finite, log_sf, limits[1])))
+        return tails[0], tails[1]
+
+
+class Cells(NamedTuple):
+    """The `(batch, k + 1)` counts between `k` edges, `(1, k, 1)`, that all data sets share.
+
+    It is for members close to one whose median parts the edges into `lower` and `upper`, so that
+    each edge needs only its smaller tail.
+    """
+
+    counts: Array
+    lower: Array
+    upper: Array
+
+    def ends(self) -> tuple[Array, Array]:
+        xp, edges = namespace(self.counts), join([self.lower[..., 0], self.upper[..., 0]], -1)
+        infinity = xp.full_like(edges[..., :1], xp.inf)
+        return join([-infinity, edges], -1), join([edges, infinity], -1)
+
+    def log_likelihoods(self, model: Any, params: Params) -> Array:
+        xp, (log_cdf, log_sf) = namespace(self.counts), self._tails(model, params)
+        zero = xp.zeros_like(log_cdf[..., :1])
+        low = join([zero - xp.inf, log_cdf], -1), join([zero, log_sf], -1)
+        return log_probability(low, (join([log_cdf, zero], -1), join([log_sf, zero - xp.inf], -1)))
+
+    def scores(self, model: Any, params: Params) -> Scores:
+        xp, z = namespace(self.counts), normal_score(*self._tails(model, params))
+        infinity = xp.full_like(z[..., :1], xp.inf)
+        return Scores(join([-infinity, z], -1), join([z, infinity], -1))
+
+    def _tails(self, model: Any, params: Params) -> Tails:
+        xp, tails = namespace(self.counts), []
+        if self.lower.shape[1]:
+            log_cdf = model.log_cdf(params, self.lower)
+            tails.append((log_cdf, xp.log1p(-xp.exp(log_cdf))))
+        if self.upper.shape[1]:
+            log_sf = model.log_sf(params, self.upper)
+            tails.append((xp.log1p(-xp.exp(log_sf)), log_sf))
+        return join([each[0] for each in tails], -1), join([each[1] for each in tails], -1)
+
+
+Observed = Values | Ranges | Cells
+
+
+def score_at(model: Any, params: Params, x: Array) -> Array:
+    """Return Φ⁻¹(F(x)) at `(..., n, 1)` points."""
+    if model._normal_score is not None:
+        return model._normal_score(params, x)
+    return normal_score(model.log_cdf(params, x), model.log_sf(params, x))
+
+
+def _narrow(example: Array) -> float:
+    return float(epsilon(example) ** 0.25)
+
+
+def _score_below(model: Any, params: Params, x: Array, z: Array) -> Array:
+    """Return the score just below each value, which differs from `z` where the value has a mass."""
+    xp = namespace(x)
+    if model.discrete:
+        return score_at(model, params, x - 1)
+    for atom in model._atoms:
+        below = xp.full_like(x if model._by_row else x[:, :1, :], atom)
+        below = below - clip(4 * epsilon(x) * xp.abs(below), xp.finfo(x.dtype).smallest_normal)
+        z = xp.where(x[..., 0] == atom, score_at(model, params, below), z)
+    return z
+
+
+def _off_the_ends(model: Any, params: Params, x: Array, z: Array) -> Array:
+    """Where a fit has put an end of the support on a row, its score is infinite.
+
+    Such a row counts as censored at its neighbour, and takes the median score beyond that.
+    """
+    xp = namespace(x)
+    extremes = xp.min(x, axis=-2, keepdims=True), xp.max(x, axis=-2, keepdims=True)
+    trace = 1e3 * epsilon(x) * (xp.abs(extremes[0]) + xp.abs(extremes[1]))
+    sides = zip((1, -1), extremes, (model.log_cdf, model.log_sf), model._moving_ends, strict=True)
+    for sign, extreme, log_tail, moves in sides:
+        if moves:
+            on_end = xp.isinf(log_tail(params, extreme - sign * trace)) & (x == extreme)[..., 0]
+            neighbour = xp.min(or_else(~on_end, sign * z, xp.inf), axis=-1, keepdims=True)
+            z = xp.where(on_end, sign * special("ndtri", special("ndtr", neighbour) / 2), z)
+    return z
