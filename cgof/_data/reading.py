@@ -87,12 +87,12 @@ class Reading:
     def guide(self, moving_ends: tuple[bool, bool]) -> HostArray:
         """Return a few exact values like the rows, from which to start a fit."""
         if len(self.low) <= _GUIDE_ROWS:
-            points = self.line.point_in(self.low, self.high)
+            points = self._points_in(self.low, self.high)
         else:
             low, high, counts = self.distinct_rows
             ranks = np.linspace(0, len(self.low) - 1, _GUIDE_ROWS)
             rows = np.searchsorted(np.cumsum(counts), ranks, side="right")
-            points = self.line.point_in(low[rows], high[rows])
+            points = self._points_in(low[rows], high[rows])
         if not self.line.discrete:
             # An end that a fit puts on the extreme value would leave that row no probability.
             gap = np.ptp(points) / len(points)
@@ -115,7 +115,16 @@ class Reading:
                 f"to {line.high:g}{' in whole numbers' * line.discrete}. The model cannot have "
                 "produced this data: correct the row, or choose a model that allows it."
             )
-        return np.where(empty | (low == high), data.values[:, 0], line.point_in(low, high))[:, None]
+        return np.where(empty | (low == high), data.values[:, 0], self._points_in(low, high))[
+            :, None
+        ]
+
+    def _points_in(self, low: HostArray, high: HostArray) -> HostArray:
+        points = self.line.point_in(low, high)
+        if self.coarsening.censors:  # A row censored at an end of the support may be any value.
+            anywhere = self.line.starts_above(low) & (high >= self.line.high) & (low < high)
+            points[anywhere] = np.median(points[~anywhere])
+        return points
 
 
 def read_column(data: Data, line: Line, rounding: Rounding) -> Reading:

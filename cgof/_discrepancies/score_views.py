@@ -22,7 +22,7 @@ class ScoreView(NamedTuple):
     """Whether only a positive moment is a misfit. Otherwise the statistic is its square."""
 
 
-def skew(z: HostArray) -> HostArray:
+def _skew(z: HostArray) -> HostArray:
     """Return the f whose Stein term is −z³/√(1 + z²), which one far row sways less than −z³."""
     return np.asarray(np.sqrt(1 + z * z))
 
@@ -35,7 +35,7 @@ VIEWS = (
     ScoreView("wide", 0.27, lengthscale=2.5),
     ScoreView("light tails", 0.2, f=lambda z: z**3 + 2 * z, signed=True),
     ScoreView("heavy tails", 0.08, f=lambda z: -(z**3) - 20 * z, signed=True),
-    ScoreView("skew", 0.14, f=skew),
+    ScoreView("skew", 0.14, f=_skew),
 )
 
 LEVELS = nodes()[np.abs(nodes()) < 3.6][::2]

@@ -17,6 +17,7 @@ from cgof.estimators._distance import Distance
 from cgof.estimators._ksd import scores_on_line
 from cgof.estimators._objective import Samples
 from cgof.estimators._observed import Values
+from cgof.models._derived import offers_cdf
 from cgof.models._parts import visible
 from cgof.models._sampling import Sampler
 
@@ -84,7 +85,7 @@ class Fitted:
     def row_scores(self) -> tuple[HostArray, HostArray]:
         """Return the ends of each row's interval of normal scores: one array twice, if exact."""
         problem = self.problem
-        if problem.d > 1 or problem.model.log_cdf is None:
+        if problem.d > 1 or not offers_cdf(problem.model):
             lack = f"the data has {problem.d} columns" if problem.d > 1 else "the model has none"
             raise ValueError(
                 f"Residuals are normal scores, which need the CDF of one variable, but {lack}. "

@@ -152,7 +152,7 @@ def parametric_replicates(
     elements: int,
     pairs: int,
 ) -> NullTable:
-    """Return the replicates alone. Each holds `elements` numbers, and costs `pairs` kernel values."""
+    """Return the replicates alone. Each holds `elements` numbers, and costs as `pairs` do."""
     device = problem.device
     # A user's functions may be slow, so their replicates are shared out in small blocks.
     most = 5 if has_user_functions(problem.family) else 25

@@ -67,7 +67,7 @@ def meaning(result: Any) -> str:
     return f"{general} {result.departure}" if result.departure else general
 
 
-def rounded(result: "Result") -> str:
+def rounded(result: Any) -> str:
     """Say how the values were taken to be rounded."""
     steps = ", ".join(f"{step:.6g}" for step in np.atleast_1d(result.resolution))
     return f"rounded {'' if result.rounding == 'nearest' else f'{result.rounding} '}to {steps}"

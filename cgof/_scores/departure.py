@@ -1,11 +1,11 @@
 """Say in words, and in the data's units, which way the data departs from the fit."""
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import kl_div, ndtr
 
 from cgof._arrays import HostArray
 from cgof._discrepancies.normal_scores import Scores, nodes, row_moments
-from cgof._discrepancies.score_views import LEVELS, skew
+from cgof._discrepancies.score_views import LEVELS
 from cgof._results.record import Component
 from cgof._scores.fitted import ScoreFitted
 from cgof._scores.observe import reading_of
@@ -22,25 +22,31 @@ def describe_departure(fitted: ScoreFitted, components: tuple[Component, ...]) -
 
 
 def describe_shape(fitted: ScoreFitted, components: tuple[Component, ...]) -> str | None:
-    """Name the moments that are clearly wrong."""
+    """Name the lowest moments of the scores that are clearly wrong, since they sway the rest."""
+    mean, second, third = -fitted.stein_residual() @ np.vander(nodes(), 3, increasing=True)
+    spread, skewness = second - mean**2, third - mean - 3 * mean * second + 2 * mean**3
+    error = 1 / np.sqrt(fitted.problem.n)
     clear = {view.name for view in components if view.pvalue <= _CLEAR}
-    side = "right" if fitted.stein_residual() @ skew(nodes()) < 0 else "left"
-    faults = {
-        "skew": f"leans further to the {side}",
-        "heavy tails": "has heavier tails",
-        "light tails": "has lighter tails",
-    }
-    found = [words for name, words in faults.items() if name in clear]
-    return f"The data {' and '.join(found)} than the fit." if found else None
+    faults = []
+    if abs(mean) > max(0.2, 2 * error):
+        faults.append(f"lies {'higher' if mean > 0 else 'lower'}")
+    if abs(spread) > max(0.15, 2.5 * error):
+        faults.append(f"is {'more' if spread > 0 else 'less'} spread out")
+    if not faults:
+        if "skew" in clear and abs(skewness) > 2.5 * error:
+            faults.append(f"is more skewed to the {'right' if skewness > 0 else 'left'}")
+        if ("heavy tails" in clear) != ("light tails" in clear):
+            faults.append(f"has {'heavier' if 'heavy tails' in clear else 'lighter'} tails")
+    return f"The data {' and '.join(faults)} than the fit." if faults else None
 
 
 def _describe_range(fitted: ScoreFitted) -> str | None:
     """Give the worst range of scores by the rows at its ends, with the counts seen and expected."""
     problem, reading = fitted.problem, reading_of(fitted.problem)
-    start, stop, too_many = _worst_range(fitted.excess, problem.n)
     low, high = fitted.row_scores()
     middle = row_moments(Scores(low, None if high is low else high))[0]
-    least, most = problem.data.ends or (problem.data.values[:, 0],) * 2
+    least, most = problem.data.ends or (problem.data.values[:, 0] + 0.0,) * 2
+    start, stop, too_many = _worst_range(fitted.excess[0], middle)
     known = ~reading.censored
 
     if too_many:
@@ -84,17 +90,24 @@ def _describe_range(fitted: ScoreFitted) -> str | None:
     )
 
 
-def _worst_range(excess: HostArray, n: int) -> tuple[float, float, bool]:
-    """Return the scores between which the data's share is furthest out among the replicates'."""
-    levels = np.concatenate([[-np.inf], LEVELS, [np.inf]])
-    table = np.pad(excess[np.isfinite(excess).all(axis=1)], ((0, 0), (1, 1)))
-    products = table[1:].T @ table[1:] / max(1, len(table) - 1)
-    variance = np.diag(products) + np.diag(products)[:, None] - 2 * products
-    between = table[0] - table[0][:, None]
-    # One row more or less is no news, however rare it is in that range.
-    surprise = np.triu(np.abs(between) / np.sqrt(np.abs(variance) + 1 / n**2), 1)
-    first, last = np.unravel_index(surprise.argmax(), surprise.shape)
-    return levels[first], levels[last], bool(between[first, last] > 0)
+def _worst_range(excess: HostArray, scores: HostArray) -> tuple[float, float, bool]:
+    """Return the scores between which the count is least likely, and whether it is too high."""
+    levels, below = LEVELS, ndtr(LEVELS) + excess
+    # A row beyond the levels has a range to itself.
+    for extreme, inwards in (scores.min(), 1e-9), (scores.max(), -1e-9):
+        if abs(extreme) > LEVELS[-1] + 0.1:
+            place = np.searchsorted(levels, extreme)
+            share = np.mean(scores <= extreme + inwards)
+            levels, below = (
+                np.insert(levels, place, extreme + inwards),
+                np.insert(below, place, share),
+            )
+    levels, below = np.r_[-np.inf, levels, np.inf], np.r_[0, below, 1]
+    seen = np.maximum(below - below[:, None], 0)
+    expected = _mass(*np.broadcast_arrays(levels[:, None], levels))
+    deviance = np.where(expected > 0, kl_div(seen, np.maximum(expected, 1e-300)), 0)
+    first, last = np.unravel_index(deviance.argmax(), deviance.shape)
+    return levels[first], levels[last], bool(seen[first, last] > expected[first, last])
 
 
 def _mass(low: HostArray, high: HostArray) -> HostArray:

@@ -17,7 +17,7 @@ def has_few_cells(problem: Problem, draws: Any) -> bool:
     if problem.model.discrete or not problem.p:
         # Empty cells tell against such a model, since it cannot shrink away from them.
         cells = max(cells, np.count_nonzero(problem.n * draws.cells.counts > 0.01))
-    return cells <= problem.p + 1
+    return bool(cells <= problem.p + 1)
 
 
 def few_cells_warning(problem: Problem) -> str:

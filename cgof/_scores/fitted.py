@@ -18,9 +18,9 @@ from cgof.estimators._observed import Observed
 @dataclass(frozen=True)
 class ScoreFitted(Fitted):
     excess: HostArray
-    """The share of the scores below each of `LEVELS`, less the model's: `(1 + n_resamples, levels)`.
+    """The share of the scores below each of `LEVELS`, less the model's share.
 
-    The first row is the data. A replicate that failed is NaN.
+    It is `(1 + n_resamples, levels)`, the data first. A replicate that failed is NaN.
     """
 
     @property

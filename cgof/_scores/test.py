@@ -113,18 +113,17 @@ class ScoreTest:
             found = self.fit(observed)
             draws = self.draws(found)
             steps = ScoreSteps(device, draws, found.refit, self.statistics(found))
-            data = steps.discrepancy(
-                Draws(observed, np.ones(1), problem.n), Fits(found.theta[None])
-            )
-            few_cells = has_few_cells(problem, draws)
-            if few_cells and np.abs(data[0, len(views) :]).max() < 0.01 / np.sqrt(problem.n):
-                data[:] = 0  # The fit matches every count, and its last digits must not decide.
+            as_drawn = Draws(observed, np.ones(1), problem.n)
+            data = steps.discrepancy(as_drawn, Fits(found.theta[None]))
             elements = max(N_NODES, 4 * draws.size)
             null = parametric_replicates(
                 problem, steps, found, replace(resampling, advance=advance), elements, 20 * elements
             )
 
         table = np.concatenate([problem.n * data, null.statistics])
+        if few_cells := has_few_cells(problem, draws):
+            # Where a fit matches every count, its last digits must not decide the test.
+            table[np.abs(table[:, len(views) :]).max(axis=1) < 0.01 * np.sqrt(problem.n)] = 0
         summaries = table[:, len(views) :] / problem.n
         result = conclude(
             problem,

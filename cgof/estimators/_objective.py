@@ -90,7 +90,7 @@ class Objective:
     ) -> Fits:
         """Run the solver from each row of `start`, or from one row for all the data sets."""
         xp, rules = namespace(start), self.rules()
-        start = for_each(samples.x, start)
+        start = for_each(samples[0], start)
         if self.rough:
             rules = rules._replace(distance=lambda theta, samples: self.value(samples, theta))
         theta, distance, converged = gauss_newton(

@@ -68,6 +68,11 @@ def offers_score(model: Any) -> bool:
     return bool(smooth and (model.score or model.log_density))
 
 
+def offers_cdf(model: Any) -> bool:
+    """Tell whether a model of one variable has `log_cdf` and `log_sf` once it is prepared."""
+    return getattr(model, "log_cdf", None) is not None
+
+
 def uniforms(rng: np.random.Generator, n: Any) -> HostArray:
     """Draw levels for an inverse CDF, which may be infinite at zero."""
     return np.maximum(rng.random(n), 2.0**-54)

@@ -117,6 +117,10 @@ class Model:
     """Whether a free parameter moves each end of the support."""
     _atoms: tuple[float, ...] = ()
     """The values to which a model that is otherwise continuous gives a probability."""
+    _by_row = False
+    """Whether each row has a distribution of its own, so that rows must keep their places."""
+    _normal_score: Any = None
+    """``_normal_score(params, x)``: a formula for Φ⁻¹(F(x)), which saves the way through F."""
     _smooth_density = True
     """False for a density with kinks or jumps, from which no score may be derived."""
     _unseen_by_scores: tuple[str, ...] = ()
