@@ -60,13 +60,18 @@ def check_support(
     left = "[" if closed and np.isfinite(low[column]) else "("
     right = "]" if closed and np.isfinite(high[column]) else ")"
     interval = f"{left}{_number(low[column])}, {_number(high[column])}{right}"
-    count = np.count_nonzero(outside)
+    count, value, advice = np.count_nonzero(outside), values[row, column], ""
+    if value in (low[column], high[column]):
+        advice = " If it was rounded to that end, give composite_test the step as resolution."
+    if value == 0:
+        advice += " If zeros have a probability of their own, use models.ZeroInflated."
     raise ValueError(
-        f"The value {_number(values[row, column])} in row {data.input_row(row)} of "
+        f"The value {_number(value)} in row {data.input_row(row)} of "
         f"{data.label(column)} is outside the support of {model_name}, "
         f"{'the integers in ' if integers else ''}{interval}"
         f"{f' ({count} values are)' if count > 1 else ''}. The model cannot have produced "
         "this data: correct the values if they are errors, or choose a model that allows them."
+        + advice
     )
 
 
@@ -161,9 +166,9 @@ def tie_warning(data: Data) -> str | None:
                 f"There are many ties in {data.label(index)}: {n} rows hold "
                 f"{_count(len(distinct), 'distinct value')}, and {_number(distinct[commonest])} "
                 f"occurs {counts[commonest]} times. A continuous model never ties, so this alone "
-                "may reject it. If the values were rounded, use the unrounded ones or add uniform "
-                "noise one rounding step wide. Otherwise remove duplicated records, test a point "
-                "mass apart from the rest, or use a discrete model."
+                "may reject it. If the values were rounded, use composite_test, which allows for "
+                "that. For a mass at zero, give it models.ZeroInflated. Otherwise remove "
+                "duplicated records, or use a discrete model."
             )
     return None
 

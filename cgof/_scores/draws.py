@@ -103,7 +103,7 @@ def draws_for(problem: Problem, theta: HostArray) -> RowDraws | CellDraws:
         return _cell_draws(problem, problem.coordinates.to_params(theta[None]))
     size = problem.n
     if not model._by_row:
-        telling = np.mean(~(reading.censored | np.isin(problem.x[:, 0], model._atoms)))
+        telling = float(np.mean(~(reading.censored | np.isin(problem.x[:, 0], model._atoms))))
         wanted = max(_ENOUGH_ROWS, _ENOUGH_ROWS_PER_PARAMETER * problem.p)
         size = min(size, 500 * math.ceil(wanted / max(telling, 1 / size) / 500))
     sampler = Sampler.of(model, params, device.like, device.call)

@@ -16,8 +16,8 @@ def has_few_cells(problem: Problem, draws: Any) -> bool:
     cells = len(reading_of(problem).distinct_rows[0])
     if problem.model.discrete or not problem.p:
         # Empty cells tell against such a model, since it cannot shrink away from them.
-        cells = max(cells, np.count_nonzero(problem.n * draws.cells.counts > 0.01))
-    return bool(cells <= problem.p + 1)
+        cells = max(cells, int(np.sum(problem.n * draws.cells.counts > 0.01)))
+    return cells <= problem.p + 1
 
 
 def few_cells_warning(problem: Problem) -> str:

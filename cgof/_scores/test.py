@@ -80,7 +80,8 @@ class ScoreTest:
     def views(self) -> tuple[View, ...]:
         """List the views, in the order of the first columns of the statistics."""
         return tuple(
-            View(v.name, v.lengthscale and Gaussian(v.lengthscale), v.weight) for v in VIEWS
+            View(v.name, Gaussian(v.lengthscale) if v.lengthscale else None, v.weight)
+            for v in VIEWS
         )
 
     def statistics(self, found: Estimate) -> ScoreStatistics:
