@@ -178,8 +178,9 @@ def test_a_column_that_is_not_numbers_is_named(call, library):
 @pytest.mark.parametrize("name", ["ksd", "mmd", "composite"])
 @pytest.mark.parametrize("values", [changed(Z, slice(28), 0), np.round(Z)], ids=["zeros", "grid"])
 def test_ties_give_a_finite_result_and_a_warning(asarray, name, values):
+    exact = {"resolution": 0} if name == "composite" else {}
     with pytest.warns(UserWarning, match="many ties") as caught:
-        result = CALLS[name](asarray(values), models.Normal())
+        result = CALLS[name](asarray(values), models.Normal(), **exact)
     assert [warning.filename for warning in caught] == [__file__]
     assert np.isfinite(numbers(result)).all()
     for kernel in result.kernel if name == "composite" else [result.kernel]:

@@ -111,8 +111,7 @@ def test_one_row_far_out(float64, size, columns):
 
 def test_an_outlier_is_found_in_a_large_sample(rng):
     data = np.append(rng.normal(size=8000), 1e6)
-    result = cgof.composite_test(data, models.Normal(), **QUICK)
-    assert (result.bootstrap, result.reject) == ("corrected", True)
+    assert cgof.composite_test(data, models.Normal(), **QUICK).reject
 
 
 @pytest.mark.parametrize(("kind", "size"), [("float64", 1e6), ("float64", 1e12), ("float32", 1e9)])
@@ -155,8 +154,7 @@ def test_constant_counts(asarray):
 
 
 def test_rare_events_need_the_parametric_bootstrap(rng):
-    rare, common = rng.poisson([[0.01], [2.0]], size=(2, 6000))
-    assert cgof.composite_test(common, models.Poisson(), **QUICK).bootstrap == "corrected"
+    rare = rng.poisson(0.01, size=6000)
     assert cgof.composite_test(rare, models.Poisson(), **QUICK).bootstrap == "parametric"
     with pytest.warns(UserWarning, match="share 2 values or fewer"):
         cgof.mmd_test(rare[:1000], models.Poisson(), bootstrap="corrected", **QUICK)

@@ -99,10 +99,11 @@ class Result:
         The number of rows that are known only to lie above or below a limit.
     normal_scores : bool
         Whether the views were of the normal scores, and not of the values themselves.
-    log_likelihood, aic : float or None
-        The log likelihood at `params`, and twice the number of free parameters less twice that.
-        An exact row counts by its density, and any other by its probability, so compare them only
-        between results with the same `resolution`. None if the model has no likelihood.
+    log_likelihood : float or None
+        At `params`, or None if the model has no likelihood. An exact row counts by its density and
+        any other by its probability, so compare only results that read the data alike.
+    aic : float or None
+        Twice the number of free parameters, less twice `log_likelihood`.
     departure : str or None
         After a rejection on normal scores, which way the data departs from the fit, in words.
     warnings : tuple of str
