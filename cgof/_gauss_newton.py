@@ -81,7 +81,7 @@ def gauss_newton(
     -------
     theta : array, shape (..., p)
     distance : array, shape (...)
-        D(θ), without the penalty. It is not finite if it was not so at the start.
+        D(θ), without the penalty. It is NaN if the geometry at the start was not finite.
     converged : array, shape (...)
         With `full_output`: whether the fit stopped by reaching `tolerance`.
     """
@@ -128,8 +128,9 @@ def gauss_newton(
         state, _ = backend_of(start).scan(lambda s, _: (step(s, *args), None), state, turns)
     else:
         state = iterate(step, state, args, steps + 1)
-    found = state.theta, state.geometry.distance
-    return (*found, ~state.going & _finite(state.geometry)) if full_output else found
+    finite = _finite(state.geometry)
+    found = state.theta, or_else(finite, state.geometry.distance, xp.nan)
+    return (*found, finite & ~state.going) if full_output else found
 
 
 def penalised(geometry: Geometry, theta: Array, ridge: Any) -> Geometry:
@@ -216,8 +217,10 @@ def _learn_curvature(before: Geometry, after: Geometry, change: Array) -> tuple[
     xp = namespace(change)
     met, assumed = after.gradient - before.gradient, dot(before.gram, change[..., None, :])
     curvature, expected = dot(met, change)[..., None], dot(assumed, change)[..., None]
-    share = or_else(curvature < 0.2 * expected, 0.8 * expected / (expected - curvature), 1.0)
+    expected = or_else(expected > 0, expected, xp.nan)
+    floored = xp.maximum(curvature, 0.2 * expected)
+    share = 0.8 * expected / (expected - xp.minimum(curvature, 0.2 * expected))
     met = share * met + (1 - share) * assumed
-    added = met[..., :, None] * (met / dot(met, change)[..., None])[..., None, :]
+    added = met[..., :, None] * (met / floored)[..., None, :]
     gram = before.gram + added - assumed[..., :, None] * (assumed / expected)[..., None, :]
-    return gram, (expected[..., 0] > 0) & xp.isfinite(xp.sum(gram, axis=(-2, -1)))
+    return gram, xp.isfinite(xp.sum(gram, axis=(-2, -1)))

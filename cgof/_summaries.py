@@ -27,8 +27,16 @@ def robust_spread(deviations: Array, axis: int = -1) -> Array:
     return or_else(spread != 0, spread, 1.0)
 
 
-def log_sum_exp(logs: Array, axis: int = -1) -> Array:
+def ceiling(logs: Array, axis: int = -1) -> Array:
+    """Return a whole number just above the largest value, by which to shift before `exp`.
+
+    Being whole it has no derivative. That of a maximum can be NaN in compiled code.
+    """
     xp = namespace(logs)
-    peak = xp.max(logs, axis=axis, keepdims=True)
-    peak = or_else(xp.isfinite(peak), peak, 0.0)
-    return peak + xp.log(xp.sum(xp.exp(logs - peak), axis=axis, keepdims=True))
+    peak = xp.ceil(xp.max(logs, axis=axis, keepdims=True))
+    return or_else(xp.isfinite(peak), peak, 0.0)
+
+
+def log_sum_exp(logs: Array, axis: int = -1) -> Array:
+    xp, shift = namespace(logs), ceiling(logs, axis)
+    return shift + xp.log(xp.sum(xp.exp(logs - shift), axis=axis, keepdims=True))

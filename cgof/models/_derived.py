@@ -89,7 +89,7 @@ def seeds(rng: np.random.Generator, n: int) -> HostArray:
 
 
 def is_by_quadrature(simulate: Any) -> bool:
-    return getattr(simulate, "func", None) is simulate_by_quantiles or hasattr(simulate, "on_grid")
+    return getattr(simulate, "func", None) is simulate_by_quantiles
 
 
 def statistic_slopes(model: Any, origin: Params, x: Array) -> Array:

@@ -11,6 +11,7 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, indices_like, join, like, namespace, or_else
 from cgof._linear import cholesky, multiply
+from cgof._summaries import ceiling
 from cgof._transfer import float_like
 from cgof.models._support import Support
 
@@ -101,7 +102,7 @@ class _Simplex:
     def constrain(self, free: Array) -> Params:
         xp = namespace(free)
         logits = xp.concat([free, xp.zeros_like(xp.sum(free, axis=-1, keepdims=True))], axis=-1)
-        weights = xp.exp(logits - xp.max(logits, axis=-1, keepdims=True))
+        weights = xp.exp(logits - ceiling(logits))
         return {self.name: weights / xp.sum(weights, axis=-1, keepdims=True)}
 
     def release(self, params: Params) -> Array:

@@ -12,6 +12,7 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, clip, epsilon, join, like, namespace, or_else
 from cgof._backend import backend_of
+from cgof._summaries import ceiling
 
 HINTS = ":hints"
 """The entry of the parameters that may hold sorted values of x, near which to look for mass."""
@@ -41,9 +42,9 @@ class Grid(NamedTuple):
     logs: Array
 
     def masses(self, discrete: bool) -> Array:
-        """Return the mass of each cell, with the highest density taken as one."""
+        """Return the mass of each cell, in units of exp(ceiling(logs))."""
         xp = namespace(self.logs)
-        logs = self.logs - xp.max(self.logs, axis=-1, keepdims=True)
+        logs = self.logs - ceiling(self.logs)
         widths, rise = _right(self.nodes) - _left(self.nodes), _right(logs) - _left(logs)
         fall = -clip(xp.abs(rise), 1e-12)
         masses = xp.exp(xp.maximum(_left(logs), _right(logs))) * widths * xp.expm1(fall) / fall
@@ -54,7 +55,7 @@ class Grid(NamedTuple):
 
     def log_total(self, discrete: bool) -> Array:
         xp = namespace(self.logs)
-        return xp.max(self.logs, axis=-1) + xp.log(xp.sum(self.masses(discrete), axis=-1))
+        return ceiling(self.logs)[..., 0] + xp.log(xp.sum(self.masses(discrete), axis=-1))
 
     def quantiles(self, levels: Array, discrete: bool) -> Array:
         """Return the values of z at `(..., m)` levels."""
@@ -74,7 +75,7 @@ class Grid(NamedTuple):
     def falls_off(self, discrete: bool) -> Array:
         """Tell whether no mass is left where the nodes, or the floats, run out."""
         xp, nodes, logs = namespace(self.logs), *self
-        top = xp.max(logs, axis=-1, keepdims=True)
+        top = ceiling(logs)
         peak = _at(nodes, xp.argmax(logs, axis=-1)[..., None])
         beyond = xp.exp(logs - top) * xp.maximum(xp.abs(nodes - peak), xp.abs(nodes))
         outermost = xp.maximum(beyond[..., 0], beyond[..., -1])

@@ -59,7 +59,9 @@ class Sampler:
 
     @classmethod
     def of(cls, model: Any, params: Params, like: Array, run: Run) -> "Sampler":
-        by_grid = not (model._sample or model._draw) and is_by_quadrature(model.simulate)
+        # One member is worth a finer grid than a simulator can afford.
+        on_grid = is_by_quadrature(model.simulate) or hasattr(model.simulate, "on_grid")
+        by_grid = on_grid and not (model._sample or model._draw)
         return cls(model, params, like, run, resolved_grid(model, params, run) if by_grid else None)
 
     def __call__(self, streams: Streams, n: int) -> Array:

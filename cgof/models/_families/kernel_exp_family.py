@@ -24,7 +24,7 @@ from cgof.models._derived import uniforms
 from cgof.models._families.built_in import BuiltIn, positive_integer, positive_number
 from cgof.models._model import Requirements
 from cgof.models._parts import elementwise, formula, from_data
-from cgof.models._quadrature import simulate_by_quantiles
+from cgof.models._quadrature import QUICK, Grid, draws_from, grid_of, log_densities, no_hints
 
 _PRIOR_SCALE = 100.0
 """The spread of a faint normal prior on θ. Without one, a rich basis has no likeliest member."""
@@ -90,7 +90,10 @@ class KernelExpFamily(BuiltIn):
 
     @formula
     def simulate(self, params: Params, noise: Array) -> Array:
-        return simulate_by_quantiles(self, params, noise)
+        # A grid made for rounded weights stays still as they move, which keeps the draws smooth.
+        rounded = {"theta": namespace(noise).round(4 * params["theta"]) / 4}
+        nodes = grid_of(self, rounded, no_hints(self, noise), QUICK).nodes
+        return draws_from(self, Grid(nodes, log_densities(self, params, nodes)), noise[..., 0])
 
     simulate.on_grid = True
 
