@@ -44,7 +44,13 @@ def check_shape(data: Data, *, model_name: str, dimension: int | None, min_rows:
 
 
 def check_support(
-    data: Data, *, model_name: str, support: tuple[Any, Any], closed: bool, integers: bool
+    data: Data,
+    *,
+    model_name: str,
+    support: tuple[Any, Any],
+    closed: bool,
+    integers: bool,
+    possible: tuple[float, ...] = (),
 ) -> None:
     """Refuse values that the model cannot produce. Missing values pass."""
     values = data.values
@@ -52,6 +58,8 @@ def check_support(
         np.broadcast_to(to_host(end).astype(np.float64), values.shape[1:]) for end in support
     )
     outside = (values < low) | (values > high) if closed else (values <= low) | (values >= high)
+    for end in possible:
+        outside &= values != end
     if integers:
         outside |= np.floor(values) < values
     if not outside.any():
@@ -147,7 +155,7 @@ def _balanced(data: Data) -> tuple[HostArray, HostArray]:
     return design, rounding + _DEPENDENT_FLOOR * np.linalg.norm(design, axis=0)
 
 
-def tie_warning(data: Data) -> str | None:
+def tie_warning(data: Data, atoms: tuple[float, ...] = ()) -> str | None:
     """Return a warning if ties alone could make a continuous model fail.
 
     Ties add about n times the probability that two values tie to the statistic, in units of its
@@ -159,6 +167,7 @@ def tie_warning(data: Data) -> str | None:
         return None
     for index, column in enumerate(data.values.T):
         distinct, counts = np.unique(column, return_counts=True)
+        counts[np.isin(distinct, atoms)] = 1
         excess = counts * (counts - 1.0) / (n - 1)
         if excess.max() > 1 or (excess.sum() >= 2 and not _on_grid(distinct)):
             commonest = counts.argmax()

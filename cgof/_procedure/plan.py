@@ -44,6 +44,12 @@ def mmd_plan(
     n_simulations: int | None = None,
 ) -> Plan:
     _check_options(bootstrap, rank)
+    if problem.model._by_row:
+        raise ValueError(
+            f"{problem.model.name} has a different {problem.model._by_row[0]} for each row, but "
+            "the MMD needs one distribution for all. Use composite_test, or "
+            "estimators.maximum_likelihood for the fit alone."
+        )
     if n_simulations is not None:
         n_simulations = read_count(n_simulations, "n_simulations", "or None")
     choice = choose_kernels(problem.kernels, problem.x, problem.kernel_like, derivatives=False)

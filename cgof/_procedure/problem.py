@@ -56,7 +56,7 @@ class Problem(Task):
         return _full_precision(self.data, self.only_formulas)
 
     def ties(self) -> list[str]:
-        message = None if self.model.discrete else tie_warning(self.data)
+        message = None if self.model.discrete else tie_warning(self.data, self.model._atoms)
         return [message] if message else []
 
     def few_values(self) -> bool:
@@ -187,7 +187,12 @@ def _check_suits(
     if needs.support is not None or needs.integers:
         support = needs.support or (-np.inf, np.inf)
         check_support(
-            points, model_name=name, support=support, closed=needs.closed, integers=needs.integers
+            points,
+            model_name=name,
+            support=support,
+            closed=needs.closed,
+            integers=needs.integers,
+            possible=needs.possible,
         )
     if needs.spread:
         check_spread(table, model_name=name, full_rank=needs.full_rank)

@@ -19,6 +19,7 @@ from cgof.estimators._objective import MOST_STEPS, Objective, Samples
 from cgof.kernels._function import as_kernel
 from cgof.kernels._median import median_heuristic, needs_data, with_default_scale
 from cgof.models._adapters.as_model import as_model
+from cgof.models._adapters.functions import needs_host
 from cgof.models._adapters.prepare import assume
 from cgof.models._parts import is_batched, visible
 
@@ -150,7 +151,7 @@ class _Setting:
                 "several data sets, use vmap or a loop."
             )
         self.like = empty_like(points)
-        on_host = getattr(model.log_density, "on_host", False) and not is_traced(points)
+        on_host = needs_host(model) and not is_traced(points)
         self.x = to_host(points).astype(float) if on_host else like(points, widest(points))
         model = model._for_data(self.x if is_traced(points) else to_host(self.x))
         if noise is None and model.simulate is not None and not is_batched(model.simulate):

@@ -4,29 +4,39 @@ from cgof.models._adapters.numpyro import from_numpyro
 from cgof.models._adapters.scipy.model import from_scipy
 from cgof.models._adapters.torch import from_torch
 from cgof.models._families.beta import Beta
+from cgof.models._families.binomial import Binomial
 from cgof.models._families.exponential import Exponential
 from cgof.models._families.gamma import Gamma
 from cgof.models._families.gaussian_mixture import GaussianMixture
 from cgof.models._families.kernel_exp_family import KernelExpFamily
 from cgof.models._families.log_normal import LogNormal
 from cgof.models._families.multivariate_normal import MultivariateNormal
+from cgof.models._families.negative_binomial import NegativeBinomial
 from cgof.models._families.normal import Normal
 from cgof.models._families.poisson import Poisson
 from cgof.models._families.student_t import StudentT
 from cgof.models._families.toggle_switch import ToggleSwitch
+from cgof.models._families.truncated import Truncated
+from cgof.models._families.weibull import Weibull
+from cgof.models._families.zero_inflated import ZeroInflated
 
 __all__ = [
     "Beta",
+    "Binomial",
     "Exponential",
     "Gamma",
     "GaussianMixture",
     "KernelExpFamily",
     "LogNormal",
     "MultivariateNormal",
+    "NegativeBinomial",
     "Normal",
     "Poisson",
     "StudentT",
     "ToggleSwitch",
+    "Truncated",
+    "Weibull",
+    "ZeroInflated",
     "from_numpyro",
     "from_scipy",
     "from_torch",

@@ -13,6 +13,8 @@ from cgof.models._support import Support
 SIGNATURES = {
     "log_density": "log_density(params, x)",
     "score": "score(params, x)",
+    "log_cdf": "log_cdf(params, x)",
+    "log_sf": "log_sf(params, x)",
     "simulate": "simulate(params, noise)",
     "noise": "noise(rng, n)",
     "sample": "sample(params, rng, n)",

@@ -10,10 +10,13 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params, clip, epsilon, like, namespace
 from cgof._backend import backend_of
 from cgof._summaries import median, robust_spread
+from cgof.models._integrated_tails import integrated_tails
 from cgof.models._parts import batched
 from cgof.models._quadrature import simulate_by_quantiles
 from cgof.models._support import Support
+from cgof.models._tails import beyond_support, log_complement
 
+TAILS = ("log_cdf", "log_sf")
 _CLEARANCE = 64
 """The rounding steps by which differences keep away from an end of the support."""
 
@@ -57,7 +60,28 @@ def with_derived_parts(model: Any, stencil: Stencil | None, dimension: int) -> A
         whole.simulate, whole.noise = model._sample, seeds
     elif model.simulate is None and has_density and dimension == 1:
         whole.simulate, whole.noise = batched(partial(simulate_by_quantiles, model)), uniforms
+    for name in TAILS:
+        setattr(whole, name, _whole_tail(model, name) if dimension == 1 else None)
     return whole
+
+
+def _whole_tail(model: Any, name: str) -> Any:
+    """Return `log_cdf` or `log_sf` as a part that takes any x, if the model can have it."""
+    if model._wrapped is not None or getattr(getattr(model, name), "takes_any_x", False):
+        return getattr(model, name)
+    has_source = model.log_cdf or model.log_sf or model.log_density or model.score
+    return batched(partial(_tail, model, name)) if has_source else None
+
+
+def _tail(model: Any, name: str, params: Params, x: Array) -> Array:
+    def inside(x: Array) -> Array:
+        if (own := getattr(model, name)) is not None:
+            return own(params, x[..., None])
+        if (other := model.log_cdf or model.log_sf) is not None:
+            return log_complement(other(params, x[..., None]))
+        return integrated_tails(model, params, x)[TAILS.index(name)]
+
+    return beyond_support(model, name, inside, x[..., 0])
 
 
 def offers_score(model: Any) -> bool:
@@ -71,6 +95,11 @@ def offers_score(model: Any) -> bool:
 def offers_cdf(model: Any) -> bool:
     """Tell whether a model of one variable has `log_cdf` and `log_sf` once it is prepared."""
     return getattr(model, "log_cdf", None) is not None
+
+
+def inside_support(model: Any, x: HostArray) -> HostArray:
+    """Move the values of a continuous model off the ends of its support, except for its atoms."""
+    return x if model.discrete else np.where(np.isin(x, model._atoms), x, model._support.clip(x))
 
 
 def uniforms(rng: np.random.Generator, n: Any) -> HostArray:

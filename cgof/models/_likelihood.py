@@ -88,10 +88,10 @@ def likeliest(model: Any, x: Array) -> Params:
 def solve(misses: Callable[[Array, Array], Array], start: Array, targets: Array) -> Array:
     """Find the positive `(..., p)` values at which `misses(values, targets)` is zero.
 
-    This serves the likelihood equations of an exponential family, which need no pass over the data.
+    This serves likelihood equations. `targets` holds what they need of the data, along one axis.
     """
     xp, shape = namespace(start), start.shape
-    start, targets = (xp.reshape(each, (-1, shape[-1])) for each in (start, targets))
+    start, targets = (xp.reshape(each, (-1, each.shape[-1])) for each in (start, targets))
     tangents = Tangents(narrow_width(epsilon(start)))
 
     def geometry(logs: Array, targets: Array) -> Geometry:

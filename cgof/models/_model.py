@@ -25,6 +25,8 @@ class Requirements:
     support: tuple[Any, Any] | None = None
     closed: bool = False
     """Whether the ends of the support can occur."""
+    possible: tuple[float, ...] = ()
+    """The ends that can occur although the support is not closed."""
     integers: bool = False
     spread: bool = True
     """Whether a constant column is an error."""
@@ -78,6 +80,10 @@ class Model:
         ``{name: (low, high)}``, the ranges from which restarts of a fit are drawn.
     name : str, optional
         What results and messages call the model.
+    log_cdf, log_sf : callable, optional
+        ``log_cdf(params, x)`` returns log P(X ≤ x), of shape ``(n,)``, and `log_sf` returns
+        log P(X > x), for one variable. Either gives the other, less accurately in one tail.
+        Without them, both come from the density or the score by quadrature.
 
     Examples
     --------
@@ -96,6 +102,8 @@ class Model:
     init: Any = None
     log_density: Any = None
     score: Any = None
+    log_cdf: Any = None
+    log_sf: Any = None
     simulate: Any = None
     noise: Any = None
     estimate: Any = None
@@ -113,11 +121,16 @@ class Model:
     _kernel_product: Any = None
     """``_kernel_product(params, others, kernel)``: the inner product of two kernel means."""
 
+    _wrapped: Any = None
+    """The model that this one is made of, if any. It is prepared first: see `_around`."""
+    _own_names: tuple[str, ...] = ()
+    """The parameters that it adds to those of `_wrapped`."""
+    _by_row: tuple[str, ...] = ()
+    """The fixed parameters that hold one value for each row, so that rows are not alike."""
     _moving_ends = (False, False)
     """Whether a free parameter moves each end of the support."""
     _atoms: tuple[float, ...] = ()
     """The values to which a model that is otherwise continuous gives a probability."""
-    _by_row = False
     """Whether each row has a distribution of its own, so that rows must keep their places."""
     _normal_score: Any = None
     """``_normal_score(params, x)``: a formula for Φ⁻¹(F(x)), which saves the way through F."""
@@ -150,9 +163,12 @@ class Model:
         fixed: Mapping[str, Any] | None = None,
         start_ranges: Mapping[str, Any] | None = None,
         name: str | None = None,
+        log_cdf: Callable[..., Array] | None = None,
+        log_sf: Callable[..., Array] | None = None,
     ) -> None:
         given = {"log_density": log_density, "score": score, "simulate": simulate, "noise": noise}
         given |= {"_sample": sample, "estimate": estimate, "kernel_mean": kernel_mean}
+        given |= {"log_cdf": log_cdf, "log_sf": log_sf}
         vars(self).update({name: part for name, part in given.items() if part is not None})
         arguments.check_parts(self._parts(), normalized=normalized, discrete=discrete)
         self.normalized, self.discrete = bool(normalized), bool(discrete)
@@ -253,6 +269,14 @@ class Model:
     def _for_data(self, x: HostArray) -> "Model":
         """Return this model, or a copy that is set up for `(n, d)` data."""
         return self
+
+    def _data_for_wrapped(self, x: Array) -> Array:
+        """Return the `(..., n, d)` data on which `_wrapped` is tried and started."""
+        return x
+
+    def _around(self, wrapped: "Model", start: Params) -> "Model":
+        """Return a copy whose `_wrapped` has every part, batched, and starts at `start`."""
+        raise NotImplementedError
 
     def _units(self, start: Params) -> Params | None:
         """Return the natural unit of each location parameter, or None if θ has no known units."""

@@ -219,10 +219,11 @@ class Coordinates:
         return or_else(xp.all(xp.isfinite(theta), axis=-1, keepdims=True), theta, xp.nan)
 
     def limits(self, ranges: Params) -> tuple[Array, Array] | None:
-        """Convert `{name: (low, high)}`, for positive or unbounded parameters, to limits on θ."""
+        """Convert `{name: (low, high)}`, for parameters within intervals, to limits on θ."""
         if not ranges.keys() & self.layout.blocks.keys():
             return None
-        assert self.origin is not None
+        if self.origin is None:
+            return replace(self, origin=np.zeros(self.size), unit=np.ones(self.size)).limits(ranges)
         xp, ends = namespace(self.origin), []
         for side, open_end in enumerate((-math.inf, math.inf)):
             parts = {}

@@ -16,7 +16,7 @@ from cgof._summaries import ceiling
 
 HINTS = ":hints"
 """The entry of the parameters that may hold sorted values of x, near which to look for mass."""
-_LARGEST_COUNT = 1e14
+LARGEST_COUNT = 1e14
 """Beyond 2**53 floats skip integers, and formulas lose their digits long before."""
 
 
@@ -234,7 +234,7 @@ def _first_nodes(model: Any, effort: Effort, hints: Array) -> Array:
     if model.discrete:
         ends = np.concat([np.ceil(support.low), np.floor(support.high)], axis=None)
         groups.append(like((ends[np.isfinite(ends), None] + [-1, 0, 1]).ravel(), z))
-        groups = [xp.round(clip(each, -_LARGEST_COUNT, _LARGEST_COUNT)) for each in groups]
+        groups = [xp.round(clip(each, -LARGEST_COUNT, LARGEST_COUNT)) for each in groups]
     return xp.sort(join(groups, -1), axis=-1, stable=False)
 
 

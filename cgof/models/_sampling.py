@@ -78,3 +78,22 @@ class Sampler:
         if getattr(model.simulate, "looped", False):
             return model.simulate.each(self.params, noise, self.like)
         return self.run(_simulate, model, self.params, noise)
+
+
+@np.errstate(all="ignore")
+def quantiles_by_bisection(model: Any, params: Params, levels: HostArray) -> HostArray:
+    """Invert a CDF on the host, at `(m,)` levels that may each have their own parameters."""
+    # Doubles have the order of their bits, so 64 halvings find any of them.
+    ends = np.concat([model._support.low - model.discrete, model._support.high], axis=None)
+    low, high = (np.full(levels.shape, rank) for rank in _ranks(ends.view(np.int64)))
+    for _ in range(64):
+        middle = (low >> 1) + (high >> 1) + (low & high & 1)
+        x = _ranks(middle).view(float)[:, None, None]
+        below = model.log_cdf(params, x)[:, 0] < np.log(levels)
+        low, high = np.where(below, middle, low), np.where(below, high, middle)
+    return _ranks(high).view(float)
+
+
+def _ranks(bits: HostArray) -> HostArray:
+    """Map the bits of doubles to integers in the same order, or back."""
+    return np.where(bits < 0, bits ^ np.iinfo(np.int64).max, bits)

@@ -30,10 +30,10 @@ from cgof.models._adapters.calls import (
     with_shape,
 )
 from cgof.models._adapters.samplers import CheckedNoise, black_box
-from cgof.models._derived import Stencil, offers_score
+from cgof.models._derived import TAILS, Stencil, offers_score
 from cgof.models._parts import is_batched
 
-POINT_PARTS = ("_statistics", "log_density", "score")
+POINT_PARTS = ("_statistics", "log_density", "score", *TAILS)
 """The parts that take points."""
 LABELS = {"_statistics": "sufficient_statistic"}
 _AT_DATA = (
@@ -61,7 +61,8 @@ class Trial:
 def has_user_functions(model: Any) -> bool:
     names = (*POINT_PARTS, "simulate", "_sample", "init", "estimate", "kernel_mean")
     parts = [getattr(model, name) for name in names]
-    return any(map(_is_function, parts))
+    wrapped = model._wrapped is not None and has_user_functions(model._wrapped)
+    return wrapped or any(map(_is_function, parts))
 
 
 def point_parts(model: Any, trial: Trial) -> dict[str, Looped]:
@@ -79,7 +80,9 @@ def point_parts(model: Any, trial: Trial) -> dict[str, Looped]:
 
 
 def check_point_parts(model: Any, parts: dict[str, Looped], trial: Trial, x: HostArray) -> None:
-    for call in (part.call for part in parts.values()):
+    if tails := {name: parts[name].call for name in TAILS if name in parts}:
+        trials.check_tails(tails, trial.params, trial.rows)
+    for call in (part.call for name, part in parts.items() if name not in TAILS):
         inside = x if model.discrete else model._support.clip(x, call.precision)
         call.check_finite(trial.params, inside, _AT_DATA)
         trials.check_suits_data(call, trial.params, trial.rows)
@@ -119,10 +122,16 @@ def sampler(model: Any, trial: Trial, columns: int | None) -> dict[str, Any]:
     return {"_sample": Looped(call, trial.shapes)}
 
 
+def needs_host(model: Any) -> bool:
+    """Tell whether a model, or one within it, has a formula that only NumPy can run."""
+    formulas = [getattr(model, name) for name in (*POINT_PARTS, "simulate")]
+    wrapped = model._wrapped is not None and needs_host(model._wrapped)
+    return wrapped or any(getattr(part, "on_host", False) for part in formulas)
+
+
 def working_type(model: Any, parts: dict[str, Looped], trial: Trial) -> Array:
     """Return the array type in which all of `parts`, and the model's formulas, can run together."""
-    formulas = [getattr(model, name) for name in (*POINT_PARTS, "simulate")]
-    if any(getattr(part, "on_host", False) for part in formulas):
+    if needs_host(model):
         return np.zeros(0)
     if not parts:
         return widest(trial.like)
@@ -170,6 +179,8 @@ def fingerprint(original: Any, adapted: Any, trial: Trial, working: Array) -> by
         if not backend.compiles:
             return b""
         plain = {k: v for k, v in vars(original).items() if k != "init" and not _is_function(v)}
+        if original._wrapped is not None:
+            plain["_wrapped"] = original._wrapped._fingerprint
         digests = [cloudpickle.dumps((type(original), plain, adapted._precision))]
         params = {name: convert(value, working) for name, value in trial.params.items()}
         for name, part in vars(adapted).items():

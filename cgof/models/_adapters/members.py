@@ -1,6 +1,7 @@
 """One member of a family, apart from any data: its draws and its density."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +14,7 @@ from cgof.models._adapters import functions, trials
 from cgof.models._adapters.calls import as_numbers, require_finite, subject_of, with_shape
 from cgof.models._adapters.samplers import black_box
 from cgof.models._arguments import describe
-from cgof.models._derived import seeds, with_derived_parts
+from cgof.models._derived import TAILS, inside_support, seeds, with_derived_parts
 from cgof.models._parts import is_batched
 from cgof.models._quadrature import HINTS, Grid, log_densities, no_hints
 from cgof.models._sampling import Sampler, resolved_grid
@@ -30,7 +31,7 @@ def draw(model: Any, params: Params, rng: np.random.Generator, n: int, like: Arr
         trial = functions.Trial(
             params, trials.standard_points(model._support, model.discrete), True, like
         )
-        if model._draw is not None:
+        if model._draw is not None or model._wrapped is not None:
             parts = {}
         elif model.simulate is not None:
             parts = functions.simulator(model, trial, None)
@@ -42,7 +43,7 @@ def draw(model: Any, params: Params, rng: np.random.Generator, n: int, like: Arr
     draws = to_host(draws).astype(float)
     require_finite(draws, subject, "Check the parameters.")
     trials.check_in_support(draws, model, subject)
-    return draws if model.discrete else np.asarray(model._support.clip(draws))
+    return inside_support(model, draws)
 
 
 @np.errstate(all="ignore")
@@ -56,7 +57,7 @@ def density(model: Any, params: Params, x: HostArray, like: Array) -> HostArray:
     if not inside.any():
         return values
 
-    points = x[inside] if model.discrete else model._support.clip(x[inside])
+    points = inside_support(model, x[inside])
     if x.shape[1] > 1:
         trial = functions.Trial(params, points[:48], False, like)
         parts = functions.point_parts(model, trial)
@@ -100,6 +101,13 @@ def _ready(model: Any, parts: dict[str, Any], trial: functions.Trial) -> tuple[A
     calls = [part.call for part in parts.values() if hasattr(part, "call")]
     eager = calls and not backend_of(calls[0].like).compiles
     working = widest(calls[0].like) if eager else np.zeros(0)
+    if (inner := model._wrapped) is not None:
+        own = {name: value for name, value in trial.params.items() if name not in model._own_names}
+        trial = replace(
+            trial, params=own, rows=trials.standard_points(inner._support, inner.discrete)
+        )
+        inner, device = _ready(inner, _on_line(inner, trial, dimension_known=True), trial)
+        model, working = model._around(inner, own), device.like
     adapted = functions.with_parts(model, parts, working)
     return with_derived_parts(adapted, None, 1), Device(working)
 
@@ -116,7 +124,9 @@ def _on_line(model: Any, trial: functions.Trial, *, dimension_known: bool) -> di
     if model._support.low.size > 1:
         raise ValueError(refusal)
     alone = copy.copy(model)
-    vars(alone).update({other: None for other in functions.POINT_PARTS if other != name})
+    vars(alone).update(
+        {other: None for other in functions.POINT_PARTS if other not in (name, *TAILS)}
+    )
     try:
         parts = functions.point_parts(alone, trial)
     except ValueError as error:

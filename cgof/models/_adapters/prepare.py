@@ -45,6 +45,17 @@ def prepare(
     will call the simulator.
     """
     model, (n, d) = model._for_data(x), x.shape
+    inner = None
+    if model._wrapped is not None:
+        inner = prepare(
+            model._wrapped,
+            model._data_for_wrapped(x),
+            one_axis=one_axis,
+            data_like=data_like,
+            kernel_like=kernel_like,
+            simulates=simulates,
+        )
+        model = model._around(inner.model, inner.start)
     parts: dict[str, Any] = {}
     init = model.init
     if callable(init) and not is_batched(init):
@@ -79,6 +90,9 @@ def prepare(
     ):
         in_fits["simulate"] = part
     working = functions.working_type(model, in_fits, trial)
+    if inner is not None:
+        agree = not in_fits or library_of(working) == library_of(inner.like)
+        working = inner.like if agree else np.zeros(0)
     foreign_kernel = kernel_like is not None and library_of(kernel_like) != library_of(working)
     if foreign_kernel or (simulates and "kernel_mean" in parts):
         working = np.zeros(0)
@@ -97,17 +111,27 @@ def assume(model: Any, x: Array, one_axis: bool, noise: Array | None = None) -> 
 
     The model's functions must then be written in the library of `x`, for data of its shape.
     """
+    if model._wrapped is not None:
+        inner = assume(model._wrapped, model._data_for_wrapped(x), one_axis)
+        model = model._around(inner.model, inner.start)
     init = model.init
     if is_batched(init):
         start = {k: v[0, ...] for k, v in init(x[None, ...]).items() if k not in model.fixed}
     else:
         start = init(x[:, 0] if one_axis else x) if callable(init) else init
     start = {name: like(value, x) for name, value in (start | model._held()).items()}
-    shapes = {name: tuple(value.shape) for name, value in visible(start).items()}
+    whole = assumed_parts(model, start, x, one_axis, noise)
+    return Prepared(whole, coordinates_for(model, start), start, x)
 
+
+def assumed_parts(
+    model: Any, params: Params, x: Array, one_axis: bool, noise: Array | None = None
+) -> Any:
+    """Batch and complete the parts of a model, for parameters shaped like `params`."""
+    shapes = {name: tuple(value.shape) for name, value in visible(params).items()}
     backend, parts = backend_of(x), {}
     kind = Vectorised if backend.differentiates else Looped
-    widths = {"_statistics": None, "log_density": 1}
+    widths = {"_statistics": None, "log_density": 1, "log_cdf": 1, "log_sf": 1}
     for name in (*functions.POINT_PARTS, "simulate"):
         if (function := getattr(model, name)) is not None and not is_batched(function):
             takes_noise = name == "simulate" and noise is not None
@@ -124,8 +148,7 @@ def assume(model: Any, x: Array, one_axis: bool, noise: Array | None = None) -> 
     stencil = None
     if not backend.differentiates and not model.discrete:
         stencil = Stencil.of(x, model, epsilon(x))
-    whole = with_derived_parts(adapted, stencil, x.shape[1])
-    return Prepared(whole, coordinates_for(model, start), start, x)
+    return with_derived_parts(adapted, stencil, x.shape[1])
 
 
 def _check_size(size: int) -> None:

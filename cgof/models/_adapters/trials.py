@@ -66,6 +66,34 @@ def check_repeats(call: Call, params: Params, x: HostArray) -> None:
         )
 
 
+def check_tails(calls: dict[str, Call], params: Params, x: HostArray) -> None:
+    """Check that `log_cdf` and `log_sf` are the logarithms of a CDF and of its complement."""
+    if x.shape[1] > 1:
+        raise ValueError(
+            f"The model has a {next(iter(calls))}, which is for one variable, but the data has "
+            f"{x.shape[1]} columns. Leave it out, or select one column."
+        )
+    x, cdfs = np.sort(x, axis=0), []
+    for name, call in calls.items():
+        logs, subject = call.on_host(params, x)[:, 0], subject_of(name, params)
+        if not np.all(valid := logs <= 1e-5):
+            raise ValueError(
+                f"{subject} returned {logs[~valid][0]:.6g} at x = {x[~valid][0, 0]:.6g}, but it "
+                "must return the logarithm of a probability. Correct it, or check init and support."
+            )
+        cdfs.append(np.exp(logs) if name == "log_cdf" else -np.expm1(logs))
+        if np.any(np.diff(cdfs[-1]) < -1e-5):
+            raise ValueError(
+                f"{subject} {'falls' if name == 'log_cdf' else 'rises'} as x grows. log_cdf is "
+                "log P(X ≤ x), and log_sf is log P(X > x): are they swapped?"
+            )
+    if not np.allclose(cdfs[0], cdfs[-1], rtol=0, atol=1e-4):
+        raise ValueError(
+            f"{subject} disagrees with its log_cdf: P(X ≤ x) and P(X > x) must sum to 1. Correct "
+            "them, or give only one."
+        )
+
+
 def check_randomness(name: str, draw: Callable[[int], HostArray]) -> HostArray:
     """Check that a function takes its randomness from its generator; return one draw."""
     first = draw(0)

@@ -19,6 +19,7 @@ from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._likelihood import solve
 from cgof.models._parts import elementwise, from_column
 from cgof.models._support import softplus
+from cgof.models._tails import beta_tails, tail
 
 
 class Beta(BuiltIn):
@@ -48,6 +49,14 @@ class Beta(BuiltIn):
     @elementwise
     def simulate(self, params: Params, noise: Array) -> Array:
         return special("betaincinv", params["a"], params["b"], noise)
+
+    @tail
+    def log_cdf(self, params: Params, x: Array) -> Array:
+        return beta_tails(params["a"], params["b"], x, 1 - x).lower
+
+    @tail
+    def log_sf(self, params: Params, x: Array) -> Array:
+        return beta_tails(params["a"], params["b"], x, 1 - x).upper
 
     @from_column
     def init(self, x: Array) -> Params:

@@ -15,6 +15,7 @@ from cgof.models._parameters import Coordinates
 from cgof.models._parts import from_data
 
 POSITIVE = (0.0, None)
+SHARE = (0.0, 1.0)
 
 
 class BuiltIn(Model):
@@ -106,6 +107,8 @@ class BuiltIn(Model):
             bound = self.bounds.get(name)
             if bound == POSITIVE:
                 valid, wanted = bool(np.all(value > 0)), "positive"
+            elif bound == SHARE:
+                valid, wanted = bool(np.all((value > 0) & (value < 1))), "between 0 and 1"
             else:
                 theta = Coordinates.of({name: value}, self.bounds).to_theta(values)
                 valid = not np.isnan(theta).any()

@@ -15,6 +15,7 @@ from cgof._summaries import mean, median
 from cgof.models._derived import below_one, uniforms
 from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._parts import elementwise, from_column
+from cgof.models._tails import log_complement, tail
 
 
 class Exponential(BuiltIn):
@@ -42,6 +43,14 @@ class Exponential(BuiltIn):
     @elementwise
     def simulate(self, params: Params, noise: Array) -> Array:
         return -params["scale"] * namespace(noise).log1p(-below_one(noise))
+
+    @tail
+    def log_cdf(self, params: Params, x: Array) -> Array:
+        return log_complement(-x / params["scale"])
+
+    @tail
+    def log_sf(self, params: Params, x: Array) -> Array:
+        return -x / params["scale"]
 
     @from_column
     def init(self, x: Array) -> Params:

@@ -19,6 +19,7 @@ from cgof.models._derived import below_one, uniforms
 from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._likelihood import solve
 from cgof.models._parts import elementwise, from_column
+from cgof.models._tails import gamma_tails, tail
 
 
 class Gamma(BuiltIn):
@@ -51,6 +52,14 @@ class Gamma(BuiltIn):
     @elementwise
     def simulate(self, params: Params, noise: Array) -> Array:
         return params["scale"] * special("gammaincinv", params["a"], below_one(noise))
+
+    @tail
+    def log_cdf(self, params: Params, x: Array) -> Array:
+        return gamma_tails(params["a"], x / params["scale"]).lower
+
+    @tail
+    def log_sf(self, params: Params, x: Array) -> Array:
+        return gamma_tails(params["a"], x / params["scale"]).upper
 
     @from_column
     def init(self, x: Array) -> Params:

@@ -80,6 +80,14 @@ class GaussianMixture(BuiltIn):
             )
         return chosen
 
+    @formula
+    def log_cdf(self, params: Params, x: Array) -> Array:
+        return gaussians.log_tail(self, "log_cdf", _as_gaussians(params), x)
+
+    @formula
+    def log_sf(self, params: Params, x: Array) -> Array:
+        return gaussians.log_tail(self, "log_sf", _as_gaussians(params), x)
+
     @from_data
     def estimate(self, x: Array) -> Params:
         weights, means, factors = em.fit(x, self.n_components)

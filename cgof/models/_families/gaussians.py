@@ -5,8 +5,11 @@ import math
 from typing import Any, NamedTuple
 
 from cgof._arrays import Array, identity, namespace
+from cgof._backend import special
 from cgof._linear import cholesky, invert_lower, multiply
+from cgof._summaries import log_sum_exp
 from cgof.kernels import Average, Gaussian
+from cgof.models._tails import Tails, beyond_support
 
 _USUAL_COLUMNS = 16
 
@@ -31,6 +34,23 @@ def log_density(mean: Array, factor: Array, x: Array) -> Array:
 def score(mean: Array, factor: Array, x: Array) -> Array:
     inverse = invert_lower(factor)
     return multiply(multiply(mean[..., None, :] - x, inverse.mT), inverse)
+
+
+def log_tail(family: Any, name: str, model: Gaussians, x: Array) -> Array:
+    """Return the `log_cdf` or the `log_sf` at `(..., n, 1)` points."""
+    if x.shape[-1] != 1 or model.means.shape[-1] != 1:
+        raise ValueError(f"{name} needs one dimension: x of shape (n,), and means of one column.")
+
+    def inside(x: Array) -> Array:
+        u = (x[..., None, :] - model.means) / namespace(x).sqrt(model.covs[..., 0])
+        lower, upper = (
+            log_sum_exp(model.log_weights[..., None] + special("log_ndtr", side), -2)[..., 0, :]
+            for side in (u, -u)
+        )
+        tails = Tails.of(namespace(x).minimum(lower, upper), upper < lower)
+        return tails.lower if name == "log_cdf" else tails.upper
+
+    return beyond_support(family, name, inside, x[..., 0])
 
 
 def kernel_mean(model: Gaussians, x: Array, kernel: Any) -> tuple[Array, Array] | None:

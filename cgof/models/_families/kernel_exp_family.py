@@ -22,9 +22,11 @@ from cgof._summaries import log_sum_exp
 from cgof.models import _arguments as arguments
 from cgof.models._derived import uniforms
 from cgof.models._families.built_in import BuiltIn, positive_integer, positive_number
+from cgof.models._integrated_tails import integrated_tails
 from cgof.models._model import Requirements
 from cgof.models._parts import elementwise, formula, from_data
-from cgof.models._quadrature import QUICK, Grid, draws_from, grid_of, log_densities, no_hints
+from cgof.models._quadrature import HINTS, QUICK, Grid, draws_from, grid_of, log_densities, no_hints
+from cgof.models._tails import Tails, tail
 
 _PRIOR_SCALE = 100.0
 """The spread of a faint normal prior on θ. Without one, a rich basis has no likeliest member."""
@@ -97,6 +99,14 @@ class KernelExpFamily(BuiltIn):
 
     simulate.on_grid = True
 
+    @tail
+    def log_cdf(self, params: Params, x: Array) -> Array:
+        return self._tails(params, x).lower
+
+    @tail
+    def log_sf(self, params: Params, x: Array) -> Array:
+        return self._tails(params, x).upper
+
     @from_data
     def init(self, x: Array) -> Params:
         return {"theta": 0 * x[..., 0, :] * like(np.ones(self.n_basis), x)}
@@ -142,6 +152,10 @@ class KernelExpFamily(BuiltIn):
 
     def _from_natural(self, origin: Params, delta: Array) -> Params:
         return {"theta": origin["theta"] + delta}
+
+    def _tails(self, params: Params, x: Array) -> Tails:
+        hints = like(self._nodes()[::8], x)
+        return integrated_tails(self, {"theta": params["theta"][..., 0], HINTS: hints}, x)
 
     def _basis(self, x: Array, count: int) -> Iterator[Array]:
         """Yield φ₀ to φ_count, by a recurrence that never forms a power or a factorial."""

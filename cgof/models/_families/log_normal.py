@@ -11,9 +11,11 @@ from cgof._arrays import (
     Params,
     namespace,
 )
+from cgof._backend import special
 from cgof._summaries import mean, median, robust_spread
 from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._parts import elementwise, from_column
+from cgof.models._tails import tail
 
 
 class LogNormal(BuiltIn):
@@ -48,6 +50,14 @@ class LogNormal(BuiltIn):
     @elementwise
     def simulate(self, params: Params, noise: Array) -> Array:
         return params["scale"] * namespace(noise).exp(params["s"] * noise)
+
+    @tail
+    def log_cdf(self, params: Params, x: Array) -> Array:
+        return special("log_ndtr", _standard(params, x))
+
+    @tail
+    def log_sf(self, params: Params, x: Array) -> Array:
+        return special("log_ndtr", -_standard(params, x))
 
     @from_column
     def init(self, x: Array) -> Params:

@@ -60,6 +60,14 @@ class MultivariateNormal(BuiltIn):
         used = gaussians.noise_columns(noise, params["mean"].shape[-1])
         return params["mean"][..., None, :] + multiply(used, factor_of(params, "cov").mT)
 
+    @formula
+    def log_cdf(self, params: Params, x: Array) -> Array:
+        return gaussians.log_tail(self, "log_cdf", _as_gaussians(params), x)
+
+    @formula
+    def log_sf(self, params: Params, x: Array) -> Array:
+        return gaussians.log_tail(self, "log_sf", _as_gaussians(params), x)
+
     @from_data
     def init(self, x: Array) -> Params:
         xp, centre = namespace(x), self._given("mean", median(x, -2))

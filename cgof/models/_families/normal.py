@@ -11,10 +11,12 @@ from cgof._arrays import (
     Params,
     namespace,
 )
+from cgof._backend import special
 from cgof._summaries import mean, median, robust_spread
 from cgof.models._families import gaussians
 from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._parts import elementwise, formula, from_column
+from cgof.models._tails import tail
 
 
 class Normal(BuiltIn):
@@ -52,6 +54,14 @@ class Normal(BuiltIn):
     @elementwise
     def simulate(self, params: Params, noise: Array) -> Array:
         return params["loc"] + params["scale"] * noise
+
+    @tail
+    def log_cdf(self, params: Params, x: Array) -> Array:
+        return special("log_ndtr", (x - params["loc"]) / params["scale"])
+
+    @tail
+    def log_sf(self, params: Params, x: Array) -> Array:
+        return special("log_ndtr", (params["loc"] - x) / params["scale"])
 
     @from_column
     def init(self, x: Array) -> Params:

@@ -10,13 +10,16 @@ from cgof._arrays import (
     Array,
     HostArray,
     Params,
+    clip,
     namespace,
+    or_else,
 )
 from cgof._backend import special
 from cgof._summaries import median, robust_spread
 from cgof.models._derived import below_one, uniforms
 from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._parts import elementwise, from_column
+from cgof.models._tails import Tails, beta_tails, tail
 
 _LEAST_DF, _MOST_DF = 0.1, 1000.0
 
@@ -61,6 +64,14 @@ class StudentT(BuiltIn):
     def simulate(self, params: Params, noise: Array) -> Array:
         return params["loc"] + params["scale"] * special("stdtrit", params["df"], below_one(noise))
 
+    @tail
+    def log_cdf(self, params: Params, x: Array) -> Array:
+        return _log_cdf(params["df"], (x - params["loc"]) / params["scale"])
+
+    @tail
+    def log_sf(self, params: Params, x: Array) -> Array:
+        return _log_cdf(params["df"], (params["loc"] - x) / params["scale"])
+
     @from_column
     def init(self, x: Array) -> Params:
         loc = self._given("loc", median(x))
@@ -75,3 +86,14 @@ class StudentT(BuiltIn):
 
     def _draw(self, params: Params, rng: np.random.Generator, shape: Any) -> HostArray:
         return np.asarray(params["loc"] + params["scale"] * rng.standard_t(params["df"], shape))
+
+
+def _log_cdf(df: Array, u: Array) -> Array:
+    xp = namespace(u)
+    # The square has no slope at zero, where the CDF is a line.
+    central = xp.abs(u) < 1e-6
+    square = clip(or_else(~central, u, 1.0), -1e18, 1e18) ** 2
+    both = beta_tails(df / 2, 0.5 + 0 * df, df / (df + square), square / (df + square)).lower
+    height = special("gammaln", (df + 1) / 2) - special("gammaln", df / 2)
+    line = xp.log(0.5 + or_else(central, u, 0.0) * xp.exp(height) / xp.sqrt(math.pi * df))
+    return xp.where(central, line, Tails.of(both - math.log(2), u > 0).lower)

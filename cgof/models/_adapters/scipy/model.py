@@ -23,6 +23,7 @@ from cgof.models._families.normal import Normal
 from cgof.models._model import Model, Requirements
 from cgof.models._parameters import Coordinates
 from cgof.models._parts import elementwise, from_column, on_host, visible
+from cgof.models._tails import tail
 
 
 def from_scipy(family: Any, /, **fixed: Any) -> Model:
@@ -123,6 +124,16 @@ class ScipyModel(Model):
     @elementwise
     def log_density(self, params: Params, x: HostArray) -> HostArray:
         return self.log_probability(x, **visible(params))
+
+    @on_host
+    @tail
+    def log_cdf(self, params: Params, x: HostArray) -> HostArray:
+        return np.asarray(self.family.logcdf(x, **visible(params)))
+
+    @on_host
+    @tail
+    def log_sf(self, params: Params, x: HostArray) -> HostArray:
+        return np.asarray(self.family.logsf(x, **visible(params)))
 
     @on_host
     @elementwise
