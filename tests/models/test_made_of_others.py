@@ -121,6 +121,7 @@ def test_maximum_likelihood_on_every_backend(model, params, reference, asarray):
         check_likeliest(model, params, x, estimators.maximum_likelihood(asarray(x), model))
 
 
+@pytest.mark.filterwarnings("ignore:.*corrected bootstrap rejects too often")
 @each_of(FORMULAS + ON_HOST)
 def test_fit_and_tests(model, params, reference):
     x = model.sample(params, 1, 100)
