@@ -17,6 +17,7 @@ ROOT = Path(__file__).parent
 PROJECT = nox.project.load_toml("pyproject.toml")["project"]
 DEVICE = os.environ.get("CGOF_DEVICE")
 
+RELEASE = "2df0f87"
 PYTEST = ["pytest", "pytest-xdist", "hypothesis"]
 PEERS = ["pingouin", "statsmodels"]
 TORCH = "torch==2.13.0"
@@ -104,9 +105,12 @@ def calibration(session):
 
 @nox.session(default=False)
 def benchmark(session):
-    """Measure time and memory on each backend, beside the peers."""
-    install(session, "jax", TORCH, "pingouin", "matplotlib")
-    session.run("python", "tests/benchmarks", *session.posargs)
+    """Measure time and memory on each backend, beside SciPy and the last release."""
+    install(session, "jax", "numpyro", TORCH)
+    with tempfile.TemporaryDirectory() as folder:
+        release = f"git+{ROOT.resolve().as_uri()}@{RELEASE}"
+        session.install("--quiet", "--no-deps", "--target", folder, release)
+        session.run("python", "tests/benchmarks", *session.posargs, env={"CGOF_RELEASE": folder})
 
 
 @nox.session(default=False)

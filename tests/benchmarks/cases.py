@@ -5,8 +5,6 @@ import numpy as np
 import cgof
 from cgof import kernels, models
 
-RESAMPLES = 300
-
 
 def converter(backend):
     if backend == "jax":
@@ -28,25 +26,81 @@ def draws(seed, shape):
 
 def paper_test(backend, name, n, n_simulations):
     asarray, test = converter(backend), getattr(cgof, name)
-    options = {"n_resamples": RESAMPLES, "progress": False}
+    options = {"n_resamples": 300, "progress": False}
     if n_simulations:
         options["n_simulations"] = n_simulations
     return lambda seed: test(asarray(draws(seed, n)), models.Normal(), rng=seed, **options).pvalue
 
 
-def front_door(n, d, family="Normal", n_resamples=999, df=None):
-    rng = np.random.default_rng(0)
-    data = rng.gamma(3, size=n) if family == "Gamma" else rng.normal(size=(n, d))
-    if df:
-        data /= np.sqrt(rng.chisquare(df, size=(n, 1)) / df)
-    model = models.MultivariateNormal() if d > 1 else getattr(models, family)()
+def family_and_data(name, n):
+    """Return our model, a true sample, and SciPy's family with what it must hold fixed."""
+    from scipy import stats
 
+    family, shapes, known = {
+        "normal": (stats.norm, (), {}),
+        "gamma": (stats.gamma, (3,), {"loc": 0}),
+        "Weibull": (stats.weibull_min, (1.5,), {"loc": 0}),
+        "Gumbel": (stats.gumbel_r, (), {}),
+        "logistic": (stats.logistic, (), {}),
+        "t": (stats.t, (4,), {}),
+        "GEV": (stats.genextreme, (-0.1,), {}),
+        "truncnorm": (stats.truncnorm, (-1, 2), {}),
+    }[name]
+    built_in = {"normal": "Normal", "gamma": "Gamma", "Weibull": "Weibull", "t": "StudentT"}
+    model = getattr(models, built_in[name])() if name in built_in else family
+    return model, family.rvs(*shapes, size=n, random_state=0), family, known
+
+
+def composite(data, model, n_resamples=999):
     def call(seed):
         result = cgof.composite_test(data, model, n_resamples=n_resamples, rng=seed, progress=False)
-        path = "exact" if result.rank is None else f"rank {result.rank}"
-        return f"{result.bootstrap}, {path}, p = {result.pvalue:.3f}"
+        return f"{result.bootstrap}, p = {result.pvalue:.3f}"
 
     return call
+
+
+def one_column(name, n, n_resamples):
+    model, data, _, _ = family_and_data(name, n)
+    return composite(data, model, n_resamples)
+
+
+def scipy_test(name, n, n_resamples):
+    from scipy import stats
+
+    _, data, family, known = family_and_data(name, n)
+    options = {"n_mc_samples": n_resamples, "known_params": known}
+    return lambda seed: stats.goodness_of_fit(family, data, rng=seed, **options).pvalue
+
+
+def two_columns(n, n_resamples=999):
+    return composite(draws(0, (n, 2)), models.MultivariateNormal(), n_resamples)
+
+
+def a_million(kind):
+    rng, n = np.random.default_rng(0), 10**6
+    if kind == "rounded values":
+        return composite(np.round(rng.normal(size=n), 1), models.Normal())
+    return composite(rng.poisson({"counts": 4, "rare counts": 1e-4}[kind], n), models.Poisson())
+
+
+def negative_binomial(backend, inflated):
+    rng, asarray = np.random.default_rng(0), converter(backend)
+    counts = rng.negative_binomial(3, 0.4, size=200) * (rng.random(200) > 0.3 * inflated)
+    if backend == "torch":
+        from torch.distributions import NegativeBinomial
+
+        model = models.from_torch(NegativeBinomial, init={"total_count": 2.0, "probs": 0.5})
+    else:
+        import numpyro.distributions as dist
+
+        def zero_inflated(gate, mean, concentration):
+            return dist.ZeroInflatedNegativeBinomial2(mean, concentration, gate=gate)
+
+        family = zero_inflated if inflated else dist.NegativeBinomial2
+        model = models.from_numpyro(
+            family, init={"mean": 3.0, "concentration": 2.0} | ({"gate": 0.2} if inflated else {})
+        )
+    return composite(asarray(counts.astype(float)), model)
 
 
 def toggle_switch(backend):
@@ -71,25 +125,3 @@ def slow_simulator(workers):
     model = cgof.Model(init={"loc": 0.0, "scale": 1.0}, bounds={"scale": (0, None)}, sample=sample)
     options = {"n_resamples": 99, "rng": 0, "workers": workers, "progress": False}
     return lambda seed: cgof.mmd_test(draws(0, 100), model, **options).pvalue
-
-
-def plain_jax(n):
-    from plain_jax import ksd_test
-
-    return lambda seed: float(ksd_test(draws(seed, n), seed, RESAMPLES))
-
-
-def scipy_test(family, n):
-    from scipy import stats
-
-    rng = np.random.default_rng(0)
-    data = rng.gamma(3, size=n) if family == "gamma" else rng.normal(size=n)
-    options = {"n_mc_samples": RESAMPLES, "known_params": {"loc": 0} if family == "gamma" else {}}
-    distribution = getattr(stats, family)
-    return lambda seed: stats.goodness_of_fit(distribution, data, rng=seed, **options).pvalue
-
-
-def henze_zirkler(n, d):
-    import pingouin
-
-    return lambda seed: float(pingouin.multivariate_normality(draws(seed, (n, d))).pval)
