@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from cgof._arrays import Array, clip, dot, identity, like, namespace, or_else, select
 from cgof._backend import backend_of
 from cgof._discrepancies.residual import Geometry
@@ -42,6 +44,7 @@ class _State(NamedTuple):
     going: Array
 
 
+@np.errstate(all="ignore")  # A trial step may overflow, and is then undone.
 def gauss_newton(
     residual: Callable[..., Any],
     start: Array,

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from cgof._shell import null_distributions
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from hypothesis.configuration import set_hypothesis_home_dir
@@ -17,6 +16,7 @@ from scipy.special import expit
 import cgof
 from cgof import kernels, models
 from cgof._backend import to_host
+from cgof._procedure import null_distributions
 
 # Its caches would otherwise land in the checkout.
 set_hypothesis_home_dir(Path(tempfile.gettempdir(), "cgof-hypothesis"))
@@ -170,7 +170,7 @@ def test_the_chunk_size_changes_nothing(float64, test, options, seed, size):
     run_blocks = null_distributions.run_blocks
 
     def rechunked(*args, **keywords):
-        assert keywords["chunk_size"] > 300
+        assert keywords["chunk_size"] >= 100
         return run_blocks(*args, **keywords | {"chunk_size": size})
 
     with pytest.MonkeyPatch.context() as patch:

@@ -18,7 +18,7 @@ from cgof.bootstraps import parametric
 from cgof.estimators._distance import Distance
 from cgof.estimators._mmd import SimulatedMmd
 from cgof.estimators._objective import Fits, Samples
-from cgof.models._adapters.calls import REFUSALS
+from cgof.models._adapters.calls import noting_refusals
 from cgof.models._adapters.functions import has_user_functions
 from cgof.models._sampling import Sampler, Streams, noise_sets
 
@@ -60,8 +60,7 @@ class ParametricChunk:
     def __call__(self, blocks: list[Block], rows: int) -> NullTable:
         """Compute in a batch of `rows`, which may be more than the blocks hold."""
         streams = [(block.generator(), block.size) for block in blocks]
-        token = REFUSALS.set(errors := list[str]())
-        try:
+        with noting_refusals() as errors:
             replicates = parametric(
                 self.theta,
                 streams,
@@ -69,8 +68,6 @@ class ParametricChunk:
                 estimate=lambda draws: self.steps.estimate(draws, streams),
                 discrepancy=self.steps.discrepancy,
             )[: sum(block.size for block in blocks)]
-        finally:
-            REFUSALS.reset(token)
         return NullTable(replicates, errors[0] if errors and np.isnan(replicates).any() else None)
 
 

@@ -25,6 +25,7 @@ from cgof._transfer import narrowest, on_accelerator
 from cgof.kernels._base import Kernel
 from cgof.kernels._function import has_function
 from cgof.models._adapters.as_model import as_model
+from cgof.models._adapters.calls import noting_refusals
 from cgof.models._adapters.data_functions import DataFunction
 from cgof.models._adapters.functions import has_user_functions
 from cgof.models._adapters.prepare import prepare
@@ -119,7 +120,7 @@ def pose(
     only_formulas = not (
         has_user_functions(family) or callable(estimator) or any(map(has_function, kernels))
     )
-    with _full_precision(table, only_formulas):
+    with _full_precision(table, only_formulas), noting_refusals():
         kernel_like = kernel_type(kernels, x, table.like)
         ready, coordinates, start, working = prepare(
             family,

@@ -24,6 +24,7 @@ from cgof._search.estimate import SCORE_MATCHING, estimate, minimises_distance
 from cgof._search.task import Estimate
 from cgof.estimators._distance import Distance, shuffled
 from cgof.estimators._objective import Samples
+from cgof.models._adapters.calls import first_refusal
 from cgof.models._arguments import describe
 from cgof.models._parts import visible
 from cgof.models._sampling import noise_sets
@@ -143,7 +144,7 @@ def _not_finite(problem: Problem, found: Estimate) -> ValueError:
     return ValueError(
         f"The discrepancy between the data and {problem.model.name} is not finite at {params}. "
         "Check that the model and the kernel are finite at every observation; if the data has "
-        "extreme values, use float64."
+        f"extreme values, use float64.{first_refusal()}"
     )
 
 

@@ -12,6 +12,7 @@ from cgof._search.settings import MinimumDistance
 from cgof._search.task import Estimate, Task
 from cgof.estimators._likelihood import Likelihood
 from cgof.estimators._objective import Fits, Samples
+from cgof.models._adapters.calls import first_refusal
 
 SCORE_MATCHING = "score matching"
 """As an estimator: score matching from the minimum-KSD fit, or that fit where it fails."""
@@ -44,7 +45,7 @@ def estimate(task: Task, distance: Any, samples: Any, estimator: Any) -> Estimat
             f"{task.model.name} could not be fitted to this data by {found.method}: the fit "
             "met values that are not finite. Check that the model is finite at its init for "
             "every observation, give bounds to parameters that need them, or try another "
-            "estimator."
+            f"estimator.{first_refusal()}"
         )
     return found
 

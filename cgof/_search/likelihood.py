@@ -13,6 +13,7 @@ from cgof._search.guesses import ranked_guesses
 from cgof._search.minimum_distance import other_starts
 from cgof._search.search import Search
 from cgof._search.settings import MinimumDistance
+from cgof._search.stalls import Simplex, has_stalled
 from cgof._search.task import Task, run_part
 from cgof.estimators._likelihood import Likelihood
 from cgof.estimators._objective import MOST_STEPS, Fits, Samples
@@ -46,12 +47,21 @@ def by_likelihood(task: Task, likelihood: Likelihood, samples: Any) -> tuple[Fit
     search = Search(task.device, likelihood, MinimumDistance(), 1e-14 + precision, task.extent)
     start = _best_climb(task, search, samples) if task.start_is_guess else task.start
     search, fits = search.settle(samples, start[:, None])
+    guessed = task.start_is_guess and np.isfinite(fits.theta).all()
+    if guessed and has_stalled(search, samples, fits.theta, task.n):
+        simplex = Simplex.around(search, samples, fits.theta, task.n)
+        fits = simplex.finish(samples, fits.theta)
+        return fits, partial(_by_simplex, simplex, fits.theta)
     options = fits.theta, float(MOST_STEPS), _REPLICATE_TOLERANCE + precision
     return fits._replace(distance=None), partial(_climb, task.device, search.objective, options)
 
 
 def _climb(device: Device, likelihood: Likelihood, options: tuple, samples: Any) -> Fits:
     return Fits(device.call(likelihood.minimum, samples, *options).theta)
+
+
+def _by_simplex(simplex: Simplex, start: HostArray, samples: Any) -> Fits:
+    return Fits(simplex.finish(samples, np.repeat(start, samples[0].shape[0], axis=0)).theta)
 
 
 def _best_climb(task: Task, search: Search, samples: Samples) -> HostArray:

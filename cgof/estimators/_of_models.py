@@ -180,10 +180,7 @@ class _Setting:
     ) -> Array:
         if not start.shape[1]:
             return start
-        with np.errstate(all="ignore"):
-            return objective.minimum(
-                samples, start, MOST_STEPS, tolerance + epsilon(self.like)
-            ).theta
+        return objective.minimum(samples, start, MOST_STEPS, tolerance + epsilon(self.like)).theta
 
     def answer(self, theta: Array) -> Params:
         params = visible(self.model._in_order(self.coordinates.to_params(theta[0, :])))

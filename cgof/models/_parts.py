@@ -67,6 +67,7 @@ def from_data(method: Part) -> Any:
     """Decorate `method(self, x)`, which makes parameters of `(..., n, d)` data."""
 
     @functools.wraps(method)
+    @np.errstate(all="ignore")
     def part(self: Any, data: Any) -> Params:
         model = float_like(data)
         x = like(data, widest(model))

@@ -114,6 +114,7 @@ def draws_from(model: Any, grid: Grid, levels: Array) -> Array:
     return z if model.discrete else model._support.clip(model._support.from_real_line(z))
 
 
+@np.errstate(all="ignore")
 def simulate_by_quantiles(model: Any, params: Params, noise: Array) -> Array:
     """Simulate from uniform noise. A member that has no integral gives NaN."""
     grid = grid_of(

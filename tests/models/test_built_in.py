@@ -8,7 +8,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from cgof import kernels, models
+import cgof
+from cgof import estimators, kernels, models
 from cgof._backend import to_host
 
 COV = [[2.0, 0.6, -0.3], [0.6, 1.0, 0.2], [-0.3, 0.2, 0.5]]
@@ -44,38 +45,39 @@ CASES = [
 FREE = [case for case in CASES if not case[0].fixed]
 
 
-def cases(chosen, *, having=None):
-    if having:
-        chosen = [case for case in chosen if getattr(bound(*case, n=30)[0], having)]
+def cases(chosen):
     return pytest.mark.parametrize(("model", "params"), chosen, ids=[repr(m) for m, _ in chosen])
 
 
-def bind(model, x):
-    values = x.reshape(len(x), -1)
-    family = model._bind(values, one_axis=x.ndim == 1, like=x, rng=np.random.default_rng(0))
-    return family, values[None]
+def named(*names):
+    return [case for case in FREE if case[0].name in names]
 
 
-def bound(model, params, n=80):
-    return bind(model, model.sample(params, 1, n))
+def data_sets(model, params, count, n):
+    return model.sample(params, 1, count * n).reshape(count, n, -1)
 
 
-def nearby(family, count=3):
-    return 0.2 * np.random.default_rng(2).standard_normal((count, family.size))
+def row_of(batch, index):
+    return {name: value[index] for name, value in batch.items() if not name.startswith(":")}
 
 
-def differences(function, theta, step=1e-5):
-    """Differentiate a batched function, with the coordinates on a new second axis."""
-    value = function(theta)
-    slopes = np.empty((len(value), theta.shape[1], *value.shape[1:]))
-    for index, move in enumerate(step * np.eye(theta.shape[1])):
-        slopes[:, index] = (function(theta + move) - function(theta - move)) / (2 * step)
-    return slopes
+def slopes_in_parameters(function, model, params, step=1e-5):
+    """Differentiate along a random direction in each free parameter, by differences."""
+    rng, slopes = np.random.default_rng(2), []
+    for name in [name for name in params if name not in (*model.fixed, "weights")]:
+        move = rng.normal(size=np.shape(params[name]))
+        move = step * (move + move.mT if name.startswith("cov") else move)
+        ahead, behind = (function(params | {name: params[name] + m}) for m in (move, -move))
+        slopes.append((ahead - behind) / (2 * step))
+    return np.array(slopes)
 
 
-def log_likelihood(model, family, theta, x):
-    points = x[0]
-    return np.array([model.log_density(family.params(row), points).mean() for row in theta])
+def on_real_line(model, params, x):
+    """Return the points at which the KSD's kernel acts, and the scores of their density."""
+    scores = model.score(params, x)
+    if model.name == "Beta":
+        return np.log(x / (1 - x)), scores * x * (1 - x) + 1 - 2 * x
+    return (np.log(x), scores * x + 1) if model.support else (x, scores)
 
 
 @pytest.mark.parametrize("name", MEMBERS)
@@ -112,175 +114,169 @@ def test_parameters_are_recovered_in_any_library(model, params, float64):
 @pytest.mark.parametrize("name", [name for name in MEMBERS if name != "MultivariateNormal"])
 def test_simulations_are_quantiles_and_samples_follow_them(name, rng):
     params, reference = MEMBERS[name]
-    family, _ = bound(getattr(models, name)(), params)
-    theta = nearby(family)
-    frozen = reference(**family.params(theta[0]))
-    noise = family.noise(rng, 1, 200)
+    model, frozen = getattr(models, name)(), reference(**params)
+    noise = model.noise(rng, 200)
     levels = stats.norm.cdf(noise) if noise.min() < 0 else noise
-    assert_allclose(family.simulate(theta, noise)[:1], frozen.ppf(levels), rtol=1e-8)
-    draws = family.sample(theta[0], rng, 4, 1000).ravel()
-    points = frozen.ppf([0.05, 0.3, 0.5, 0.9])
+    assert_allclose(model.simulate(params, noise), frozen.ppf(levels), rtol=1e-8)
+    draws, points = model.sample(params, rng, 4000), frozen.ppf([0.05, 0.3, 0.5, 0.9])
     assert_allclose((draws[:, None] <= points).mean(axis=0), frozen.cdf(points), atol=0.03)
 
 
-@cases(CASES, having="has_score")
-def test_scores_are_gradients_of_the_log_density_on_the_real_line(model, params):
-    family, x = bound(model, params)
-    theta, z, support = nearby(family), family.to_real_line(x), model._support
-    for row, scores in zip(theta, family.scores(theta, z), strict=True):
-
-        def log_density(z, row=row):
-            logs = model.log_density(family.params(row), support.from_real_line(z))
-            return logs + support.log_jacobian(z).sum(axis=1)
-
-        assert_allclose(scores, differences(log_density, z[0]), atol=1e-6)
+@cases([case for case in FREE if not case[0].discrete])
+def test_scores_are_gradients_of_the_log_density(model, params):
+    x = data_sets(model, params, 1, 80)[0]
+    steps = 1e-5 * (np.minimum(x, abs(1 - x)) if model.support else np.ones_like(x))
+    for scores, axis in zip(model.score(params, x).T, np.eye(x.shape[1]), strict=True):
+        ahead, behind = (model.log_density(params, x + s * axis) for s in (steps, -steps))
+        assert_allclose(scores, (ahead - behind) / (2 * steps @ axis), rtol=1e-6, atol=1e-6)
 
 
-@cases(CASES, having="has_score")
-def test_score_tangents_match_differences(model, params):
-    family, x = bound(model, params)
-    theta, z = nearby(family), family.to_real_line(x)
-    scores, tangents = family.score_tangents(theta, z)
-    assert_allclose(scores, family.scores(theta, z), atol=1e-12)
-    expected = differences(lambda theta: family.scores(theta, z), theta)
-    assert_allclose(tangents, expected, atol=1e-6, rtol=1e-6, strict=True)
+@cases([case for case in CASES if not case[0].discrete])
+def test_the_ksd_fit_is_a_stationary_point(model, params):
+    x, kernel = model.sample(params, 1, 150), kernels.Gaussian(1.0)
+
+    def ksd(params):
+        return cgof.ksd_squared(*on_real_line(model, params, x), kernel)
+
+    found = cgof.fit(x, model, kernel=kernel, estimator=cgof.MinimumDistance(ridge=0.0))
+    assert_allclose(found.discrepancy, ksd(found.params), rtol=1e-8)
+    assert_allclose(slopes_in_parameters(ksd, model, found.params), 0, atol=1e-5)
 
 
-@cases(CASES, having="smooth")
-def test_simulation_tangents_match_differences(model, params, rng):
-    family, _ = bound(model, params)
-    theta, noise = nearby(family), family.noise(rng, 1, 50)
-    y, tangents = family.simulation_tangents(theta, noise)
-    assert_array_equal(y, family.simulate(theta, noise))
-    expected = differences(lambda theta: family.simulate(theta, noise), theta)
-    assert_allclose(tangents, expected, atol=1e-4, rtol=1e-5, strict=True)
+@cases([case for case in PATTERNS if not case[0].discrete])
+def test_the_mmd_fit_to_given_noise_is_a_stationary_point(model, params, rng):
+    x, noise, kernel = model.sample(params, 1, 60), model.noise(rng, 70), kernels.Gaussian(1.0)
 
+    def mmd(params):
+        return cgof.mmd_squared(x, model.simulate(params, noise), kernel)
 
-@cases(CASES, having="natural")
-def test_natural_parameters_give_the_same_scores(model, params):
-    family, x = bound(model, params)
-    theta, z = nearby(family), family.to_real_line(x)
-    offset, slopes = family.natural.basis(z)
-    targets = (family.scores(theta, z) - offset).reshape(len(theta), -1)
-    design = slopes[0].reshape(family.size, z.size)
-    eta = np.linalg.lstsq(design.T, targets.T)[0].T
-    assert_allclose(eta @ design, targets, atol=1e-10)
-    assert_allclose(family.natural.to_theta(eta), theta, atol=1e-10, strict=True)
-    if not model.fixed and not family.natural.regularise:
-        assert np.isnan(family.natural.to_theta(-eta)).all()
-
-
-@cases(CASES)
-def test_kernel_mean_matches_simulation_and_differences(model, params, rng):
-    family, x = bound(model, params)
-    kernel = kernels.Average(kernels.Gaussian(0.7), kernels.Average(*map(kernels.Gaussian, [1, 3])))
-    embedding = family.kernel_mean(kernel)
-    if model.name not in ("Normal", "MultivariateNormal", "GaussianMixture", "Poisson"):
-        assert embedding is None
-        return
-    theta, x = nearby(family), x[:, :8]
-    on_data, (norm, slopes, gram) = embedding.at(theta, x, True), embedding.products(theta)
-    y = family.sample(theta[0], rng, 1, 20_000)
-    assert_allclose(on_data[0, 0], kernel(x[0], y[0]).mean(axis=1), atol=0.008)
-    assert_allclose(norm, embedding.squared_norm(theta))
-
-    # A function's inner product with μ is its mean under the model.
-    on_draws = embedding.at(theta[:1], y, True)[0]
-    assert_allclose(on_draws.mean(axis=1), [norm[0], *slopes[0]], atol=0.004)
-    expected = differences(lambda theta: embedding.at(theta, x, False)[:, 0], theta)
-    assert_allclose(on_data[:, 1:], expected, atol=1e-8)
-    assert_allclose(2 * slopes, differences(embedding.squared_norm, theta), atol=1e-8)
-    points = y[0, :, 0] if y.shape[2] == 1 else y[0]
-    fisher_scores = differences(
-        lambda rows: model.log_density(family.params(rows[0]), points)[None], theta[:1]
-    )[0]
-    assert_allclose(gram[0], fisher_scores @ on_draws[1:].T / len(points), atol=0.005)
-    assert_allclose(gram, gram.mT, atol=1e-12)
-
-
-@cases(PATTERNS)
-def test_estimates_maximise_the_likelihood(model, params, rng):
-    family, _ = bound(model, params)
-    x = family.sample(np.zeros(family.size), rng, 3, 200)
-    theta = family.estimate(x)
-    assert theta.shape == family.start(x).shape == (3, family.size)
-    for row, data in zip(theta[:, None], x[:, None], strict=True):
-        assert_allclose(family.estimate(data), row, atol=1e-10)
-        height = lambda theta, data=data: log_likelihood(model, family, theta, data)  # noqa: E731
-        assert_allclose(differences(height, row), 0, atol=1e-7)
-        assert np.all(height(row + nearby(family)) <= height(row))
-        for key, value in model.fixed.items():
-            assert_array_equal(family.params(row[0])[key], value)
+    found = estimators.minimum_mmd(x, model, kernel, noise)
+    assert mmd(found) <= mmd(params)
+    assert_allclose(slopes_in_parameters(mmd, model, found), 0, atol=1e-6)
 
 
 @cases(FREE)
-def test_a_bad_row_is_nan_and_spares_the_others(model, params, rng):
-    family, x = bound(model, params)
-    theta, noise = nearby(family, 4), family.noise(rng, 1, 10)
-    theta[1], theta[2], theta[3] = np.nan, 800, -800
-    functions = [lambda theta: family.simulate(theta, noise)]
-    if family.smooth:
-        functions.append(lambda theta: family.simulation_tangents(theta, noise)[1])
-    if family.has_score:
-        functions.append(lambda theta: family.score_tangents(theta, family.to_real_line(x))[0])
-    if embedding := family.kernel_mean(kernels.Gaussian(1.0)):
-        functions.append(lambda theta: embedding.at(theta, x, True))
-        functions.append(lambda theta: embedding.products(theta)[2])
-    for function in functions:
-        values = function(theta)
-        assert_allclose(values[:1], function(theta[:1]), atol=1e-12)
-        assert np.isnan(values[1]).any()
-    if family.has_own_estimator:
-        fits = family.estimate(np.concat([x, x * np.nan]))
-        assert_allclose(fits[:1], family.estimate(x))
-        assert np.isnan(fits[1]).all()
+def test_kernel_mean_matches_simulation_and_is_fitted(model, params, rng):
+    kernel = kernels.Average(kernels.Gaussian(0.7), kernels.Average(*map(kernels.Gaussian, [1, 3])))
+    if model.name not in ("Normal", "MultivariateNormal", "GaussianMixture", "Poisson"):
+        assert model.kernel_mean is None
+        return
+    x, y = model.sample(params, 1, 80), model.sample(params, rng, 20_000)
+    values, norm = model.kernel_mean(params, x[:8], kernel)
+    assert_allclose(values, kernel(x[:8], y).mean(axis=1), atol=0.008)
+    assert_allclose(norm, model.kernel_mean(params, y, kernel)[0].mean(), atol=0.004)
+
+    def mmd(params):
+        values, norm = model.kernel_mean(params, x, kernel)
+        return norm - 2 * values.mean() + kernel(x, x).mean()
+
+    found = cgof.fit(x, model, discrepancy="mmd", kernel=kernel)
+    assert_allclose(found.discrepancy, mmd(found.params), rtol=1e-8)
+    assert_allclose(slopes_in_parameters(mmd, model, found.params), 0, atol=1e-6)
+
+
+@cases(named("Normal", "MultivariateNormal", "Poisson"))
+def test_the_corrected_bootstrap_of_a_kernel_mean_is_that_of_its_formula(model, params):
+    """The family's own inner products of tangents, against their projection on landmarks."""
+    x, options = model.sample(params, 1, 400), {"bootstrap": "corrected", "rng": 0}
+    plain = cgof.Model(
+        init=params,
+        bounds=model.bounds,
+        sample=model.sample,
+        discrete=model.discrete,
+        kernel_mean=lambda *arguments: model.kernel_mean(*arguments),
+    )
+    options |= {"n_resamples": 50, "estimator": lambda _: params}
+    own, projected = (cgof.mmd_test(x, each, **options) for each in (model, plain))
+    assert_allclose(own.statistic, projected.statistic, rtol=0.05)
+    assert_allclose(own.null_distribution, projected.null_distribution, rtol=0.05)
+
+
+@cases([case for case in PATTERNS if len(case[0].fixed) < len(case[1])])
+def test_estimates_maximise_the_likelihood(model, params):
+    x = data_sets(model, params, 3, 200)
+    fits = model.estimate(x)
+    for index, data in enumerate(x):
+        fit = model.estimate(data)
+        for name, value in fit.items():
+            expected = model.fixed[name] if name in model.fixed else fits[name][index]
+            assert_allclose(value, expected, atol=1e-10)
+
+        def height(params, data=data):
+            return model.log_density(params, data).mean()
+
+        assert_allclose(slopes_in_parameters(height, model, fit), 0, atol=2e-7)
+        assert height(fit) >= height(params)
+
+
+@cases(FREE)
+def test_a_bad_member_is_nan_and_spares_the_others(model, params, rng):
+    x, noise = data_sets(model, params, 1, 80), model.noise(rng, 10).reshape(1, 10, -1)
+    factors = [1, np.nan, np.inf, 0]
+    functions = [lambda members: model.simulate(members, noise)]
+    if model.score:
+        functions.append(lambda members: model.score(members, x))
+    if model.kernel_mean:
+        functions.append(lambda members: model.kernel_mean(members, x, kernels.Gaussian(1.0))[0])
+    with np.errstate(all="ignore"):
+        members = {name: np.multiply.outer(factors, value) for name, value in params.items()}
+        for function in functions:
+            values = function(members)
+            assert_allclose(values[:1], function(row_of(members, slice(1))), atol=1e-12)
+            assert np.isnan(values[1]).any()
+        fits = model.estimate(np.concat([x, x * np.nan]))
+    for name, value in model.estimate(x[0]).items():
+        assert_allclose(fits[name][0], value)
+        assert not np.allclose(fits[name][1], fits[name][1], equal_nan=False)
 
 
 @pytest.mark.parametrize(("shift", "unit"), [(1e9, 1.0), (0.0, 1e-3), (0.0, 1e12)])
 @cases([case for case in FREE if case[0].name not in ("Beta", "Poisson", "KernelExpFamily")])
-def test_theta_and_draws_do_not_depend_on_units(model, params, shift, unit):
+def test_fits_and_their_draws_do_not_depend_on_units(model, params, shift, unit):
     x = model.sample(params, 1, 150)
     shift = 0.0 if model.support else shift
     if model.name == "MultivariateNormal":
         unit = np.array([unit, 1.0, 1 / unit])
-    results = []
-    for family, data in bind(model, x), bind(model, shift + unit * x):
-        theta = family.estimate(data)
-        draws = family.sample(theta[0], np.random.default_rng(0), 2, 150)
-        results.append((theta, family.estimate(draws), draws))
-    (theta, refits, draws), (other_theta, other_refits, other_draws) = results
-    assert_allclose(other_theta, theta, atol=2e-4)
-    assert_allclose(other_refits, refits, atol=2e-3)
-    assert_allclose((other_draws - shift) / unit, draws, atol=2e-4)
+    draws, others = x, shift + unit * x
+    for tolerance in 2e-4, 2e-3:
+        draws, others = (model.sample(model.estimate(y), 0, 150) for y in (draws, others))
+        assert_allclose((others - shift) / unit, draws, atol=tolerance)
 
 
-@cases([case for case in FREE if case[0].name in MEMBERS])
+@cases(named(*MEMBERS))
 def test_start_withstands_outliers(model, params):
-    family, x = bound(model, params, n=500)
-    clean, spoiled = family.estimate(x), x.copy()
-    spoiled[:, :50] = 1 - 1e-9 if model.name == "Beta" else 1e6
-    assert_allclose(family.start(spoiled), clean, atol=1.0)
+    x = model.sample(params, 1, 500)
+    clean, spoiled = model.estimate(x), x.copy()
+    spoiled[:50] = 1 - 1e-9 if model.name == "Beta" else 1e6
+    for name, value in model.init(spoiled).items():
+        if name == "cov":
+            assert_allclose(np.log(np.linalg.eigvals(value @ np.linalg.inv(clean[name]))), 0, 0, 2)
+        elif name in model.bounds:
+            assert_allclose(np.log(value), np.log(clean[name]), atol=1.0)
+        else:
+            assert_allclose(value, clean[name], atol=0.5)
 
 
-@cases(FREE)
+@cases(named("Normal", "MultivariateNormal"))
 def test_a_users_estimator_gets_the_data_as_it_came(model, params, asarray):
-    x = asarray(model.sample(params, 0, 60))
-    values = to_host(x).astype(float).reshape(60, -1)
-    family = model._bind(values, one_axis=x.ndim == 1, like=x, rng=np.random.default_rng(0))
+    x, seen = asarray(model.sample(params, 0, 60)), []
 
     def estimator(data):
-        assert (type(data), data.shape, data.dtype) == (type(x), x.shape, x.dtype)
+        seen.append((type(data), data.shape, data.dtype))
         return {key: asarray(value) for key, value in params.items()}
 
-    theta = family.estimate_with(estimator, np.stack([values, values]))
-    for key, value in family.params(theta[1]).items():
-        assert_allclose(value, params[key], atol=1e-6)
+    result = cgof.ksd_test(x, model, estimator=estimator, n_resamples=2, alpha=0.5, rng=0)
+    assert len(seen) >= 3
+    assert all(each == (type(x), x.shape, x.dtype) for each in seen)
+    for key, value in result.params.items():
+        assert_allclose(to_host(value), params[key], atol=1e-6)
 
 
 @cases(FREE)
-def test_models_and_bound_families_pickle(model, params):
-    family, x = bound(pickle.loads(pickle.dumps(model)), params)
-    assert_array_equal(pickle.loads(pickle.dumps(family)).start(x), family.start(x))
+def test_models_pickle(model, params):
+    copy, x = pickle.loads(pickle.dumps(model)), model.sample(params, 1, 80)
+    assert_array_equal(copy.sample(params, 1, 80), x)
+    np.testing.assert_equal(copy.estimate(x), model.estimate(x))
 
 
 @pytest.mark.parametrize(

@@ -9,14 +9,13 @@ from scipy import stats
 from scipy.integrate import cumulative_trapezoid
 from scipy.special import gammaln
 
+import cgof
 from cgof import kernels, models
 from cgof._backend import to_host
 
 
-def bind(model, x):
-    values = x.reshape(len(x), -1)
-    family = model._bind(values, one_axis=x.ndim == 1, like=x, rng=np.random.default_rng(0))
-    return family, values[None]
+def all_finite(params):
+    return all(np.isfinite(value).all() for value in params.values())
 
 
 def signed_basis(x, count, lengthscale):
@@ -36,8 +35,8 @@ def test_kernel_family_follows_its_definition_in_any_library(asarray, rng):
 
 
 def test_kernel_family_has_the_score_of_its_base_far_out():
-    family, z = bind(models.KernelExpFamily(60), np.array([-1e150, -50.0, 1e6]))
-    assert_allclose(family.scores(np.ones((1, 60)), z), -z / 9)
+    x = np.array([-1e150, -50.0, 1e6])
+    assert_allclose(models.KernelExpFamily(60).score({"theta": np.ones(60)}, x), -x / 9)
 
 
 @pytest.mark.parametrize(
@@ -51,12 +50,11 @@ def test_kernel_family_is_normalised_and_sampled(theta, rng):
     expected = np.exp(logs - logs.max()) / cdf[-1]
     assert_allclose(model.density({"theta": theta}, x), expected, rtol=1e-5, atol=1e-12)
 
-    family, _ = bind(model, np.arange(3.0))
-    noise = family.noise(rng, 2, 100)
-    levels = np.interp(family.simulate(np.stack([theta, theta]), noise), x, cdf / cdf[-1])
-    assert_allclose(levels, noise, atol=2e-3)
-    for draws in family.sample(theta, rng, 5, 1000), model.sample({"theta": theta}, rng, 5000):
-        assert stats.kstest(np.interp(draws.ravel(), x, cdf / cdf[-1]), "uniform").pvalue > 1e-3
+    noise = model.noise(rng, (2, 100, 1))
+    simulations = model.simulate({"theta": np.stack([theta, theta])}, noise)
+    assert_allclose(np.interp(simulations, x, cdf / cdf[-1]), noise, atol=2e-3)
+    draws = model.sample({"theta": theta}, rng, 5000)
+    assert stats.kstest(np.interp(draws, x, cdf / cdf[-1]), "uniform").pvalue > 1e-3
 
 
 @pytest.mark.parametrize(
@@ -76,13 +74,13 @@ def test_kernel_family_is_normalised_and_sampled(theta, rng):
     ids=str,
 )
 def test_extreme_shapes_are_sampled_and_estimated(model, params, rng):
-    family, x = bind(model, model.sample(params, rng, 50_000))
-    theta = family.estimate(x)
+    fit = model.estimate(model.sample(params, rng, 50_000))
     for name, value in params.items():
-        assert_allclose(family.params(theta[0])[name], value, rtol=0.15)
-    draws = family.sample(theta[0], rng, 200, 30)
-    assert np.isfinite(family.to_real_line(draws)).all()
-    assert np.isfinite([family.estimate(draws), family.start(draws)]).all()
+        assert_allclose(fit[name], value, rtol=0.15)
+    draws = model.sample(fit, rng, 200 * 30).reshape(200, 30, 1)
+    assert np.isfinite(model.log_density(fit, draws)).all()
+    assert all_finite(model.estimate(draws))
+    assert all_finite(model.init(draws))
 
 
 def test_t_fit_is_as_likely_as_scipys(rng):
@@ -95,36 +93,36 @@ def test_t_fit_is_as_likely_as_scipys(rng):
 def test_t_fit_converges_on_light_tails_few_points_and_ties(rng):
     model = models.StudentT()
     assert_allclose(model.estimate(rng.random(200))["df"], 1000)
-    family, _ = bind(model, rng.normal(size=50))
     for x in rng.normal(size=(300, 5, 1)), np.round(rng.normal(0, 0.5, (300, 50, 1))):
-        assert np.isfinite(family.estimate(x)).all()
+        assert all_finite(model.estimate(x))
 
 
 @pytest.mark.parametrize("scale", [1e-6, 1e-2, 1e6])
 @pytest.mark.parametrize("df", [None, 3.0])
 def test_t_fit_converges_when_the_fixed_scale_is_wrong(df, scale, rng):
-    family, _ = bind(models.StudentT(df, scale=scale), rng.normal(size=50))
-    assert np.isfinite(family.estimate(rng.normal(size=(50, 50, 1)))).all()
+    assert all_finite(models.StudentT(df, scale=scale).estimate(rng.normal(size=(50, 50, 1))))
 
 
 @pytest.mark.parametrize("mu", [1e-3, 0.7, 40.0, 5e4])
 def test_poisson_simulations_are_quantiles(mu, rng):
-    family, _ = bind(models.Poisson(mu), np.arange(5.0))
-    noise = np.concat([family.noise(rng, 1, 500), [[[1e-12], [1 - 1e-9]]]], axis=1)
-    assert_array_equal(family.simulate(np.zeros((1, 0)), noise), stats.poisson.ppf(noise, mu))
+    model = models.Poisson(mu)
+    noise = np.append(model.noise(rng, 500), [1e-12, 1 - 1e-9])
+    assert_array_equal(model.simulate({}, noise), stats.poisson.ppf(noise, mu))
 
 
-def test_poisson_kernel_mean_is_a_sum_for_any_kernel(rng):
-    family, _ = bind(models.Poisson(), rng.poisson(2.0, 50).astype(float))
-    kernel, theta = kernels.IMQ(3.0), np.array([[0.0], [7.0], [-9.0], [0.3]])
-    x, counts = rng.poisson(30.0, (4, 6, 1)).astype(float), np.arange(800.0)
-    embedding, matrix = family.kernel_mean(kernel), kernel(counts, counts)
-    values, norms = embedding.at(theta, x, False), embedding.products(theta)[0]
-    for row, points, value, norm in zip(theta, x, values, norms, strict=True):
-        masses = stats.poisson.pmf(counts, **family.params(row))
-        assert_allclose(value[0], masses @ kernel(counts, points))
-        assert_allclose(norm, masses @ matrix @ masses)
-    assert bind(models.Poisson(), 1e6 + np.arange(9.0))[0].kernel_mean(kernel) is None
+@pytest.mark.parametrize("mu", [1e-4, 2.0, 300.0, 2200.0])
+def test_poisson_kernel_mean_is_a_sum_for_any_kernel(mu, rng):
+    kernel, counts = kernels.IMQ(3.0), np.arange(max(0, mu - 500) // 1, mu + 500)
+    x, masses = rng.poisson(mu, 6).astype(float), stats.poisson.pmf(counts, mu)
+    values, norm = models.Poisson().kernel_mean({"mu": mu}, x, kernel)
+    assert_allclose(values, masses @ kernel(counts, x))
+    assert_allclose(norm, masses @ kernel(counts, counts) @ masses)
+
+
+def test_poisson_simulates_where_the_sum_would_be_too_long(rng):
+    for mu, n_simulations in (2000.0, None), (1e6, 30):
+        result = cgof.mmd_test(rng.poisson(mu, 30), models.Poisson(), n_resamples=20, rng=0)
+        assert result.n_simulations == n_simulations
 
 
 def test_poisson_fits_a_sample_of_zeros():
@@ -144,9 +142,8 @@ def test_mixture_finds_narrow_rare_and_distant_components(weights, means, deviat
     model = models.GaussianMixture(len(weights))
     truth = {"weights": weights, "means": means, "covs": np.square(deviations)}
     x = model.sample(truth, rng, 20 * 300).reshape(20, 300, 1)
-    family, _ = bind(model, x[0])
-    for theta, data in zip(family.estimate(x), x, strict=True):
-        fit = family.params(theta)
+    for data in x:
+        fit = model.estimate(data)
         assert np.all(np.diff(fit["means"][:, 0]) >= 0)
         assert np.log(model.density(fit, data) / model.density(truth, data)).sum() > -1
 
@@ -154,9 +151,9 @@ def test_mixture_finds_narrow_rare_and_distant_components(weights, means, deviat
 def test_mixture_survives_ties_an_outlier_and_few_points(rng):
     z = rng.normal(size=100)
     for x in np.where(np.arange(100) < 70, 0, z), np.append(z, 1e6), np.sign(z), z[:7]:
-        family, data = bind(models.GaussianMixture(3), x)
-        draws = family.sample(family.estimate(data)[0], rng, 20, len(x))
-        assert np.isfinite(family.estimate(draws)).all()
+        model = models.GaussianMixture(3)
+        draws = model.sample(model.estimate(x), rng, 20 * len(x))
+        assert all_finite(model.estimate(draws.reshape(20, -1, 1)))
 
 
 def test_mixture_sees_interleaved_groups_in_a_large_sample(rng):
@@ -171,33 +168,28 @@ def test_one_component_is_the_normal_fit(rng):
 
 def test_a_far_outlier_leaves_the_normal_fit_precise(rng):
     x = np.concat([rng.normal(size=(99, 3)), [[1e9, 1e9, 1e9]]])
-    family, data = bind(models.MultivariateNormal(), x)
-    scores = family.scores(family.estimate(data), data)[0]
+    model = models.MultivariateNormal()
+    # As a batch, the estimate keeps the factor of a covariance that floats cannot hold.
+    scores = model.score(model.estimate(x[None]), x[None])[0]
     # At the maximum, the squared Mahalanobis distances average to the dimension.
     assert_allclose(-np.mean(np.sum(scores * (x - x.mean(axis=0)), axis=1)), 3, rtol=1e-4)
 
 
-def test_natural_slopes_stay_apart_when_columns_differ_in_scale(rng):
+def test_the_closed_form_is_well_conditioned_when_columns_differ_in_scale(rng):
     x = rng.normal(size=(200, 3)) @ rng.normal(size=(3, 3)) * [1e-6, 1e6, 1]
-    family, data = bind(models.MultivariateNormal(), x)
-    slopes = family.natural.basis(data)[1].reshape(family.size, -1)
-    assert np.linalg.cond(slopes / np.linalg.norm(slopes, axis=1, keepdims=True)) < 10
+    result = cgof.ksd_test(x, models.MultivariateNormal(), bootstrap="wild", n_resamples=20)
+    assert (result.estimator, result.ridge) == ("minimum distance, in closed form", 0)
 
 
 def test_a_wide_normal_refuses_derivatives_alone(rng):
-    family, x = bind(models.MultivariateNormal(), rng.normal(size=(250, 200)))
-    theta, embedding = family.estimate(x), family.kernel_mean(kernels.Gaussian(20.0))
-    assert_allclose(family.params(theta[0])["cov"], np.cov(x[0].T, bias=True), atol=1e-9)
-    assert np.isfinite(family.scores(theta, family.sample(theta[0], rng, 1, 250))).all()
-    assert 0 < embedding.squared_norm(theta)[0] < 1
-    for derivatives in (
-        lambda: family.score_tangents(theta, x),
-        lambda: family.simulation_tangents(theta, x),
-        lambda: family.natural.basis(x),
-        lambda: embedding.products(theta),
-    ):
-        with pytest.raises(ValueError, match=r"20,300 free parameters.*limit of 2 GiB"):
-            derivatives()
+    x, model = rng.normal(size=(250, 200)), models.MultivariateNormal()
+    for test in cgof.ksd_test, cgof.mmd_test:
+        result = test(x, model, estimator="mle", n_resamples=2, alpha=0.5, rng=0)
+        assert_allclose(result.params["cov"], np.cov(x.T, bias=True), atol=1e-9)
+        assert np.isfinite(result.null_distribution).all()
+        for options in {}, {"estimator": "mle", "bootstrap": "corrected"}:
+            with pytest.raises(ValueError, match=r"20,300 parameters.*2 GiB"):
+                test(x, model, **options)
 
 
 def test_fixed_parameters_lower_the_requirements():

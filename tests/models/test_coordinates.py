@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
-from cgof.models._coordinates import Coordinates
 from numpy.testing import assert_allclose
 
 from cgof._backend import to_host
+from cgof.models._parameters import Coordinates
 from cgof.models._support import Support
 
 EXAMPLE = {"a": 1.0, "b": np.zeros(4), "cov": np.eye(3), "weights": np.ones(3) / 3}
@@ -19,7 +19,7 @@ def test_parameters_keep_their_bounds_and_return_to_theta(asarray, rtol, rng):
     assert np.linalg.eigvalsh(params["cov"]).min() > 0
     assert_allclose(params["weights"].sum(axis=-1), 1, rtol=rtol)
     assert_allclose(coordinates.to_theta(params), theta, atol=rtol)
-    assert coordinates.capped.sum() == 1 + 3 + 3 + 2
+    assert coordinates.logarithmic.sum() == 1 + 3 + 3 + 2
 
 
 @pytest.mark.parametrize(
@@ -39,10 +39,12 @@ def test_no_parameters():
 def test_jacobian_and_score_agree_with_differences(rng):
     support, z, step = Support(*ENDS), rng.normal(size=(6, 4)), 1e-6
     slopes = (support.from_real_line(z + step) - support.from_real_line(z - step)) / (2 * step)
-    assert_allclose(support.log_jacobian(z), np.log(slopes), atol=1e-8)
+    x = support.from_real_line(z)
+    assert_allclose(support.stretch(x), slopes, rtol=1e-8)
 
     def log_density(z):
-        return -(support.from_real_line(z) ** 2) / 2 + support.log_jacobian(z)
+        x = support.from_real_line(z)
+        return -(x**2) / 2 + np.log(support.stretch(x))
 
     expected = (log_density(z + step) - log_density(z - step)) / (2 * step)
-    assert_allclose(support.score_on_real_line(z, -support.from_real_line(z)), expected, atol=1e-6)
+    assert_allclose(support.score_on_real_line(x, -x), expected, atol=1e-6)

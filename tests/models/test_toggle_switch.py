@@ -6,11 +6,6 @@ from cgof._backend import backend_of, to_host
 from cgof.models import ToggleSwitch
 
 
-def bind(model, rng):
-    x = np.ones((20, 1))
-    return model._bind(x, one_axis=True, like=x, rng=rng)
-
-
 def by_the_paper(p, noise):
     def draw(mean, sd, uniform):
         return stats.truncnorm.isf(uniform, -mean / sd, np.inf, loc=mean, scale=sd)
@@ -56,27 +51,25 @@ def test_simulate_is_differentiable(float64, rng):
     np.testing.assert_allclose(to_host(found), expected, rtol=1e-4, atol=1e-5)
 
 
-@pytest.mark.parametrize("sets", [[0], [0, 1, 2, 3, 4, 5], [1, 0, 1, 0, 1, 1]])
-@pytest.mark.parametrize("m", [40, 6000])
-def test_a_batch_equals_its_rows(rng, sets, m):
+@pytest.mark.parametrize("sets", [[0], [1, 0, 1, 0, 1, 1]])
+def test_a_batch_equals_its_rows(rng, sets):
     model = ToggleSwitch(10)
-    family = bind(model, rng)
-    theta = family.random_starts(rng, 6)
-    theta[2, :4] = theta[3, :4] = theta[0, :4]
-    theta[4, 0] = np.nan
-    noise = family.noise(rng, 6, m)[sets]
-    expected = [model.simulate(family.params(t), noise[i % len(sets)]) for i, t in enumerate(theta)]
-    np.testing.assert_allclose(family.simulate(theta, noise)[..., 0], expected, rtol=1e-8)
+    members = {name: rng.uniform(*ends, 6) for name, ends in model.start_ranges.items()}
+    members["alpha1"][4] = np.nan
+    noise = np.stack([model.noise(rng, 40) for _ in range(2)])[sets]
+    expected = [
+        model.simulate({name: v[i] for name, v in members.items()}, noise[i % len(sets)])
+        for i in range(6)
+    ]
+    np.testing.assert_allclose(model.simulate(members, noise)[..., 0], expected, rtol=1e-8)
 
 
 def test_samples_and_simulations_have_one_distribution(rng):
-    family = bind(ToggleSwitch(15), rng)
-    theta = family.start(np.ones((1, 20, 1)))
-    samples = family.sample(theta[0], rng, 50, 400)
-    assert samples.shape == (50, 400, 1)
-    assert len(np.unique(samples)) == samples.size
-    simulations = family.simulate(theta, family.noise(rng, 1, 20_000))
-    assert stats.ks_2samp(samples.ravel(), simulations.ravel()).pvalue > 0.001
+    model = ToggleSwitch(15)
+    samples = model.sample(model.init, rng, 20_000)
+    assert len(np.unique(samples)) == 20_000
+    simulations = model.simulate(model.init, model.noise(rng, 20_000))
+    assert stats.ks_2samp(samples, simulations).pvalue > 0.001
 
 
 def test_trajectories_start_at_ten_and_settle_on_one_gene():

@@ -38,6 +38,20 @@ def note_refusal(describe_error: Callable[[], str]) -> None:
         noted.append(describe_error())
 
 
+@contextlib.contextmanager
+def noting_refusals() -> Iterator[list[str]]:
+    token = REFUSALS.set(noted := list[str]())
+    try:
+        yield noted
+    finally:
+        REFUSALS.reset(token)
+
+
+def first_refusal() -> str:
+    """Return a sentence to add to the message of a failure, which may be empty."""
+    return "".join(f" The first error was this. {error}" for error in REFUSALS.get() or ())
+
+
 def in_turn(model: Array) -> contextlib.AbstractContextManager[Any]:
     backend = backend_of(model)
     eager = backend.differentiates and not backend.compiles

@@ -17,7 +17,6 @@ from cgof.models._adapters.calls import (
     candidates,
     first_working,
     in_turn,
-    is_refusal,
     note_refusal,
     own_copy,
     probe,
@@ -79,9 +78,7 @@ class DataFunction:
         assert self.shapes is not None
         try:
             return self._shaped(self._run(x, self.like, self.one_axis))
-        except Exception as error:
-            if not is_refusal(error, self.like):
-                raise
+        except Exception as error:  # It worked on the data, and the result reports each failure.
             note_refusal(lambda e=error: f"On a replicate, {self.label} failed with {e!r}.")  # type: ignore[misc]
             return {name: np.full(shape, np.nan) for name, shape in self.shapes.items()}
 

@@ -1,16 +1,23 @@
 import numpy as np
 import pytest
+from numpy.testing import assert_allclose
+
+import cgof
+from cgof._backend import to_host
 
 
 @pytest.fixture
-def bind():
-    def bound(model, data, like=None):
-        values = np.asarray(data, dtype=float)
-        return model._bind(
-            values.reshape(len(values), -1),
-            one_axis=values.ndim == 1,
-            like=np.zeros(0) if like is None else like,
-            rng=np.random.default_rng(0),
-        )
+def same_test():
+    """Compare two models at given parameters, by the corrected bootstrap.
 
-    return bound
+    Its statistic shows a model's scores or simulations, and its replicates their derivatives in θ.
+    """
+
+    def check(x, model, reference, params, rtol=1e-6, test=cgof.ksd_test):
+        options = {"bootstrap": "corrected", "n_resamples": 20, "rng": 0}
+        found = test(x, model, estimator=lambda _: params, **options)
+        expected = test(np.array(to_host(x)), reference, estimator=lambda _: params, **options)
+        assert_allclose(found.statistic, expected.statistic, rtol=rtol)
+        assert_allclose(to_host(found.null_distribution), expected.null_distribution, rtol=rtol)
+
+    return check

@@ -1,9 +1,14 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import stats
 
-from cgof.models._model import Model
+import cgof
+from cgof import Model, estimators, kernels, models
+from cgof._procedure.plan import mmd_plan
+from cgof._procedure.problem import pose
 
 SCALED = {"init": {"loc": 0.0, "scale": 1.0}, "bounds": {"scale": (0, None)}}
 
@@ -12,18 +17,18 @@ def gaussian_noise(rng, n):
     return rng.normal(size=n)
 
 
-def test_simulations_and_tangents(xp, float64, bind, rng):
+def jumps(model, x):
+    with np.errstate(all="ignore"), pose(x, model, "mmd", nan_policy="raise", rng=0) as problem:
+        return mmd_plan(problem).distance.jumps
+
+
+def test_simulations_and_tangents(xp, float64, same_test, rng):
     def simulate(params, noise):
-        return params["loc"] + params["scale"] * xp.sinh(noise)
+        return params["loc"] + params["scale"] * xp.log(xp.exp(noise))
 
     model = Model(**SCALED, simulate=simulate, noise=gaussian_noise)
-    family = bind(model, rng.normal(size=30), float64([]))
-    theta, noise = rng.normal(size=(3, 2)), family.noise(rng, 3, 10)
-    spread = np.exp(theta[:, 1:]) * np.sinh(noise)
-    draws, tangents = family.simulation_tangents(theta, noise)
-    assert family.smooth
-    assert_allclose(draws[..., 0], theta[:, :1] + spread)
-    assert_allclose(tangents[..., 0], np.stack([np.ones_like(spread), spread], axis=1), rtol=1e-6)
+    test, params = partial(cgof.mmd_test, n_simulations=320), {"loc": 0.3, "scale": 1.4}
+    same_test(float64(rng.normal(size=80)), model, models.Normal(), params, test=test)
 
 
 @pytest.mark.parametrize(
@@ -39,21 +44,20 @@ def test_simulations_and_tangents(xp, float64, bind, rng):
         (lambda y: y + (y > 1), False),
     ],
 )
-def test_jumps_are_found(bind, rng, change, smooth):
+def test_jumps_are_found(rng, change, smooth):
     model = Model(
         **SCALED, simulate=lambda p, e: change(p["loc"] + p["scale"] * e), noise=gaussian_noise
     )
-    assert bind(model, rng.normal(size=50)).smooth == smooth
+    assert jumps(model, rng.normal(size=50)) != smooth
 
 
-def test_a_black_box_runs_on_common_random_numbers(bind, rng):
+def test_a_black_box_runs_on_common_random_numbers(rng):
     model = Model(**SCALED, sample=lambda p, rng, n: list(rng.normal(p["loc"], p["scale"], n)))
-    family = bind(model, rng.normal(size=30))
-    draws = family.simulate(np.array([[0.0, 0], [2, 0]]), family.noise(rng, 1, 12))
-    assert draws.shape == (2, 12, 1)
-    assert_allclose(draws[1], draws[0] + 2)
-    assert not family.smooth
-    assert stats.kstest(family.sample(np.zeros(2), rng, 20, 50).ravel(), "norm").pvalue > 0.01
+    x = rng.normal(size=100)
+    here, moved = (cgof.fit(x + shift, model, rng=0).params for shift in (0, 2))
+    assert_allclose([moved["loc"] - 2, moved["scale"]], [here["loc"], here["scale"]], atol=0.02)
+    assert jumps(model, x)
+    assert stats.kstest(model.sample(model.init, rng, 1000), "norm").pvalue > 0.01
 
 
 def test_a_fixed_count_stays_an_integer():
@@ -75,58 +79,70 @@ def test_a_fixed_count_stays_an_integer():
         (lambda p, rng, n: rng.gamma(2 - p["a"], size=n), "sample, at a=3, raised ValueError"),
     ],
 )
-def test_faults_of_a_sampler_are_named(bind, rng, sample, message):
+def test_faults_of_a_sampler_are_named(rng, sample, message):
     model = Model(init={"a": 1.0}, sample=sample, support=(0, None))
     with pytest.raises(ValueError, match=message):
-        bind(model, rng.random(30)).sample(np.array([3.0]), rng, 4, 30)
+        cgof.mmd_test(rng.random(30), model, estimator=lambda _: {"a": 3.0}, rng=0)
 
 
-def test_randomness_from_elsewhere_is_reported(bind, rng):
+def test_randomness_from_elsewhere_is_reported(rng):
     with pytest.warns(UserWarning, match="same rng"):
-        bind(Model(init={}, sample=lambda p, _, n: rng.random(n)), rng.random(30))
+        cgof.fit(rng.random(30), Model(init={}, sample=lambda p, _, n: rng.random(n)))
     model = Model(init={}, simulate=lambda p, e: e + rng.random(len(e)), noise=gaussian_noise)
     with pytest.raises(ValueError, match="same noise"):
-        bind(model, rng.random(30))
+        cgof.fit(rng.random(30), model)
 
 
-def test_a_density_simulates_by_its_inverse_cdf(xp, float64, bind, rng):
+def test_a_density_simulates_by_its_inverse_cdf(xp, float64, rng):
     model = Model(**SCALED, log_density=lambda p, x: -xp.square((x - p["loc"]) / p["scale"]) / 2)
-    family = bind(model, rng.normal(size=30), float64([]))
-    theta, noise = np.array([[0.3, 0.2], [-40, -3]]), family.noise(rng, 1, 20)
-    spread = np.exp(theta[:, 1:]) * stats.norm.ppf(noise)
-    draws, tangents = family.simulation_tangents(theta, noise)
-    assert_allclose(draws[..., 0], theta[:, :1] + spread, atol=1e-4)
-    assert_allclose(tangents[..., 0], np.stack([np.ones_like(spread), spread], axis=1), atol=1e-2)
+    x, levels, kernel = rng.normal(size=30), rng.random(40), kernels.Gaussian(1.0)
+    expected = estimators.minimum_mmd(x, models.Normal(), kernel, stats.norm.ppf(levels))
+    found = estimators.minimum_mmd(float64(x), model, kernel, levels)
+    assert_allclose([float(v) for v in found.values()], list(expected.values()), atol=0.02)
 
 
-def test_random_starts(bind, rng):
+@pytest.mark.parametrize("params", [{"loc": 0.3, "scale": 1.2}, {"loc": -40, "scale": 0.05}])
+def test_the_inverse_cdf_is_accurate_far_from_the_start(rng, params):
+    density = Model(**SCALED, log_density=lambda p, x: -(((x - p["loc"]) / p["scale"]) ** 2) / 2)
+    exact = Model(
+        **SCALED, simulate=lambda p, u: stats.norm.ppf(u, **p), noise=lambda rng, n: rng.random(n)
+    )
+    x, options = rng.normal(size=30, **params), {"estimator": lambda _: params, "rng": 0}
+    found, expected = (cgof.fit(x, m, discrepancy="mmd", **options) for m in (density, exact))
+    assert_allclose(found.discrepancy, expected.discrepancy, rtol=2e-3)
+
+
+def test_random_starts(rng):
+    seen = []
+
+    def sample(params, rng, n):
+        seen.append([float(params["loc"]), float(params["scale"])])
+        return rng.normal(params["loc"], params["scale"], n)
+
     model = Model(
         init={"loc": 0.0, "scale": 1e-6},
         bounds={"scale": (0, None)},
         start_ranges={"scale": (2, 3)},
-        simulate=lambda p, e: p["loc"] + p["scale"] * e,
-        noise=gaussian_noise,
+        sample=sample,
     )
-    starts = bind(model, rng.normal(size=30)).random_starts(rng, 300)
-    assert stats.kstest(np.exp(starts[:, 1]), "uniform", (2, 1)).pvalue > 0.01
-    assert 1e-7 < starts[:, 0].std() < 1e-5
+    estimator = cgof.MinimumDistance(starts=300, keep=1)
+    cgof.fit(rng.normal(0, 2.5, size=30), model, estimator=estimator, rng=0)
+    locs, scales = np.array([row for row in seen if 2 < row[1] < 3][:299]).T
+    assert stats.kstest(scales, "uniform", (2, 1)).pvalue > 0.01
+    assert 0 < locs.std() < 10
 
 
-def test_kernel_mean(bind, rng):
+def test_kernel_mean(same_test, rng):
     def kernel_mean(params, x, kernel):
-        if kernel != "gaussian":
+        if not isinstance(kernel, kernels.Gaussian):
             return None
         variance = params["scale"] ** 2
         values = np.exp(-((x - params["loc"]) ** 2) / (2 + 2 * variance)) / np.sqrt(1 + variance)
         return values, (1 + 2 * variance) ** -0.5
 
-    x = rng.normal(size=(1, 9, 1))
+    x, params = rng.normal(size=80), {"loc": 0.1, "scale": 1.1}
     model = Model(**SCALED, sample=lambda p, rng, n: rng.normal(size=n), kernel_mean=kernel_mean)
-    family = bind(model, x[0, :, 0])
-    assert family.kernel_mean("other") is None
-    embedding, theta = family.kernel_mean("gaussian"), np.zeros((1, 2))
-    values, by_loc, _ = embedding.at(theta, x, True)[0]
-    assert_allclose(values, np.exp(-(x.ravel() ** 2) / 4) / 2**0.5)
-    assert_allclose(by_loc, values * x.ravel() / 2, atol=1e-8)
-    norm, slopes, _ = embedding.products(theta)
-    assert_allclose([*norm, *slopes[0]], [3**-0.5, 0, -(3**-1.5)], atol=1e-8)
+    test = partial(cgof.mmd_test, kernel=kernels.Gaussian(1.0))
+    same_test(x, model, models.Normal(), params, 0.02, test)
+    other = test(x, model, kernel=kernels.IMQ(1.0), estimator=lambda _: params, n_resamples=20)
+    assert other.n_simulations == 80
