@@ -8,6 +8,7 @@ import numpy as np
 from cgof._arrays import Array, Params, namespace
 from cgof._backend import to_host
 from cgof._linear import solve_gram
+from cgof._transfer import empty_like, float_like
 from cgof.models._adapters import functions
 from cgof.models._adapters.calls import ShapeError, with_shape
 from cgof.models._derived import Stencil, statistic_slopes, with_derived_parts
@@ -79,7 +80,7 @@ class ExponentialFamily(Model):
         x = self._support.clip(values.reshape(len(values), -1)[:: -(-len(values) // _MATCHED_ROWS)])
         bare = Model(init={}, support=self.support, log_density=self._log_base)
         bare._statistics = self._statistics
-        trial = functions.Trial({}, x[:48], values.ndim == 1, np.zeros(0))
+        trial = functions.Trial({}, x[:48], values.ndim == 1, empty_like(float_like(data)))
         parts = functions.point_parts(bare, trial)
         functions.check_point_parts(bare, {"_statistics": parts["_statistics"]}, trial, x)
         bare = functions.with_parts(bare, parts, np.zeros(0))

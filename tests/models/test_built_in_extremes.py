@@ -1,6 +1,7 @@
 """The built-in families where formulas lose precision, or a likelihood has no plain maximum."""
 
 import math
+from functools import partial
 
 import numpy as np
 import pytest
@@ -175,10 +176,13 @@ def test_a_far_outlier_leaves_the_normal_fit_precise(rng):
     assert_allclose(-np.mean(np.sum(scores * (x - x.mean(axis=0)), axis=1)), 3, rtol=1e-4)
 
 
-def test_the_closed_form_is_well_conditioned_when_columns_differ_in_scale(rng):
+def test_natural_slopes_stay_apart_when_columns_differ_in_scale(rng):
     x = rng.normal(size=(200, 3)) @ rng.normal(size=(3, 3)) * [1e-6, 1e6, 1]
-    result = cgof.ksd_test(x, models.MultivariateNormal(), bootstrap="wild", n_resamples=20)
-    assert (result.estimator, result.ridge) == ("minimum distance, in closed form", 0)
+    model, steps = models.MultivariateNormal(), x.std(axis=0)
+    statistics = partial(model._statistics, model.init(x))
+    # They are quadratic, so differences of any width are exact.
+    slopes = np.concat([(statistics(x + h) - statistics(x - h)) / h.max() for h in np.diag(steps)])
+    assert np.linalg.cond(slopes / np.linalg.norm(slopes, axis=0)) < 10
 
 
 def test_a_wide_normal_refuses_derivatives_alone(rng):

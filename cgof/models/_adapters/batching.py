@@ -89,8 +89,8 @@ class Vectorised(Looped):
     def _evaluate(self, shared: Params, rows: Params, x: Array, model: Array) -> Array:
         try:
             return like(self._together(shared, rows, x), model)
-        except Exception as error:
-            if backend_of(model).compiles or not is_refusal(error, self.call.like):
+        except Exception:  # Batching can garble an error, so the loop judges it.
+            if backend_of(model).compiles:
                 raise
         if x.shape[0] <= 2:
             return super()._evaluate(shared, rows, x, model)

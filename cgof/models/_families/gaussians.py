@@ -4,7 +4,7 @@ import copy
 import math
 from typing import Any, NamedTuple
 
-from cgof._arrays import Array, identity, namespace
+from cgof._arrays import Array, identity, like, namespace
 from cgof._backend import special
 from cgof._linear import cholesky, invert_lower, multiply
 from cgof._summaries import log_sum_exp
@@ -81,10 +81,9 @@ def kernel_product(first: Gaussians, second: Gaussians, kernel: Any) -> Array:
 def _blurred(model: Gaussians, x: Array, weight: float, lengthscale: Any) -> Array:
     xp, d = namespace(x), x.shape[-1]
     factor = cholesky(model.covs + lengthscale**2 * identity(d, x))
-    heights = (
-        weight * xp.exp(model.log_weights)[..., None] * (2 * math.pi * lengthscale**2) ** (d / 2)
-    )
-    return heights * xp.exp(log_density(model.means, factor, x))
+    # In many dimensions the two factors overflow, and only their product is moderate.
+    log_heights = model.log_weights + d / 2 * xp.log(like(2 * math.pi * lengthscale**2, x))
+    return weight * xp.exp(log_heights[..., None] + log_density(model.means, factor, x))
 
 
 def _shares(kernel: Any) -> list[tuple[float, Any]] | None:

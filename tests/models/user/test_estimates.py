@@ -111,7 +111,9 @@ def test_a_failed_estimator_raises_on_the_data_and_is_counted_on_replicates(
         return estimator(data) if fails else {"loc": data.mean(), "scale": data.std()}
 
     with pytest.warns(UserWarning, match="replicates"):
-        result = cgof.ksd_test(x, normal(np), estimator=fails_at_times, n_resamples=40, alpha=0.5, rng=0)
+        result = cgof.ksd_test(
+            x, normal(np), estimator=fails_at_times, n_resamples=40, alpha=0.5, rng=0
+        )
     assert 0 < result.n_failed < 20
 
 

@@ -132,7 +132,8 @@ def test_a_distribution_that_validates_spoils_only_its_replicate(rng):
     with pytest.warns(UserWarning, match="replicates"):
         found = cgof.ksd_test(x, model, estimator=estimator, **options).null_distribution
     whole = cgof.ksd_test(x, model, estimator=lambda _: {"loc": 0.0, "scale": 1.0}, **options)
-    assert 10 < (kept := np.isfinite(found)).sum() < 20
+    kept = np.isfinite(found)
+    assert 10 < kept.sum() < 20
     assert_allclose(found[kept], whole.null_distribution[kept])
 
 
