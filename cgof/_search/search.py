@@ -84,7 +84,10 @@ class Search:
             retuned = search.tuned(samples, fits.theta)
             if not differ(self.device, search.objective, retuned.objective):
                 break
-            before, search, fits = fits, retuned, retuned.run(samples, fits.theta[:, None])
+            again = retuned.run(samples, fits.theta[:, None])
+            if not np.isfinite(again.theta).all():  # Differences may cross the end of a support.
+                break
+            before, search, fits = fits, retuned, again
             if not search.gains(fits, before, 0.2):
                 break
         return search, fits
