@@ -47,10 +47,10 @@ def by_likelihood(task: Task, likelihood: Likelihood, samples: Any) -> tuple[Fit
     search = Search(task.device, likelihood, MinimumDistance(), 1e-14 + precision, task.extent)
     start = _best_climb(task, search, samples) if task.start_is_guess else task.start
     search, fits = search.settle(samples, start[:, None])
-    guessed = task.start_is_guess and np.isfinite(fits.theta).all()
-    if guessed and has_stalled(search, samples, fits.theta, task.n):
-        simplex = Simplex.around(search, samples, fits.theta, task.n)
-        fits = simplex.finish(samples, fits.theta)
+    end = np.where(np.isfinite(fits.theta), fits.theta, start)
+    if task.start_is_guess and np.isfinite(end).all() and has_stalled(search, samples, end, task.n):
+        simplex = Simplex.around(search, samples, end, task.n)
+        fits = simplex.finish(samples, end)
         return fits, partial(_by_simplex, simplex, fits.theta)
     options = fits.theta, float(MOST_STEPS), _REPLICATE_TOLERANCE + precision
     return fits._replace(distance=None), partial(_climb, task.device, search.objective, options)

@@ -83,6 +83,7 @@ class Grid(NamedTuple):
         return (outermost < 1e-3 * xp.sum(self.masses(discrete), axis=-1)) & ~overflows
 
 
+@np.errstate(all="ignore")
 def grid_of(model: Any, params: Params, hints: Array, effort: Effort) -> Grid:
     """Resolve the density of each member, by putting new nodes where the old ones err most."""
     first = _first_nodes(model, effort, hints)

@@ -114,10 +114,10 @@ def test_poisson_simulations_are_quantiles(mu, rng):
 @pytest.mark.parametrize("mu", [1e-4, 2.0, 300.0, 2200.0])
 def test_poisson_kernel_mean_is_a_sum_for_any_kernel(mu, rng):
     kernel, counts = kernels.IMQ(3.0), np.arange(max(0, mu - 500) // 1, mu + 500)
-    x, masses = rng.poisson(mu, 6).astype(float), stats.poisson.pmf(counts, mu)
-    values, norm = models.Poisson().kernel_mean({"mu": mu}, x, kernel)
-    assert_allclose(values, masses @ kernel(counts, x))
-    assert_allclose(norm, masses @ kernel(counts, counts) @ masses)
+    x, masses = rng.poisson(mu + 1, 6).astype(float), stats.poisson.pmf(counts, mu)
+    expected = masses @ kernel(counts, counts) @ masses - 2 * np.mean(masses @ kernel(counts, x))
+    found = cgof.fit(x, models.Poisson(mu), kernel=kernel).discrepancy
+    assert_allclose(found, expected + kernel(x, x).mean())
 
 
 def test_poisson_simulates_where_the_sum_would_be_too_long(rng):
