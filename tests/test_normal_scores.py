@@ -49,7 +49,7 @@ def test_row_moments_are_those_of_a_truncated_normal(asarray, dtype):
 
 
 def test_kernel_views_are_the_ksd_of_exact_scores(asarray, rng):
-    z = rng.standard_t(5, size=(2, 80))
+    z = rng.standard_t(10, size=(2, 80))
     for scores in [Scores(asarray(z)), Scores(asarray(z), asarray(z))]:
         found = to_host(compiled(statistics, scores))
         for view, column in zip(score_views.VIEWS[:3], found.T, strict=False):
@@ -71,6 +71,7 @@ def test_the_excess_below_each_level(rng):
     assert_allclose(found, (z[:, None] <= levels).mean(0) - stats.norm.cdf(levels), atol=0.005)
 
 
+@np.errstate(invalid="ignore")
 def test_a_missing_score_spoils_its_own_sample_alone(float64):
     found = to_host(compiled(statistics, Scores(float64([[0, np.nan, 1], [0, np.inf, 1]]))))
     assert np.isnan(found[0]).all()

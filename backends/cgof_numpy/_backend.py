@@ -128,7 +128,8 @@ class StandardBackend:
 
     def bincount(self, indices: Array, weights: Array, length: int) -> Array:
         batch = indices.shape[0]
-        flat = self.to_numpy(indices) + length * np.arange(batch)[:, None]
+        flat = self.to_numpy(indices).astype(np.intp)
+        flat += length * np.arange(batch)[:, None]
         sums = np.bincount(flat.ravel(), self.to_numpy(weights).ravel(), batch * length)
         return like(sums.reshape(batch, length), weights)
 

@@ -54,11 +54,10 @@ class Lattice:
         return np.asarray(self.offset + (cell - ROUNDINGS[self.rounding] - self.nudge) * self.step)
 
 
-def find_lattice(values: HostArray) -> Lattice | None:
-    """Return the coarsest lattice that the values lie on, if some of them tie."""
-    distinct = np.unique(values)
+def find_lattice(distinct: HostArray, n: int) -> Lattice | None:
+    """Return the coarsest lattice that the `distinct` values of `n` rows lie on, if any rows tie."""
     for points, noise in _merged(distinct):
-        if 1 < len(points) < len(values):
+        if 1 < len(points) < n:
             gaps = np.sort(np.diff(points))
             for empty_steps in range(1, _MOST_EMPTY_STEPS + 1):
                 step = _refined_step(gaps, gaps[0] / empty_steps)
@@ -67,9 +66,8 @@ def find_lattice(values: HostArray) -> Lattice | None:
     return None
 
 
-def decimal_lattice(values: HostArray, precision: float) -> Lattice | None:
+def decimal_lattice(distinct: HostArray, precision: float) -> Lattice | None:
     """Return the lattice of the last decimal place, if many values all stop at the same one."""
-    distinct = np.unique(values)
     if len(distinct) < 10:
         return None
     largest = math.floor(math.log10(np.ptp(distinct)))
@@ -94,12 +92,13 @@ def lattice_with_step(values: HostArray, step: float) -> tuple[Lattice, HostArra
     return candidate, stray
 
 
-def heaped_share(values: HostArray, lattice: Lattice) -> float:
+def heaped_share(distinct: HostArray, counts: HostArray, lattice: Lattice) -> float:
     """Return the share of the values that were rounded more coarsely than to the lattice.
 
     They show as heaps on every second, fifth or tenth point, which stand above their neighbours.
     """
-    points, counts = np.unique(lattice.index(values), return_counts=True)
+    points, places = np.unique(lattice.index(distinct), return_inverse=True)
+    counts = np.bincount(places, counts)
 
     def count_at(wanted: HostArray) -> HostArray:
         found = np.minimum(np.searchsorted(points, wanted), len(points) - 1)
@@ -114,7 +113,7 @@ def heaped_share(values: HostArray, lattice: Lattice) -> float:
         others = np.argsort(own - beside / 2)[:-1]
         on, off = int(own[others].sum()), int(beside[others].sum())
         if len(others) > 3 and on > 0.75 * off and bdtrc(on - 1, on + off, 1 / 3) < _COINCIDENCE:
-            shares.append((own.sum() - beside.sum() / 2) / len(values))
+            shares.append((own.sum() - beside.sum() / 2) / counts.sum())
     return float(max(shares))
 
 

@@ -75,24 +75,21 @@ def read_lattice(
     rounded there, and one on an atom may tie without rounding.
     """
     values = data.values[:, column] if rows is None else data.values[rows, column]
+    distinct, counts = np.unique(values, return_counts=True)
     step, label = rounding.step_of(data, column), data.label(column)
-    if step:
-        lattice: Lattice | None = given_lattice(data, column, step, rows)
-    elif step == 0:
-        lattice = None
-    else:
-        lattice = find_lattice(values)
-        expected = (
-            rounding.direction != "nearest" or np.isin(values, np.setdiff1d(ends, atoms)).any()
-        )
-        if lattice is None and expected:
-            lattice = decimal_lattice(values, data.resolution)
+    on_an_end = np.isin(distinct[[0, -1]], np.setdiff1d(ends, atoms)).any()
+    lattice = given_lattice(data, column, step, rows) if step else None
+    if step is None:
+        lattice = find_lattice(distinct, len(values))
+        if lattice is None and (on_an_end or rounding.direction != "nearest"):
+            lattice = decimal_lattice(distinct, data.resolution)
 
-    others = values[~np.isin(values, atoms)] if atoms else values
+    if atoms and (others := ~np.isin(distinct, atoms)).any():
+        distinct, counts = distinct[others], counts[others]
     if lattice is None:
-        return None, _ties_warning(others, label, said_exact=step == 0)
+        return None, _ties_warning(distinct, counts, label, said_exact=step == 0)
     lattice = replace(lattice, rounding=rounding.direction)
-    if not (heaped := heaped_share(others, lattice) if len(others) else 0.0):
+    if not (heaped := heaped_share(distinct, counts, lattice)):
         return lattice, []
     warning = (
         f"About {min(heaped, 1):.0%} of the values in {label} seem to be rounded more coarsely "
@@ -101,7 +98,7 @@ def read_lattice(
         f"{_GIVE_INTERVALS}, or round all the values to the coarser step."
     )
     # A step that few of the values have is no description of them.
-    exact = step is None and heaped > 0.5 and not np.isin(values, ends).any()
+    exact = step is None and heaped > 0.5 and not on_an_end
     return None if exact else lattice, [warning]
 
 
@@ -120,15 +117,16 @@ def given_lattice(data: Data, column: int, step: float, rows: HostArray | None) 
     return lattice
 
 
-def _ties_warning(values: HostArray, label: str, said_exact: bool) -> list[str]:
+def _ties_warning(
+    distinct: HostArray, counts: HostArray, label: str, said_exact: bool
+) -> list[str]:
     """Warn if a value ties, on average, with one other or more."""
-    distinct, counts = np.unique(values, return_counts=True)
-    if len(values) < 2 or counts @ (counts - 1.0) <= len(values) - 1:
+    if counts @ (counts - 1.0) <= (n := counts.sum()) - 1:
         return []
     remedy = "leave resolution at its default" if said_exact else _GIVE_INTERVALS
     return [
         f"There are many ties in {label}{'' if said_exact else ', on no common step'}: "
-        f"{len(values):,} rows hold {len(distinct):,} distinct value{'s' * (len(distinct) > 1)}, "
+        f"{n:,} rows hold {len(distinct):,} distinct value{'s' * (len(distinct) > 1)}, "
         f"and {distinct[counts.argmax()]:g} occurs {counts.max():,} times. A continuous model "
         f"never ties, so this alone may reject it. If the values were rounded, {remedy}. For "
         "a mass at zero, use models.ZeroInflated. Otherwise remove duplicated records."

@@ -72,16 +72,15 @@ def draw_between(low: HostArray, high: HostArray, levels: HostArray) -> HostArra
 def stein_residual(scores: Scores, counts: Array | None = None) -> Array:
     """Return the residual `(..., N_NODES)` of samples whose rows each occur `counts` times."""
     xp = namespace(scores.low)
-    shares = 1 / scores.low.shape[-1]
-    if counts is not None:
-        shares = counts / xp.sum(counts, axis=-1, keepdims=True)
+    total = scores.low.shape[-1] if counts is None else xp.sum(counts, axis=-1, keepdims=True)
     if scores.high is not None:
         (low, at_low), (high, at_high) = _ends(scores.low, scores.high)
+        shares = (1.0 if counts is None else counts) / total
         return _spread(_position(high), shares * at_high) - _spread(_position(low), shares * at_low)
 
     # An exact score is shared between the two nearest cells, and each cell is an interval.
     at_low, at_high, expected = (like(values, scores.low) for values in _cells())
-    cells = _spread(_position(_bounded(scores.low)) - 0.5, shares) - expected
+    cells = _spread(_position(_bounded(scores.low), _MIDDLE - 0.5), counts) / total - expected
     return xp.roll(cells * at_high, 1, axis=-1) - cells * at_low
 
 
@@ -90,8 +89,8 @@ def nodes() -> HostArray:
     return _score_at(np.arange(N_NODES))
 
 
-def _position(z: Array) -> Array:
-    return _NODES_PER_UNIT * z / (_BEND + abs(z)) + _MIDDLE
+def _position(z: Array, middle: float = _MIDDLE) -> Array:
+    return z / (abs(z) + _BEND) * _NODES_PER_UNIT + middle
 
 
 def _score_at(position: HostArray) -> HostArray:
@@ -125,18 +124,18 @@ def _ends(low: Array, high: Array) -> tuple[tuple[Array, Array], tuple[Array, Ar
     return (low, xp.where(below, at_far, at_near)), (high, xp.where(below, at_near, at_far))
 
 
-def _spread(positions: Array, weights: Array | float) -> Array:
+def _spread(positions: Array, weights: Array | None) -> Array:
     """Share each weight between the two whole positions around its own, and sum over the rows."""
     xp = namespace(positions)
     whole = xp.floor(positions)
-    upper = (positions - whole) * weights
-    # A score that is NaN goes to the first node, and its weight spoils the residual.
-    indices = xp.astype(xp.where(whole >= 0, whole, xp.zeros_like(whole)), xp.int32)
+    upper = positions - whole if weights is None else (positions - whole) * weights
     *batch, n = upper.shape
+    # A score that is NaN goes to any node, where its weight spoils the residual.
+    indices = xp.clip(xp.astype(whole, xp.int32), 0, N_NODES - 1)
     indices = xp.reshape(xp.broadcast_to(indices, upper.shape), (-1, n))
     below, above = (
         backend_of(upper).bincount(indices, xp.reshape(part, (-1, n)), N_NODES)
-        for part in (weights - upper, upper)
+        for part in ((1 if weights is None else weights) - upper, upper)
     )
     return xp.reshape(below + xp.roll(above, 1, axis=-1), (*batch, N_NODES))
 
@@ -150,4 +149,6 @@ def _cells() -> tuple[HostArray, HostArray, HostArray]:
     positions = np.arange(64.5, 64 * (N_NODES - 2)) / 64
     z = _score_at(positions)
     density = np.exp(-z * z / 2) * (_BEND + np.abs(z)) ** 2
-    return at_low, at_high, _spread(positions - 0.5, density / density.sum())
+    expected = _spread(positions - 0.5, density / density.sum())
+    # Products of numbers near underflow are very slow.
+    return at_low, at_high, np.where(expected > 1e-18, expected, 0.0)

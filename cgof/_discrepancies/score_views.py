@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import log_ndtr
 
-from cgof._arrays import Array, HostArray, like, namespace
+from cgof._arrays import Array, HostArray, like
 from cgof._discrepancies.normal_scores import nodes
 
 
@@ -41,17 +41,16 @@ VIEWS = (
 LEVELS = nodes()[np.abs(nodes()) < 3.6][::2]
 """The normal scores at which `excess_below` compares the data's CDF with the model's."""
 
-_NEGLIGIBLE_EIGENVALUE = 1e-6
+_NEGLIGIBLE_EIGENVALUE = 1e-5
+_KERNEL_REACH = 5.0
+"""A kernel's features are constant beyond this score, where all that matters is how far a row is."""
 
 
 def view_statistics(residual: Array) -> Array:
     """Return the discrepancy `(..., len(VIEWS))` that each view finds in a residual."""
-    xp = namespace(residual)
-    columns = []
-    for view, table in zip(VIEWS, _tables(), strict=True):
-        moments = residual @ like(table, residual)
-        columns.append(xp.sum(moments if view.signed else moments * moments, axis=-1))
-    return xp.stack(columns, axis=-1)
+    features, squared, signed = (like(table, residual) for table in _tables())
+    moments = residual @ features
+    return (moments * moments) @ squared + moments @ signed
 
 
 def excess_below(residual: Array) -> Array:
@@ -67,16 +66,21 @@ def gaussian_matrix(a: HostArray, b: HostArray, lengthscale: float) -> HostArray
 
 
 @cache
-def _tables() -> tuple[HostArray, ...]:
+def _tables() -> tuple[HostArray, HostArray, HostArray]:
+    """Return every view's features at the nodes, and flags for the views that sum each moment."""
     z = nodes()
-    return tuple(
+    features = [
         view.f(z)[:, None] if view.f else _kernel_features(z, view.lengthscale or 1.0)
         for view in VIEWS
-    )
+    ]
+    owners = np.repeat(np.eye(len(VIEWS)), [each.shape[1] for each in features], axis=0)
+    signed = np.array([view.signed for view in VIEWS])
+    return np.hstack(features).round(15), owners * ~signed, owners * signed
 
 
 def _kernel_features(z: HostArray, lengthscale: float) -> HostArray:
     """Return a few columns whose outer products sum to the kernel matrix."""
+    z = np.clip(z, -_KERNEL_REACH, _KERNEL_REACH)
     values, vectors = np.linalg.eigh(gaussian_matrix(z, z, lengthscale))
     kept = values > _NEGLIGIBLE_EIGENVALUE * values[-1]
     return np.asarray(vectors[:, kept] * np.sqrt(values[kept]))

@@ -116,7 +116,7 @@ class ScoreTest:
             steps = ScoreSteps(device, draws, found.refit, self.statistics(found))
             as_drawn = Draws(observed, np.ones(1), problem.n)
             data = steps.discrepancy(as_drawn, Fits(found.theta[None]))
-            elements = max(N_NODES, 4 * draws.size)
+            elements = 6 * max(N_NODES, draws.size)
             null = parametric_replicates(
                 problem, steps, found, replace(resampling, advance=advance), elements, 20 * elements
             )
