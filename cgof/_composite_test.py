@@ -19,7 +19,7 @@ from cgof._procedure.run import run
 from cgof._procedure.views import View
 from cgof._procedure.warnings import ROWS_PER_PARAMETER
 from cgof._results.record import Result
-from cgof._scores.other_readings import with_other_readings
+from cgof._scores.second_look import with_likeliest_fit, with_other_readings
 from cgof._scores.test import ScoreTest
 from cgof._search.estimate import SCORE_MATCHING
 from cgof.kernels import Gaussian, median_heuristic
@@ -36,6 +36,7 @@ _BUDGET = 1e6
 """The kernel values that one parametric replicate may cost."""
 
 _FIT_STEPS = 6
+_MANY_PARAMETERS = 10
 
 
 @entry_point
@@ -54,6 +55,9 @@ def composite_test(
 ) -> Result:
     """Test whether any member of a family fits, with every choice made for you.
 
+    One column is turned into normal scores, Φ⁻¹(F(x)), wherever the model has a CDF or a density.
+    Such data may be counts, or be rounded, binned or censored, and replicates are recorded alike.
+
     The test fits by maximum likelihood, else by score matching, else by minimum distance. It uses
     the KSD if the model has a score, and else the MMD. It looks at the misfit at three
     lengthscales, and with the KSD also at its tails and skew, and combines those views into one
@@ -63,10 +67,15 @@ def composite_test(
 
     Parameters
     ----------
-    data : array-like, shape (n,) or (n, d)
+    data : array-like of shape (n,) or (n, d), Intervals, or scipy.stats.CensoredData
         Independent observations. Their library, device and float type are those of the result.
     model : Model or scipy.stats family
         The family to test.
+    resolution : "auto", float or sequence of floats, default "auto"
+        The step to which the values were rounded, or one for each column; 0 means exact. By
+        default it is found from values that tie, and `Result.resolution` reports it.
+    rounding : {"nearest", "down", "up"}, default "nearest"
+        Which way they were rounded. Ages, for one, are rounded down.
     n_resamples, alpha, rng, nan_policy, workers, progress
         As for `ksd_test`.
 
@@ -91,12 +100,23 @@ def composite_test(
         return pose(data, model, None, estimator="mle", rounding=rounded, **options)
 
     with posed(rounding) as problem:
-        if problem.reading is None:
+        if problem.reading is None or _too_dear_to_refit(problem):
             return run(problem, _choose(problem), resampling)
         result = ScoreTest(problem, _choose).run(resampling)
+        if result.reject and result.log_likelihood is None:
+            return with_likeliest_fit(result, resampling)
     if result.reject and problem.reading.step_was_found:
         return with_other_readings(result, posed, resampling)
     return result
+
+
+def _too_dear_to_refit(problem: Problem) -> bool:
+    """Tell whether exact values meet a large unnormalised model, such as a neural network."""
+    model, reading = problem.model, problem.reading
+    has_likelihood = model.estimate or model.normalized
+    if has_likelihood or problem.p <= _MANY_PARAMETERS or not (reading and reading.is_exact):
+        return False
+    return _choose(problem).bootstrap != "parametric"
 
 
 def _choose(problem: Problem) -> Plan:

@@ -41,6 +41,8 @@ class ScoreFitted(Fitted):
         return {"discrepancy": "ksd" if self.is_stein else "mmd"}
 
     def log_likelihood(self) -> float | None:
+        if self.estimate.distance is not None:  # The fit did without the density's constant.
+            return None
         return log_likelihood(self.problem, self.estimate.theta)
 
     def row_scores(self) -> tuple[HostArray, HostArray]:
@@ -76,13 +78,10 @@ class ScoreFitted(Fitted):
         return np.where(inside, field / (spread or 1.0), np.nan)[:, None]
 
 
-def log_likelihood(problem: Problem, theta: HostArray) -> float | None:
+def log_likelihood(problem: Problem, theta: HostArray) -> float:
     """Return the log likelihood of the rows as they were read, with no row set apart."""
-    model, reading = problem.model, reading_of(problem)
-    if not model.normalized and not reading.coarsening.groups:
-        return None
     params = problem.coordinates.to_params(theta[None])
-    return float(problem.device.fetch(_total, model, params, observed_data(problem)))
+    return float(problem.device.fetch(_total, problem.model, params, observed_data(problem)))
 
 
 def _total(model: Any, params: Params, observed: Observed) -> Array:

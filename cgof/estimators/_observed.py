@@ -4,11 +4,13 @@ Each form gives the log likelihoods and the normal scores of its rows, `(batch, 
 with `log_cdf` and `log_sf`. A row with a count stands for that many equal rows.
 """
 
+import math
 from typing import Any, NamedTuple
 
 from cgof._arrays import Array, Params, clip, epsilon, join, namespace, or_else
 from cgof._backend import special
 from cgof._discrepancies.normal_scores import Scores, log_probability, normal_score
+from cgof._summaries import median, robust_spread
 
 Tails = tuple[Array, Array]
 """log F and log(1 − F) at some points."""
@@ -28,7 +30,7 @@ class Values(NamedTuple):
         return self._censored(self.x[..., 0], self.x[..., 0])
 
     def log_likelihoods(self, model: Any, params: Params) -> Array:
-        xp, terms = namespace(self.x), model.log_density(params, self.x)
+        xp, terms = namespace(self.x), log_density(model, params, self.x)
         for censored, log_tail in (self.left, model.log_cdf), (self.right, model.log_sf):
             if censored is not None:
                 terms = xp.where(censored, log_tail(params, self.x), terms)
@@ -65,13 +67,11 @@ class Ranges(NamedTuple):
     def log_likelihoods(self, model: Any, params: Params) -> Array:
         xp, (low, high) = namespace(self.x), self._tails(model, params)
         terms = log_probability(low, high)
-        if model.log_density is None:
-            return terms
         # A difference of two close probabilities has few digits, where the midpoint rule has many.
-        narrow = terms < xp.minimum(high[0], low[1]) + xp.log(xp.full_like(terms, _narrow(terms)))
+        narrow = terms < xp.minimum(high[0], low[1]) + math.log(epsilon(terms)) / 4
         exact, widths = self.low == self.high, self.high - self.low
         narrow = (narrow | xp.isnan(terms)) & xp.isfinite(widths) & ~exact
-        midpoint = model.log_density(params, self.x) + xp.log(or_else(narrow, widths, 1.0))
+        midpoint = log_density(model, params, self.x) + xp.log(or_else(narrow, widths, 1.0))
         return xp.where(exact | narrow, midpoint, terms)
 
     def scores(self, model: Any, params: Params) -> Scores:
@@ -139,8 +139,21 @@ def score_at(model: Any, params: Params, x: Array) -> Array:
     return normal_score(model.log_cdf(params, x), model.log_sf(params, x))
 
 
-def _narrow(example: Array) -> float:
-    return float(epsilon(example) ** 0.25)
+def log_density(model: Any, params: Params, x: Array) -> Array:
+    """Return the normalised log density: the model's own, or else the slope of its CDF."""
+    if model.normalized and model.log_density is not None:
+        return model.log_density(params, x)
+    xp, n = namespace(x), x.shape[-2]
+    width = xp.ones_like(x[..., :1, :])
+    if not model.discrete:
+        width = epsilon(x) ** (1 / 3) * robust_spread(x - median(x, -2), -2)
+    high = x if model.discrete else x + width / 2
+    ends = join([high - width, high], -2)
+    tails = model.log_cdf(params, ends), model.log_sf(params, ends)
+    below, above = (
+        (tails[0][..., part], tails[1][..., part]) for part in (slice(n), slice(n, None))
+    )
+    return log_probability(below, above) - xp.log(width[..., 0])
 
 
 def _score_below(model: Any, params: Params, x: Array, z: Array) -> Array:

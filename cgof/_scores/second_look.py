@@ -1,0 +1,58 @@
+"""Whether a rejection rests on a choice that was made for the user."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
+
+from cgof._data.lattice import ROUNDINGS
+from cgof._procedure.options import Resampling
+from cgof._procedure.problem import Problem
+from cgof._results.record import Result
+from cgof._results.text import rounded
+from cgof._scores.fitted import log_likelihood
+from cgof._scores.observe import observed_data
+from cgof._scores.test import ScoreTest
+
+
+def with_likeliest_fit(result: Result, resampling: Resampling) -> Result:
+    """Repeat the test at the maximum of the likelihood, if score matching ended far from there.
+
+    Score matching needs no normalising constant, but it cannot see the weights of distant modes.
+    """
+    problem, estimate = result._fitted.problem, result._fitted.estimate
+    start = replace(problem, start=estimate.theta[None])
+    with suppress(ValueError):
+        least = log_likelihood(problem, estimate.theta) + 2 + problem.p
+        return _test_if_likelier(start, least, resampling) or result
+    return result
+
+
+def with_other_readings(
+    result: Result, posed: Callable[[str], AbstractContextManager[Problem]], resampling: Resampling
+) -> Result:
+    """Warn if a rejected model passes once the data is read as rounded in another direction.
+
+    A reading under which the data is no likelier, as for a location family, is not tested.
+    """
+    assert result.log_likelihood is not None
+    warnings = list(result.warnings)
+    for direction in [each for each in ROUNDINGS if each != result.rounding]:
+        other = None
+        # Under some readings the model cannot have produced the data.
+        with suppress(ValueError), posed(direction) as problem:
+            other = _test_if_likelier(problem, result.log_likelihood + 0.1, resampling)
+        if other is not None and not other.reject:
+            warnings.append(
+                f"The rejection may come from reading the data as {rounded(result)}. Read as "
+                f"{rounded(other)}, it does not reject {result.model} (p = {other.pvalue:.3g}). "
+                f'If that is how it was recorded, pass rounding="{direction}".'
+            )
+    return replace(result, warnings=tuple(warnings))
+
+
+def _test_if_likelier(problem: Problem, least: float, resampling: Resampling) -> Result | None:
+    test = ScoreTest(problem)
+    found = test.fit(problem.device.put(observed_data(problem)))
+    if log_likelihood(problem, found.theta) < least:
+        return None
+    return test.run(replace(resampling, progress=False))
