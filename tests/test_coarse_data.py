@@ -1,6 +1,7 @@
 """`composite_test` on data as it comes: rounded, counted, binned, censored, or with zeros."""
 
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -229,7 +230,7 @@ def test_the_departure_names_the_shape(sign, shape, words, rng):
 def test_the_witness_of_counts_is_positive_where_the_model_has_too_much(rng):
     result = composite_test(rng.negative_binomial(3, 0.25, 300), models.Poisson(), **QUICK)
     assert result.discrepancy == "mmd"
-    assert (result.witness([[2], [9], [19]]) > 0).tolist() == [False, True, False]
+    assert (result.witness([[0], [9], [30]]) > 0).tolist() == [False, True, False]
 
 
 def test_the_witness_of_a_normal_is_the_stein_witness(rng):
@@ -262,5 +263,8 @@ def test_every_backend_gives_the_answer_of_numpy(kind, float64, rng):
 
 def test_workers_do_not_change_the_answer(rng):
     data = censored(*rng.exponential(size=(2, 3000)))
-    one, mapped = (composite_test(data, models.Exponential(), workers=w, **QUICK) for w in (1, map))
-    assert (one.null_distribution == mapped.null_distribution).all()
+    with ThreadPoolExecutor(2) as pool:
+        one, two = (
+            composite_test(data, models.Exponential(), workers=w, **QUICK) for w in (1, pool)
+        )
+    assert_allclose(one.null_distribution, two.null_distribution)

@@ -55,7 +55,7 @@ class Lattice:
 
 
 def find_lattice(distinct: HostArray, n: int) -> Lattice | None:
-    """Return the coarsest lattice that the `distinct` values of `n` rows lie on, if any rows tie."""
+    """Return the coarsest lattice of the `distinct` values of `n` rows, if any rows tie."""
     for points, noise in _merged(distinct):
         if 1 < len(points) < n:
             gaps = np.sort(np.diff(points))

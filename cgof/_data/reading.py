@@ -84,6 +84,20 @@ class Reading:
         distinct, counts = np.unique(pairs, return_counts=True)
         return distinct.real, distinct.imag, counts
 
+    def off_the_ends(self) -> "Reading":
+        """Move exact rows that lie on an end of the support, where the normal score is infinite.
+
+        They count as censored at their neighbour, and go halfway to it.
+        """
+        low, high, line = self.low, self.high, self.line
+        for end, nearest in (line.low, np.min), (line.high, np.max):
+            if np.isinf(end) or line.discrete or end in line.atoms:
+                continue
+            exact = low == high
+            if (on_end := exact & (low == end)).any() and (others := low[exact & ~on_end]).size:
+                low, high = (np.where(on_end, (end + nearest(others)) / 2, e) for e in (low, high))
+        return self if low is self.low else replace(self, low=low, high=high)
+
     def guide(self, moving_ends: tuple[bool, bool]) -> HostArray:
         """Return a few exact values like the rows, from which to start a fit."""
         if len(self.low) <= _GUIDE_ROWS:

@@ -43,7 +43,7 @@ LEVELS = nodes()[np.abs(nodes()) < 3.6][::2]
 
 _NEGLIGIBLE_EIGENVALUE = 1e-5
 _KERNEL_REACH = 5.0
-"""A kernel's features are constant beyond this score, where all that matters is how far a row is."""
+"""A kernel's features are constant beyond this score, where only a row's distance matters."""
 
 
 def view_statistics(residual: Array) -> Array:

@@ -46,7 +46,7 @@ class ScoreFitted(Fitted):
         return log_likelihood(self.problem, self.estimate.theta)
 
     def row_scores(self) -> tuple[HostArray, HostArray]:
-        reading = reading_of(self.problem)
+        reading = reading_of(self.problem).off_the_ends()
         if reading.partition is None or self.problem.model._by_row:
             return self._scores_of(reading.coarsening, reading.low, reading.high)
         low, high, _ = reading.distinct_rows
@@ -55,7 +55,7 @@ class ScoreFitted(Fitted):
         return ends[0][rows], ends[1][rows]
 
     def stein_residual(self) -> HostArray:
-        observed = observed_data(self.problem)
+        observed = observed_data(self.problem, for_scores=True)
         return self._fetch(_residual, self.problem.model, self._batch_params(), observed)[0]
 
     def _scores_of(

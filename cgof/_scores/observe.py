@@ -28,9 +28,10 @@ def as_observed(
     return Ranges(x, counts, low, np.where(wide & (high >= line.high), np.inf, high))
 
 
-def observed_data(problem: Problem) -> Values | Ranges:
+def observed_data(problem: Problem, *, for_scores: bool = False) -> Values | Ranges:
     """Return the data as a batch of one, with equal rows counted where they are common."""
     reading, model = reading_of(problem), problem.model
+    reading = reading.off_the_ends() if for_scores else reading
     if model._by_row or not (model.discrete or reading.coarsening.groups):
         return as_observed(model, reading.coarsening, reading.low[None], reading.high[None])
     low, high, counts = reading.distinct_rows

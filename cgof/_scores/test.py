@@ -110,11 +110,10 @@ class ScoreTest:
     def run(self, resampling: Resampling) -> Result:
         problem, device, views = self.problem, self.problem.device, self.views()
         with progress_bar(resampling.n_resamples, resampling.progress) as advance:
-            observed = device.put(observed_data(problem))
-            found = self.fit(observed)
+            found = self.fit(device.put(observed_data(problem)))
             draws = self.draws(found)
             steps = ScoreSteps(device, draws, found.refit, self.statistics(found))
-            as_drawn = Draws(observed, np.ones(1), problem.n)
+            as_drawn = Draws(observed_data(problem, for_scores=True), np.ones(1), problem.n)
             data = steps.discrepancy(as_drawn, Fits(found.theta[None]))
             elements = 6 * max(N_NODES, draws.size)
             null = parametric_replicates(

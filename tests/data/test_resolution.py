@@ -50,7 +50,7 @@ def test_a_change_of_units_changes_only_the_parameters():
 
 
 def test_a_step_that_is_given_needs_no_ties():
-    result = read(np.arange(30) + 0.25, resolution=0.5)
+    result = read(np.arange(30) / 2 + 0.25, resolution=0.5)
     assert (result.resolution, result.rounding) == (0.5, "nearest")
 
 
