@@ -16,7 +16,7 @@ from cgof._search.settings import MinimumDistance
 from cgof._search.stalls import Simplex, has_stalled
 from cgof._search.task import Task, run_part
 from cgof.estimators._likelihood import Likelihood
-from cgof.estimators._objective import MOST_STEPS, Fits, Samples
+from cgof.estimators._objective import Fits, Samples
 from cgof.models._parameters import Coordinates
 
 Refit = Callable[[Samples], Fits]
@@ -28,7 +28,9 @@ _HOPELESS = 6.0
 """The loss, beside the best start, at which a start is not worth a climb."""
 _CLEAR_GAIN = 0.1
 """The gain in log likelihood for which the end of a later climb replaces an earlier one."""
-_REPLICATE_TOLERANCE = 1e-10
+_REPLICATE_DEVIANCE = 1e-6
+"""A replicate's fit stops this close to its best, which is a thousandth of a standard error."""
+_REPLICATE_STEPS = 80.0
 
 
 def by_function(task: Task, part: Any) -> tuple[Fits, Refit]:
@@ -52,7 +54,7 @@ def by_likelihood(task: Task, likelihood: Likelihood, samples: Any) -> tuple[Fit
         simplex = Simplex.around(search, samples, end, task.n)
         fits = simplex.finish(samples, end)
         return fits, partial(_by_simplex, simplex, fits.theta)
-    options = fits.theta, float(MOST_STEPS), _REPLICATE_TOLERANCE + precision
+    options = fits.theta, _REPLICATE_STEPS, _REPLICATE_DEVIANCE / task.n + precision
     return fits._replace(distance=None), partial(_climb, task.device, search.objective, options)
 
 

@@ -5,12 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import (
-    Array,
-    HostArray,
-    Params,
-    namespace,
-)
+from cgof._arrays import Array, HostArray, Params, namespace, or_else
 from cgof._backend import special
 from cgof._summaries import mean, median, robust_spread
 from cgof.models._families.built_in import POSITIVE, BuiltIn
@@ -58,6 +53,10 @@ class LogNormal(BuiltIn):
     @tail
     def log_sf(self, params: Params, x: Array) -> Array:
         return special("log_ndtr", -_standard(params, x))
+
+    @elementwise
+    def _normal_score(self, params: Params, x: Array) -> Array:
+        return or_else(~(x <= 0), _standard(params, x), -math.inf)
 
     @from_column
     def init(self, x: Array) -> Params:

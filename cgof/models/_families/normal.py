@@ -63,6 +63,10 @@ class Normal(BuiltIn):
     def log_sf(self, params: Params, x: Array) -> Array:
         return special("log_ndtr", (params["loc"] - x) / params["scale"])
 
+    @elementwise
+    def _normal_score(self, params: Params, x: Array) -> Array:
+        return (x - params["loc"]) / params["scale"]
+
     @from_column
     def init(self, x: Array) -> Params:
         loc = self._given("loc", median(x))
