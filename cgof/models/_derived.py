@@ -69,8 +69,7 @@ def _whole_tail(model: Any, name: str) -> Any:
     """Return `log_cdf` or `log_sf` as a part that takes any x, if the model can have it."""
     if model._wrapped is not None or getattr(getattr(model, name), "takes_any_x", False):
         return getattr(model, name)
-    has_source = model.log_cdf or model.log_sf or model.log_density or model.score
-    return batched(partial(_tail, model, name)) if has_source else None
+    return batched(partial(_tail, model, name)) if offers_cdf(model) else None
 
 
 def _tail(model: Any, name: str, params: Params, x: Array) -> Array:
@@ -94,7 +93,7 @@ def offers_score(model: Any) -> bool:
 
 def offers_cdf(model: Any) -> bool:
     """Tell whether a model of one variable has `log_cdf` and `log_sf` once it is prepared."""
-    return getattr(model, "log_cdf", None) is not None
+    return bool(model.log_cdf or model.log_sf or model.log_density or model.score)
 
 
 def inside_support(model: Any, x: HostArray) -> HostArray:
