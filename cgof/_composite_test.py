@@ -19,7 +19,7 @@ from cgof._procedure.run import run
 from cgof._procedure.views import View
 from cgof._procedure.warnings import ROWS_PER_PARAMETER
 from cgof._results.record import Result
-from cgof._scores.second_look import with_likeliest_fit, with_other_readings
+from cgof._scores.other_readings import with_other_readings
 from cgof._scores.test import ScoreTest
 from cgof._search.estimate import SCORE_MATCHING
 from cgof.kernels import Gaussian, median_heuristic
@@ -103,8 +103,6 @@ def composite_test(
         if problem.reading is None or _too_dear_to_refit(problem):
             return run(problem, _choose(problem), resampling)
         result = ScoreTest(problem, _choose).run(resampling)
-        if result.reject and result.log_likelihood is None:
-            return with_likeliest_fit(result, resampling)
     if result.reject and problem.reading.step_was_found:
         return with_other_readings(result, posed, resampling)
     return result

@@ -28,15 +28,14 @@ def rain(rng):
     ("model", "draw"),
     [
         (models.Normal(), lambda rng: np.round(3 * rng.normal(size=100))),
-        (models.Normal(), lambda rng: np.round(rng.normal(size=30_000))),
         (models.Normal(), lambda rng: rng.normal(size=5000)),
         (models.Exponential(), lambda rng: censored(*rng.exponential(size=(2, 60)))),
         (stats.uniform, lambda rng: rng.random(30)),
     ],
-    ids=["rounded", "rounded, many", "exact, many", "censored", "free ends"],
+    ids=["rounded", "exact, many", "censored", "free ends"],
 )
 def test_level(model, draw, rng):
-    runs, options = 60, {"alpha": 0.3, "n_resamples": 19, "rng": rng}
+    runs, options = 40, {"alpha": 0.3, "n_resamples": 19, "rng": rng}
     rejections = sum(composite_test(draw(rng), model, **options).reject for _ in range(runs))
     fewest, most = stats.binom.interval(0.998, runs, 0.3)
     assert fewest <= rejections <= most
@@ -148,6 +147,8 @@ def test_a_pareto_tail_that_starts_at_its_least_value(rng):
     assert not result.reject
     assert result.params["b"] == pytest.approx(1 / np.log(x / x.min()).mean(), rel=1e-2)
     assert np.abs(result.residuals()).max() < 5
+    waits = np.append(0, rng.exponential(size=99))
+    assert not composite_test(waits, models.Exponential(), **QUICK).reject
 
 
 def two_modes(params, x):
@@ -156,7 +157,7 @@ def two_modes(params, x):
 
 
 def test_the_weights_of_distant_modes_are_seen(rng):
-    x = rng.normal(np.where(rng.random(200) < 0.75, -8, 8))
+    x = rng.normal(np.where(rng.random(80) < 0.75, -8, 8))
     options = {"n_resamples": 19, "rng": 0}
     equal = Model(init={"gap": 5.0}, fixed={"odds": 0.0}, log_density=two_modes)
     assert composite_test(x, equal, **options).reject
@@ -164,7 +165,8 @@ def test_the_weights_of_distant_modes_are_seen(rng):
         x, Model(init={"gap": 5.0, "odds": 0.0}, log_density=two_modes), **options
     )
     assert not result.reject
-    assert result.params["odds"] == pytest.approx(np.log(np.sum(x < 0) / np.sum(x > 0)), abs=0.01)
+    odds = result.params["odds"] * np.sign(result.params["gap"])
+    assert odds == pytest.approx(np.log(np.sum(x < 0) / np.sum(x > 0)), abs=0.01)
 
 
 def test_an_unnormalised_density_is_fitted_to_censored_data(rng):

@@ -16,6 +16,7 @@ from cgof._data.reading import Line, Reading, read_column
 from cgof._data.resolution import Rounding
 from cgof._execution.device import Device
 from cgof._execution.limits import check_gram_memory, check_magnitude
+from cgof._procedure.ends import ends_with_density
 from cgof._procedure.kernel_choice import kernel_type, read_kernels
 from cgof._search.estimate import check_estimator, minimises_distance
 from cgof._search.task import Task
@@ -29,7 +30,7 @@ from cgof.models._adapters.calls import noting_refusals
 from cgof.models._adapters.data_functions import DataFunction
 from cgof.models._adapters.functions import has_user_functions
 from cgof.models._adapters.prepare import prepare
-from cgof.models._derived import offers_cdf, offers_score
+from cgof.models._derived import inside_support, offers_cdf, offers_score
 from cgof.models._model import Model
 
 _FEWEST_OTHERS = 20
@@ -114,8 +115,8 @@ def pose(
     table = (read_observations if rounding else read_data)(data, nan_policy)
     kernels = read_kernels(kernel)
     check_estimator(estimator)
-    reading, x = _check_suits(table, family, rounding, needs_gram=minimises_distance(estimator))
-    x = family._support.clip(x) if offers_score(family) else x
+    reading, points = _check_suits(table, family, rounding, minimises_distance(estimator))
+    x = family._support.clip(points.values) if offers_score(family) else points.values
 
     only_formulas = not (
         has_user_functions(family) or callable(estimator) or any(map(has_function, kernels))
@@ -130,6 +131,10 @@ def pose(
             kernel_like=kernel_like,
             simulates=discrepancy == "mmd" or not (offers_score(family) or reading),
         )
+        theta, device = coordinates.to_theta(start)[None], Device(working)
+        if reading is not None and reading.off_the_ends() is not reading:
+            ends = ends_with_density(ready, coordinates, theta, device, reading)
+            _check_support(points, family, ends)
         check_shape(
             table,
             model_name=f"{family.name}, with {coordinates.size} free parameters,",
@@ -145,9 +150,9 @@ def pose(
             x=x,
             model=ready,
             coordinates=coordinates,
-            start=coordinates.to_theta(start)[None],
+            start=theta,
             limits=coordinates.limits(ready._limits(start, len(x))),
-            device=Device(working),
+            device=device,
             rng=generator,
             data=table,
             family=family,
@@ -161,15 +166,18 @@ def pose(
 
 def guide_for(model: Model, reading: Reading | None, x: HostArray) -> HostArray:
     """Return the `(rows, d)` values from which the model's own rules find a start."""
-    if reading is None or model._by_row or (reading.is_exact and not model.discrete):
+    if reading is None or model._by_row:
         return x
+    reading = reading.off_the_ends()
+    if reading.is_exact and not model.discrete:
+        return reading.low[:, None]
     guide = reading.guide(model._moving_ends)[:, None]
-    return guide if model.discrete or model._atoms else np.asarray(model._support.clip(guide))
+    return inside_support(model, guide)
 
 
 def _check_suits(
-    table: Data, model: Model, rounding: Rounding | None, *, needs_gram: bool
-) -> tuple[Reading | None, HostArray]:
+    table: Data, model: Model, rounding: Rounding | None, needs_gram: bool
+) -> tuple[Reading | None, Data]:
     needs, name = model._requirements(table.values.shape[1]), model.name
     check_shape(table, model_name=name, dimension=needs.dimension, min_rows=max(2, needs.min_rows))
     if needs_gram or not model.normalized:
@@ -185,20 +193,27 @@ def _check_suits(
             "which to derive it. Give the Model a log_cdf or a log_density."
         )
     points = table if reading is None else replace(table, values=reading.points(table, name))
-    if needs.support is not None or needs.integers:
-        support = needs.support or (-np.inf, np.inf)
-        check_support(
-            points,
-            model_name=name,
-            support=support,
-            closed=needs.closed,
-            integers=needs.integers,
-            possible=needs.possible,
-        )
+    # Whether a row may lie on an end of the support is known only once the model is prepared.
+    undecided = reading is not None and reading.off_the_ends() is not reading
+    _check_support(points, model, reading.line[:2] if reading and undecided else ())
     if needs.spread:
         check_spread(table, model_name=name, full_rank=needs.full_rank)
     check_magnitude(table.values, epsilon(table.like))
-    return reading, points.values
+    return reading, points
+
+
+def _check_support(points: Data, model: Model, ends: tuple[float, ...]) -> None:
+    """Refuse the values that the model cannot produce. Those on one of the `ends` pass."""
+    needs = model._requirements(points.values.shape[1])
+    if needs.support is not None or needs.integers:
+        check_support(
+            points,
+            model_name=model.name,
+            support=needs.support or (-np.inf, np.inf),
+            closed=needs.closed,
+            integers=needs.integers,
+            possible=needs.possible + ends,
+        )
 
 
 def _kernel_like(data_like: Array, working: Array) -> Array:

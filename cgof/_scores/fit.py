@@ -6,16 +6,21 @@ from typing import Any
 
 import numpy as np
 
+from cgof._arrays import HostArray
 from cgof._execution.device import Device, on_host
 from cgof._procedure.plan import Plan
 from cgof._procedure.problem import Problem, guide_for
 from cgof._procedure.run import fit_data
 from cgof._search.estimate import estimate
 from cgof._search.task import Estimate, run_part
+from cgof._search.widths import tuned
 from cgof._tangents import Tangents
+from cgof.estimators._closed_form import closed_form
 from cgof.estimators._objective import Fits
 from cgof.estimators._observed import Observed, Values
 from cgof.estimators._observed_likelihood import ObservedLikelihood
+
+_MOST_ROWS = 5000
 
 
 def by_own_estimator(problem: Problem, observed: Observed) -> Estimate:
@@ -42,10 +47,29 @@ def _is_init(model: Any) -> bool:
     return getattr(model.estimate, "__func__", 0) is getattr(model.init, "__func__", 1)
 
 
-def by_distance(problem: Problem, plan: Plan) -> Estimate:
-    """Fit exact values as a kernel test would, for a model that lacks its normalising constant."""
+def by_score_matching(problem: Problem, observed: Observed, plan: Plan) -> Estimate:
+    """Fit exact values with no normalising constant, which spares each step an integral.
+
+    That cannot see the weights of distant modes, so the likelihood takes over if it disagrees.
+    """
     _, found = fit_data(problem, plan.distance, plan.estimator)
+    if _deviance_to_gain(problem, found.theta[None]) > 2 * (2 + problem.p):
+        return by_intervals(replace(problem, start=found.theta[None]), observed)
     return replace(found, refit=partial(_refit_by_distance, problem.device, found))
+
+
+def _deviance_to_gain(problem: Problem, theta: HostArray) -> float:
+    """Return Rao's score statistic: what one step up the likelihood would take off the deviance."""
+    device, x = problem.device, problem.x[:: 1 + problem.n // _MOST_ROWS]
+    values, likelihood = (
+        device.put(Values(x[None])),
+        ObservedLikelihood(**problem.objective_options()),
+    )
+    likelihood = tuned(device, likelihood, values, theta, problem.extent)
+    geometry = device.fetch(likelihood.geometry, values, theta)
+    if not np.isfinite(geometry.gram).all():
+        return 0.0
+    return len(x) * float(geometry.distance[0] - closed_form(geometry)[1][0])
 
 
 def _refit_by_distance(device: Device, found: Estimate, values: Values) -> Fits:

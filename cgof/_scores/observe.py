@@ -9,6 +9,7 @@ from cgof._data.coarsening import Coarsening
 from cgof._data.reading import Line, Reading
 from cgof._procedure.problem import Problem
 from cgof.estimators._observed import Ranges, Values
+from cgof.models._derived import inside_support
 
 
 def as_observed(
@@ -21,9 +22,9 @@ def as_observed(
             for end, censors in zip((low, high), coarsening.limits.sides, strict=True)
         )
         x = low if left is None else np.where(left, high, low)
-        return Values(inside(model, x[..., None]), counts, left, right)
+        return Values(inside_support(model, x[..., None]), counts, left, right)
     line = Line.of(model)
-    x, wide = inside(model, line.point_in(low, high)[..., None]), low < high
+    x, wide = inside_support(model, line.point_in(low, high)[..., None]), low < high
     low = np.where(wide & line.starts_above(low), -np.inf, low)
     return Ranges(x, counts, low, np.where(wide & (high >= line.high), np.inf, high))
 
@@ -40,11 +41,6 @@ def observed_data(problem: Problem, *, for_scores: bool = False) -> Values | Ran
         low, high = np.pad(low, padding, "edge"), np.pad(high, padding, "edge")
         counts = np.pad(counts, padding)
     return as_observed(model, reading.coarsening, low[None], high[None], 1.0 * counts[None])
-
-
-def inside(model: Any, x: Any) -> Any:
-    """Move points off an end of the support, unless it has a mass."""
-    return x if model.discrete or model._atoms else model._support.clip(x)
 
 
 def reading_of(problem: Problem) -> Reading:

@@ -93,7 +93,7 @@ class ScoreTest:
             if model.estimate is not None or not problem.p:
                 return fit.by_own_estimator(problem, observed)
             if not model.normalized and model.score and self.kernel_plan:
-                return fit.by_distance(problem, self.kernel_plan(problem))
+                return fit.by_score_matching(problem, observed, self.kernel_plan(problem))
         return fit.by_intervals(problem, observed)
 
     def draws(self, found: Estimate) -> Any:

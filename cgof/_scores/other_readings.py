@@ -1,4 +1,4 @@
-"""Whether a rejection rests on a choice that was made for the user."""
+"""Whether a rejection rests on the direction in which the data was taken to be rounded."""
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
@@ -12,19 +12,6 @@ from cgof._results.text import rounded
 from cgof._scores.fitted import log_likelihood
 from cgof._scores.observe import observed_data
 from cgof._scores.test import ScoreTest
-
-
-def with_likeliest_fit(result: Result, resampling: Resampling) -> Result:
-    """Repeat the test at the maximum of the likelihood, if score matching ended far from there.
-
-    Score matching needs no normalising constant, but it cannot see the weights of distant modes.
-    """
-    problem, estimate = result._fitted.problem, result._fitted.estimate
-    start = replace(problem, start=estimate.theta[None])
-    with suppress(ValueError):
-        least = log_likelihood(problem, estimate.theta) + 2 + problem.p
-        return _test_if_likelier(start, least, resampling) or result
-    return result
 
 
 def with_other_readings(
