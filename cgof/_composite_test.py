@@ -18,11 +18,16 @@ from cgof._procedure.problem import Problem, pose
 from cgof._procedure.run import run
 from cgof._procedure.views import View
 from cgof._procedure.warnings import ROWS_PER_PARAMETER
+from cgof._regression.problem import pose_regression
+from cgof._regression.test import RegressionTest
 from cgof._results.record import Result
 from cgof._scores.other_readings import with_other_readings
 from cgof._scores.test import ScoreTest
 from cgof._search.estimate import SCORE_MATCHING
 from cgof.kernels import Gaussian, median_heuristic
+from cgof.models._adapters.statsmodels.model import response_and_model
+from cgof.models._adapters.statsmodels.refusals import is_from_statsmodels
+from cgof.models._regression.model import Regression
 
 # Each view has a lengthscale and a weight. For the KSD the unit is √d, on whitened data; for the
 # MMD it is the median heuristic. docs/calibration.md tells how they were chosen.
@@ -42,7 +47,7 @@ _MANY_PARAMETERS = 10
 @entry_point
 def composite_test(
     data: Any,
-    model: Any,
+    model: Any = None,
     *,
     resolution: Any = "auto",
     rounding: Literal["nearest", "down", "up"] = "nearest",
@@ -69,8 +74,9 @@ def composite_test(
     ----------
     data : array-like of shape (n,) or (n, d), Intervals, or scipy.stats.CensoredData
         Independent observations. Their library, device and float type are those of the result.
+        With no `model`, a fitted statsmodels result: see `models.from_statsmodels`.
     model : Model or scipy.stats family
-        The family to test.
+        The family to test. For a `models.Regression`, `data` is the response.
     resolution : "auto", float or sequence of floats, default "auto"
         The step to which the values were rounded, or one for each column; 0 means exact. By
         default it is found from values that tie, and `Result.resolution` reports it.
@@ -93,18 +99,23 @@ def composite_test(
     """
     resampling = read_resampling(n_resamples, alpha, workers, progress)
     said = read_rounding(resolution, rounding)
+    if model is None or is_from_statsmodels(data):
+        data, model = response_and_model(data, model)
+    kind: type[ScoreTest] = RegressionTest if isinstance(model, Regression) else ScoreTest
 
     def posed(direction: str) -> AbstractContextManager[Problem]:
         options = {"nan_policy": nan_policy, "rng": rng}
         rounded = replace(said, direction=direction)
+        if isinstance(model, Regression):
+            return pose_regression(data, model, rounded, **options)
         return pose(data, model, None, estimator="mle", rounding=rounded, **options)
 
     with posed(rounding) as problem:
         if problem.reading is None or _too_dear_to_refit(problem):
             return run(problem, _choose(problem), resampling)
-        result = ScoreTest(problem, _choose).run(resampling)
+        result = kind(problem, _choose).run(resampling)
     if result.reject and problem.reading.step_was_found:
-        return with_other_readings(result, posed, resampling)
+        return with_other_readings(result, posed, kind, resampling)
     return result
 
 

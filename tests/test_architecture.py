@@ -23,6 +23,7 @@ LAYERS = [
     ["_search"],
     ["_procedure"],
     ["_scores"],
+    ["_regression"],
     ["_ksd_test", "_mmd_test", "_mmd_bound_test", "_composite_test", "_fit"],
     ["__init__"],
 ]

@@ -53,8 +53,7 @@ class Data:
 
 def read_data(data: Any, nan_policy: str = "raise") -> Data:
     """Read any container of real numbers, or raise an error that names cause and remedy."""
-    if not isinstance(nan_policy, str) or nan_policy not in NAN_POLICIES:
-        raise ValueError(f'nan_policy must be "raise", "omit" or "propagate", not {nan_policy!r}.')
+    check_nan_policy(nan_policy)
     table = unpack(data)
     width = len(table.columns)
     values = np.empty((len(table.columns[0]), width))
@@ -100,6 +99,11 @@ def read_data(data: Any, nan_policy: str = "raise") -> Data:
         resolution=table.resolution,
         kept_rows=kept_rows,
     )
+
+
+def check_nan_policy(nan_policy: Any) -> None:
+    if not isinstance(nan_policy, str) or nan_policy not in NAN_POLICIES:
+        raise ValueError(f'nan_policy must be "raise", "omit" or "propagate", not {nan_policy!r}.')
 
 
 def _label(names: tuple[str, ...] | None, width: int, column: int) -> str:

@@ -105,24 +105,27 @@ def pose(
     nan_policy: str,
     rng: Any,
     rounding: Rounding | None = None,
+    function_like: Array | None = None,
 ) -> Iterator[Problem]:
     """Yield the problem, in a scope that keeps its arithmetic at full precision.
 
     A `discrepancy` of None is the KSD where the model has a score, and else the MMD. Only with a
     `rounding` may the data be rounded or intervals; `x` then holds a possible value of each row.
+    `function_like` is the array type of any other function of the user's that will take part.
     """
     family, generator = as_model(model), read_rng(rng)
-    table = (read_observations if rounding else read_data)(data, nan_policy)
+    read = read_observations if rounding else read_data
+    table = data if isinstance(data, Data) else read(data, nan_policy)
     kernels = read_kernels(kernel)
     check_estimator(estimator)
     reading, points = _check_suits(table, family, rounding, minimises_distance(estimator))
     x = family._support.clip(points.values) if offers_score(family) else points.values
 
-    only_formulas = not (
+    only_formulas = function_like is None and not (
         has_user_functions(family) or callable(estimator) or any(map(has_function, kernels))
     )
     with _full_precision(table, only_formulas), noting_refusals():
-        kernel_like = kernel_type(kernels, x, table.like)
+        kernel_like = kernel_type(kernels, x, table.like) if kernels else function_like
         ready, coordinates, start, working = prepare(
             family,
             guide_for(family, reading, x),

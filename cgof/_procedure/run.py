@@ -121,7 +121,7 @@ def conclude(
 
     kernels = tuple(view.kernel for view in views if view.kernel is not None)
     with_kernel = np.array([view.kernel is not None for view in views])
-    clearest = kernels[pvalues.clearest(table[:, with_kernel])]
+    clearest = kernels[pvalues.clearest(table[:, with_kernel])] if kernels else None
     return Result(
         statistic=float(statistics[0]),
         pvalue=pvalue,

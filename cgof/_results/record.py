@@ -106,6 +106,9 @@ class Result:
         Twice the number of free parameters, less twice `log_likelihood`.
     departure : str or None
         After a rejection on normal scores, which way the data departs from the fit, in words.
+    coefficients : dict or None
+        For a regression, the coefficients by column name. Those of a second predictor start with
+        its parameter, as "scale: age" does. ``coefficients["scale"]`` gives one predictor's alone.
     warnings : tuple of str
         The warnings that the test issued.
     """
@@ -139,6 +142,7 @@ class Result:
     log_likelihood: float | None = None
     aic: float | None = None
     departure: str | None = None
+    coefficients: dict[str, float] | None = None
     warnings: tuple[str, ...] = ()
     _fitted: Any = field(default=None, repr=False)
 

@@ -88,7 +88,10 @@ def facts(result: Any) -> list[Row]:
     if is_missing(result):
         return rows
 
-    rows += _parameters(result.params)
+    coefficients = result.coefficients
+    linear = coefficients.by_parameter if coefficients else {}
+    rows += _parameters(coefficients or {}, "coefficients")
+    rows += _parameters({k: v for k, v in result.params.items() if k not in linear})
     rows.append(("estimator", f"{result.estimator}{', not converged' * (not result.converged)}"))
     if result.ridge:
         rows.append(("ridge", f"{result.ridge:.3g}"))
@@ -136,11 +139,11 @@ def _bootstrap(result: Any) -> str:
     return f"{result.bootstrap}, {count(result.n_resamples, 'replicate')}{failed}"
 
 
-def _parameters(params: Params) -> list[Row]:
+def _parameters(params: Params, label: str = "parameters") -> list[Row]:
     shown = [f"{name} = {_array(value)}" for name, value in params.items()]
     if len(shown) > _MOST_PARAMETERS:
         shown[_MOST_PARAMETERS - 1 :] = [f"and {len(shown) - _MOST_PARAMETERS + 1} more"]
-    return [("" if index else "parameters", line) for index, line in enumerate(shown)]
+    return [("" if index else label, line) for index, line in enumerate(shown)]
 
 
 def _array(value: Any) -> str:

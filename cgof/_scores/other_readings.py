@@ -15,7 +15,10 @@ from cgof._scores.test import ScoreTest
 
 
 def with_other_readings(
-    result: Result, posed: Callable[[str], AbstractContextManager[Problem]], resampling: Resampling
+    result: Result,
+    posed: Callable[[str], AbstractContextManager[Problem]],
+    kind: type[ScoreTest],
+    resampling: Resampling,
 ) -> Result:
     """Warn if a rejected model passes once the data is read as rounded in another direction.
 
@@ -27,7 +30,7 @@ def with_other_readings(
         other = None
         # Under some readings the model cannot have produced the data.
         with suppress(ValueError), posed(direction) as problem:
-            other = _test_if_likelier(problem, result.log_likelihood + 0.1, resampling)
+            other = _test_if_likelier(kind(problem), result.log_likelihood + 0.1, resampling)
         if other is not None and not other.reject:
             warnings.append(
                 f"The rejection may come from reading the data as {rounded(result)}. Read as "
@@ -37,8 +40,8 @@ def with_other_readings(
     return replace(result, warnings=tuple(warnings))
 
 
-def _test_if_likelier(problem: Problem, least: float, resampling: Resampling) -> Result | None:
-    test = ScoreTest(problem)
+def _test_if_likelier(test: ScoreTest, least: float, resampling: Resampling) -> Result | None:
+    problem = test.problem
     found = test.fit(problem.device.put(observed_data(problem)))
     if log_likelihood(problem, found.theta) < least:
         return None

@@ -2,6 +2,7 @@
 
 from cgof.models._adapters.numpyro import from_numpyro
 from cgof.models._adapters.scipy.model import from_scipy
+from cgof.models._adapters.statsmodels.model import from_statsmodels
 from cgof.models._adapters.torch import from_torch
 from cgof.models._families.beta import Beta
 from cgof.models._families.binomial import Binomial
@@ -19,6 +20,7 @@ from cgof.models._families.toggle_switch import ToggleSwitch
 from cgof.models._families.truncated import Truncated
 from cgof.models._families.weibull import Weibull
 from cgof.models._families.zero_inflated import ZeroInflated
+from cgof.models._regression.model import Regression
 
 __all__ = [
     "Beta",
@@ -32,6 +34,7 @@ __all__ = [
     "NegativeBinomial",
     "Normal",
     "Poisson",
+    "Regression",
     "StudentT",
     "ToggleSwitch",
     "Truncated",
@@ -39,5 +42,6 @@ __all__ = [
     "ZeroInflated",
     "from_numpyro",
     "from_scipy",
+    "from_statsmodels",
     "from_torch",
 ]

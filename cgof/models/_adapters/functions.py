@@ -69,7 +69,7 @@ def point_parts(model: Any, trial: Trial) -> dict[str, Looped]:
     """Find how to call each of the user's functions of points."""
     widths = {"score": trial.rows.shape[1], "_statistics": None}
     return {
-        name: _batched(
+        name: batched_part(
             Call(LABELS.get(name, name), function, widths.get(name, 1), trial.one_axis),
             trial,
             trial.rows,
@@ -99,7 +99,7 @@ def simulator(model: Any, trial: Trial, columns: int | None) -> dict[str, Any]:
     )
     call = Call("simulate", model.simulate, columns, one_axis=given.ndim == 1)
     given = given[:, None] if given.ndim == 1 else given
-    part = _batched(call, trial, given)
+    part = batched_part(call, trial, given, points=False)
     part.call.check_finite(trial.params, given, _AT_START)
     trials.check_repeats(part.call, trial.params, given)
     return {"simulate": part, "noise": noise}
@@ -198,9 +198,9 @@ def _is_function(value: Any) -> bool:
     return callable(value) and not is_batched(value)
 
 
-def _batched(call: Call, trial: Trial, given: HostArray) -> Looped:
+def batched_part(call: Call, trial: Trial, given: HostArray, points: bool = True) -> Looped:
     """Find the library of a function, and the fastest way in which it serves a batch."""
-    params, points = trial.params, call.name != "simulate"
+    params = trial.params
 
     def as_part(kind: type[Looped], call: Call) -> Looped:
         return kind(call, trial.shapes, given.ndim)

@@ -51,6 +51,8 @@ class Binomial(Counts):
     @elementwise
     def log_density(self, params: Params, x: Array) -> Array:
         xp, n, p = namespace(x), self._trials(params, x), params["p"]
+        if self._support.high == 1 and not self._by_row:  # the inner loop of a logistic fit
+            return xp.log(xp.abs((1 - x) - p)) + or_else(~(x > 1), 0 * x, -xp.inf)
         failures = clip(n - x, 0.0)
         ways = special("gammaln", n + 1) - special("gammaln", x + 1)
         logs = ways - special("gammaln", failures + 1) + x * xp.log(p) + failures * xp.log1p(-p)
@@ -123,6 +125,8 @@ class Binomial(Counts):
         n = np.asarray(params["n"]).astype(np.int64)
         if self._by_row and np.ndim(shape) and shape[-1] != 1 and n.shape[-1] != 1:
             self._check_rows(shape[-1], n.shape[-1])
+        if np.all(n == 1):
+            return (rng.random(shape) < params["p"]).astype(np.int64)
         return rng.binomial(n, params["p"], shape)
 
 

@@ -1,0 +1,1 @@
+"""Fitted statsmodels results as regressions. statsmodels itself is never imported."""

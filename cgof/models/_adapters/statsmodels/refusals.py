@@ -1,0 +1,117 @@
+"""The statsmodels fits that no honest p-value can be given for, each with its reason."""
+
+from typing import Any
+
+import numpy as np
+
+LINEAR = ("OLS", "WLS")
+ZERO_INFLATED = ("ZeroInflatedPoisson", "ZeroInflatedNegativeBinomialP")
+_SUPPORTED = (
+    *LINEAR,
+    *("GLM", "Logit", "Probit", "Poisson", "NegativeBinomial", "NegativeBinomialP"),
+    *ZERO_INFLATED,
+)
+COUNT_FAMILIES = ("Binomial", "Poisson", "NegativeBinomial")
+_FAMILIES = ("Gaussian", "Gamma", "InverseGaussian", *COUNT_FAMILIES)
+_INDEPENDENT = ("nonrobust", "fixed scale", "fixed_scale", "hc0", "hc1", "hc2", "hc3", "eim")
+
+_MIXED = (
+    "it is a mixed model, whose rows are dependent within groups, and the test needs independent "
+    "rows. With few groups, fit them as a categorical covariate"
+)
+_PENALISED = (
+    "it is a penalised fit, and the test refits by plain maximum likelihood, which would check "
+    "another model. Use .fit() with no penalty, or check its predictions on held-out rows with "
+    "a function in models.Regression"
+)
+_NO_LIKELIHOOD = "it has no likelihood, and so no distribution to test. Fit OLS or a GLM"
+_REASONS = {
+    "MixedLM": _MIXED,
+    "_BayesMixedGLM": _MIXED,
+    "GEE": "GEE states no likelihood, and its rows are dependent within groups. If the rows are "
+    "independent, fit a GLM",
+    "PenalizedMixin": _PENALISED,
+    "GLS": "its errors are correlated, and the test needs independent rows. For unequal variances "
+    "alone, use WLS",
+    "RLM": _NO_LIKELIHOOD,
+    "QuantReg": _NO_LIKELIHOOD,
+    "PHReg": "a Cox model has only a partial likelihood. Test a parametric model, such as "
+    "models.Regression(models.Weibull(), scale=covariates)",
+}
+
+
+def is_from_statsmodels(value: Any) -> bool:
+    return any(kind.__module__.startswith("statsmodels.") for kind in type(value).__mro__)
+
+
+def check_testable(result: Any) -> None:
+    if not is_from_statsmodels(result):
+        raise TypeError(
+            "A fitted statsmodels result is needed, such as smf.ols(...).fit(), not "
+            f"{type(result).__name__}."
+        )
+    if not hasattr(result, "model") or not hasattr(result, "params"):
+        raise TypeError(
+            f"This {type(result).__name__} is not a fitted result. Call its .fit() and pass that."
+        )
+    if reason := _wrong_model(result.model) or _wrong_fit(result):
+        raise refusal(result, reason)
+
+
+def refusal(result: Any, reason: str) -> ValueError:
+    return ValueError(f"This {type(result.model).__name__} fit cannot be tested: {reason}.")
+
+
+def _wrong_model(model: Any) -> str | None:
+    for kind in type(model).__mro__:
+        if kind.__name__ in _REASONS:
+            return _REASONS[kind.__name__]
+    # A subclass may have changed the likelihood in any way.
+    if not _is_one_of(model, _SUPPORTED):
+        return (
+            f"cgof reads only {', '.join(_SUPPORTED)}. Write any other model with models.Regression"
+        )
+    if type(model).__name__ == "GLM" and not _is_one_of(model.family, _FAMILIES):
+        return (
+            f"its {type(model.family).__name__} family has no likelihood that can be evaluated "
+            f"exactly. Use one of {', '.join(_FAMILIES)}; for amounts with exact zeros, use "
+            "models.Regression(models.ZeroInflated(models.Gamma()), ...)"
+        )
+    if model.endog is None or model.exog is None:
+        return "it holds no covariates or no data, as after remove_data(). Fit it again"
+    if np.ndim(model.endog) != 1:
+        return "it has several responses. Fit and test one at a time"
+    return None
+
+
+def _wrong_fit(result: Any) -> str | None:
+    kind = type(result).__name__
+    if kind.startswith(("L1", "Regularized")) or getattr(result, "regularized", False):
+        return _PENALISED
+    if hasattr(result, "constraints"):
+        return (
+            "it was fitted under constraints, which the test's refits would not keep. Build them "
+            "into the covariates and the offset, and fit again"
+        )
+    if str(cov_type := getattr(result, "cov_type", "nonrobust")).lower() not in _INDEPENDENT:
+        return (
+            f"cov_type={cov_type!r} says that its rows are dependent (clustered or correlated in "
+            "time), and the test needs independent rows. If they are, fit with the default cov_type"
+        )
+    family = type(getattr(result.model, "family", None)).__name__
+    if family in COUNT_FAMILIES and float(result.scale) != 1:
+        return (
+            f"its scale of {float(result.scale):.3g} makes it a quasi-likelihood fit, which gives "
+            "no distribution to test. Fit with the default scale, or model the extra spread, as "
+            "a negative binomial does"
+        )
+    if not np.isfinite(np.asarray(result.params)).all():
+        return (
+            "its coefficients are not finite. Check the data for missing values (missing='drop'), "
+            "and that the fit converged"
+        )
+    return None
+
+
+def _is_one_of(value: Any, names: tuple[str, ...]) -> bool:
+    return type(value).__name__ in names and type(value).__module__.startswith("statsmodels.")

@@ -1,0 +1,1 @@
+"""A family whose parameters vary by row."""

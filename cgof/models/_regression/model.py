@@ -1,0 +1,223 @@
+"""The regression as the user states it."""
+
+import copy
+from collections.abc import Mapping
+from typing import Any, NoReturn
+
+import numpy as np
+
+from cgof._arrays import Array, HostArray, Params
+from cgof._backend import to_host
+from cgof._data.covariates import Covariate, common_index, distinct, index_of, read_covariates
+from cgof._transfer import convert, float_like, is_array
+from cgof.models import _arguments as arguments
+from cgof.models._adapters.as_model import as_model
+from cgof.models._families.wrapper import Wrapper
+from cgof.models._model import Model
+from cgof.models._regression.design import design
+from cgof.models._regression.functions import row_function
+from cgof.models._regression.terms import Term, by_parameter, check_parameters, read_term
+
+
+class Regression(Model):
+    """A family of which some parameters depend on covariates.
+
+    Test it with ``composite_test(response, regression)``. The rows must be independent, given
+    their covariates. Any other free parameter of `family` is shared by all rows.
+
+    Parameters
+    ----------
+    family : Model or scipy.stats family
+        One-dimensional, with a normalised density or probabilities.
+    intercept : bool or dict, default True
+        Whether a linear predictor gets an intercept, if its columns do not span one. This, `link`
+        and `offset` are dicts by parameter, or plain values for the first predictor.
+    link : str or dict, optional
+        The default follows from the parameter's bounds: "identity", "log" or "logit". The others
+        are "probit", "cloglog", "loglog", "cauchit", "logc", "inverse", "inverse_squared", "sqrt".
+    offset : array of shape (n,), or dict, optional
+        Added to a linear predictor, such as the log of an exposure.
+    covariates : frame or array, optional
+        What a function predictor gets. The test looks for misfit along each column, so this may
+        also list columns that a linear predictor leaves out.
+    init : dict, optional
+        Starting values for the parameters of the functions. With none, they are frozen.
+    **predictors : frame, array or callable
+        One for each parameter that varies. A frame, series, dict of columns or array makes it
+        linear on the scale of the link; text and categories become indicators. A function
+        ``(params, covariates) -> (n,)``, in NumPy, JAX or PyTorch, gives the parameter itself.
+
+    Examples
+    --------
+    >>> import numpy as np, cgof
+    >>> rng = np.random.default_rng(0)
+    >>> dose = rng.uniform(-1, 1, 200)
+    >>> counts = rng.poisson(np.exp(1 + dose**2))
+    >>> model = cgof.models.Regression(cgof.models.Poisson(), mu={"dose": dose})
+    >>> cgof.composite_test(counts, model, rng=0).reject
+    True
+    """
+
+    _kept: HostArray | None = None
+    """Where each row stood in `covariates`, if some were dropped."""
+
+    def __init__(
+        self,
+        family: Any,
+        *,
+        intercept: Any = True,
+        link: Any = None,
+        offset: Any = None,
+        covariates: Any = None,
+        init: Mapping[str, Any] | None = None,
+        **predictors: Any,
+    ) -> None:
+        self.family = family = as_model(family)
+        if isinstance(family, Regression):
+            raise TypeError("Give all the predictors to one Regression, each by its keyword.")
+        if not predictors:
+            raise ValueError(
+                "A regression needs a predictor for some parameter of the family, given by its "
+                "name: Regression(Poisson(), mu=covariates)."
+            )
+        intercepts = by_parameter(intercept, "intercept", predictors)
+        links = by_parameter(link, "link", predictors)
+        offsets = by_parameter(offset, "offset", predictors)
+        if names := getattr(family, "_names", None if callable(family.init) else family.init):
+            check_parameters(family, [*names, *family.fixed], predictors)
+        self._terms: dict[str, Term] = {
+            k: read_term(family, k, given, intercepts.get(k, True), links.get(k), offsets.get(k))
+            for k, given in predictors.items()
+        }
+        self.covariates = covariates
+        self._others = () if covariates is None else _columns_of(covariates)
+        self.init = arguments.numbers({} if init is None else init, "init")
+        if self.init and not any(term.function for term in self._terms.values()):
+            raise ValueError("init starts the parameters of a function, but no predictor is one.")
+
+        tables = {f"the predictor of {name!r}": given for name, given in predictors.items()}
+        tables |= {f"the offset of {name!r}": given for name, given in offsets.items()}
+        tables["covariates"] = covariates
+        self._index = common_index({role: index_of(table) for role, table in tables.items()})
+        lengths = {len(column.values) for column in self._columns()}
+        lengths |= {len(family.fixed[name]) for name in family._by_row}
+        self._length = min(lengths, default=None)
+        if len(lengths) > 1:
+            raise ValueError(
+                f"The predictors, offsets, covariates or trials differ in length: "
+                f"{sorted(lengths)}. Each needs one row for each observation."
+            )
+        self.name = f"{family.name} regression"
+        self.support, self._support = family.support, family._support
+        self.normalized, self.discrete = family.normalized, family.discrete
+        self.fixed, self.bounds, self.start_ranges = family.fixed, {}, {}
+
+    def __repr__(self) -> str:
+        def show(term: Term) -> str:
+            if term.function:
+                return getattr(term.function, "__name__", "<function>")
+            return f"[{', '.join(covariate.name for covariate in term.covariates)}]"
+
+        terms = ", ".join(f"{name}={show(term)}" for name, term in self._terms.items())
+        return f"Regression({self.family!r}, {terms})"
+
+    def sample(self, params: Mapping[str, Any], rng: Any, n: int) -> Array:
+        """Draw a new response for each row. `n` must be the number of rows."""
+        generator, rows = np.random.default_rng(rng), self._row_params(params, n)
+        if self.family._draw is not None:
+            draws = self.family._draw(rows, generator, (n,))
+        else:
+            members = ({k: np.broadcast_to(v, n)[i] for k, v in rows.items()} for i in range(n))
+            draws = np.concat([self.family.sample(each, generator, 1) for each in members])
+        return convert(np.asarray(draws, dtype=float), float_like(*params.values()))
+
+    def density(self, params: Mapping[str, Any], x: Any) -> NoReturn:
+        raise ValueError(
+            "A regression has a density for each row, not one. Use its family's density, with the "
+            "parameters of a row."
+        )
+
+    def _requirements(self, d: int) -> NoReturn:
+        raise ValueError(
+            "The rows of a regression each have their own distribution, and a kernel discrepancy "
+            "compares the data with only one. Use cgof.composite_test(response, regression): its "
+            "result has the maximum-likelihood fit too, in params and coefficients."
+        )
+
+    def _columns(self) -> list[Covariate]:
+        return [*(c for term in self._terms.values() for c in term.columns), *self._others]
+
+    def _suspects(self) -> tuple[Covariate, ...]:
+        """Return the covariates along which the test looks for misfit."""
+        return distinct(self._columns())
+
+    def _rows_for(self, missing: HostArray) -> HostArray:
+        """Return the rows to test, given which have a missing value."""
+        return np.flatnonzero(~missing)
+
+    def _take(self, rows: HostArray, n: int) -> "Regression":
+        """Keep some of the `n` rows, and the categories that occur in them."""
+        taken = copy.copy(self)
+        taken._length, taken.family = len(rows), _with_rows(self.family, rows)
+        taken._terms = {name: term.take(rows) for name, term in self._terms.items()}
+        taken._others = tuple(covariate.take(rows) for covariate in self._others)
+        if not np.array_equal(rows, np.arange(n)):
+            taken._kept = rows if self._kept is None else self._kept[rows]
+        taken._index = None if self._index is None else self._index[rows]
+        return taken
+
+    def _named(self, coefficients: dict[str, dict[str, float]], params: Params) -> dict[str, float]:
+        """Give the coefficients of all predictors one set of names."""
+        first = next(iter(coefficients), None)
+        return {
+            column if name == first else f"{name}: {column}": value
+            for name, values in coefficients.items()
+            for column, value in values.items()
+        }
+
+    def _starts(self) -> Params:
+        """Return coefficients from which a fit is likely to be quick, if any are known."""
+        return {}
+
+    def _fit_warnings(self, coefficients: Mapping[str, float]) -> tuple[str, ...]:
+        return ()
+
+    @np.errstate(over="ignore")
+    def _row_params(self, params: Mapping[str, Any], n: int) -> Params:
+        if self._length not in (None, n):
+            raise ValueError(
+                f"A regression draws one response for each of its {self._length} rows, "
+                f"so n cannot be {n!r}."
+            )
+        given = arguments.numbers(params, "params")
+        own = {name: value for name, value in given.items() if name in self.init}
+        rows = self.family._held() | {k: v for k, v in given.items() if k not in own}
+        for name, term in self._terms.items():
+            if term.function:
+                part, inputs = row_function(self, name, own, n, float_like(*params.values()))
+                rows[name] = part.call.on_host(own, inputs)[:, 0]
+                continue
+            layout = design(term.covariates, n, term.intercept)
+            (values,) = arguments.matching(given, {name: (len(layout.names),)}, "params").values()
+            offset = 0.0 if term.offset is None else term.offset.values
+            rows[name] = term.link.parameter(
+                offset + layout.basis @ layout.from_coefficients @ values
+            )
+        return rows
+
+
+def _with_rows(family: Any, rows: HostArray) -> Any:
+    """Keep some rows of the fixed parameters that differ by row, such as a binomial's trials."""
+    if not family._by_row:
+        return family
+    taken = copy.copy(family)
+    taken.fixed = family.fixed | {name: family.fixed[name][rows] for name in family._by_row}
+    if isinstance(family, Wrapper):
+        taken._wrapped = _with_rows(family._wrapped, rows)
+    return taken
+
+
+def _columns_of(covariates: Any) -> tuple[Covariate, ...]:
+    if is_array(covariates) and covariates.ndim > 2:  # such as images, for a network
+        covariates = to_host(covariates).reshape(covariates.shape[0], -1)
+    return read_covariates(covariates, "covariates")
