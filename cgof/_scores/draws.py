@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from cgof._arrays import Array, HostArray, Params, namespace
+from cgof._arrays import Array, HostArray, Params
 from cgof._data.censoring import FixedLimits
 from cgof._data.coarsening import Coarsening
 from cgof._data.partition import edges_near
@@ -131,8 +131,8 @@ def _cell_draws(problem: Problem, params: Params) -> CellDraws:
         halves[1] = edges[-1:]
     if device.compiles:  # Empty cells let other data share the code.
         halves = [np.pad(half, (0, -len(half) % 32), "edge") for half in halves]
-    cells = Cells(np.zeros((1, 0)), halves[0][None, :, None], halves[1][None, :, None])
-    probabilities = device.fetch(_probabilities, model, params, cells).reshape(1, -1)
+    cells = Cells(np.zeros((1, 1)), halves[0][None, :, None], halves[1][None, :, None])
+    probabilities = device.fetch(cells.probabilities, model, params)
     probabilities = np.where(probabilities > 0, probabilities, 0.0)
     if not abs(probabilities.sum() - 1) < 1e-3:
         raise ValueError(
@@ -148,7 +148,3 @@ def _levels(n: int) -> HostArray:
     """Return normal scores that are closer than any view can resolve, out to where no row falls."""
     half = np.concatenate([np.arange(0.035, 3, 0.07), np.arange(3.1, 0.3 - ndtri(1e-4 / n), 0.25)])
     return np.concatenate([-half[::-1], half])
-
-
-def _probabilities(model: Any, params: Params, cells: Cells) -> Array:
-    return namespace(cells.counts).exp(cells.log_likelihoods(model, params))

@@ -107,26 +107,31 @@ class Cells(NamedTuple):
         infinity = xp.full_like(edges[..., :1], xp.inf)
         return join([-infinity, edges], -1), join([edges, infinity], -1)
 
+    def probabilities(self, model: Any, params: Params) -> Array:
+        below, above = self._tails(model, params)
+        middle = 1 - below[..., -1:] - above[..., :1]
+        return join(
+            [below[..., 1:] - below[..., :-1], middle, above[..., :-1] - above[..., 1:]], -1
+        )
+
     def log_likelihoods(self, model: Any, params: Params) -> Array:
-        xp, (log_cdf, log_sf) = namespace(self.counts), self._tails(model, params)
-        zero = xp.zeros_like(log_cdf[..., :1])
-        low = join([zero - xp.inf, log_cdf], -1), join([zero, log_sf], -1)
-        return log_probability(low, (join([log_cdf, zero], -1), join([log_sf, zero - xp.inf], -1)))
+        xp, probabilities = namespace(self.counts), self.probabilities(model, params)
+        return xp.log(or_else(self.counts > 0, probabilities, 1.0))
 
     def scores(self, model: Any, params: Params) -> Scores:
-        xp, z = namespace(self.counts), normal_score(*self._tails(model, params))
-        infinity = xp.full_like(z[..., :1], xp.inf)
-        return Scores(join([-infinity, z], -1), join([z, infinity], -1))
+        below, above = self._tails(model, params)
+        z = join([special("ndtri", below), -special("ndtri", above)], -1)
+        return Scores(z[..., :-1], z[..., 1:])
 
-    def _tails(self, model: Any, params: Params) -> Tails:
-        xp, tails = namespace(self.counts), []
+    def _tails(self, model: Any, params: Params) -> tuple[Array, Array]:
+        """Return F at minus infinity and the lower edges, and 1 − F at the rest and infinity."""
+        xp = namespace(self.counts)
+        below = above = xp.zeros_like(self.counts[..., :1])
         if self.lower.shape[1]:
-            log_cdf = model.log_cdf(params, self.lower)
-            tails.append((log_cdf, xp.log1p(-xp.exp(log_cdf))))
+            below = join([below, xp.exp(model.log_cdf(params, self.lower))], -1)
         if self.upper.shape[1]:
-            log_sf = model.log_sf(params, self.upper)
-            tails.append((xp.log1p(-xp.exp(log_sf)), log_sf))
-        return join([each[0] for each in tails], -1), join([each[1] for each in tails], -1)
+            above = join([xp.exp(model.log_sf(params, self.upper)), above], -1)
+        return below, above
 
 
 Observed = Values | Ranges | Cells

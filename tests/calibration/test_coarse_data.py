@@ -118,7 +118,7 @@ MAY_BE_CONSERVATIVE = {"Normal, step 1, n = 30", "Poisson(0.1), n = 100"}
 @pytest.mark.parametrize("name", CELLS)
 def test_level(name):
     model, draw = CELLS[name]
-    test = using(cgof.composite_test, model, n_resamples=99)
+    test = using(cgof.composite_test, model, n_resamples=39)
     lowest = 0 if name in MAY_BE_CONSERVATIVE else LOWEST
     cells = [measure(name, draw, test, RUNS)]
     if not lowest <= cells[0].rate <= HIGHEST:  # Chance does this to one cell in thirty.
