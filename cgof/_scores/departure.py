@@ -28,11 +28,11 @@ def describe_shape(fitted: ScoreFitted, components: tuple[Component, ...]) -> st
     error = 1 / np.sqrt(fitted.problem.n)
     clear = {view.name for view in components if view.pvalue <= _CLEAR}
     faults = []
-    if abs(mean) > max(0.2, 2 * error):
+    if abs(mean) > max(0.2, 2 * error, abs(spread) / 2):
         faults.append(f"lies {'higher' if mean > 0 else 'lower'}")
-    if abs(spread) > max(0.15, 2.5 * error):
+    elif abs(spread) > max(0.15, 2.5 * error):
         faults.append(f"is {'more' if spread > 0 else 'less'} spread out")
-    if not faults:
+    else:
         if "skew" in clear and abs(skewness) > 2.5 * error:
             faults.append(f"is more skewed to the {'right' if skewness > 0 else 'left'}")
         if ("heavy tails" in clear) != ("light tails" in clear):
