@@ -25,7 +25,7 @@ LIBRARIES = {
     "numpy": [*PEERS, "matplotlib", "polars", "pyarrow", "dask[distributed]", "psutil"],
     "strict": ["array-api-strict"],
     "jax": ["jax[cuda12]" if DEVICE else "jax", "optax", "numpyro", "blackjax"],
-    "torch": [TORCH],
+    "torch": [TORCH, "jax"],  # a test checks that a Torch model leaves JAX alone
 }
 BACKENDS = [os.environ["CGOF_BACKEND"]] if "CGOF_BACKEND" in os.environ else list(LIBRARIES)
 

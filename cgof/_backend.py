@@ -2,8 +2,8 @@
 
 import dataclasses
 import sys
-from collections.abc import Callable, Iterable
-from contextlib import AbstractContextManager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache, wraps
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, ParamSpec, Protocol, TypeVar, runtime_checkable
@@ -111,6 +111,12 @@ class Backend(Protocol):
         With `widen`, double precision is switched on in it, if the library has such a switch.
         """
 
+    def first_calls(self) -> AbstractContextManager[Any]:
+        """Return a scope for trying a user's function, which raises if a call would alter it."""
+
+    def can_fork(self) -> bool:
+        """Tell whether the library would work in a process that is forked now."""
+
     def minimiser(self, optimizer: Any) -> Callable[..., Array] | None:
         """Adapt one of the library's optimisers, or return None for any other object.
 
@@ -158,6 +164,14 @@ def to_host(values: Any) -> HostArray:
     return np.asarray(values)
 
 
+@contextmanager
+def full_precision_in(libraries: Iterable[str], *, widen: bool) -> Iterator[None]:
+    with ExitStack() as stack:
+        for library in libraries:
+            stack.enter_context(backend_named(library).full_precision(widen=widen))
+        yield
+
+
 def at_full_precision(function: Callable[_P, _R]) -> Callable[_P, _R]:
     """Shield a function's matrix products from the ambient precision of its arguments' library."""
 
@@ -187,12 +201,14 @@ def in_one_library(*arrays: Array | None, beside: Any = None) -> list[Array]:
 
 
 def _first_foreign_array(values: Iterable[Any]) -> Array | None:
-    """Find an array that is not NumPy's, looking into tuples and dataclasses."""
+    """Find an array that is not NumPy's, looking into trees and dataclasses."""
     for value in values:
         if value is None or isinstance(value, np.ndarray | np.generic | float | int):
             continue
         if dataclasses.is_dataclass(value) and not isinstance(value, type):
             value = tuple(getattr(value, field.name) for field in dataclasses.fields(value))
+        if isinstance(value, dict):
+            value = tuple(value.values())
         if isinstance(value, tuple):
             value = _first_foreign_array(value)
         if array_api_compat.is_array_api_obj(value) and not isinstance(value, type):

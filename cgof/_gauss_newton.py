@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cgof._arrays import Array, clip, dot, identity, like, namespace, or_else, select
-from cgof._backend import backend_of
+from cgof._backend import at_full_precision, backend_of
 from cgof._discrepancies.residual import Geometry
 from cgof._linear import solve_gram
 from cgof._loops import for_rows, iterate
@@ -45,6 +45,7 @@ class _State(NamedTuple):
 
 
 @np.errstate(all="ignore")  # A trial step may overflow, and is then undone.
+@at_full_precision
 def gauss_newton(
     residual: Callable[..., Any],
     start: Array,

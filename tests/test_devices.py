@@ -1,15 +1,17 @@
 """One answer, whatever the device, the ambient precision or the mix of array libraries."""
 
 import contextlib
+import functools
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import scipy.stats
 from numpy.testing import assert_allclose
 
 import cgof
-from cgof import bootstraps, estimators, kernels
+from cgof import bootstraps, estimators, kernels, models
 from cgof._backend import backend_named, to_host
 from tests.kernels.definitions import run
 
@@ -27,7 +29,10 @@ def autocast():
 
 @contextlib.contextmanager
 def tf32():
-    """Round the inputs of JAX's float32 products to 10 bits, as a GPU does unless told not to."""
+    """Round the inputs of JAX's float32 products to 10 bits, as a GPU does unless told not to.
+
+    JAX caches what it traces, so the products within need shapes that no other test has.
+    """
     import jax
     from jax.extend.core.primitives import dot_general_p
 
@@ -39,11 +44,9 @@ def tf32():
         return exact(*arrays, precision=precision, **options)
 
     exact = dot_general_p.bind
-    jax.clear_caches()
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(dot_general_p, "bind", bind)
         yield
-    jax.clear_caches()
     assert jax.config.jax_default_matmul_precision is None
 
 
@@ -58,7 +61,7 @@ def test_pure_functions_ignore_the_ambient_precision(asarray, low_precision, rng
     def everything(x, y, signs):
         stein = estimators.SteinResidual(x, -x, KERNEL, y[None])
         mmd = estimators.MmdResidual(x, y, KERNEL, x[None])
-        wide = x.reshape(3, 20)
+        wide = x.reshape(2, 29)
         return [
             x.mT @ y,
             cgof.ksd_squared(x, -x, KERNEL),
@@ -70,13 +73,12 @@ def test_pure_functions_ignore_the_ambient_precision(asarray, low_precision, rng
             *bootstraps.wild(mmd, signs),
         ]
 
-    arrays = [*map(asarray, rng.normal(size=(2, 30, 2))), asarray(rng.choice([-1, 1], (5, 30)))]
-    plain, *expected = map(to_host, run(everything, *arrays))
+    arrays = [*rng.normal(size=(2, 29, 2)), rng.choice([-1, 1], (5, 29))]
     with low_precision():
-        rounded, *found = map(to_host, run(everything, *arrays))
-    assert not np.allclose(rounded, plain, rtol=1e-5, atol=0)
-    for value, wanted in zip(found, expected, strict=True):
-        assert_allclose(value, wanted, rtol=1e-6)
+        found = [*run(everything, *map(asarray, arrays))]
+    pairs = zip(map(to_host, found), everything(*arrays), strict=True)
+    unshielded, *errors = (np.max(abs(a - b)) / np.max(abs(b)) for a, b in pairs)
+    assert max(errors) < 1e-5 < unshielded
 
 
 @pytest.mark.library("torch")
@@ -172,3 +174,101 @@ def test_the_weights_of_a_torch_kernel_get_their_gradient(float64, rng):
     cgof.ksd_squared(x, -x, lambda a, b: (-((a - b) ** 2).sum() / scale**2 / 2).exp()).backward()
     ahead, behind = (cgof.ksd_squared(x, -x, kernels.Gaussian(1.5 + h)) for h in (1e-5, -1e-5))
     assert_allclose(to_host(scale.grad), to_host(ahead - behind) / 2e-5, rtol=1e-6)
+
+
+X = np.random.default_rng(1).normal(size=120)
+QUICK = {"n_resamples": 39, "rng": 0}
+
+
+def mean(x):
+    return {"loc": to_host(x).mean()}
+
+
+@pytest.mark.library("jax", "torch")
+@pytest.mark.parametrize("dtype", ["float32"])
+def test_a_test_and_a_users_model_ignore_the_ambient_precision(asarray, low_precision):
+    def everything(convert):
+        # Their product is 1, and 0 if it is rounded.
+        row, column = convert([[4097, -4096, 0]]), convert([[1], [1], [1]])
+        x = convert(X[:50])
+        model = cgof.Model(
+            init={"loc": 0.0}, log_density=lambda p, x: -(row @ column)[0, 0] * (x - p["loc"]) ** 2
+        )
+        result = cgof.ksd_test(x, model, bootstrap="corrected", estimator=mean, **QUICK)
+        parts = (result.null_distribution, result.witness(x), model.density(result.params, x))
+        return np.concatenate([to_host(part).ravel() for part in parts])
+
+    with low_precision():
+        assert_allclose(everything(asarray), everything(np.array), rtol=1e-3, atol=1e-4)
+
+
+@pytest.mark.library("torch")
+@pytest.mark.parametrize("dtype", ["float32"])
+def test_built_in_models_ignore_autocast(asarray):
+    line, plane, normal = asarray(X), asarray(X.reshape(-1, 2)), models.MultivariateNormal()
+
+    def everything():
+        params = estimators.minimum_ksd(plane, normal, KERNEL)
+        mmd = cgof.mmd_test(line, models.Normal(), bootstrap="corrected", **QUICK)
+        parts = [
+            normal.log_density(estimators.maximum_likelihood(plane, normal), plane),
+            normal.simulate(params, plane),
+            mmd.null_distribution,
+            cgof.composite_test(line, models.Normal(), **QUICK).null_distribution,
+        ]
+        return np.concatenate([to_host(part).ravel() for part in parts])
+
+    expected = everything()
+    with autocast():
+        assert_allclose(everything(), expected, rtol=1e-6)
+
+
+class Density:
+    """Holds its arrays as a module holds its weights."""
+
+    def __init__(self, precision):
+        self.weights = {"precision": precision}
+
+    def __call__(self, params, x):
+        return -self.weights["precision"] * (x - params["loc"]) ** 2 / 2
+
+
+def density_with(precision, estimate=None):
+    return cgof.Model(init={"loc": 0.0}, log_density=Density(precision), estimate=estimate)
+
+
+@pytest.mark.library("strict")
+@pytest.mark.parametrize("holder", ["closure", "object", "partial"])
+def test_a_model_that_holds_device_arrays_has_a_sample_and_a_density(holder, asarray):
+    four = asarray(4.0)
+    function = {
+        "closure": lambda params, x: -four * (x - params["loc"]) ** 2 / 2,
+        "object": Density(four),
+        "partial": functools.partial(Density.__call__, Density(four)),
+    }[holder]
+    model, exact = cgof.Model(init={"loc": 0.0}, log_density=function), scipy.stats.norm(1, 0.5)
+    assert_allclose(model.density({"loc": 1.0}, [0.5, 2]), exact.pdf([0.5, 2]), rtol=1e-4)
+    assert scipy.stats.kstest(model.sample({"loc": 1.0}, 0, 200), exact.cdf).pvalue > 0.01
+
+
+@pytest.mark.library("strict")
+@pytest.mark.parametrize(
+    ("test", "options", "make"),
+    [
+        (cgof.composite_test, {}, functools.partial(density_with, estimate=mean)),
+        (cgof.ksd_test, {"bootstrap": "corrected"}, density_with),
+        (cgof.composite_test, {}, lambda one: models.Normal()),
+        (cgof.ksd_test, {"bootstrap": "wild", "rank": 20}, lambda one: models.Normal()),
+        (cgof.mmd_test, {"bootstrap": "corrected"}, lambda one: models.Normal()),
+        (cgof.composite_test, {}, lambda one: scipy.stats.logistic),
+    ],
+)
+def test_a_device_with_no_float64_gives_the_answer_of_numpy(test, options, make, xp):
+    def on_device(values):
+        return xp.asarray(values, dtype=xp.float32, device=xp.Device("no_float64"))
+
+    found = test(on_device(X), make(on_device(1.0)), **options, **QUICK)
+    expected = test(X, make(1.0), **options, **QUICK)
+    assert found.params["loc"].device == xp.Device("no_float64")
+    assert_allclose(to_host(found.params["loc"]), expected.params["loc"], atol=1e-3)
+    assert abs(found.pvalue - expected.pvalue) < 0.03

@@ -107,6 +107,14 @@ class JaxBackend(StandardBackend):
     def fingerprint(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
         return fingerprint(function, arguments)
 
+    def can_fork(self) -> bool:
+        # Every public way to ask whether JAX has started its threads would start them.
+        try:
+            from jax._src.xla_bridge import backends_are_initialized
+        except ImportError:
+            return False
+        return not backends_are_initialized()
+
     def minimiser(self, optimizer: Any) -> Callable[..., Array] | None:
         return optax_minimiser(optimizer)
 

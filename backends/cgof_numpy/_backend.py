@@ -157,6 +157,12 @@ class StandardBackend:
     def full_precision(self, *, widen: bool) -> contextlib.AbstractContextManager[Any]:
         return contextlib.nullcontext()
 
+    def first_calls(self) -> contextlib.AbstractContextManager[Any]:
+        return contextlib.nullcontext()
+
+    def can_fork(self) -> bool:
+        return True
+
     def minimiser(self, optimizer: Any) -> Callable[..., Array] | None:
         return scipy_minimiser(optimizer) if isinstance(optimizer, str) else None
 

@@ -12,6 +12,7 @@ import torch
 from cgof._arrays import Array, HostArray
 from cgof_numpy import StandardBackend
 from cgof_torch._derivatives import gradient, jacobian
+from cgof_torch._modules import refusing_training_mode
 from cgof_torch._optimizers import torch_minimiser
 from cgof_torch._settings import current_settings, full_precision
 from cgof_torch._special import special_function
@@ -83,6 +84,12 @@ class TorchBackend(StandardBackend):
 
     def full_precision(self, *, widen: bool) -> AbstractContextManager[Any]:
         return full_precision()
+
+    def first_calls(self) -> AbstractContextManager[Any]:
+        return refusing_training_mode()
+
+    def can_fork(self) -> bool:
+        return not torch.cuda.is_initialized()
 
     def minimiser(self, optimizer: Any) -> Callable[..., Array] | None:
         return torch_minimiser(optimizer)

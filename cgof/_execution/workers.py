@@ -7,6 +7,7 @@ from contextlib import ExitStack, contextmanager
 from numbers import Integral
 from typing import Any
 
+from cgof._backend import backend_named
 from cgof._execution.cores import count_cores
 from cgof._execution.executors import executor_size, forks
 from cgof._execution.jobs import Job, applied, current_settings, pack, unpack_outcome
@@ -15,14 +16,18 @@ from cgof._execution.local_pool import local_pool
 _POLL_SECONDS = 0.005
 
 
-def check_workers(workers: Any, libraries: Iterable[str] = ()) -> None:
-    """Refuse what cannot run a job whose data and model use these array libraries."""
-    if "jax" in libraries and forks(workers):
-        raise ValueError(
-            "This ProcessPoolExecutor starts its workers by fork, and JAX hangs in a forked "
-            "process. Pass a number, such as workers=4, or create the pool with "
-            'mp_context=multiprocessing.get_context("spawn").'
-        )
+def check_fork(workers: Any, libraries: Iterable[str]) -> None:
+    """Refuse a pool that would hang, given the array libraries that its job may use."""
+    for library in libraries:
+        if forks(workers) and not backend_named(library).can_fork():
+            raise ValueError(
+                f"This ProcessPoolExecutor starts its workers by fork, and {library} hangs or "
+                "fails in a forked process. Pass a number, such as workers=4, or create the pool "
+                'with mp_context=multiprocessing.get_context("spawn").'
+            )
+
+
+def check_workers(workers: Any) -> None:
     if isinstance(workers, Executor) or _is_dask_client(workers):
         return
     message = (

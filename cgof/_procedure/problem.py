@@ -1,14 +1,14 @@
 """The first step of every test: read the data, check it against the model, and prepare both."""
 
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from cgof._arrays import Array, HostArray, epsilon, namespace
-from cgof._backend import backend_named, imported_libraries, library_of
+from cgof._backend import full_precision_in, imported_libraries, library_of
 from cgof._data.checks import check_shape, check_spread, check_support, tie_warning
 from cgof._data.intervals import read_observations
 from cgof._data.read import Data, read_data
@@ -53,6 +53,10 @@ class Problem(Task):
     @property
     def has_sampler(self) -> bool:
         return bool(self.model._draw or self.model.simulate)
+
+    @property
+    def libraries(self) -> set[str]:
+        return _libraries(self.data, self.only_formulas)
 
     def full_precision(self) -> Any:
         return _full_precision(self.data, self.only_formulas)
@@ -228,11 +232,11 @@ def _kernel_like(data_like: Array, working: Array) -> Array:
     return working if epsilon(data_like) < 1e-10 else narrowest(working)
 
 
-@contextmanager
-def _full_precision(data: Data, only_formulas: bool) -> Iterator[None]:
-    # A user's function may be written in any library, and for the float type that is its default.
-    libraries = {library_of(data.like), *([] if only_formulas else imported_libraries())}
-    with ExitStack() as stack:
-        for library in libraries:
-            stack.enter_context(backend_named(library).full_precision(widen=only_formulas))
-        yield
+def _libraries(data: Data, only_formulas: bool) -> set[str]:
+    """List the libraries that may take part. A user's function may be written in any."""
+    return {library_of(data.like), *([] if only_formulas else imported_libraries())}
+
+
+def _full_precision(data: Data, only_formulas: bool) -> Any:
+    # A user's function is written for the float type that is its library's default.
+    return full_precision_in(_libraries(data, only_formulas), widen=only_formulas)

@@ -10,6 +10,7 @@ from cgof._arrays import like
 from cgof._backend import to_host
 from cgof._execution.limits import check_memory
 from cgof._execution.progress import progress_bar
+from cgof._execution.workers import check_fork
 from cgof._procedure import pvalues
 from cgof._procedure import warnings as checks
 from cgof._procedure.distances import check_tangent_memory
@@ -32,6 +33,8 @@ from cgof.models._sampling import noise_sets
 
 def run(problem: Problem, plan: Plan, resampling: Resampling) -> Result:
     checks.check_bootstrap(problem, plan)
+    if plan.bootstrap == "parametric":
+        check_fork(resampling.workers, problem.libraries)
     with progress_bar(resampling.n_resamples, resampling.progress) as advance:
         resampling = replace(resampling, advance=advance)
         samples, found = fit_data(problem, plan.distance, plan.estimator)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, Params, as_points, epsilon, like, namespace, or_else, select
-from cgof._backend import to_host
+from cgof._backend import at_full_precision, to_host
 from cgof._discrepancies.stein import check_stein_kernel
 from cgof._streams import read_rng
 from cgof._tangents import Tangents, narrow_width
@@ -24,6 +24,7 @@ from cgof.models._adapters.prepare import assume
 from cgof.models._parts import is_batched, visible
 
 
+@at_full_precision
 def minimum_ksd(x: Array, model: Any, kernel: Any) -> Params:
     """Return the parameters that minimise the squared KSD: the paper's estimator.
 
@@ -74,6 +75,7 @@ def minimum_ksd(x: Array, model: Any, kernel: Any) -> Params:
     return setting.answer(select(outside, searched, theta))
 
 
+@at_full_precision
 def minimum_mmd(x: Array, model: Any, kernel: Any, noise: Array | None = None) -> Params:
     """Return the parameters that minimise the squared MMD, by `gauss_newton` from `init`.
 
@@ -108,6 +110,7 @@ def minimum_mmd(x: Array, model: Any, kernel: Any, noise: Array | None = None) -
     return setting.answer(setting.minimum(mmd, samples, start))
 
 
+@at_full_precision
 def maximum_likelihood(x: Array, model: Any) -> Params:
     """Return the model's own `estimate`, or else maximise its likelihood by `gauss_newton`.
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, Params, like, namespace, tree_map
-from cgof._backend import to_host
+from cgof._backend import at_full_precision, to_host
 from cgof._transfer import float_like, is_array, widest
 
 Part = Callable[..., Any]
@@ -37,6 +37,7 @@ def visible(params: Mapping[str, Any]) -> Params:
 def formula(method: Part) -> Any:
     """Decorate `method(self, params, x)`, which then gets arrays of one type, and a matrix `x`."""
 
+    @at_full_precision
     @functools.wraps(method)
     def part(self: Any, params: Mapping[str, Any], x: Any, *more: Any) -> Any:
         model = x if _is_float(x) and x.ndim > 2 else float_like(x, *params.values())
@@ -66,6 +67,7 @@ def elementwise(method: Part) -> Any:
 def from_data(method: Part) -> Any:
     """Decorate `method(self, x)`, which makes parameters of `(..., n, d)` data."""
 
+    @at_full_precision
     @functools.wraps(method)
     @np.errstate(all="ignore")
     def part(self: Any, data: Any) -> Params:

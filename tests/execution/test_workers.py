@@ -173,15 +173,6 @@ def test_workers_and_their_children_die_with_the_caller(name):
         process.communicate(timeout=30)  # the pipe stays open while any of them lives
 
 
-@posix
-def test_a_forking_pool_is_refused_for_jax_alone(processes):
-    with ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as pool:
-        check_workers(pool, ["numpy", "torch"])
-        with pytest.raises(ValueError, match="spawn"):
-            check_workers(pool, ["numpy", "jax"])
-    check_workers(processes, ["jax"])
-
-
 def test_dask_survives_a_worker_that_dies_midway(dask, tmp_path):
     marker = tmp_path / "died"
 

@@ -1,7 +1,6 @@
 """One of a user's functions, called for one member, and the probe that finds how to call it."""
 
 import contextlib
-import inspect
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextvars import ContextVar
@@ -14,6 +13,7 @@ from array_api_compat import device
 from cgof._arrays import Array, Params, epsilon, like, namespace
 from cgof._backend import backend_named, backend_of, imported_libraries, library_of, to_host
 from cgof._transfer import convert, empty_like, is_array, narrowest, widest
+from cgof.models._adapters.closures import arrays_in
 from cgof.models._arguments import describe
 
 SINGLE = float(np.finfo("float32").eps)
@@ -56,6 +56,15 @@ def in_turn(model: Array) -> contextlib.AbstractContextManager[Any]:
     backend = backend_of(model)
     eager = backend.differentiates and not backend.compiles
     return _EAGER_CALLS if eager else contextlib.nullcontext()
+
+
+@contextlib.contextmanager
+def first_calls() -> Iterator[None]:
+    """Let each library refuse a function that would change the user's own objects."""
+    with contextlib.ExitStack() as stack:
+        for library in imported_libraries():
+            stack.enter_context(backend_named(library).first_calls())
+        yield
 
 
 def own_copy(values: Any, model: Array) -> Array:
@@ -147,7 +156,7 @@ def candidates(preferred: Array, function: Any, *, host_first: bool) -> Iterator
     """Yield the array types to try, best first, so that no library is started without need."""
     own = [] if namespace(preferred) is np else _float_types(preferred)
     yield from [np.zeros(0), *own] if host_first else [*own, np.zeros(0)]
-    for array in _arrays_in(function):
+    for array in arrays_in(function):
         if library_of(array) != "numpy" and not _same_place(array, preferred):
             yield from _float_types(array)
     others = [name for name in imported_libraries() if name != "numpy"]
@@ -165,17 +174,6 @@ def _same_place(a: Array, b: Array) -> bool:
 def _float_types(array: Array) -> list[Array]:
     wide, narrow = widest(array), narrowest(array)
     return [narrow] if wide.dtype == narrow.dtype else [wide, narrow]
-
-
-def _arrays_in(function: Any) -> list[Array]:
-    """List one array for each device that a function's closure and globals show."""
-    try:
-        found = inspect.getclosurevars(function)
-    except (TypeError, ValueError):
-        return []
-    arrays = filter(is_array, [*found.nonlocals.values(), *found.globals.values()])
-    places = {(type(a), str(device(a))): a for a in arrays if not isinstance(a, type)}
-    return list(places.values())
 
 
 def failure(subject: str, errors: list[tuple[Array, Exception]]) -> ValueError:

@@ -24,6 +24,7 @@ from cgof.models._adapters.calls import (
     Call,
     as_numbers,
     candidates,
+    first_calls,
     probe,
     require_finite,
     subject_of,
@@ -198,6 +199,7 @@ def _is_function(value: Any) -> bool:
     return callable(value) and not is_batched(value)
 
 
+@first_calls()
 def batched_part(call: Call, trial: Trial, given: HostArray, points: bool = True) -> Looped:
     """Find the library of a function, and the fastest way in which it serves a batch."""
     params = trial.params

@@ -1,13 +1,15 @@
 """One member of a family, apart from any data: its draws and its density."""
 
 import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params
-from cgof._backend import backend_of, to_host
+from cgof._backend import backend_of, full_precision_in, imported_libraries, to_host
 from cgof._execution.device import Device
 from cgof._transfer import widest
 from cgof.models._adapters import functions, trials
@@ -20,7 +22,13 @@ from cgof.models._quadrature import HINTS, Grid, log_densities, no_hints
 from cgof.models._sampling import Sampler, resolved_grid
 
 
-@np.errstate(all="ignore")
+@contextmanager
+def _as_in_a_test() -> Iterator[None]:
+    with np.errstate(all="ignore"), full_precision_in(imported_libraries(), widen=False):
+        yield
+
+
+@_as_in_a_test()
 def draw(model: Any, params: Params, rng: np.random.Generator, n: int, like: Array) -> HostArray:
     """Return `(n, d)` draws, given all the parameters on the host."""
     subject = subject_of("sample" if model._sample else "simulate", params)
@@ -46,7 +54,7 @@ def draw(model: Any, params: Params, rng: np.random.Generator, n: int, like: Arr
     return inside_support(model, draws)
 
 
-@np.errstate(all="ignore")
+@_as_in_a_test()
 def density(model: Any, params: Params, x: HostArray, like: Array) -> HostArray:
     """Evaluate the normalised density at `(n, d)` host points."""
     _check_has_density(model, params, x.shape[1])

@@ -8,6 +8,7 @@ import numpy as np
 from cgof._arrays import HostArray, Params
 from cgof.models import _arguments as arguments
 from cgof.models._adapters.scipy.fit import fit
+from cgof.models._adapters.scipy.internals import overrides
 from cgof.models._adapters.scipy.kinds import classify
 from cgof.models._adapters.scipy.parameters import (
     KINKED,
@@ -209,10 +210,8 @@ class ScipyModel(Model):
 
     @np.errstate(all="ignore")
     def _draw(self, params: Params, rng: np.random.Generator, shape: Any) -> HostArray:
-        from scipy.stats import rv_continuous, rv_discrete
-
         params = visible(params)
-        if type(self.family)._rvs in (rv_continuous._rvs, rv_discrete._rvs):
+        if not overrides(self.family, "rvs"):
             return np.asarray(self.simulate(params, uniforms(rng, np.prod(shape)))).reshape(shape)
         # NumPy's samplers insist on integers for counts, and SciPy's on an integer `loc`.
         whole = {

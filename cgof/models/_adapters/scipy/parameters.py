@@ -6,6 +6,7 @@ import numpy as np
 
 from cgof._arrays import Params
 from cgof.models import _arguments as arguments
+from cgof.models._adapters.scipy.internals import overrides, shape_info
 from cgof.models._parameters import Coordinates
 
 KINKED = (
@@ -22,9 +23,9 @@ def parameter_bounds(family: Any) -> dict[str, tuple[Any, Any]]:
     from scipy.stats import rv_continuous
 
     # A user's subclass seldom describes its shapes. They are positive unless it checks them itself.
-    low = 0 if type(family)._argcheck is rv_continuous._argcheck else None
+    low = None if overrides(family, "argcheck") else 0
     bounds = dict.fromkeys((family.shapes or "").replace(",", " ").split(), (low, None))
-    for shape in _shape_info(family):
+    for shape in shape_info(family):
         # Ends that are excluded come moved inwards by one rounding step.
         ends = np.round(np.clip(np.array(shape.domain, dtype=float), -1e30, 1e30), 12)
         bounds[shape.name] = tuple(None if abs(end) > 1e29 else float(end) for end in ends)  # type: ignore[assignment]
@@ -43,7 +44,7 @@ def held_values(family: Any, known_as: str, bounds: Params, fixed: Params) -> Pa
     held = {
         k: float(v) for k, v in arguments.matching(values, dict.fromkeys(values, ()), label).items()
     }
-    integers = [shape.name for shape in _shape_info(family) if shape.integrality]
+    integers = [shape.name for shape in shape_info(family) if shape.integrality]
     if "scale" not in bounds:
         held.setdefault("loc", 0.0)
         integers.append("loc")
@@ -93,7 +94,3 @@ def moving_ends(family: Any, known_as: str, members: Params) -> tuple[Any, tuple
     moves = [len(np.unique(end)) > 1 for end in ends]
     low, high = (None if m else float(np.ravel(end)[0]) for m, end in zip(moves, ends, strict=True))
     return tuple(moves), (low, high)
-
-
-def _shape_info(family: Any) -> list[Any]:
-    return list(family._shape_info()) if hasattr(family, "_shape_info") else []

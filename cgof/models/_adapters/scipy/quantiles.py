@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray, Params
+from cgof.models._adapters.scipy.internals import overrides
 from cgof.models._quadrature import simulate_by_quantiles
 from cgof.models._support import Support
 
@@ -13,9 +14,9 @@ from cgof.models._support import Support
 @np.errstate(all="ignore")
 def standard_quantiles(family: Any, shapes: Params, levels: HostArray) -> HostArray:
     """Return `family.ppf(levels, **shapes)` for `(..., 1)` shapes and `(..., m)` levels."""
-    from scipy.stats import rv_continuous, rv_discrete
+    from scipy.stats import rv_discrete
 
-    if type(family)._ppf not in (rv_continuous._ppf, rv_discrete._ppf):
+    if overrides(family, "ppf"):
         return np.asarray(family.ppf(levels, **shapes), dtype=float)
 
     discrete = isinstance(family, rv_discrete)
