@@ -6,6 +6,7 @@ Fernandez, "Composite Goodness-of-fit Tests with Kernels", JMLR 26 (2025).
 
 from cgof import bootstraps, estimators, kernels, models
 from cgof._backend import Backend
+from cgof._compare import compare
 from cgof._composite_test import composite_test
 from cgof._data.intervals import Intervals
 from cgof._discrepancies.mmd import mmd_squared
@@ -14,6 +15,7 @@ from cgof._fit import fit
 from cgof._ksd_test import ksd_test
 from cgof._mmd_bound_test import mmd_bound_test
 from cgof._mmd_test import mmd_test
+from cgof._results.comparison import Comparison
 from cgof._results.record import Result
 from cgof._search.settings import MinimumDistance
 from cgof.models._exponential_family import ExponentialFamily
@@ -23,12 +25,14 @@ __version__ = "0.1.0"
 
 __all__ = [
     "Backend",
+    "Comparison",
     "ExponentialFamily",
     "Intervals",
     "MinimumDistance",
     "Model",
     "Result",
     "bootstraps",
+    "compare",
     "composite_test",
     "estimators",
     "fit",

@@ -25,6 +25,8 @@ LAYERS = [
     ["_scores"],
     ["_regression"],
     ["_ksd_test", "_mmd_test", "_mmd_bound_test", "_composite_test", "_fit"],
+    ["_comparison"],
+    ["_compare"],
     ["__init__"],
 ]
 HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}

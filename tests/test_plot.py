@@ -13,6 +13,7 @@ matplotlib = pytest.importorskip("matplotlib")
 
 QUICK = {"n_resamples": 19, "rng": 0}
 Z = np.random.default_rng(0).normal(size=100)
+GAMMA = np.random.default_rng(0).gamma(2.0, 3.0, size=200)
 QUARTIC = cgof.Model(
     init={"scale": 1.0},
     bounds={"scale": (0, None)},
@@ -153,3 +154,111 @@ def test_errors_give_the_remedy(monkeypatch):
     monkeypatch.setitem(sys.modules, "matplotlib", None)
     with pytest.raises(ImportError, match=r"cgof\[plot\]"):
         result.plot()
+
+
+def one_panel(plot, **options):
+    from matplotlib.figure import Figure
+
+    axes = Figure().subplots()
+    assert plot(axes, **options) is axes
+    axes.figure.draw_without_rendering()
+    return axes
+
+
+def band(axes):
+    """Return the heights of the band, with its left and right edge at each."""
+    x, y = axes.collections[0].get_paths()[0].vertices.T
+    heights = np.unique(y)
+    return heights, *np.array([(x[y == h].min(), x[y == h].max()) for h in heights]).T
+
+
+def test_rounded_values_get_bars_of_whole_cells():
+    data = 0.7 * np.floor(Z / 0.7)
+    fit, _, _ = drawn(cgof.composite_test(data, models.Normal(), rounding="down", **QUICK))
+    for bar in fit.containers[0]:
+        share = np.mean(np.isclose(data, bar.get_x()))
+        assert bar.get_width() * bar.get_height() == pytest.approx(share)
+
+
+@pytest.mark.parametrize("decimals", [1, 15])
+def test_a_mass_at_zero_is_a_stem_beside_the_bars(decimals):
+    data = np.round(np.where(np.arange(200) < 80, 0, GAMMA), decimals)
+    fit, _, _ = drawn(cgof.composite_test(data, models.ZeroInflated(models.Gamma()), **QUICK))
+    assert sum(bar.get_width() * bar.get_height() for bar in fit.patches) == pytest.approx(0.6)
+    stem, model = line(fit, "data at 0: 40%"), next(c for c in fit.lines if c.get_marker() == "o")
+    assert model.get_ydata()[0] == pytest.approx(stem.get_ydata()[1], rel=0.01)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_censored_data_is_a_kaplan_meier_curve(rng, side):
+    limits = rng.uniform(-1, 2, size=100)
+    seen, censored = np.minimum(Z, limits), limits < Z
+    ends = np.sort(side * np.array([seen, np.where(censored, np.inf, seen)]), axis=0)
+    result = cgof.composite_test(cgof.Intervals(*ends), models.Normal(), **QUICK)
+    fit, _, _ = drawn(result)
+    times, heights = line(fit, "data").get_data()
+    for t in (-1.0, 0.0, 0.7):
+        beyond = np.prod([1 - 1 / np.sum(seen >= each) for each in seen[~censored & (seen <= t)]])
+        shown = heights[np.searchsorted(times, side * t) - 1]
+        assert shown == pytest.approx(beyond if side == 1 else 1 - beyond)
+    x, survival = line(fit, "fitted model").get_data()
+    np.testing.assert_allclose(survival, stats.norm.sf(x, **result.params), atol=1e-9)
+
+
+def test_qq_has_the_quantiles_of_the_fit_and_says_how_the_data_departs(float64):
+    result = cgof.composite_test(float64(GAMMA), models.Normal(), n_resamples=39, rng=0)
+    axes = one_panel(result.plot, kind="qq")
+    across, up = line(axes, "data").get_data()
+    levels = (np.arange(200) + 0.5) / 200
+    np.testing.assert_allclose(across, stats.norm.ppf(levels, GAMMA.mean(), GAMMA.std()))
+    np.testing.assert_allclose(up, np.sort(GAMMA))
+    assert axes.texts[0].get_text().split() == result.departure.split()
+
+
+def test_the_band_holds_whole_refitted_samples_at_its_level(rng):
+    result = cgof.composite_test((Z - Z.mean()) / Z.std(), models.Normal(), alpha=0.2, rng=0)
+    heights, left, right = band(one_panel(result.plot, kind="qq"))
+    samples = stats.zscore(rng.normal(size=(2000, 100)), axis=1)
+    shares = np.mean(samples[:, :, None] <= heights, axis=1)
+    across = stats.norm.ppf(np.clip(shares, 0.005, 0.995))
+    inside = ((left - 1e-6 <= across) & (across <= right + 1e-6)).all(axis=1)
+    assert inside.mean() == pytest.approx(0.8, abs=0.07)
+
+
+@pytest.mark.parametrize(
+    ("test", "data", "model", "refitted"),
+    [
+        (cgof.composite_test, np.round(GAMMA), models.NegativeBinomial(), True),
+        (cgof.composite_test, stats.CensoredData.right_censored(Z, Z > 1), models.Normal(), True),
+        (cgof.ksd_test, Z, models.Normal(), False),
+        (cgof.mmd_test, Z, cgof.Model(init={}, sample=lambda p, rng, n: rng.normal(size=n)), False),
+    ],
+)
+def test_qq_serves_every_test_of_one_column(test, data, model, refitted):
+    axes = one_panel(test(data, model, **QUICK).plot, kind="qq")
+    assert ("no refit" not in legend(axes)) == refitted
+    assert np.corrcoef(*line(axes, "data").get_data())[0, 1] > 0.95
+
+
+def test_kinds_that_cannot_be_drawn():
+    result = cgof.ksd_test(Z.reshape(50, 2), models.MultivariateNormal(), **QUICK)
+    with pytest.raises(ValueError, match="one column"):
+        result.plot(kind="qq")
+    with pytest.raises(ValueError, match="'qq'"):
+        result.plot(kind="pp")
+
+
+def test_a_comparison_overlays_counts_and_measurements_as_probabilities():
+    families = {r"$\bad_$": models.NegativeBinomial(), "gamma": models.Gamma()}
+    comparison = cgof.compare(np.round(GAMMA), families, **QUICK)
+    x, heights = line(one_panel(comparison.plot), "gamma").get_data()
+    fit = stats.gamma(**comparison["gamma"].params)
+    np.testing.assert_allclose(heights, fit.cdf(x + 0.5) - fit.cdf(x - 0.5))
+
+
+@pytest.mark.parametrize("d", [2, 3])
+def test_a_comparison_of_columns_draws_a_contour_each(rng, d):
+    families = [models.MultivariateNormal(), models.MultivariateNormal(mean=np.ones(d))]
+    axes = one_panel(cgof.compare(rng.normal(size=(60, d)), families, **QUICK).plot)
+    assert "MultivariateNormal 2, rejected" in legend(axes)
+    assert len(axes.collections) == 3

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
@@ -17,15 +18,35 @@ DELAY = 2.0
 """Seconds of work before ``progress="auto"`` shows a bar."""
 
 
+@dataclass
+class BarShare:
+    """One test's part of a bar that covers several. It is passed to the test as `progress`."""
+
+    advance_bar: Callable[[int], object]
+    remaining: int
+
+    def advance(self, count: int) -> None:
+        count = min(count, self.remaining)
+        self.remaining -= count
+        self.advance_bar(count)
+
+    def finish(self) -> None:
+        self.advance(self.remaining)
+
+
 def check_progress(progress: Any) -> None:
-    if isinstance(progress, bool | np.bool_) or (isinstance(progress, str) and progress == "auto"):
+    automatic = isinstance(progress, str) and progress == "auto"
+    if automatic or isinstance(progress, bool | np.bool_ | BarShare):
         return
     raise ValueError(f'progress must be "auto", True or False, not {progress!r}.')
 
 
 @contextmanager
-def progress_bar(total: int, progress: bool | str) -> Iterator[Callable[[int], object]]:
+def progress_bar(total: int, progress: Any) -> Iterator[Callable[[int], object]]:
     """Yield `advance(count)`, which reports that `count` more of `total` replicates are done."""
+    if isinstance(progress, BarShare):
+        yield progress.advance
+        return
     automatic = progress == "auto"
     notebook = _in_notebook()
     # Notebooks paint the error stream red.

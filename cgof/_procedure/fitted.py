@@ -94,11 +94,23 @@ class Fitted:
         return self._scores(Values(problem.x[None]))
 
     def residuals(self) -> Array:
+        return like(self.host_residuals(), self.problem.data.like)
+
+    def host_residuals(self) -> HostArray:
         low, high = self.row_scores()
         if high is not low:
             # Any small seed may be the one that made the data.
             low = draw_between(low, high, np.random.default_rng(2**61 - 1).random(len(low)))
-        return like(low, self.problem.data.like)
+        return low
+
+    def cdf(self, points: HostArray) -> HostArray:
+        """Return the CDF at any `(k,)` points, for a model of one column that has one."""
+        model, (low, high) = self.problem.model, self.support(0)
+        x = np.floor(points) if model.discrete else points
+        inside = (x < high) & ((low <= x) if model.discrete or model._atoms else (low < x))
+        safe = np.where(inside, x, self.problem.x[0, 0])[None, :, None]
+        logs = self._fetch(_log_cdf, model, self._batch_params(), safe)[0]
+        return np.where(inside, np.exp(logs), 1.0 * (x >= high))
 
     def _scores(self, observed: Any) -> tuple[HostArray, HostArray]:
         problem = self.problem
@@ -211,6 +223,10 @@ def _integral(slopes: HostArray, nodes: HostArray) -> HostArray:
 
 def _log_densities(model: Any, params: Params, x: Array) -> Array:
     return model.log_density(params, x)
+
+
+def _log_cdf(model: Any, params: Params, x: Array) -> Array:
+    return model.log_cdf(params, x)
 
 
 def _scores(model: Any, params: Params, observed: Any) -> Any:

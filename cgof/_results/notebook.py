@@ -3,7 +3,7 @@
 from html import escape
 from typing import Any
 
-from cgof._results import text
+from cgof._results import comparison_text, text
 
 
 def describe(result: Any) -> str:
@@ -16,6 +16,16 @@ def describe(result: Any) -> str:
         header, *views = text.components(result)
         parts.append(_table([_cells("th", header), *(_cells("td", view) for view in views)]))
     parts += [_cell("p", f"Warning: {message}") for message in result.warnings]
+    return f"<div>{''.join(parts)}</div>"
+
+
+def describe_comparison(comparison: Any) -> str:
+    headline = _cell("strong", comparison_text.headline(comparison))
+    rows = [_cells("th", (*comparison_text.HEADER[:-1], "verdict"))]
+    for verdict, lines in comparison_text.sections(comparison).items():
+        rows += [_cells("td", (*line[:-1], f"{verdict}. {line.remark}".strip())) for line in lines]
+    parts = [f"<p>{headline} {_cell('span', comparison_text.meaning(comparison))}</p>"]
+    parts += [_table(rows), *(_cell("p", f"Warning: {each}") for each in comparison.warnings)]
     return f"<div>{''.join(parts)}</div>"
 
 

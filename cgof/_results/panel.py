@@ -1,5 +1,7 @@
 """What the panels share: colours, labels, and the choice of what range to show."""
 
+import textwrap
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,28 +12,58 @@ from cgof._results.text import count
 DATA, MODEL, NEUTRAL = "#3b7bbf", "#d9541e", "#777777"
 STEIN_MEANING = "Where they differ: which way the data\nwould have to move to fit the model"
 
+DRAWS = 4000
+
+_POINTS = 240
+_CAPTION_WIDTH = 62
 _LONGEST_NAME = 36
 _MOST_WIDENING = 6
+_LITERAL = {"parse_math": False, "usetex": False}
+"""A user's name may hold dollar signs or underscores, which are not mathematics."""
 
 
 def label(axes: Any, title: str, x: str, y: str = "") -> None:
-    # A user's name may hold dollar signs or underscores, which are not mathematics.
-    literal = {"parse_math": False, "usetex": False}
-    axes.set_title(title, fontsize="medium", **literal)
-    axes.set_xlabel(x, **literal)
-    axes.set_ylabel(y, **literal)
+    axes.set_title(title, fontsize="medium", **_LITERAL)
+    axes.set_xlabel(x, **_LITERAL)
+    axes.set_ylabel(y, **_LITERAL)
 
 
 def note(axes: Any, lines: list[str]) -> None:
     """Put remarks in the legend, which finds its own way round what is drawn."""
     handles, _ = axes.get_legend_handles_labels()
     handles += [axes.plot([], [], linestyle="none", label=line)[0] for line in lines]
-    axes.legend(handles=handles, loc="best", fontsize="small", framealpha=0.8, edgecolor="none")
+    style = {"fontsize": "small", "framealpha": 0.8, "edgecolor": "none"}
+    for entry in axes.legend(handles=handles, loc="best", **style).get_texts():
+        entry.set(**_LITERAL)
 
 
-def bars(axes: Any, heights: HostArray, edges: HostArray, **style: Any) -> None:
+def caption(axes: Any, words: str | None) -> None:
+    if words:
+        place = {"xycoords": axes.xaxis.label, "xytext": (0, -6), "textcoords": "offset points"}
+        style = {"ha": "center", "va": "top", "fontsize": "small", **_LITERAL}
+        axes.annotate(textwrap.fill(words, _CAPTION_WIDTH), (0.5, 0), **place, **style)
+
+
+def grid(low: float, high: float, *, whole: bool = False) -> HostArray:
+    # Midpoints avoid the ends of the support, where a density may be infinite.
+    points = low + (np.arange(_POINTS) + 0.5) * (high - low) / _POINTS
+    return np.unique(np.round(points)) if whole else points
+
+
+def model_cdf(fitted: Any, n_draws: int = DRAWS) -> Callable[[HostArray], HostArray] | None:
+    """Return the fitted model's CDF, or else that of its draws, or else None."""
+    if fitted.problem.model.log_cdf is not None:
+        return fitted.cdf  # type: ignore[no-any-return]
+    if (draws := fitted.draws(n_draws)) is None:
+        return None
+    ordered = np.sort(draws[:, 0])
+    return lambda points: np.searchsorted(ordered, points, side="right") / len(ordered)
+
+
+def bars(axes: Any, heights: HostArray, edges: HostArray, fill: float = 1, **style: Any) -> None:
     # A legend keeps clear of bars, as it does not of a filled outline.
-    axes.bar(edges[:-1], heights, np.diff(edges), align="edge", linewidth=0, alpha=0.5, **style)
+    widths = np.diff(edges)
+    axes.bar(edges[:-1] + widths / 2, heights, fill * widths, linewidth=0, alpha=0.5, **style)
 
 
 def shorten(name: str) -> str:

@@ -32,7 +32,7 @@ def draw(fitted: Any, fit_axes: Any, witness_axes: Any) -> None:
     _scatter(fitted, fit_axes, dots[:, pair], color=DATA, label=f"data{share}")
     panel.note(fit_axes, notes)
 
-    grid = _grid(limits, 17 if fitted.is_stein else 24)
+    grid = mesh(limits, 17 if fitted.is_stein else 24)
     witness = _witness(fitted, comparison, some, pair, grid)
     if fitted.is_stein:
         _scatter(fitted, witness_axes, dots[:, pair], color=DATA, alpha=0.2)
@@ -64,16 +64,16 @@ def _witness(
     """Evaluate the witness on a mesh, with a vector's parts in units that suit each axis."""
     points = np.tile(np.median(data, axis=0), (*grid.shape[:2], 1))
     points[..., pair] = grid
-    mesh = fitted.to_real_line(points)[..., pair] if fitted.is_stein else grid
+    places = fitted.to_real_line(points)[..., pair] if fitted.is_stein else grid
     if comparison:
-        witness = comparison.witness(pair, mesh)
+        witness = comparison.witness(pair, places)
     else:
         witness = fitted.host_witness(points.reshape(-1, data.shape[1]))
         witness = witness.reshape(*grid.shape[:2], -1)
-    return np.nan_to_num(witness * np.ptp(mesh, axis=(0, 1)) if fitted.is_stein else witness)
+    return np.nan_to_num(witness * np.ptp(places, axis=(0, 1)) if fitted.is_stein else witness)
 
 
-def _grid(limits: list[tuple[float, float]], size: int) -> HostArray:
+def mesh(limits: list[tuple[float, float]], size: int) -> HostArray:
     """Return the midpoints of `size` by `size` cells, as `(rows, columns, 2)`."""
     sides = [low + (np.arange(size) + 0.5) * (high - low) / size for low, high in limits]
     return np.stack(np.meshgrid(*sides), axis=-1)
@@ -92,7 +92,7 @@ def _draw_model(
     fitted: Any, axes: Any, draws: HostArray | None, limits: list[tuple[float, float]]
 ) -> list[str]:
     """Draw contours of the density, or else draws. Return a note if there are neither."""
-    grid, density = _grid(limits, 120), None
+    grid, density = mesh(limits, 120), None
     if fitted.problem.d == 2 and not fitted.problem.model.discrete:
         density = fitted.density_on_plane(grid)
     if (
@@ -100,9 +100,7 @@ def _draw_model(
         and 0 < density.sum() < np.inf
         and np.ptp(density) > 1e-6 * density.max()
     ):
-        ordered = np.sort(density, axis=None)[::-1]
-        levels = np.unique(ordered[np.searchsorted(ordered.cumsum() / ordered.sum(), _MASSES)])
-        axes.contour(grid[..., 0], grid[..., 1], density, levels, colors=MODEL, linewidths=1.2)
+        contours(axes, grid, density, _MASSES, colors=MODEL)
         axes.plot([], [], color=MODEL, label="fitted model")
     elif draws is not None:
         count = int(np.clip(fitted.problem.n, _DOTS // 5, _DOTS))
@@ -110,6 +108,16 @@ def _draw_model(
     else:
         return ["no density or draws of the model"]
     return []
+
+
+def contours(
+    axes: Any, grid: HostArray, density: HostArray, masses: tuple[float, ...], **style: Any
+) -> None:
+    """Draw the contours that hold these shares of the mass that is in view."""
+    ordered = np.sort(density, axis=None)[::-1]
+    places = np.searchsorted(ordered.cumsum(), np.multiply(masses, ordered.sum()))
+    levels = np.unique(ordered.take(places, mode="clip"))
+    axes.contour(grid[..., 0], grid[..., 1], density, levels, linewidths=1.2, **style)
 
 
 def _draw_arrows(axes: Any, grid: HostArray, vectors: HostArray) -> None:

@@ -210,25 +210,31 @@ class Result:
         """
         return self._fit("witness").witness(x)
 
-    def plot(self, axes: Any = None) -> Any:
+    def plot(self, axes: Any = None, *, kind: str | None = None) -> Any:
         """Draw the data with the fitted model, the witness, and the null distribution.
 
-        With more than two columns, the first two panels show the pair in which the model fails
-        most, and the witness of that pair alone. Values far from the rest are left off the axes,
-        and counted in a note. The picture is not shown or saved. It needs Matplotlib, which the
-        ``plot`` extra installs.
+        Counts and rounded values are bars, a mass at zero is a stem with its own scale, and
+        censored data is a survival curve. With more than two columns, the first two panels show
+        the pair in which the model fails most, and the witness of that pair alone. Values far from
+        the rest are left off the axes, and counted in a note. The picture is not shown or saved.
+        It needs Matplotlib, which the ``plot`` extra installs.
 
         Parameters
         ----------
-        axes : sequence of three matplotlib.axes.Axes, optional
-            Where to draw. The default is a new figure.
+        axes : matplotlib.axes.Axes or a sequence of them, optional
+            Where to draw: three axes, or one for ``"qq"``. The default is a new figure.
+        kind : {None, "qq"}
+            ``"qq"`` sets the quantiles of one column against the fitted model's. A share
+            ``1 - alpha`` of the refitted replicates lie wholly inside its band. The band is a
+            guide to where the data departs, and may disagree with the verdict. After a test that
+            did not use normal scores it takes the fit as given, and is usually too wide.
 
         Returns
         -------
-        numpy.ndarray of three Axes
+        numpy.ndarray of three Axes, or one Axes for ``"qq"``
             Save them with ``axes[0].figure.savefig("result.png")``.
         """
-        return plot.draw(self, self._fit("plot"), axes)
+        return plot.draw(self, self._fit("plot"), axes, kind)
 
     def to_dict(self) -> dict[str, Any]:
         """Return every attribute as plain values, which are valid JSON.

@@ -73,16 +73,21 @@ def rounded(result: Any) -> str:
     return f"rounded {'' if result.rounding == 'nearest' else f'{result.rounding} '}to {steps}"
 
 
+def size(result: Any) -> str:
+    """Say how many rows there were, and how they were read."""
+    words = f"{result.n_observations:,}"
+    if result.n_omitted:
+        words += f", after omitting {count(result.n_omitted, 'row')} with missing values"
+    if result.n_censored:
+        words += f", of which {result.n_censored:,} censored"
+    if result.rounding:
+        words += f", read as {rounded(result)}"
+    return words
+
+
 def facts(result: Any) -> list[Row]:
     """Return a label and a value for each number and choice that applies."""
-    size = f"{result.n_observations:,}"
-    if result.n_omitted:
-        size += f", after omitting {count(result.n_omitted, 'row')} with missing values"
-    if result.n_censored:
-        size += f", of which {result.n_censored:,} censored"
-    if result.rounding:
-        size += f", read as {rounded(result)}"
-    rows: list[Row] = [("observations", size)]
+    rows: list[Row] = [("observations", size(result))]
     if result.columns:
         rows.append(("columns", ", ".join(_abbreviate(list(result.columns)))))
     if is_missing(result):
@@ -140,13 +145,13 @@ def _bootstrap(result: Any) -> str:
 
 
 def _parameters(params: Params, label: str = "parameters") -> list[Row]:
-    shown = [f"{name} = {_array(value)}" for name, value in params.items()]
+    shown = [f"{name} = {array(value)}" for name, value in params.items()]
     if len(shown) > _MOST_PARAMETERS:
         shown[_MOST_PARAMETERS - 1 :] = [f"and {len(shown) - _MOST_PARAMETERS + 1} more"]
     return [("" if index else label, line) for index, line in enumerate(shown)]
 
 
-def _array(value: Any) -> str:
+def array(value: Any) -> str:
     values = to_host(value)
     if values.size <= _MOST_VALUES:
         return _nested(values)

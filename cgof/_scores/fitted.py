@@ -11,7 +11,7 @@ from cgof._discrepancies.normal_scores import Scores, nodes, row_moments, stein_
 from cgof._discrepancies.score_views import LEVELS, gaussian_matrix
 from cgof._procedure.fitted import Fitted
 from cgof._procedure.problem import Problem
-from cgof._scores.observe import as_observed, observed_data, reading_of
+from cgof._scores.observe import as_observed, as_ranges, observed_data, reading_of
 from cgof.estimators._observed import Observed
 
 
@@ -44,6 +44,15 @@ class ScoreFitted(Fitted):
         if self.estimate.distance is not None:  # The fit did without the density's constant.
             return None
         return log_likelihood(self.problem, self.estimate.theta)
+
+    def log_likelihood_of(self, low: HostArray, high: HostArray) -> float:
+        """Return the log likelihood of the same fit, were the rows read as `(low, high]`."""
+        model = self.problem.model
+        return float(
+            self._fetch(
+                _total, model, self._batch_params(), as_ranges(model, low[None], high[None])
+            )
+        )
 
     def row_scores(self) -> tuple[HostArray, HostArray]:
         reading = reading_of(self.problem).off_the_ends()

@@ -23,6 +23,10 @@ def as_observed(
         )
         x = low if left is None else np.where(left, high, low)
         return Values(inside_support(model, x[..., None]), counts, left, right)
+    return as_ranges(model, low, high, counts)
+
+
+def as_ranges(model: Any, low: HostArray, high: HostArray, counts: Any = None) -> Ranges:
     line = Line.of(model)
     x, wide = inside_support(model, line.point_in(low, high)[..., None]), low < high
     low = np.where(wide & line.starts_above(low), -np.inf, low)

@@ -1,0 +1,172 @@
+"""Test several families, and rank them."""
+
+import numbers
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, Literal
+
+from cgof._comparison.defaults import default_families
+from cgof._comparison.likelihoods import comparable_aics
+from cgof._composite_test import composite_test
+from cgof._data.intervals import read_observations
+from cgof._data.read import Data
+from cgof._data.resolution import Rounding, given_lattice, read_rounding
+from cgof._execution.progress import BarShare, progress_bar
+from cgof._procedure.entry import NAN_ANSWER, entry_point, without_warnings
+from cgof._procedure.options import read_resampling
+from cgof._results.comparison import Comparison, Row
+from cgof._results.record import Result
+from cgof._streams import read_rng
+from cgof.models._adapters.as_model import as_model
+from cgof.models._model import Model
+
+
+@entry_point
+def compare(
+    data: Any,
+    families: Any = None,
+    *,
+    resolution: Any = "auto",
+    rounding: Literal["nearest", "down", "up"] = "nearest",
+    n_resamples: int = 999,
+    alpha: float = 0.05,
+    rng: Any = None,
+    nan_policy: Literal["raise", "omit", "propagate"] = "raise",
+    workers: Any = 1,
+    progress: bool | Literal["auto"] = "auto",
+) -> Comparison:
+    """Find which of several families fit the data, if any does, and rank them by AIC.
+
+    Each family gets a `composite_test`. Those that are not rejected form a confidence set: a true
+    family is in it with probability ``1 - alpha``, however many others are tried, so no correction
+    for their number is due. That guarantee is for the set, and not for its first member.
+
+    Parameters
+    ----------
+    data : array-like of shape (n,) or (n, d), or Intervals
+        As for `composite_test`.
+    families : list or dict, optional
+        Any models that `composite_test` takes, or a dict of them by name. By default up to twelve
+        are chosen to suit the data: counts, positive values, proportions, values with zeros, the
+        real line, or several columns.
+    resolution, rounding, n_resamples, alpha, nan_policy, workers, progress
+        As for `composite_test`.
+    rng : int, numpy.random.Generator or None
+        Every family starts from the same seed, so its p-value does not depend on the others. With
+        an integer it is the p-value that `composite_test` gives.
+
+    Returns
+    -------
+    Comparison
+        A family that cannot have produced the data, or whose fit fails, has a row with the reason.
+
+    Examples
+    --------
+    >>> import numpy as np, cgof
+    >>> from cgof.models import Exponential, Gamma, Normal
+    >>> data = np.random.default_rng(0).gamma(2.0, size=200)
+    >>> cgof.compare(data, [Normal(), Exponential(), Gamma()], rng=0).plausible
+    ['Gamma']
+    """
+    resampling = read_resampling(n_resamples, alpha, workers, progress)
+    said = read_rounding(resolution, rounding)
+    seed = read_rng(rng).integers(2**63)
+    table = read_observations(data, nan_policy)
+    _check_steps(table, said)
+    if families is not None:
+        named = _read_families(families)
+    else:
+        named = {} if table.has_missing else default_families(table, said)
+    if table.has_missing:
+        rows = [Row(name, reason="The data has missing values.") for name in named]
+        return Comparison(rows, resampling.alpha, (NAN_ANSWER,))
+
+    options = {
+        "resolution": resolution,
+        "rounding": rounding,
+        "n_resamples": n_resamples,
+        "alpha": alpha,
+        "rng": rng if isinstance(rng, numbers.Integral) else seed,
+        "nan_policy": nan_policy,
+        "workers": workers,
+    }
+    outcomes = {}
+    with progress_bar(len(named) * resampling.n_resamples, progress) as advance:
+        for name, family in named.items():
+            share = BarShare(advance, resampling.n_resamples)
+            outcomes[name] = _attempt(data, family, options | {"progress": share})
+            share.finish()
+
+    results = {name: each for name, each in outcomes.items() if isinstance(each, Result)}
+    aics = comparable_aics(results)
+    rows = [
+        Row(name, each, aics.get(name)) if isinstance(each, Result) else Row(name, reason=each)
+        for name, each in outcomes.items()
+    ]
+    return Comparison(rows, resampling.alpha, _gather_warnings(results))
+
+
+def _attempt(data: Any, family: Any, options: dict[str, Any]) -> Result | str:
+    """Return the family's result, or the reason why it has none."""
+    test: Callable[..., Result] = without_warnings(composite_test)
+    try:
+        return test(data, family, **options)
+    except ValueError as error:
+        return str(error)
+    except Exception as error:  # A user's function may raise anything.
+        return f"{type(error).__name__}: {error}"
+
+
+def _check_steps(table: Data, rounding: Rounding) -> None:
+    """A step that the data does not lie on is no fault of any family."""
+    for column in range(table.values.shape[1]):
+        step = rounding.step_of(table, column)
+        if step and table.ends is None and not table.has_missing:
+            given_lattice(table, column, step, None)
+
+
+def _read_families(families: Any) -> dict[str, Any]:
+    if isinstance(families, Mapping):
+        pairs = [(str(name), family) for name, family in families.items()]
+    elif isinstance(families, Iterable) and not isinstance(families, str):
+        pairs = [("", family) for family in families]
+    else:
+        raise TypeError(
+            "families must be a list of models, such as [cgof.models.Normal(), scipy.stats.t], or "
+            f"a dict of them by name, not {families!r:.80}. For one family, use composite_test."
+        )
+    if not pairs:
+        raise ValueError("families is empty. List some, or leave it out to have them chosen.")
+
+    named: dict[str, Any] = {}
+    for position, (given, family) in enumerate(pairs):
+        own = _name_of(family, given or position)
+        name = stem = given or own
+        number = 1
+        while name in named:
+            number += 1
+            name = f"{stem} {number}"
+        named[name] = family
+    return named
+
+
+def _name_of(family: Any, key: str | int) -> str:
+    """Refuse what is no family at all. One that merely cannot be tested gets its row later."""
+    try:
+        model: Model = as_model(family)
+    except TypeError as error:
+        raise TypeError(f"In families[{key!r}]: {error}") from None
+    except ValueError:
+        return str(getattr(family, "name", type(family).__name__))
+    return model.name
+
+
+def _gather_warnings(results: dict[str, Result]) -> tuple[str, ...]:
+    """Give each warning once, with the families that it concerns unless it concerns them all."""
+    names: dict[str, list[str]] = {}
+    for name, result in results.items():
+        for message in result.warnings:
+            names.setdefault(message, []).append(name)
+    return tuple(
+        message if len(those) == len(results) else f"{', '.join(those)}: {message}"
+        for message, those in names.items()
+    )

@@ -1,0 +1,1 @@
+"""The steps of `compare` beside the tests themselves: choose families, and make AICs comparable."""

@@ -1,0 +1,133 @@
+"""The families that `compare` tries if it is given none. They depend on the data alone."""
+
+from typing import Any
+
+import numpy as np
+
+from cgof import models
+from cgof._arrays import HostArray
+from cgof._data.read import Data
+from cgof._data.resolution import Rounding, read_lattice
+from cgof.models._families.multivariate_log_normal import MultivariateLogNormal
+from cgof.models._families.multivariate_student_t import MultivariateStudentT
+
+_MIXTURE = "GaussianMixture(2)"
+_REAL_LINE = (
+    *("Normal", "StudentT", "Logistic", "Laplace", "SkewNormal", "Gumbel", "GumbelMin"),
+    *("GeneralizedExtreme", "Uniform", _MIXTURE),
+)
+_POSITIVE = ("Gamma", "LogNormal", "Weibull", "Normal", _MIXTURE)
+_NEAR_ZERO = (
+    *("Exponential", "LogLogistic", "Lomax", "GeneralizedExtreme", "InverseGaussian"),
+    *("StudentT", "Uniform"),
+)
+_FAR_FROM_ZERO = (
+    *("StudentT", "GeneralizedExtreme", "Gumbel", "Pareto", "Uniform", "Laplace", "SkewNormal"),
+)
+_MOST_FAMILIES = 12
+_FEWEST_MEASURED_VALUES = 6
+"""Whole numbers with fewer distinct values are hardly rounded measurements."""
+
+
+def default_families(data: Data, rounding: Rounding) -> dict[str, Any]:
+    """Each rule lists the likelier families first, and the list is cut at the end."""
+    if data.values.shape[1] > 1:
+        return _for_columns(data.values)
+    values = data.values[:, 0]
+    low, high = data.ends or (values, values)
+    rows = np.flatnonzero(low == high)
+    exact, step = values[rows], 0.0
+    # Read the rounding as a family of positive values would.
+    if len(rows) and (lattice := read_lattice(data, 0, rounding, rows=rows, ends=(0.0,))[0]):
+        step = lattice.step
+
+    if values.min() < 0:
+        families = _on_real_line(exact)
+    else:
+        families = _non_negative(values, zeros=bool((exact == 0).any()), rounded=step > 0)
+        if len(exact) and _are_counts(exact, step):
+            measured = len(np.unique(values)) >= _FEWEST_MEASURED_VALUES
+            families = _counts(values) | (families if measured else _named("Normal"))
+    return dict(list(families.items())[:_MOST_FAMILIES])
+
+
+def _on_real_line(exact: HostArray) -> dict[str, Any]:
+    others = np.unique(exact[exact != 0], return_counts=True)[1]
+    heaped = np.count_nonzero(exact == 0) > 2 * others.max(initial=1)
+    return _named(*_REAL_LINE) | (_zero_inflated(_named("Normal", "StudentT")) if heaped else {})
+
+
+def _non_negative(values: HostArray, *, zeros: bool, rounded: bool) -> dict[str, Any]:
+    """A zero may be a mass of its own. If the data is rounded, it may also be a small value."""
+    first = ("Beta", "LogitNormal") * bool(values.max() <= 1) + _POSITIVE
+    rest = _FAR_FROM_ZERO if _is_far_from_zero(values) else _NEAR_ZERO
+    if not zeros:
+        return _named(*first, *rest)
+    if not rounded:
+        return _zero_inflated(_named(*first, *_NEAR_ZERO[:3]))
+    return _named(*first) | _zero_inflated(_named(*first[:3])) | _named(*rest)
+
+
+def _is_far_from_zero(values: HostArray) -> bool:
+    tenth, half = np.quantile(values, [0.1, 0.5])
+    return bool(tenth > half / 2)
+
+
+def _are_counts(values: HostArray, step: float) -> bool:
+    # Two values lie on a lattice of any step, so they do not show rounding.
+    coarser = step > 1 and len(np.unique(values)) > 2
+    return bool((values == np.round(values)).all() and not coarser)
+
+
+def _counts(values: HostArray) -> dict[str, Any]:
+    plain = {"Poisson": models.Poisson(), "NegativeBinomial": models.NegativeBinomial()}
+    if values.min() == 0:
+        return plain | {"Geometric": models.NegativeBinomial(size=1)} | _zero_inflated(plain)
+    if values.min() > 1:
+        return plain
+    # Perhaps a zero could not have been recorded.
+    return plain | {
+        f"Truncated({name}, low=1)": models.Truncated(family, low=1)
+        for name, family in plain.items()
+    }
+
+
+def _zero_inflated(families: dict[str, Any]) -> dict[str, Any]:
+    return {f"ZeroInflated({name})": models.ZeroInflated(each) for name, each in families.items()}
+
+
+def _for_columns(values: HostArray) -> dict[str, Any]:
+    families = {
+        "MultivariateNormal": models.MultivariateNormal(),
+        "MultivariateStudentT": MultivariateStudentT(),
+    }
+    if values.min() > 0:
+        families["MultivariateLogNormal"] = MultivariateLogNormal()
+    return families | {f"GaussianMixture({k})": models.GaussianMixture(k) for k in (2, 3, 4)}
+
+
+def _named(*names: str) -> dict[str, Any]:
+    from scipy import stats  # It takes longer to import than all of cgof.
+
+    from_scipy = {
+        "GeneralizedExtreme": (stats.genextreme, {}),
+        "Gumbel": (stats.gumbel_r, {}),
+        "GumbelMin": (stats.gumbel_l, {}),
+        "InverseGaussian": (stats.invgauss, {"loc": 0}),
+        "Laplace": (stats.laplace, {}),
+        "Logistic": (stats.logistic, {}),
+        "LogitNormal": (stats.johnsonsb, {"loc": 0, "scale": 1}),
+        "LogLogistic": (stats.fisk, {"loc": 0}),
+        "Lomax": (stats.lomax, {"loc": 0}),
+        "Pareto": (stats.pareto, {"loc": 0}),
+        "SkewNormal": (stats.skewnorm, {}),
+        "Uniform": (stats.uniform, {}),
+    }
+
+    def make(name: str) -> Any:
+        if name in from_scipy:
+            family, fixed = from_scipy[name]
+            return models.from_scipy(family, **fixed)
+        return models.GaussianMixture(2) if name == _MIXTURE else getattr(models, name)()
+
+    return {name: make(name) for name in names}

@@ -1,0 +1,58 @@
+"""Take every family's likelihood on one reading of the data.
+
+A density has units and a probability has none. If one family gave a row a density and another gave
+it a probability, or a probability of a wider cell, their order would depend on the data's units.
+So each row counts as the widest cell that any family took it for.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._data.reading import Reading
+from cgof._results.record import Result
+
+
+def comparable_aics(results: Mapping[str, Result]) -> dict[str, float]:
+    """Return the AIC of each result that has a likelihood, at the parameters that it fitted."""
+    aics = {name: result.aic for name, result in results.items() if result.aic is not None}
+    fits = {name: results[name]._fitted for name in aics}
+    readings = {name: fit.problem.reading for name, fit in fits.items() if fit.problem.reading}
+    if len(readings) < 2:
+        return aics
+
+    atoms = [set(reading.line.atoms) for reading in readings.values()]
+    disputed = set.union(*atoms) - set.intersection(*atoms)
+    low, high = _widest([_cells(reading, disputed) for reading in readings.values()])
+    for name, reading in readings.items():
+        own = _widths(*_cells(reading, set()))
+        # The slack is for float error, and for a cell that a censoring limit cuts short.
+        coarser = (_widths(low, high) > 1.001 * own) & ~reading.censored
+        if coarser.any():
+            rows = np.where(coarser, low, reading.low), np.where(coarser, high, reading.high)
+            aics[name] = 2 * (fits[name].problem.p - fits[name].log_likelihood_of(*rows))
+    return aics
+
+
+def _cells(reading: Reading, atoms: set[float]) -> tuple[HostArray, HostArray]:
+    """Widen a count to its unit cell, and a value on one of `atoms` half way to the next value."""
+    low, high = reading.low, reading.high
+    reach = np.full(len(low), 0.5 * reading.line.discrete)
+    for atom in atoms:
+        gaps = np.abs(np.concatenate([low, high]) - atom)
+        if not reading.line.discrete and (apart := np.isfinite(gaps) & (gaps > 0)).any():
+            reach[low == atom] = gaps[apart].min() / 2
+    reach[low < high] = 0
+    return low - reach, high + reach
+
+
+def _widest(cells: list[tuple[HostArray, HostArray]]) -> tuple[HostArray, HostArray]:
+    lows, highs = np.stack(cells, axis=1)
+    chosen = _widths(lows, highs).argmax(axis=0), np.arange(lows.shape[1])
+    return lows[chosen], highs[chosen]
+
+
+def _widths(low: HostArray, high: HostArray) -> HostArray:
+    """A censored row has a probability under every family, and sets no width."""
+    return np.where(np.isfinite(high - low), high - low, 0.0)
