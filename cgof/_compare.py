@@ -1,10 +1,11 @@
 """Test several families, and rank them."""
 
 import numbers
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from typing import Any, Literal
 
 from cgof._comparison.defaults import default_families
+from cgof._comparison.families import model_of, read_families, shared_response, statsmodels_results
 from cgof._comparison.likelihoods import comparable_aics
 from cgof._composite_test import composite_test
 from cgof._data.intervals import read_observations
@@ -16,8 +17,6 @@ from cgof._procedure.options import read_resampling
 from cgof._results.comparison import Comparison, Row
 from cgof._results.record import Result
 from cgof._streams import read_rng
-from cgof.models._adapters.as_model import as_model
-from cgof.models._model import Model
 
 
 @entry_point
@@ -43,11 +42,12 @@ def compare(
     Parameters
     ----------
     data : array-like of shape (n,) or (n, d), or Intervals
-        As for `composite_test`.
+        As for `composite_test`. With no `families` it may also be a list or a dict of fitted
+        statsmodels results, which must all have the same response.
     families : list or dict, optional
-        Any models that `composite_test` takes, or a dict of them by name. By default up to twelve
-        are chosen to suit the data: counts, positive values, proportions, values with zeros, the
-        real line, or several columns.
+        Any models that `composite_test` takes, regressions of `data` too, or a dict of them by
+        name. By default up to twelve are chosen to suit the data: counts, positive values,
+        proportions, values with zeros, the real line, or several columns.
     resolution, rounding, n_resamples, alpha, nan_policy, workers, progress
         As for `composite_test`.
     rng : int, numpy.random.Generator or None
@@ -70,10 +70,12 @@ def compare(
     resampling = read_resampling(n_resamples, alpha, workers, progress)
     said = read_rounding(resolution, rounding)
     seed = read_rng(rng).integers(2**63)
+    if families is None and (fits := statsmodels_results(data)):
+        data, families = shared_response(fits), data
     table = read_observations(data, nan_policy)
     _check_steps(table, said)
     if families is not None:
-        named = _read_families(families)
+        named = read_families(families)
     else:
         named = {} if table.has_missing else default_families(table, said)
     if table.has_missing:
@@ -97,19 +99,19 @@ def compare(
             share.finish()
 
     results = {name: each for name, each in outcomes.items() if isinstance(each, Result)}
-    aics = comparable_aics(results)
+    aics, warnings = comparable_aics(results)
     rows = [
         Row(name, each, aics.get(name)) if isinstance(each, Result) else Row(name, reason=each)
         for name, each in outcomes.items()
     ]
-    return Comparison(rows, resampling.alpha, _gather_warnings(results))
+    return Comparison(rows, resampling.alpha, (*warnings, *_gather_warnings(results)))
 
 
 def _attempt(data: Any, family: Any, options: dict[str, Any]) -> Result | str:
     """Return the family's result, or the reason why it has none."""
     test: Callable[..., Result] = without_warnings(composite_test)
     try:
-        return test(data, family, **options)
+        return test(data, model_of(family), **options)
     except ValueError as error:
         return str(error)
     except Exception as error:  # A user's function may raise anything.
@@ -122,42 +124,6 @@ def _check_steps(table: Data, rounding: Rounding) -> None:
         step = rounding.step_of(table, column)
         if step and table.ends is None and not table.has_missing:
             given_lattice(table, column, step, None)
-
-
-def _read_families(families: Any) -> dict[str, Any]:
-    if isinstance(families, Mapping):
-        pairs = [(str(name), family) for name, family in families.items()]
-    elif isinstance(families, Iterable) and not isinstance(families, str):
-        pairs = [("", family) for family in families]
-    else:
-        raise TypeError(
-            "families must be a list of models, such as [cgof.models.Normal(), scipy.stats.t], or "
-            f"a dict of them by name, not {families!r:.80}. For one family, use composite_test."
-        )
-    if not pairs:
-        raise ValueError("families is empty. List some, or leave it out to have them chosen.")
-
-    named: dict[str, Any] = {}
-    for position, (given, family) in enumerate(pairs):
-        own = _name_of(family, given or position)
-        name = stem = given or own
-        number = 1
-        while name in named:
-            number += 1
-            name = f"{stem} {number}"
-        named[name] = family
-    return named
-
-
-def _name_of(family: Any, key: str | int) -> str:
-    """Refuse what is no family at all. One that merely cannot be tested gets its row later."""
-    try:
-        model: Model = as_model(family)
-    except TypeError as error:
-        raise TypeError(f"In families[{key!r}]: {error}") from None
-    except ValueError:
-        return str(getattr(family, "name", type(family).__name__))
-    return model.name
 
 
 def _gather_warnings(results: dict[str, Result]) -> tuple[str, ...]:

@@ -212,3 +212,37 @@ def test_missing_values():
     assert cgof.compare(data, families, nan_policy="omit", **QUICK).best.n_omitted == 1
     with pytest.warns(UserWarning, match="missing"):
         assert cgof.compare(data, families, nan_policy="propagate").best is None
+
+
+@pytest.fixture
+def visits(rng):
+    frame = pytest.importorskip("pandas").DataFrame({"age": rng.normal(size=150)})
+    return frame.assign(y=rng.negative_binomial(2, 2 / (2 + np.exp(1.5 + 0.7 * frame.age))))
+
+
+def test_regressions_are_ranked_with_plain_families(visits):
+    smf = pytest.importorskip("statsmodels.formula.api")
+    fits = [fit("y ~ age", visits).fit(disp=0) for fit in (smf.poisson, smf.negativebinomial)]
+    families = {
+        "flat": models.NegativeBinomial(),
+        "poisson": fits[0],
+        "sloped": models.Regression(models.NegativeBinomial(), mu=visits[["age"]]),
+        "normal": models.Regression(models.Normal(), loc=visits[["age"]]),
+    }
+    comparison = cgof.compare(visits.y, families, **QUICK)
+    aics = column(comparison, "aic")
+    assert [aics["poisson"], aics["sloped"]] == pytest.approx([fit.aic for fit in fits])
+    assert comparison.best is comparison["sloped"]
+    assert "age=" in repr(comparison)
+    alone = cgof.compare(fits, **QUICK)
+    assert alone.best.aic == pytest.approx(fits[1].aic)
+    with pytest.raises(ValueError, match="different responses"):
+        cgof.compare([fits[0], smf.ols("np.log1p(y) ~ age", visits).fit()])
+
+
+def test_a_regression_on_fewer_rows_is_not_ranked(visits):
+    gappy = models.Regression(models.Poisson(), mu=visits[["age"]].where(visits.y > 2))
+    with pytest.warns(UserWarning, match="^gappy: Missing covariates"):
+        families = {"gappy": gappy, "flat": models.Poisson()}
+        comparison = cgof.compare(visits.y, families, nan_policy="omit", **QUICK)
+    assert column(comparison, "delta_aic") == {"flat": 0, "gappy": None}

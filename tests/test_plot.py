@@ -262,3 +262,16 @@ def test_a_comparison_of_columns_draws_a_contour_each(rng, d):
     axes = one_panel(cgof.compare(rng.normal(size=(60, d)), families, **QUICK).plot)
     assert "MultivariateNormal 2, rejected" in legend(axes)
     assert len(axes.collections) == 3
+
+
+@pytest.mark.parametrize("binary", [False, True])
+def test_a_regression_has_three_panels_of_residuals(binary):
+    response = 1.0 * (GAMMA[:100] > 5 + 2 * Z) if binary else GAMMA[:100] + Z
+    family, mean = (models.Binomial(1), "p") if binary else (models.Normal(), "loc")
+    regression = models.Regression(family, **{mean: {"dose": Z}})
+    comparison = cgof.compare(response, {"line": regression}, **QUICK)
+    first, second, _ = drawn(comparison["line"])
+    assert ("band" in legend(first)) != binary
+    assert second.get_xlabel() == "dose"
+    _, scores = line(one_panel(comparison.plot), "line").get_data()
+    np.testing.assert_allclose(scores, np.sort(comparison["line"].residuals()))

@@ -6,6 +6,7 @@ So each row counts as the widest cell that any family took it for.
 """
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -14,10 +15,29 @@ from cgof._data.reading import Reading
 from cgof._results.record import Result
 
 
-def comparable_aics(results: Mapping[str, Result]) -> dict[str, float]:
-    """Return the AIC of each result that has a likelihood, at the parameters that it fitted."""
+def comparable_aics(results: Mapping[str, Result]) -> tuple[dict[str, float], list[str]]:
+    """Return the AIC of each result that can be ranked, and a warning if other rows prevent it."""
     aics = {name: result.aic for name, result in results.items() if result.aic is not None}
-    fits = {name: results[name]._fitted for name in aics}
+    # A regression omits the rows in which its own covariates are missing.
+    rows = {name: _rows(results[name]) for name in aics}
+    usual = max(rows.values(), key=len, default=b"")
+    apart = [name for name in aics if rows[name] != usual]
+    warning = (
+        f"{', '.join(apart)}: Missing covariates left other rows than the rest have, so there is "
+        "no AIC to rank by. Drop the incomplete rows first, so that all models have the same ones."
+    )
+    shared = {name: aic for name, aic in aics.items() if name not in apart}
+    fits = {name: results[name]._fitted for name in shared}
+    return _on_shared_cells(shared, fits), [warning] * bool(apart)
+
+
+def _rows(result: Result) -> bytes:
+    kept = result._fitted.problem.data.kept_rows
+    return bytes(np.asarray(range(result.n_observations) if kept is None else kept, int))
+
+
+def _on_shared_cells(aics: dict[str, float], fits: dict[str, Any]) -> dict[str, float]:
+    """Evaluate again, at the parameters that it fitted, each family that read some row finely."""
     readings = {name: fit.problem.reading for name, fit in fits.items() if fit.problem.reading}
     if len(readings) < 2:
         return aics

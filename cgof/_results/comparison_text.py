@@ -87,7 +87,7 @@ def sections(comparison: Any) -> dict[str, list[Line]]:
             "none" if delta is None else f"{delta:.1f}" if delta < 1e6 else f"{delta:.2g}",
             f"{result.pvalue:.3g}",
             _parameters(result),
-            failure(result) or "",
+            _one_line(failure(result) or ""),
         )
         groups["Rejected" if result.reject else "Not rejected"].append(line)
     return {title: lines for title, lines in groups.items() if lines}
@@ -105,13 +105,16 @@ def failure(result: Any) -> str | None:
 
 
 def _parameters(result: Any) -> str:
-    free = {
+    linear = result.coefficients.by_parameter if result.coefficients else {}
+    free = dict(result.coefficients or {}) | {
         name: value
         for name, value in result.params.items()
-        if name not in getattr(result.family, "fixed", ())
+        if name not in linear and name not in getattr(result.family, "fixed", ())
     }
     shown = ", ".join(f"{name}={_value(to_host(v).squeeze())}" for name, v in free.items())
-    return textwrap.shorten(shown or "all fixed", _MOST_PARAMETER_TEXT, placeholder=" ...")
+    return textwrap.shorten(
+        _one_line(shown) or "all fixed", _MOST_PARAMETER_TEXT, placeholder=" ..."
+    )
 
 
 def _value(values: Any) -> str:

@@ -66,6 +66,10 @@ def bars(axes: Any, heights: HostArray, edges: HostArray, fill: float = 1, **sty
     axes.bar(edges[:-1] + widths / 2, heights, fill * widths, linewidth=0, alpha=0.5, **style)
 
 
+def is_regression(fitted: Any) -> bool:
+    return hasattr(fitted, "binned")
+
+
 def shorten(name: str) -> str:
     name = " ".join(name.split())
     return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."

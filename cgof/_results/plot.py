@@ -4,11 +4,19 @@ from typing import Any
 
 import numpy as np
 
-from cgof._results import panel, plot_comparison, plot_line, plot_null, plot_plane, plot_qq
+from cgof._results import (
+    panel,
+    plot_comparison,
+    plot_line,
+    plot_null,
+    plot_plane,
+    plot_qq,
+    plot_residuals,
+)
 
 
 def draw(result: Any, fitted: Any, axes: Any, kind: str | None) -> Any:
-    pictures = {None: _draw_overview, "qq": _draw_qq}
+    pictures = {None: _draw_overview, "qq": _draw_qq, "residuals": _draw_residuals}
     if not (kind is None or isinstance(kind, str)) or kind not in pictures:
         raise ValueError(f"kind must be one of {list(pictures)}, not {kind!r}.")
     with np.errstate(all="ignore"):
@@ -24,6 +32,8 @@ def draw_comparison(results: dict[str, Any], axes: Any) -> Any:
 
 
 def _draw_overview(result: Any, fitted: Any, axes: Any) -> Any:
+    if panel.is_regression(fitted):
+        return _draw_regression(result, fitted, axes)
     panels = _panels(axes, 3, (12, 4.3 if result.departure else 3.8))
     fit, witness, null = panels
     (plot_line if fitted.problem.d == 1 else plot_plane).draw(fitted, fit, witness)
@@ -35,8 +45,36 @@ def _draw_overview(result: Any, fitted: Any, axes: Any) -> Any:
     return panels
 
 
+def _draw_regression(result: Any, fitted: Any, axes: Any) -> Any:
+    """Each row has its own distribution, so residuals take the place of the fit and the witness."""
+    panels = _panels(axes, 3, (12, 4.3))
+    binned, residuals = fitted.binned(1), fitted.host_residuals()
+    if plot_qq.has_shape(result):
+        plot_qq.draw(result, fitted, panels[0])
+    else:
+        plot_residuals.draw(panels[0], binned[0], residuals)
+    plot_residuals.draw(panels[1], binned[-1], residuals)
+    plot_null.draw(result, panels[2])
+    panel.caption(panels[1], result.departure)
+    return panels
+
+
+def _draw_residuals(result: Any, fitted: Any, axes: Any) -> Any:
+    residuals = fitted.host_residuals()
+    if not panel.is_regression(fitted):
+        panels = _panels(axes, 1, (6, 3.8))
+        plot_residuals.draw_in_order(panels[0], residuals)
+        return panels
+    binned = fitted.binned(2 if axes is None else max(0, np.size(axes) - 1))
+    panels = _panels(axes, len(binned), (4.2 * len(binned), 4.3))
+    for each, table in zip(panels, binned, strict=True):
+        plot_residuals.draw(each, table, residuals)
+    panel.caption(panels[len(panels) // 2], result.departure)
+    return panels
+
+
 def _draw_qq(result: Any, fitted: Any, axes: Any) -> Any:
-    plot_qq.check(fitted)
+    plot_qq.check(result, fitted)
     (axes,) = _panels(axes, 1, (5.4, 5.4))
     plot_qq.draw(result, fitted, axes)
     panel.caption(axes, result.departure)
@@ -53,8 +91,9 @@ def _panels(axes: Any, count: int, size: tuple[float, float]) -> Any:
         return pyplot.subplots(1, count, figsize=size, layout="constrained", squeeze=False)[1][0]
     panels = np.asarray(axes, dtype=object).ravel()
     if len(panels) != count or not all(hasattr(each, "fill_between") for each in panels):
+        number = {1: "one", 2: "two", 3: "three"}.get(count, count)
         raise ValueError(
-            f"axes must be {('one', 'two', 'three')[count - 1]} Matplotlib axes, as from "
+            f"axes must be {number} Matplotlib axes, as from "
             f"pyplot.subplots(1, {count})[1], or None; not {axes!r:.100}."
         )
     return panels

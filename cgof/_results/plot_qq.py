@@ -17,8 +17,17 @@ _SIMULATIONS = 20_000
 _HALVINGS = 50
 
 
-def check(fitted: Any) -> None:
+def has_shape(result: Any) -> bool:
+    """The regression of a response with two values tests no shape, and keeps no curves."""
+    return not result.normal_scores or bool(result._fitted.excess.size)
+
+
+def check(result: Any, fitted: Any) -> None:
     problem = fitted.problem
+    if not has_shape(result):
+        raise ValueError(
+            'A response with two values has no quantiles to compare. Use kind="residuals".'
+        )
     if problem.d > 1:
         raise ValueError(
             f'kind="qq" needs one column, but the data has {problem.d}. Use plot(), or test each '

@@ -48,6 +48,14 @@ def draw(axes: Any, binned: Binned, residuals: HostArray) -> None:
     axes.legend(loc="upper left", ncols=2, fontsize="small", framealpha=0.8, edgecolor="none")
 
 
+def draw_in_order(axes: Any, residuals: HostArray) -> None:
+    """With no covariates, the order of the rows is all that residuals can be set against."""
+    rows = np.arange(len(residuals))[:: 1 + len(residuals) // _MOST_POINTS]
+    axes.scatter(rows, residuals[rows], s=9, color=DATA, alpha=0.6, linewidths=0)
+    axes.axhline(0, color="black", linewidth=0.6)
+    panel.label(axes, "Residuals in the order of the rows", "row", "normal score")
+
+
 def _points(axes: Any, binned: Binned, residuals: HostArray) -> None:
     rng = np.random.default_rng(0)
     rows = rng.permutation(len(residuals))[:_MOST_POINTS]

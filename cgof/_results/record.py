@@ -217,21 +217,25 @@ class Result:
         censored data is a survival curve. With more than two columns, the first two panels show
         the pair in which the model fails most, and the witness of that pair alone. Values far from
         the rest are left off the axes, and counted in a note. The picture is not shown or saved.
-        It needs Matplotlib, which the ``plot`` extra installs.
+        For a regression the first two panels show residuals. It needs Matplotlib, which the
+        ``plot`` extra installs.
 
         Parameters
         ----------
         axes : matplotlib.axes.Axes or a sequence of them, optional
-            Where to draw: three axes, or one for ``"qq"``. The default is a new figure.
-        kind : {None, "qq"}
+            Where to draw: three axes, one for ``"qq"``, or one a panel for ``"residuals"``. The
+            default is a new figure.
+        kind : {None, "qq", "residuals"}
             ``"qq"`` sets the quantiles of one column against the fitted model's. A share
             ``1 - alpha`` of the refitted replicates lie wholly inside its band. The band is a
             guide to where the data departs, and may disagree with the verdict. After a test that
             did not use normal scores it takes the fit as given, and is usually too wide.
+            ``"residuals"`` sets a regression's residuals against its fitted values and its most
+            suspect covariates, and those of any other model against the order of the rows.
 
         Returns
         -------
-        numpy.ndarray of three Axes, or one Axes for ``"qq"``
+        numpy.ndarray of Axes, or one Axes for ``"qq"``
             Save them with ``axes[0].figure.savefig("result.png")``.
         """
         return plot.draw(self, self._fit("plot"), axes, kind)

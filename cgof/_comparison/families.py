@@ -1,0 +1,68 @@
+"""Read the families that `compare` is given, and name them."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof.models._adapters.as_model import as_model
+from cgof.models._adapters.statsmodels.model import from_statsmodels, response_and_model
+from cgof.models._adapters.statsmodels.refusals import is_from_statsmodels
+from cgof.models._model import Model
+
+
+def read_families(families: Any) -> dict[str, Any]:
+    if isinstance(families, Mapping):
+        pairs = [(str(name), family) for name, family in families.items()]
+    elif isinstance(families, Iterable) and not isinstance(families, str):
+        pairs = [("", family) for family in families]
+    else:
+        raise TypeError(
+            "families must be a list of models, such as [cgof.models.Normal(), scipy.stats.t], or "
+            f"a dict of them by name, not {families!r:.80}. For one family, use composite_test."
+        )
+    if not pairs:
+        raise ValueError("families is empty. List some, or leave it out to have them chosen.")
+
+    named: dict[str, Any] = {}
+    for position, (given, family) in enumerate(pairs):
+        own = _name_of(family, given or position)
+        name = stem = given or own
+        number = 1
+        while name in named:
+            number += 1
+            name = f"{stem} {number}"
+        named[name] = family
+    return named
+
+
+def _name_of(family: Any, key: str | int) -> str:
+    """Refuse what is no family at all. One that merely cannot be tested gets its row later."""
+    try:
+        return model_of(family).name
+    except TypeError as error:
+        raise TypeError(f"In families[{key!r}]: {error}") from None
+    except ValueError:
+        return str(getattr(family, "name", type(family).__name__))
+
+
+def model_of(family: Any) -> Model:
+    return from_statsmodels(family) if is_from_statsmodels(family) else as_model(family)
+
+
+def statsmodels_results(data: Any) -> list[Any]:
+    """Return the fitted results if that is what `data` lists, and else nothing."""
+    items = list(data.values()) if isinstance(data, Mapping) else data
+    fits = isinstance(items, list | tuple) and all(map(is_from_statsmodels, items))
+    return list(items) if fits else []
+
+
+def shared_response(fits: list[Any]) -> HostArray:
+    first, *others = (response_and_model(fit, None)[0] for fit in fits)
+    if not all(np.array_equal(first, other) for other in others):
+        raise ValueError(
+            "These results were fitted to different responses or rows, so their likelihoods cannot "
+            "be compared. Fit them all to one response on the same rows, or test each alone."
+        )
+    return first
