@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cgof._arrays import Array, namespace
+from cgof._arrays import Array, Params, like, namespace, or_else
 from cgof._discrepancies.residual import Geometry
 from cgof._gauss_newton import StepRules
 from cgof.estimators._objective import Objective
+from cgof.estimators._observed import Observed, Values
 from cgof.models._likelihood import likelihood_geometry
 
 
@@ -14,7 +15,11 @@ from cgof.models._likelihood import likelihood_geometry
 class Likelihood(Objective):
     def response(self, samples: Any, theta: Array) -> Array:
         """Return each row's log likelihood, `(batch, n)`."""
-        return self.model.log_density(self.params(theta), samples.x)
+        model, params = self.model, self.params(theta)
+        terms = model.log_density(params, samples.x)
+        if any(model._moving_ends) and not model.discrete:
+            return with_censored_extremes(terms, Values(samples.x), model, params)
+        return terms
 
     def geometry(self, samples: Any, theta: Array) -> Geometry:
         return likelihood_geometry(*self.tangents.of(lambda at: self.response(samples, at), theta))
@@ -24,3 +29,31 @@ class Likelihood(Objective):
 
     def rules(self) -> StepRules:
         return super().rules()._replace(scale=1.0)
+
+
+def with_censored_extremes(terms: Array, samples: Observed, model: Any, params: Params) -> Array:
+    """Let the row nearest to a free end of the support count as censored at its own value.
+
+    Otherwise the end runs on to that row, where the density may be infinite.
+    """
+    xp, (low, high) = namespace(terms), samples.ends()
+    counts = xp.ones_like(low) if samples.counts is None else samples.counts
+    sides = zip(
+        (1, -1), (high, low), (model.log_cdf, model.log_sf), model._moving_ends, strict=True
+    )
+    for sign, inner, log_tail, moves in sides:
+        if not moves:
+            continue
+        outwards = or_else(counts > 0, sign * inner, xp.inf)
+        extreme = xp.min(outwards, axis=-1, keepdims=True)
+        flagged = (outwards == extreme) & xp.isfinite(extreme)
+        # Of several rows in one interval, one is enough.
+        rows = xp.sum(counts * like(flagged, counts), axis=-1, keepdims=True)
+        share = or_else(low != high, 1 / rows, 1.0)
+        tail = log_tail(params, sign * or_else(xp.isfinite(extreme), extreme, 0.0)[..., None])
+        # A row outside the support has a tail of one on the far side, and must stay impossible.
+        kept = or_else((share < 1) | (terms == -xp.inf), terms, 0.0) * or_else(
+            share < 1, 1 - share, 1.0
+        )
+        terms = xp.where(flagged, share * tail + kept, terms)
+    return terms

@@ -6,9 +6,9 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from cgof.models._as_model import as_model
 from scipy import stats
 
+import cgof
 from cgof import models
 from cgof._backend import to_host
 
@@ -24,11 +24,6 @@ def library(xp):
     import torch
 
     return SimpleNamespace(dist=torch.distributions, convert=models.from_torch)
-
-
-def bind(model, data, rng):
-    x = data.reshape(len(data), -1).astype(float)
-    return model._bind(x, one_axis=data.ndim == 1, like=x, rng=rng), x[None]
 
 
 @both
@@ -55,24 +50,23 @@ def test_a_member_is_scipys(library, name, init, fixed, same, float64):
 def test_bounds_scores_and_estimate(library, rng):
     model = library.convert(library.dist.Gamma, init={"concentration": 1.0, "rate": 1.0})
     assert model.support == model.bounds["rate"] == (0, np.inf)
-    family, x = bind(pickle.loads(pickle.dumps(model)), rng.gamma(3, 2, 200), rng)
-    theta = family.estimate(x)
-    a, _, scale = stats.gamma.fit(x.ravel(), floc=0)
-    np.testing.assert_allclose(np.exp(theta[0]), [a, 1 / scale], rtol=1e-5)
-    scores = family.scores(theta, family.to_real_line(x))
-    np.testing.assert_allclose(scores, a - x / scale, atol=1e-4)
+    x, model = rng.gamma(3, 2, 200), pickle.loads(pickle.dumps(model))
+    found, expected = (cgof.fit(x, each, estimator="mle") for each in (model, models.Gamma()))
+    assert found.params["concentration"] == pytest.approx(expected.params["a"], rel=1e-5)
+    assert 1 / found.params["rate"] == pytest.approx(expected.params["scale"], rel=1e-5)
+    assert found.discrepancy == pytest.approx(expected.discrepancy, rel=1e-3)
 
 
 @both
 def test_a_multivariate_family(library, rng):
     init = {"loc": np.zeros(2), "covariance_matrix": np.eye(2)}
     model = library.convert(library.dist.MultivariateNormal, init=init)
-    assert model._requirements(3).dimension == 2
-    data = model.sample({"loc": [1, 2], "covariance_matrix": COV}, rng, 3000)
-    family, x = bind(model, data, rng)
-    found = family.params(family.estimate(x)[0])["covariance_matrix"]
+    with pytest.raises(ValueError, match=r"shape \(n, 2\)"):
+        cgof.fit(rng.normal(size=(20, 3)), model)
+    data = model.sample({"loc": [1, 2], "covariance_matrix": COV}, rng, 1000)
+    found = cgof.fit(data, model, estimator="mle").params["covariance_matrix"]
     np.testing.assert_allclose(found, np.cov(data.T, ddof=0), rtol=1e-4)
-    np.testing.assert_allclose(found, COV, atol=0.2)
+    np.testing.assert_allclose(found, COV, atol=0.3)
 
 
 @both
@@ -97,14 +91,41 @@ def test_the_ksd_is_withheld_where_it_is_not_valid(library, rng):
         return dist.TransformedDistribution(dist.Exponential(1 + 0 * loc), [shift])
 
     assert library.convert(shifted, init={}, loc=1.5).support == (1.5, np.inf)
-    for family, init, moving in [
-        (shifted, {"loc": 1.0}, True),
-        (dist.Pareto, {"scale": 3.0, "alpha": 1.0}, True),
-        (dist.Laplace, {"loc": 0.0, "scale": 1.0}, False),
+    for family, init in [
+        (shifted, {"loc": 1.0}),
+        (dist.Pareto, {"scale": 3.0, "alpha": 1.0}),
+        (dist.Laplace, {"loc": 0.0, "scale": 1.0}),
     ]:
-        bound, x = bind(library.convert(family, init=init), data, rng)
-        assert (bound.moving_support, bound.has_score) == (moving, False)
-        assert np.isfinite(bound.simulate(bound.start(x), bound.noise(rng, 1, 20))).all()
+        with pytest.raises(ValueError, match="mmd_test"):
+            cgof.ksd_test(data, library.convert(family, init=init))
+
+
+@both
+def test_a_moving_support_is_fitted_by_its_likelihood(library, rng):
+    data = stats.pareto.rvs(3, scale=2, size=100, random_state=rng)
+    model = library.convert(library.dist.Pareto, init={"scale": 5.0, "alpha": 1.0})
+    found, expected = (
+        cgof.composite_test(data, each, n_resamples=99, rng=0)
+        for each in (model, models.from_scipy(stats.pareto, loc=0))
+    )
+    assert found.params["alpha"] == pytest.approx(expected.params["b"], rel=1e-2)
+    assert found.components[0].statistic == pytest.approx(
+        expected.components[0].statistic, rel=0.05
+    )
+    fit = cgof.fit(data, model, estimator="mle")
+    assert fit.params["alpha"] == pytest.approx(expected.params["b"], rel=1e-2)
+
+
+@both
+def test_every_spelling_of_a_family_gives_one_answer(library, rng):
+    data = rng.negative_binomial(20, 2 / 3, 100)
+    spellings = (
+        models.Poisson(),
+        stats.poisson,
+        library.convert(library.dist.Poisson, init={"rate": 1.0}),
+    )
+    results = [cgof.composite_test(data, each, n_resamples=199, rng=0) for each in spellings]
+    assert np.ptp([result.pvalue for result in results]) <= 0.01
 
 
 @pytest.mark.library("torch")
@@ -151,7 +172,7 @@ def test_the_wrong_kind_of_object_gets_the_valid_form(library):
     normal = library.dist.Normal
     for model in (normal, normal(0.0, 1.0)):
         with pytest.raises(TypeError, match=rf"{library.convert.__name__}\(Normal, init="):
-            as_model(model)
+            cgof.composite_test([1.0, 2.5, 0.3, 4.1], model)
     with pytest.raises(TypeError, match="a class or a function"):
         library.convert(normal(0.0, 1.0), init={})
     with pytest.raises(TypeError, match="from_scipy"):

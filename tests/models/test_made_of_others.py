@@ -153,6 +153,7 @@ def test_trials_that_differ_by_row():
 @pytest.mark.parametrize(
     ("make", "message"),
     [
+        (lambda: cgof.fit(np.eye(9, 2), models.MultivariateNormal(2)), "is the mean"),
         (lambda: models.Binomial(2.5), "number of trials"),
         (lambda: models.Binomial(5, p=1.5), "between 0 and 1"),
         (lambda: Truncated(models.Normal()), "low, for high"),

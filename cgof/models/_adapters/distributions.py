@@ -12,14 +12,16 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, Params, epsilon, like, namespace
+from cgof._arrays import Array, HostArray, Params, clip, epsilon, like, namespace, or_else
 from cgof._backend import backend_named, library_of, to_host
 from cgof._transfer import widest
 from cgof.models import _arguments as arguments
 from cgof.models._adapters import constraints
+from cgof.models._adapters.covering import covering_start
 from cgof.models._adapters.scipy.kinds import comes_from
 from cgof.models._model import Model, Requirements
 from cgof.models._parameters import Coordinates
+from cgof.models._parts import visible
 
 _KINKED = ("Laplace", "AsymmetricLaplace", "AsymmetricLaplaceQuantile")
 """Their scores jump at the location, which derivatives therefore cannot fit."""
@@ -54,13 +56,16 @@ class DistributionModel(Model):
         if len(self.shape) > 1 or kinds.intersection(_CIRCULAR):
             raise ValueError(
                 f"{name} describes angles or matrices, but an observation must be a number or a "
-                "vector. Write the density of such coordinates as a cgof.Model."
+                "vector. For angles in radians, use from_scipy(scipy.stats.vonmises, scale=1). "
+                "Otherwise write the density of such coordinates as a cgof.Model."
             )
         support, self._moving_ends = self._support_of_family(start, held, bounds, name)
         self.moving_support = any(self._moving_ends)
         discrete = constraints.is_discrete(example.support)
         scalar = np.prod(self.shape) == 1
-        invertible = scalar and not discrete and self._has_icdf(start | held)
+        invertible = scalar and not discrete and self._has("icdf", start | held)
+        # A library's CDF loses the upper tail, and often its gradient, so quadrature serves better.
+        own_cdf = scalar and not discrete and self.moving_support and self._has("cdf", start | held)
         super().__init__(
             init=start,
             bounds=bounds,
@@ -70,6 +75,7 @@ class DistributionModel(Model):
             noise=_uniforms if invertible else None,
             # With neither, a model of one variable is sampled by its inverse CDF on a grid.
             sample=None if invertible or (scalar and not self.moving_support) else self._draws,
+            log_cdf=self._log_cdf if own_cdf else None,
             normalized=True,
             discrete=discrete,
             fixed=held,
@@ -88,7 +94,7 @@ class DistributionModel(Model):
         return like(np.array(values, dtype=float), widest(anchor))
 
     def _host_member(self, params: Params) -> Any:
-        return self._member({key: self._converted(value) for key, value in params.items()})
+        return self._member({key: self._converted(value) for key, value in visible(params).items()})
 
     def _first_member(self, params: Params, name: str) -> Any:
         try:
@@ -155,12 +161,14 @@ class DistributionModel(Model):
         ends, moves = constraints.common_ends(supports)
         return _compact(ends, self.shape), moves
 
-    def _has_icdf(self, params: Params) -> bool:
+    def _has(self, method: str, params: Params) -> bool:
         try:
-            median = self._host_member(params).icdf(self._converted(np.full((2, *self.shape), 0.5)))
+            values = getattr(self._host_member(params), method)(
+                self._converted(np.full((2, *self.shape), 0.5))
+            )
         except (NotImplementedError, ImportError, AttributeError):
             return False
-        return bool(np.isfinite(to_host(median)).all())
+        return method == "cdf" or bool(np.isfinite(to_host(values)).all())
 
     def _own(self, x: Array) -> Array:
         """Shape rows as the distribution wants them; refusing other arrays picks the library."""
@@ -174,9 +182,27 @@ class DistributionModel(Model):
         # NumPyro indexes with the values of some discrete families.
         logs = member.log_prob(xp.astype(x, int) if self.discrete and self.library == "jax" else x)
         if self.moving_support:
-            logs = xp.where(member.support.check(x), logs, -np.inf)
+            logs = xp.where(self._is_inside(member, x), logs, -np.inf)
         # A batch of distributions stands for independent columns.
         return xp.sum(logs.reshape(len(x), -1), axis=1)
+
+    def _log_cdf(self, params: Params, x: Array) -> Array:
+        x, member = self._own(x), self._member(params)
+        xp, inside = namespace(x), self._is_inside(member, x)
+        middle = member.icdf(xp.full_like(x, 0.5)) if self.simulate else x
+        levels = member.cdf(xp.where(inside, x, middle))
+        logs = xp.log(clip(levels, xp.finfo(x.dtype).smallest_normal, 1.0))
+        above = x > middle if self.simulate else levels > 0.5
+        return xp.where(inside, logs, or_else(above, xp.zeros_like(x), -np.inf)).reshape(-1)
+
+    def _is_inside(self, member: Any, x: Array) -> Array:
+        """A transformed distribution declares the range of its last transform, and no more."""
+        if type(member).__name__ != "TransformedDistribution":
+            return member.support.check(x)
+        y = x
+        for transform in reversed(member.transforms):
+            y = transform.inv(y)
+        return member.support.check(x) & member.base_dist.support.check(y)
 
     def _quantiles(self, params: Params, noise: Array) -> Array:
         noise = self._own(noise)
@@ -192,10 +218,17 @@ class DistributionModel(Model):
     def _for_data(self, x: HostArray) -> Model:
         if not self.moving_support:
             return self
-        # Derivatives cannot move the edge of a support, so that likelihood is left unused.
         model = copy(self)
-        model.log_density, model.normalized = None, False
+        if self.log_cdf is None:
+            # Without a tail at the extreme row, nothing keeps the likelihood's edge off the data.
+            model.log_density, model.normalized = None, False
+        elif isinstance(x, np.ndarray):
+            model.init = covering_start(self, x, self._host_log_density)
         return model
+
+    def _host_log_density(self, params: Params, x: HostArray) -> HostArray:
+        converted = {key: self._converted(value) for key, value in params.items()}
+        return to_host(self._log_density(converted, self._converted(x)))
 
 
 def _unchecked(distribution: Any) -> Any:

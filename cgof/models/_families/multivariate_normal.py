@@ -153,6 +153,12 @@ class MultivariateNormal(BuiltIn):
     def _requirements(self, d: int) -> Requirements:
         free_cov = "cov" not in self.fixed
         dimension = self._dimension(self.fixed)
+        if d > 1 and list(self.fixed) == ["mean"] and dimension == 1:
+            raise ValueError(
+                f"The first argument of MultivariateNormal is the mean, not the dimension, so "
+                f"{self!r} has one column, and the data has {d}. Use MultivariateNormal(), which "
+                f"takes its dimension from the data, or give a mean of {d} numbers."
+            )
         rows = (dimension or d) + 2 - ("mean" in self.fixed) if free_cov else 2
         size = d * ("mean" not in self.fixed) + d * (d + 1) // 2 * free_cov
         return Requirements(dimension=dimension, min_rows=rows, full_rank=free_cov, size=size)

@@ -10,10 +10,26 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray, Params
+from cgof._discrepancies.residual import Geometry
+from cgof._gauss_newton import StepRules, gauss_newton
+from cgof._tangents import Tangents
+from cgof.models._adapters.scipy.parameters import KINKED
 from cgof.models._adapters.scipy.simplex_search import simplex_search
+from cgof.models._adapters.scipy.steps import Steps, logarithmic_steps, steps_keep_ends
+from cgof.models._families.gamma import Gamma
+from cgof.models._families.log_normal import LogNormal
+from cgof.models._families.weibull import Weibull
+from cgof.models._likelihood import likelihood_geometry
 
 _CLOSED_FORM = ("expon", "laplace", "norm", "uniform")
 """Families whose own `fit` is a formula."""
+
+_BUILT_IN = {"gamma": Gamma, "lognorm": LogNormal, "weibull_min": Weibull}
+"""With `loc` given, these are built-in families with the same parameters and a faster fit."""
+
+_STEPS = 100
+_GAIN = 1e-5
+"""The gain in twice the log likelihood that is not worth another step."""
 
 _THINNED = 32
 """The order statistics by which starting points are compared."""
@@ -28,6 +44,8 @@ def fit(model: Any, x: HostArray) -> HostArray:
         return np.zeros((len(x), 0))
     if model.known_as in _CLOSED_FORM:
         return np.stack([_by_formula(model, row) for row in x])
+    if model.known_as in _BUILT_IN and "loc" in model.fixed:
+        return _by_built_in(model, x)
     size = max(1, _TILE // x.shape[1])
     tiles = (np.sort(x[first : first + size], axis=1) for first in range(0, len(x), size))
     return np.concat([_by_search(model, tile) for tile in tiles])
@@ -42,29 +60,70 @@ def _by_formula(model: Any, x: HostArray) -> HostArray:
     return model.coordinates.to_theta({"loc": loc, "scale": scale * (1 + 1e-14) or np.nan})
 
 
+def _by_built_in(model: Any, x: HostArray) -> HostArray:
+    fixed = {name: value for name, value in model.fixed.items() if name != "loc"}
+    params = _BUILT_IN[model.known_as](**fixed).estimate(x[..., None] - model.fixed["loc"])
+    return np.asarray(model.coordinates.to_theta(params))
+
+
 def _by_search(model: Any, x: HostArray) -> HostArray:
-    n_shapes = sum(name not in model.fixed for name in model.shape_names)
+    n_shapes = sum(name not in model.fixed for name in model.standard.names)
     start = _start(model, x, max(1, 10 * n_shapes))
     if n_shapes and (lost := np.isinf(_loss(model, start, x))).any():
         start[lost] = _start(model, x[lost], None)
-    return simplex_search(
-        lambda theta, rows: _loss(model, theta, x[rows]),
-        start,
-        0.3 * model.units(start),
-        tolerance=1e-5,
+    unsolved = np.ones(len(x), dtype=bool)
+    if model.known_as not in KINKED:
+        start, unsolved = _by_solver(model, start, x)
+    if unsolved.any():
+        left = x[unsolved]
+        start[unsolved] = simplex_search(
+            lambda theta, rows: _loss(model, theta, left[rows]),
+            start[unsolved],
+            0.3 * model.units(start[unsolved]),
+            tolerance=1e-5,
+        )
+    return start
+
+
+def _by_solver(model: Any, start: HostArray, x: HostArray) -> tuple[HostArray, HostArray]:
+    """Climb from each start. Return the ends, and flag those that are short of a maximum."""
+    n, steps = x.shape[1], Steps.of(model, start, x)
+    # An end comes within about 1/n of a row, and a difference must not step across it.
+    may_cross = any(model._moving_ends) and not steps_keep_ends(model)
+    tangents = Tangents(min(1e-4, 1e-3 / n) if may_cross else 1e-4)
+
+    def geometry(moves: HostArray, steps: Steps, x: HostArray) -> Geometry:
+        terms, slopes = tangents.of(lambda at: _terms(model, steps.params(model, at), x), moves)
+        return likelihood_geometry(terms, slopes)
+
+    moves, _, converged = gauss_newton(
+        geometry,
+        0 * start,
+        steps=_STEPS,
+        tolerance=_GAIN / n,
+        args=(steps, x),
+        full_output=True,
+        _rules=StepRules(logarithmic_steps(model), scale=1.0),
     )
+    ends = model.coordinates.to_theta(steps.params(model, moves))[:, 0]
+    found = np.isfinite(_loss(model, ends, x))
+    return np.where(found[:, None], ends, start), ~(converged & found)
+
+
+def _terms(model: Any, params: Params, x: HostArray) -> HostArray:
+    """Return the log likelihood of each value in sorted rows."""
+    terms = model.terms(params, x)
+    for upper, extreme in enumerate((x[:, :1], x[:, -1:])):
+        if model._moving_ends[upper] and not model.discrete:
+            # A point outside the support has a tail of one, and must stay impossible.
+            censored = (x == extreme) & (terms > -np.inf)
+            terms = np.where(censored, model.log_tail(params, extreme, bool(upper)), terms)
+    return np.asarray(terms)
 
 
 def _loss(model: Any, theta: HostArray, x: HostArray) -> HostArray:
-    """Return minus the log likelihood of sorted rows."""
     params = model.coordinates.to_params(theta[:, None, :]) | model.fixed
-    terms = model.log_probability(x, **params)
-    tails = (model.family.logcdf, x[:, :1]), (model.family.logsf, x[:, -1:])
-    for moves, (log_tail, extreme) in zip(model._moving_ends, tails, strict=True):
-        if moves and not model.discrete:
-            # A point outside the support has a tail of one, and must stay impossible.
-            terms = np.where((x == extreme) & (terms > -np.inf), log_tail(extreme, **params), terms)
-    total = terms.sum(axis=1)
+    total = _terms(model, params, x).sum(axis=1)
     return np.where(np.isfinite(total), -total, np.inf)
 
 
@@ -72,11 +131,11 @@ def _start(model: Any, x: HostArray, count: int | None) -> HostArray:
     """Take the likeliest of `count` trial shapes, each moved and stretched on to a sorted row."""
     n = x.shape[1]
     ranks = np.linspace(0, n - 1, min(n, _THINNED)).round().astype(int)
-    shapes = {name: model.trials[name][:count] for name in model.shape_names}
+    shapes = {name: model.trials[name][:count] for name in model.standard.names}
     candidates = []
     # Matching the extremes covers the data; matching the quartiles resists outliers.
     for pair in (np.array([0, n - 1]), np.array([n // 4, n - 1 - n // 4])):
-        standard = model.standard_quantiles(shapes, (pair[None] + 1) / (n + 1))
+        standard = model.standard.quantiles(shapes, (pair[None] + 1) / (n + 1))
         for placement in _placements(model.fixed, standard.T[..., None], x[:, pair].T[:, None]):
             theta = model.coordinates.to_theta(shapes | placement)
             candidates.append(np.broadcast_to(theta, (len(standard), len(x), theta.shape[-1])))

@@ -1,18 +1,82 @@
-"""All that is read from SciPy's private names, each with a fallback for when one has gone."""
+"""Every private name of SciPy's that cgof reads, each with what serves where it is missing."""
 
+import inspect
 from typing import Any
 
+import numpy as np
 
-def overrides(family: Any, method: str) -> bool:
-    """Tell whether a family has its own `ppf`, `rvs` or `argcheck`, in place of the generic one."""
+from cgof._arrays import HostArray, Params
+
+
+def shape_names(family: Any) -> list[str]:
+    return list((family.shapes or "").replace(",", " ").split())
+
+
+def has_own(family: Any, method: str) -> bool:
+    """Tell whether a family has a formula for a method, and not SciPy's slow or rough default."""
     from scipy.stats import rv_continuous, rv_discrete
 
-    own, *generic = (
-        getattr(kind, f"_{method}", None) for kind in (type(family), rv_continuous, rv_discrete)
-    )
-    return own is None or own not in generic
+    base = rv_discrete if isinstance(family, rv_discrete) else rv_continuous
+    default = getattr(base, f"_{method}", None)
+    return default is None or getattr(type(family), f"_{method}", None) is not default
 
 
-def shape_info(family: Any) -> list[Any]:
-    """List the `name`, `domain` and `integrality` of each shape, if the family tells them."""
-    return list(getattr(family, "_shape_info", list)())
+def unchecked(family: Any, method: str, x: HostArray, shapes: Params) -> HostArray | None:
+    """Call a method without SciPy's checks, which repeat each shape for every point.
+
+    The points must be inside the support. Returns None if the formula cannot be called so.
+    """
+    try:
+        values = np.asarray(getattr(family, f"_{method}")(x, *shapes.values()), dtype=float)
+    except Exception:  # Formulas may rely on arguments of one shape, and fail in any way.
+        return None
+    return values if values.shape == x.shape else None
+
+
+def shape_domains(family: Any) -> dict[str, tuple[Any, Any]]:
+    """Return the bounds of each shape of a classic family."""
+    # A user's subclass seldom describes its shapes. They are positive unless it checks them itself.
+    low = None if has_own(family, "argcheck") else 0
+    domains = dict.fromkeys(shape_names(family), (low, None))
+    return domains | {shape.name: _as_bounds(shape.domain) for shape in _shape_info(family)}
+
+
+def integer_shapes(family: Any) -> list[str]:
+    return [shape.name for shape in _shape_info(family) if shape.integrality]
+
+
+def class_domains(kind: type) -> dict[str, tuple[Any, Any]]:
+    """Return the bounds of each parameter of a class such as `scipy.stats.Normal`."""
+    try:
+        forms = kind._parameterizations  # type: ignore[attr-defined]
+        parameters = forms[0].parameters if forms else {}
+        return {name: _as_bounds(p.domain.endpoints) for name, p in parameters.items()}
+    except AttributeError:
+        named = inspect.signature(kind).parameters.values()
+        return {
+            p.name: (None, None)
+            for p in named
+            if p.default in (None, p.empty)
+            and p.kind != p.VAR_KEYWORD
+            and not p.name.endswith("_policy")
+        }
+
+
+def is_discrete_class(kind: type) -> bool:
+    return any(base.__name__ == "DiscreteDistribution" for base in kind.__mro__)
+
+
+def _shape_info(family: Any) -> list[Any]:
+    return list(family._shape_info()) if hasattr(family, "_shape_info") else []
+
+
+def _as_bounds(ends: Any) -> tuple[Any, Any]:
+    """An end that names another parameter is left open."""
+
+    def number(end: Any) -> float | None:
+        if isinstance(end, str) or callable(end) or abs(end) > 1e29:
+            return None
+        return round(float(end), 12)  # An excluded end comes moved inwards by one rounding step.
+
+    low, high = map(number, ends)
+    return low, high

@@ -5,12 +5,19 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Params
+from cgof.models._adapters.scipy.internals import is_discrete_class, shape_names
 
 
 def comes_from(value: Any, package: str) -> bool:
     """Say whether an object or class derives from a class of `package`, without importing it."""
     classes = (value if isinstance(value, type) else type(value)).__mro__
     return any(f"{kind.__module__}.".startswith(f"{package}.") for kind in classes)
+
+
+def is_distribution_class(value: Any) -> bool:
+    """Recognise `scipy.stats.Normal` and its like. A mixture is made of objects, not numbers."""
+    is_class = isinstance(value, type) and comes_from(value, "scipy.stats")
+    return is_class and hasattr(value, "icdf") and not hasattr(value, "components")
 
 
 def classify(value: Any, fixed: Params) -> tuple[str, Any, Params]:
@@ -25,13 +32,10 @@ def classify(value: Any, fixed: Params) -> tuple[str, Any, Params]:
     if isinstance(value, univariate):
         if np.any(getattr(value, "xk", np.zeros(0)) % 1):
             raise ValueError("A discrete model must take integer values. Number the categories.")
-        # The same density on one turn of the circle, where SciPy's vonmises repeats for ever.
-        if type(value) is type(stats.vonmises) and value.name == "vonmises":
-            return "vonmises", stats.vonmises_line, fixed
         built_in = type(value) is type(getattr(stats, value.name, None))
         return (value.name if built_in else ""), value, fixed
     if isinstance(getattr(value, "dist", None), univariate):
-        names = [*(value.dist.shapes or "").replace(",", " ").split(), "loc", "scale"]
+        names = [*shape_names(value.dist), "loc", "scale"]
         held = {"loc": 0} | ({"scale": 1} if isinstance(value.dist, stats.rv_continuous) else {})
         family, held = value.dist, held | dict(zip(names, value.args, strict=False)) | value.kwds
     elif isinstance(value, type(stats.multivariate_normal())):
@@ -62,12 +66,13 @@ def _as_classic(distribution: Any) -> tuple[Any, Params]:
     low, high = distribution.support()
     if np.ndim(low) or np.isnan(low):
         raise ValueError(f"{distribution!r} must have one valid value for each parameter.")
-    discrete = any(kind.__name__ == "DiscreteDistribution" for kind in type(distribution).__mro__)
+    discrete = is_discrete_class(type(distribution))
     methods = {
         "_logpmf" if discrete else "_logpdf": distribution.logpmf
         if discrete
         else distribution.logpdf,
         "_cdf": distribution.cdf,
+        "_sf": distribution.ccdf,
         "_ppf": distribution.icdf,
     }
     base = stats.rv_discrete if discrete else stats.rv_continuous

@@ -7,9 +7,11 @@ import numpy as np
 
 from cgof._arrays import HostArray, Params
 from cgof.models import _arguments as arguments
+from cgof.models._adapters.scipy.angles import CIRCULAR, Angles
+from cgof.models._adapters.scipy.classes import ScipyClassModel
 from cgof.models._adapters.scipy.fit import fit
-from cgof.models._adapters.scipy.internals import overrides
-from cgof.models._adapters.scipy.kinds import classify
+from cgof.models._adapters.scipy.internals import has_own
+from cgof.models._adapters.scipy.kinds import classify, is_distribution_class
 from cgof.models._adapters.scipy.parameters import (
     KINKED,
     held_values,
@@ -17,7 +19,8 @@ from cgof.models._adapters.scipy.parameters import (
     parameter_bounds,
     trials,
 )
-from cgof.models._adapters.scipy.quantiles import standard_quantiles
+from cgof.models._adapters.scipy.smoothness import obeys_stein_identity
+from cgof.models._adapters.scipy.standard import Standard
 from cgof.models._derived import uniforms
 from cgof.models._families.multivariate_normal import MultivariateNormal
 from cgof.models._families.normal import Normal
@@ -31,13 +34,16 @@ def from_scipy(family: Any, /, **fixed: Any) -> Model:
     """Make a model of a family of `scipy.stats`.
 
     Parameters have SciPy's names: the shapes, `loc` and `scale`. All that are not given are
-    free, except that a discrete family's `loc` is 0 and its integer shapes must be given.
+    free, except that a discrete family's `loc` is 0 and its integer shapes must be given. The `n`
+    of ``nbinom`` is a real number. ``vonmises`` and ``wrapcauchy`` need the unit of the angles as
+    `scale`, which is 1 for radians.
 
     Parameters
     ----------
     family : scipy.stats family or distribution
-        A continuous or discrete family of one variable, or ``multivariate_normal``. A frozen
-        distribution, or an object such as ``scipy.stats.Normal()``, has no free parameters.
+        A continuous or discrete family of one variable, or ``multivariate_normal``. A class such
+        as ``scipy.stats.Normal``, or one from ``make_distribution``, keeps its own parameters. A
+        frozen distribution, or an object such as ``scipy.stats.Normal()``, has no free ones.
     **fixed : float
         Parameters to hold at the given values.
 
@@ -61,7 +67,11 @@ def from_scipy(family: Any, /, **fixed: Any) -> Model:
     >>> models.from_scipy(scipy.stats.weibull_min, loc=0)
     from_scipy(weibull_min, loc=0)
     """
+    if is_distribution_class(family):
+        return ScipyClassModel(family, fixed)
     kind, family, fixed = classify(family, fixed)
+    if kind in CIRCULAR:
+        return Angles(family, fixed)
     if kind == "multivariate_normal":
         return MultivariateNormal(**fixed)
     model = ScipyModel(family, kind, fixed)
@@ -79,10 +89,13 @@ class ScipyModel(Model):
         discrete = hasattr(family, "logpmf")
         bounds = parameter_bounds(family)
         fixed = held_values(family, known_as, bounds, fixed)
-        self.shape_names = [name for name in bounds if name not in ("loc", "scale")]
         self.coordinates = Coordinates.of({k: 0.0 for k in bounds if k not in fixed}, bounds)
-        self.trials = trials(family, self.coordinates, fixed)
-        self._moving_ends, support = moving_ends(family, known_as, self.trials)
+        self.trials = trials(family.name, lambda p: family.support(**p), self.coordinates, fixed)
+        self.standard = Standard(family, known_as, self.trials)
+        ends = self.standard.ends(self.standard.shapes(self.trials))
+        loc, scale = self.trials["loc"], self.trials.get("scale", 1.0)
+        self._moving_ends, support = moving_ends([loc + scale * end for end in ends])
+        self.finite_ends = tuple(bool(np.isfinite(end).all()) for end in ends)
         self._smooth_density = not (known_as in KINKED and self.coordinates.size)
         super().__init__(
             init=self.init,
@@ -98,21 +111,6 @@ class ScipyModel(Model):
         held = [arguments.describe(self.fixed)] if self.fixed else []
         return f"from_scipy({', '.join([self.name, *held])})"
 
-    def log_probability(self, x: HostArray, /, **params: Any) -> HostArray:
-        method = self.family.logpmf if self.discrete else self.family.logpdf
-        if self.known_as == "dpareto_lognorm":
-            # It fails when only some of its arguments are broadcast.
-            x, *values = np.broadcast_arrays(x, *params.values())
-            params = dict(zip(params, values, strict=True))
-        return np.asarray(method(x, **params))
-
-    def standard_quantiles(self, shapes: Params, levels: HostArray) -> HostArray:
-        return standard_quantiles(self.family, shapes, levels)
-
-    def quantiles(self, params: Params, levels: HostArray) -> HostArray:
-        standard = self.standard_quantiles({k: params[k] for k in self.shape_names}, levels)
-        return np.asarray(params["loc"] + params.get("scale", 1.0) * standard)
-
     def units(self, theta: HostArray) -> HostArray:
         """Return a change in each coordinate that alters the distribution noticeably."""
         units = np.where(self.coordinates.logarithmic, 1.0, np.maximum(abs(theta), 1.0))
@@ -121,25 +119,34 @@ class ScipyModel(Model):
             units[..., names.index("loc")] = params["scale"]
         return units
 
+    def terms(self, params: Params, x: HostArray) -> HostArray:
+        """Return the log density, for parameters that broadcast against `x`."""
+        logs = self.standard.log_density(self.standard.shapes(params), _standardised(params, x))
+        return logs if self.discrete else logs - np.log(params["scale"])
+
+    def log_tail(self, params: Params, x: HostArray, upper: bool) -> HostArray:
+        return self.standard.log_tail(self.standard.shapes(params), _standardised(params, x), upper)
+
     @on_host
     @elementwise
     def log_density(self, params: Params, x: HostArray) -> HostArray:
-        return self.log_probability(x, **visible(params))
+        return self.terms(params, x)
 
     @on_host
     @tail
     def log_cdf(self, params: Params, x: HostArray) -> HostArray:
-        return np.asarray(self.family.logcdf(x, **visible(params)))
+        return self.log_tail(params, x, upper=False)
 
     @on_host
     @tail
     def log_sf(self, params: Params, x: HostArray) -> HostArray:
-        return np.asarray(self.family.logsf(x, **visible(params)))
+        return self.log_tail(params, x, upper=True)
 
     @on_host
     @elementwise
     def simulate(self, params: Params, noise: HostArray) -> HostArray:
-        draws = self.quantiles(params, noise)
+        standard = self.standard.quantiles(self.standard.shapes(params), noise)
+        draws = params["loc"] + params.get("scale", 1.0) * standard
         return np.where(np.isfinite(draws), draws, np.nan)
 
     @on_host
@@ -176,7 +183,8 @@ class ScipyModel(Model):
         return {"loc": start.get("scale", 1.0)}
 
     def _for_data(self, x: HostArray) -> Model:
-        fitted = self.estimate(x)
+        n = len(x)
+        fitted = self.estimate(np.sort(x, axis=0)[np.linspace(0, n - 1, min(n, 500)).astype(int)])
         if any(np.isnan(value) for value in fitted.values()):
             raise ValueError(
                 f"No member of {self!r} was found under which data from {x.min():.6g} to "
@@ -184,39 +192,25 @@ class ScipyModel(Model):
             )
         ready = copy.copy(self)
         if self._smooth_density and not (self.discrete or any(self._moving_ends)):
-            ready._smooth_density = self._obeys_stein_identity(fitted)
+            ready._smooth_density = obeys_stein_identity(self, fitted)
         return ready
-
-    @np.errstate(all="ignore")
-    def _obeys_stein_identity(self, params: Params) -> bool:
-        """Check that the density has no jump or pole, as a histogram has, and falls to zero."""
-        support = self._support
-
-        def logs(z: HostArray) -> HostArray:
-            x = support.clip(support.from_real_line(z), steps=2**20)
-            return np.asarray(self.log_probability(x, **params) + np.log(support.stretch(x)))
-
-        levels = np.concat([[1e-7], np.linspace(0.01, 0.99, 50), [1 - 1e-7]])
-        knots = support.to_real_line(support.clip(self.simulate(params, levels)))
-        if np.isnan(knots).any():
-            return False
-        # Across a short cell a smooth log density is nearly a parabola.
-        z = np.interp(np.linspace(1, 50, 2000), range(52), knots)
-        inner = np.stack([logs(z[:-1] + share * np.diff(z)) for share in np.linspace(0, 1, 4)])
-        jumps = abs(np.diff(inner, n=3, axis=0)) > 0.02
-        # At a finite end, the map to the real line brings the density down.
-        tails = logs(knots[[0, -1]])[~np.isfinite([support.low, support.high])]
-        return not jumps.any() and not np.any(tails > inner.max() - 4)
 
     @np.errstate(all="ignore")
     def _draw(self, params: Params, rng: np.random.Generator, shape: Any) -> HostArray:
         params = visible(params)
-        if not overrides(self.family, "rvs"):
-            return np.asarray(self.simulate(params, uniforms(rng, np.prod(shape)))).reshape(shape)
-        # NumPy's samplers insist on integers for counts, and SciPy's on an integer `loc`.
-        whole = {
-            k: int(v)
-            for k, v in params.items()
-            if self.discrete and np.all(v % 1 == 0) and not v.ndim
+        if not has_own(self.family, "rvs"):
+            levels = uniforms(rng, shape)
+            rows = any(np.ndim(value) for value in params.values())
+            noise = levels[..., None, None] if rows else levels.reshape(-1, 1)
+            return np.reshape(self.simulate(params, noise), shape)
+        # NumPy's samplers insist on integers for counts.
+        shapes = {
+            name: value.astype(np.int64)[()] if self.discrete and np.all(value % 1 == 0) else value
+            for name, value in self.standard.shapes(params).items()
         }
-        return np.asarray(self.family.rvs(**params | whole, size=shape, random_state=rng), float)
+        standard = self.family.rvs(**shapes, size=shape, random_state=rng)
+        return np.asarray(params["loc"] + params.get("scale", 1.0) * standard, dtype=float)
+
+
+def _standardised(params: Params, x: HostArray) -> HostArray:
+    return np.asarray((x - params["loc"]) / params.get("scale", 1.0))
