@@ -40,14 +40,15 @@ def _in_closed_form(
     task: Task, ksd: NaturalKsd, samples: Samples, given: float | None
 ) -> Estimate | None:
     """Return the estimate, or None if the minimum lies outside the family."""
-    device, fits = task.device, Fits(np.zeros((1, task.p)))
-    geometry = device.fetch(ksd.geometry, samples, fits.theta)
-    if not all(np.isfinite(part).all() for part in geometry):
+    device, origin = task.device, np.zeros((1, task.p))
+    fits, (gram,) = device.fetch(ksd.solve, samples, origin, float(given or 0.0), False)
+    if not (np.isfinite(gram).all() and np.isfinite(fits.distance)):
         return None
-    share, singular = ridge_for(geometry.gram[0], task.model, ksd.precision)
+    share, singular = ridge_for(gram, task.model, ksd.precision)
     ridge, relative = float(share if given is None else given), bool(given is None and share)
-    for _ in range(2 if ksd.precision < 1e-10 else 4):
-        fits = device.fetch(ksd.solve, samples, fits.theta, ridge, relative)
+    fits = Fits(origin) if relative else fits
+    for _ in range(relative + (1 if ksd.precision < 1e-10 else 3)):
+        fits, _ = device.fetch(ksd.solve, samples, fits.theta, ridge, relative)
     theta = ksd.to_model(fits.theta)[0]
     if not np.isfinite(theta).all():
         return None
@@ -57,8 +58,8 @@ def _in_closed_form(
         distance=ksd,
         fits=fits,
         theta=theta,
-        refit=lambda samples: device.call(ksd.solve, samples, fits.theta, ridge, relative),
-        ridge=ridge * (float(np.linalg.eigvalsh(geometry.gram[0])[-1]) if relative else 1.0),
+        refit=lambda samples: device.call(ksd.solve, samples, fits.theta, ridge, relative)[0],
+        ridge=ridge * (float(np.linalg.eigvalsh(gram)[-1]) if relative else 1.0),
         warnings=(_ill_conditioned(task.model.name),) * bool(doubtful),
     )
 

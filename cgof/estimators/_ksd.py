@@ -164,8 +164,8 @@ class NaturalKsd(Ksd):
     def rules(self) -> Any:
         return super().rules()._replace(logarithmic=None, limits=None, exact_curvature=True)
 
-    def solve(self, samples: Samples, near: Array, ridge: float, relative: bool) -> Fits:
-        """Find the minimum. Any `near` gives the same one, but a close one loses least to rounding.
+    def solve(self, samples: Samples, near: Array, ridge: float, relative: bool) -> tuple[Fits, Array]:
+        """Return the minimum and Γ. Any `near` gives the same, but a close one is rounded least.
 
         A `relative` ridge is a share of the largest eigenvalue of each data set's Γ.
         """
@@ -175,7 +175,7 @@ class NaturalKsd(Ksd):
             gram = or_else(xp.isfinite(geometry.gram), geometry.gram, 0.0)
             ridge = ridge * xp.linalg.eigvalsh(gram)[:, -1:]
         change, _ = closed_form(penalised(geometry, near, ridge))
-        return Fits(near + change, geometry.after(change))
+        return Fits(near + change, geometry.after(change)), geometry.gram
 
     def _zero(self, example: Array) -> Array:
         return like(np.zeros(self.coordinates.size), example)

@@ -67,7 +67,7 @@ def minimum_ksd(x: Array, model: Any, kernel: Any) -> Params:
     natural, delta = NaturalKsd(**options), xp.zeros_like(start)
     ridge, _ = ridge_for(natural.geometry(samples, delta).gram[0, ...], model, ksd.precision)
     for _ in range(2):
-        delta = natural.solve(samples, delta, ridge, relative=True).theta
+        delta = natural.solve(samples, delta, ridge, relative=True)[0].theta
     theta = natural.to_model(delta)
     # The minimum may lie outside the family. A start of NaN spares the solver where it does not.
     outside = xp.isnan(theta[:, 0])

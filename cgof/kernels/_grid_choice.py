@@ -12,6 +12,7 @@ from cgof.kernels._grid import Grid, spacing_and_margin
 
 _FEWEST_POINTS = 64
 _FEWEST_ON_ACCELERATOR = 4096
+_LEAST_COMPILED_PAIRS = 2**19
 
 
 def on_grid_or_pairs(
@@ -58,6 +59,9 @@ def _most_nodes(points: tuple[Array, ...], others: tuple[Array | None, ...]) -> 
     n = 2 * first * points[-1].shape[-1] // (first + points[-1].shape[-1])
     fewest = _FEWEST_ON_ACCELERATOR if backend.on_accelerator(points[0]) else _FEWEST_POINTS
     if d > 2 or n < fewest or 0 in leading:
+        return 0
+    # Both ways are compiled, which a little work does not repay.
+    if backend.compiles and math.prod(leading) * n * n < _LEAST_COMPILED_PAIRS:
         return 0
     # Compiled code always pays for its largest grid, so that is kept small.
     if d == 1:
