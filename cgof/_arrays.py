@@ -14,12 +14,18 @@ HostArray: TypeAlias = NDArray[Any]
 Params: TypeAlias = dict[str, Any]
 
 
+_ON_HOST = (float, np.ndarray, np.generic)
+# Looking a namespace up costs more than most operations on a small array.
+_NAMESPACES: dict[type, Any] = {}
+
+
 def namespace(array: Array) -> Any:
     """Return the standard namespace of an array."""
-    # NumPy 2 follows the standard itself, and its wrapper costs time on small arrays.
-    if isinstance(array, np.ndarray | np.generic):
-        return np
-    return array_api_compat.array_namespace(array)
+    if (xp := _NAMESPACES.get(type(array))) is None:
+        # NumPy 2 follows the standard itself, and needs no wrapper.
+        is_numpy = isinstance(array, np.ndarray | np.generic)
+        xp = _NAMESPACES[type(array)] = np if is_numpy else array_api_compat.array_namespace(array)
+    return xp
 
 
 def like(values: Any, model: Array) -> Array:
@@ -27,6 +33,8 @@ def like(values: Any, model: Array) -> Array:
     if type(values) is type(model) and values.dtype == model.dtype:
         return values
     xp = namespace(model)
+    if xp is np and isinstance(values, _ON_HOST):
+        return np.asarray(values, dtype=model.dtype)
     if xp is not np and isinstance(values, np.ndarray | np.generic):
         # Some libraries refuse negative strides and read-only memory.
         values = np.require(np.asarray(values), requirements=["C", "W"])
@@ -159,7 +167,7 @@ def finite_rows(array: Array) -> Array:
 
 def or_else(condition: Array, array: Array, value: float) -> Array:
     """Keep the elements for which `condition` holds, and put a number in place of the others."""
-    return namespace(array).where(condition, array, like(value, array))
+    return namespace(array).where(condition, array, value)
 
 
 def clip(array: Array, low: Any = None, high: Any = None) -> Array:

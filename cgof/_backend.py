@@ -145,7 +145,12 @@ def backend_named(library: str) -> Backend:
 
 
 def library_of(array: Array) -> str:
-    return str(namespace(array).__name__).removeprefix("array_api_compat.").split(".")[0]
+    return _library_named(namespace(array).__name__)
+
+
+@cache
+def _library_named(module: str) -> str:
+    return module.removeprefix("array_api_compat.").split(".")[0]
 
 
 def backend_of(array: Array) -> Backend:

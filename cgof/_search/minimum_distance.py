@@ -20,7 +20,7 @@ from cgof.estimators._ksd import Ksd, NaturalKsd
 from cgof.estimators._objective import MOST_STEPS, Fits, Samples
 
 _STARTS = 200
-_REPLICATE_TOLERANCE = 1e-6
+_REPLICATE_TOLERANCE = 1e-4
 _LAST_STEPS = 25
 _CREEP = 0.005
 """The share of the distance that a fit may gain in some more steps, and still have converged."""

@@ -164,7 +164,9 @@ class NaturalKsd(Ksd):
     def rules(self) -> Any:
         return super().rules()._replace(logarithmic=None, limits=None, exact_curvature=True)
 
-    def solve(self, samples: Samples, near: Array, ridge: float, relative: bool) -> tuple[Fits, Array]:
+    def solve(
+        self, samples: Samples, near: Array, ridge: float, relative: bool
+    ) -> tuple[Fits, Array]:
         """Return the minimum and Γ. Any `near` gives the same, but a close one is rounded least.
 
         A `relative` ridge is a share of the largest eigenvalue of each data set's Γ.

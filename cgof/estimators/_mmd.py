@@ -225,7 +225,7 @@ class ExactMmd(Mmd):
         samples = super().attach(samples)
         if self.rank is not None:
             return samples
-        some = samples.points[:, : min(samples.x.shape[1], 12 + 2 * self.coordinates.size), :]
+        some = samples.points[:, : min(samples.x.shape[1], 6 + 2 * self.coordinates.size), :]
         return samples._replace(basis=self.landmark_basis(some, contrasts=True))
 
     def response(self, samples: Samples, theta: Array) -> Array:

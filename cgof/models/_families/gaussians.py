@@ -2,9 +2,11 @@
 
 import copy
 import math
+from functools import reduce
+from operator import add
 from typing import Any, NamedTuple
 
-from cgof._arrays import Array, identity, like, namespace
+from cgof._arrays import Array, identity, namespace
 from cgof._backend import special
 from cgof._linear import cholesky, invert_lower, multiply
 from cgof._summaries import log_sum_exp
@@ -54,36 +56,41 @@ def log_tail(family: Any, name: str, model: Gaussians, x: Array) -> Array:
 
 
 def kernel_mean(model: Gaussians, x: Array, kernel: Any) -> tuple[Array, Array] | None:
-    """Return E k(x, Y) and E k(Y, Y′), or None unless the kernel is an average of Gaussians.
-
-    With lengthscale l, E k(x, Y) is (2π l²)^(d/2) times the density of N(m, Σ + l²I) at x.
-    """
+    """Return E k(x, Y) and E k(Y, Y′), or None unless the kernel is an average of Gaussians."""
     if (shares := _shares(kernel)) is None:
         return None
-    blurred = sum(_blurred(model, x[..., None, :, :], *share) for share in shares)
-    values = blurred[..., 0, :] if blurred.shape[-2] == 1 else namespace(x).sum(blurred, axis=-2)  # type: ignore[union-attr, index]
+    offsets = x.mT[..., None, :, :] - model.means[..., None]
+    parts = reduce(add, (_blurred(model, offsets, *share) for share in shares))
+    values = parts[..., 0, :] if parts.shape[-2] == 1 else namespace(x).sum(parts, axis=-2)
     return values, kernel_product(model, model, kernel)
 
 
 def kernel_product(first: Gaussians, second: Gaussians, kernel: Any) -> Array:
     """Return E k(Y, Y′). The difference of two Gaussians is one, which is embedded at zero."""
-    xp = namespace(first.means)
     differences = Gaussians(
         first.log_weights[..., :, None] + second.log_weights[..., None, :],
         first.means[..., :, None, :] - second.means[..., None, :, :],
         first.covs[..., :, None, :, :] + second.covs[..., None, :, :, :],
     )
-    zero = 0 * identity(first.means.shape[-1], first.means)[:1, :]
-    overlaps = sum(_blurred(differences, zero, *share) for share in _shares(kernel) or ())
-    return xp.sum(overlaps, axis=(-3, -2, -1))
+    offsets = differences.means[..., None]
+    overlaps = reduce(add, (_blurred(differences, offsets, *s) for s in _shares(kernel) or ()))
+    return namespace(overlaps).sum(overlaps, axis=(-3, -2, -1))
 
 
-def _blurred(model: Gaussians, x: Array, weight: float, lengthscale: Any) -> Array:
-    xp, d = namespace(x), x.shape[-1]
-    factor = cholesky(model.covs + lengthscale**2 * identity(d, x))
-    # In many dimensions the two factors overflow, and only their product is moderate.
-    log_heights = model.log_weights + d / 2 * xp.log(like(2 * math.pi * lengthscale**2, x))
-    return weight * xp.exp(log_heights[..., None] + log_density(model.means, factor, x))
+def _blurred(model: Gaussians, offsets: Array, weight: float, lengthscale: Any) -> Array:
+    """Embed each Gaussian, at `(..., d, n)` offsets δ from its mean.
+
+    With lengthscale l and S = I + Σ/l², E k(x, Y) is exp(−δᵀS⁻¹δ / 2l²) / √det S.
+    """
+    xp, d = namespace(offsets), offsets.shape[-2]
+    if d == 1:
+        blur = model.covs[..., 0] + lengthscale**2
+        heights = weight * lengthscale * xp.exp(model.log_weights[..., None]) * blur**-0.5
+        return heights * xp.exp(-0.5 / blur * offsets[..., 0, :] ** 2)
+    inverse = invert_lower(cholesky(identity(d, offsets) + model.covs / lengthscale**2))
+    log_heights = model.log_weights + xp.sum(xp.log(xp.linalg.diagonal(inverse)), axis=-1)
+    white = inverse / (math.sqrt(2) * lengthscale) @ offsets
+    return xp.exp((log_heights + math.log(weight))[..., None] - xp.sum(white * white, axis=-2))
 
 
 def _shares(kernel: Any) -> list[tuple[float, Any]] | None:
