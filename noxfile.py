@@ -49,6 +49,10 @@ def tests(session, backend):
     if backend == "strict":
         # The second device catches all that the default one does, and stray host arrays too.
         run_suite(session, backend, "tests/test_paper_tests.py", device="CPU_DEVICE")
+        main = ["paper_tests", "bound_test", "bootstraps", "estimators", "discrepancies", "result"]
+        run_suite(
+            session, backend, *(f"tests/test_{name}.py" for name in main), device="no_float64"
+        )
     device = {"numpy": None, "strict": "device1"}.get(backend, DEVICE)
     run_suite(session, backend, *session.posargs, device=device)
 

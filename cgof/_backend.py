@@ -40,6 +40,9 @@ class Backend(Protocol):
     def from_numpy(self, array: HostArray) -> Array:
         """Return a host array on the library's default device."""
 
+    def put(self, array: HostArray, model: Array) -> Array:
+        """Return a host array on the device of `model`. Floats take its type; integers stay."""
+
     def on_accelerator(self, array: Array) -> bool:
         """Tell whether an array is on a device where few large operations beat many small ones."""
 

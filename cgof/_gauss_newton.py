@@ -221,10 +221,11 @@ def _learn_curvature(before: Geometry, after: Geometry, change: Array) -> tuple[
     xp = namespace(change)
     met, assumed = after.gradient - before.gradient, dot(before.gram, change[..., None, :])
     curvature, expected = dot(met, change)[..., None], dot(assumed, change)[..., None]
-    expected = or_else(expected > 0, expected, xp.nan)
+    moved = expected[..., 0] > 0
+    expected = or_else(expected > 0, expected, 1.0)  # NaN would spoil a gradient of the answer
     floored = xp.maximum(curvature, 0.2 * expected)
     share = 0.8 * expected / (expected - xp.minimum(curvature, 0.2 * expected))
     met = share * met + (1 - share) * assumed
     added = met[..., :, None] * (met / floored)[..., None, :]
     gram = before.gram + added - assumed[..., :, None] * (assumed / expected)[..., None, :]
-    return gram, xp.isfinite(xp.sum(gram, axis=(-2, -1)))
+    return gram, moved & xp.isfinite(xp.sum(gram, axis=(-2, -1)))

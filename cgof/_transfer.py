@@ -5,8 +5,8 @@ from typing import Any
 import array_api_compat
 import numpy as np
 
-from cgof._arrays import Array, indices_like, like, namespace
-from cgof._backend import library_of, to_host
+from cgof._arrays import Array, like, namespace
+from cgof._backend import backend_of, library_of, to_host
 
 is_array = array_api_compat.is_array_api_obj
 
@@ -14,12 +14,10 @@ is_array = array_api_compat.is_array_api_obj
 def convert(values: Any, model: Array) -> Array:
     """Return values of any library in that of `model`. Floats take its type; integers stay."""
     if not is_array(values) or namespace(values) is not namespace(model):
-        values = to_host(values)
+        return backend_of(model).put(to_host(values), model)
     if namespace(values).isdtype(values.dtype, "real floating"):
         return like(values, model)
-    if namespace(values) is namespace(model):
-        return values
-    return indices_like(np.array(values), model)
+    return values
 
 
 def empty_like(array: Array, dtype: Any = None) -> Array:

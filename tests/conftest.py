@@ -25,7 +25,13 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(config, items):
+    def is_single(item):
+        chosen = getattr(getattr(item, "callspec", None), "params", {})
+        return chosen.get("dtype") == "float32" and "float64" not in item.fixturenames
+
     def wanted(item):
+        if DEVICE in ("no_float64", "mps") and not is_single(item):
+            return False
         if marker := item.get_closest_marker("library"):
             return BACKEND in marker.args
         return BACKEND == "numpy" or "xp" in item.fixturenames

@@ -272,3 +272,11 @@ def test_a_device_with_no_float64_gives_the_answer_of_numpy(test, options, make,
     assert found.params["loc"].device == xp.Device("no_float64")
     assert_allclose(to_host(found.params["loc"]), expected.params["loc"], atol=1e-3)
     assert abs(found.pvalue - expected.pvalue) < 0.03
+
+
+@pytest.mark.library("torch")
+def test_an_estimate_has_its_whole_gradient_in_the_data(float64):
+    for model in (models.Normal(), density_with(1.0)):
+        shift = float64(0.0).requires_grad_()
+        estimators.minimum_ksd(float64(X) + shift, model, KERNEL)["loc"].backward()
+        assert_allclose(to_host(shift.grad), 1, rtol=1e-3)

@@ -188,6 +188,24 @@ def test_compiled_code_keeps_no_deleted_model(xp):
     assert [reference() for reference in references] == [None, None]
 
 
+@pytest.mark.library("jax")
+def test_a_new_sample_size_compiles_nothing_outside_the_bounded_cache(xp):
+    import jax
+
+    from cgof_jax._compile import _jitted
+
+    model = cgof.Model(init={}, log_density=lambda p, x: -xp.square(x))
+
+    def executables_after(n):
+        data = jax.device_put(np.random.default_rng(0).normal(size=n))
+        cgof.ksd_test(data, model, kernel=cgof.kernels.IMQ(1.0), bootstrap="wild", **QUICK)
+        _jitted.cache_clear()
+        gc.collect()
+        return len(jax.devices()[0].client.live_executables())
+
+    assert executables_after(71) >= executables_after(73)
+
+
 @pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="concerns glibc's allocator")
 def test_memory_that_is_freed_after_a_test_goes_back_to_the_system():
     program = """

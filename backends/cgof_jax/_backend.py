@@ -27,6 +27,14 @@ class JaxBackend(StandardBackend):
     def from_numpy(self, array: HostArray) -> Array:
         return jnp.asarray(array)
 
+    def put(self, array: HostArray, model: Array) -> Array:
+        if isinstance(model, jax.core.Tracer):
+            return super().put(array, model)
+        # `asarray` would compile a conversion for each new shape, and JAX would keep them all.
+        with np.errstate(over="ignore", under="ignore"):
+            copy = np.array(array, dtype=model.dtype if array.dtype.kind == "f" else None)
+        return jax.device_put(copy, model.device)
+
     def on_accelerator(self, array: Array) -> bool:
         if isinstance(array, jax.Array) and not isinstance(array, jax.core.Tracer):
             return any(device.platform != "cpu" for device in array.devices())

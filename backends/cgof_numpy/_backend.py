@@ -13,6 +13,7 @@ from cgof._arrays import (
     Array,
     HostArray,
     identity,
+    indices_like,
     like,
     namespace,
     tree_concat,
@@ -46,6 +47,11 @@ class StandardBackend:
 
     def from_numpy(self, array: HostArray) -> Array:
         return array
+
+    def put(self, array: HostArray, model: Array) -> Array:
+        return (
+            like(array, model) if array.dtype.kind == "f" else indices_like(np.array(array), model)
+        )
 
     def on_accelerator(self, array: Array) -> bool:
         return hasattr(array, "__dlpack_device__") and array.__dlpack_device__()[0] != _DLPACK_CPU

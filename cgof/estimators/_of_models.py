@@ -64,7 +64,7 @@ def minimum_ksd(x: Array, model: Any, kernel: Any) -> Params:
     if model._statistics is None or not start.shape[1]:
         return setting.answer(setting.minimum(ksd, samples, start))
 
-    natural, delta = NaturalKsd(**options), xp.zeros_like(start)
+    natural, delta = NaturalKsd(**options), xp.zeros_like(start) + setting.zero
     ridge, _ = ridge_for(natural.geometry(samples, delta).gram[0, ...], model, ksd.precision)
     for _ in range(2):
         delta = natural.solve(samples, delta, ridge, relative=True)[0].theta
@@ -160,7 +160,9 @@ class _Setting:
         if noise is None and model.simulate is not None and not is_batched(model.simulate):
             noise = model.noise(np.random.default_rng(0), 2)
         self.model, self.coordinates, start, _ = assume(model, self.x, np.ndim(x) == 1, noise)
-        self.start = like(self.coordinates.to_theta(start), self.x)[None, :]
+        # Torch keeps the graph of derivatives in θ only if θ is on one, so tie it to the data.
+        self.zero = namespace(self.x).sum(self.x[:0, :])
+        self.start = like(self.coordinates.to_theta(start), self.x)[None, :] + self.zero
         self.options = {
             "model": self.model,
             "coordinates": self.coordinates,

@@ -10,13 +10,14 @@ from typing import Any
 import numpy as np
 from array_api_compat import device
 
-from cgof._arrays import Array, Params, epsilon, like, namespace
+from cgof._arrays import Array, Params, epsilon, namespace
 from cgof._backend import backend_named, backend_of, imported_libraries, library_of, to_host
 from cgof._transfer import convert, empty_like, is_array, narrowest, widest
 from cgof.models._adapters.closures import arrays_in
 from cgof.models._arguments import describe
 
 SINGLE = float(np.finfo("float32").eps)
+_FEW_ROWS = 64
 REFUSALS: ContextVar[list[str] | None] = ContextVar("refusals", default=None)
 """Keeps the first error by which a user's function refused its parameters."""
 
@@ -142,6 +143,10 @@ class Call:
 
     def check_finite(self, params: Params, x: Array, remedy: str) -> None:
         """Evaluate where the function has to work."""
+        n = x.shape[0]
+        if n > _FEW_ROWS and backend_of(self.like).compiles:
+            # Each operation is compiled and kept for each new shape, so let few shapes occur.
+            x = np.pad(x, [(0, 2 ** (n - 1).bit_length() - n)] + [(0, 0)] * (x.ndim - 1), "edge")
         try:
             values = self(params, x)
         except Exception as error:
@@ -149,7 +154,7 @@ class Call:
                 raise
             subject = subject_of(self.name, params)
             raise ValueError(f"{subject} raised {error!r}. {remedy}") from error
-        require_finite(like(values, widest(values)), subject_of(self.name, params), remedy)
+        require_finite(to_host(values)[:n], subject_of(self.name, params), remedy)
 
 
 def candidates(preferred: Array, function: Any, *, host_first: bool) -> Iterator[Array]:
