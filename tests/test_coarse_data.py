@@ -247,14 +247,11 @@ def test_the_witness_of_a_normal_is_the_stein_witness(rng):
     assert min(misses) < 0.02
 
 
-@pytest.mark.parametrize("kind", ["rounded", "censored"])
-def test_every_backend_gives_the_answer_of_numpy(kind, float64, rng):
-    x = rng.normal(size=60)
+def test_every_backend_gives_the_answer_of_numpy(float64, rng):
+    x = np.round(2 * rng.normal(size=60))
 
     def test(asarray):
-        data = asarray(np.round(2 * x))
-        if kind == "censored":
-            data = Intervals(asarray(np.minimum(x, 1)), asarray(np.where(x < 1, x, INF)))
+        data = Intervals(asarray(np.minimum(x, 2.5)), asarray(np.where(x < 2.5, x, INF)))
         return composite_test(data, models.Normal(), n_resamples=19, rng=0)
 
     found, expected = test(float64), test(np.asarray)

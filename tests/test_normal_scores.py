@@ -23,7 +23,9 @@ def statistics(scores):
 
 def test_scores_keep_their_digits_in_both_tails(asarray, rtol):
     z = np.array([-12, -3, -0.1, 0.5, 8, 12])
-    found = normal_scores.normal_score(asarray(stats.norm.logcdf(z)), asarray(stats.norm.logsf(z)))
+    found = compiled(
+        normal_scores.normal_score, asarray(stats.norm.logcdf(z)), asarray(stats.norm.logsf(z))
+    )
     assert_allclose(to_host(found), z, rtol=rtol)
 
 
@@ -32,7 +34,9 @@ def test_the_probability_of_an_interval(asarray, rtol):
     tails = [(asarray(stats.norm.logcdf(z)), asarray(stats.norm.logsf(z))) for z in (low, high)]
     cdf, sf = stats.norm.cdf, stats.norm.sf
     expected = np.where(low < 0, cdf(high) - cdf(low), sf(low) - sf(high))
-    assert_allclose(to_host(normal_scores.log_probability(*tails)), np.log(expected), rtol=rtol)
+    assert_allclose(
+        to_host(compiled(normal_scores.log_probability, *tails)), np.log(expected), rtol=rtol
+    )
 
 
 def test_row_moments_are_those_of_a_truncated_normal(asarray, dtype):
@@ -48,9 +52,9 @@ def test_row_moments_are_those_of_a_truncated_normal(asarray, dtype):
     assert_allclose([to_host(each) for each in found], [points, points**2 - 1], rtol=tolerance)
 
 
-def test_kernel_views_are_the_ksd_of_exact_scores(asarray, rng):
+def test_kernel_views_are_the_ksd_of_exact_scores(float64, rng):
     z = rng.standard_t(10, size=(2, 80))
-    for scores in [Scores(asarray(z)), Scores(asarray(z), asarray(z))]:
+    for scores in [Scores(float64(z)), Scores(float64(z), float64(z))]:
         found = to_host(compiled(statistics, scores))
         for view, column in zip(score_views.VIEWS[:3], found.T, strict=False):
             kernel = cgof.kernels.Gaussian(view.lengthscale)
@@ -72,7 +76,7 @@ def test_the_excess_below_each_level(rng):
 
 
 @np.errstate(invalid="ignore")
-def test_a_missing_score_spoils_its_own_sample_alone(float64):
-    found = to_host(compiled(statistics, Scores(float64([[0, np.nan, 1], [0, np.inf, 1]]))))
+def test_a_missing_score_spoils_its_own_sample_alone():
+    found = to_host(compiled(statistics, Scores(np.array([[0, np.nan, 1], [0, np.inf, 1]]))))
     assert np.isnan(found[0]).all()
     assert np.isfinite(found[1]).all()

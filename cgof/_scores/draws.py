@@ -132,7 +132,7 @@ def _cell_draws(problem: Problem, params: Params) -> CellDraws:
     if device.compiles:  # Empty cells let other data share the code.
         halves = [np.pad(half, (0, -len(half) % 32), "edge") for half in halves]
     cells = Cells(np.zeros((1, 1)), halves[0][None, :, None], halves[1][None, :, None])
-    probabilities = device.fetch(cells.probabilities, model, params)
+    probabilities = device.fetch(Cells.probabilities, cells, model, params)
     probabilities = np.where(probabilities > 0, probabilities, 0.0)
     if not abs(probabilities.sum() - 1) < 1e-3:
         raise ValueError(
