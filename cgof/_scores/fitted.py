@@ -72,6 +72,7 @@ class ScoreFitted(Fitted):
     ) -> tuple[HostArray, HostArray]:
         return self._scores(as_observed(self.problem.model, coarsening, low[None], high[None]))
 
+    @np.errstate(all="ignore")
     def host_witness(self, points: HostArray) -> HostArray:
         """Smooth the misfit with the kernel, at the normal scores of `(k, 1)` points."""
         x, lengthscale = points[:, 0], self.kernel.lengthscale
