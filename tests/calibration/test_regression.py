@@ -1,0 +1,107 @@
+"""The level, power and speed of the test of a regression. CGOF_RUNS lowers the number of runs."""
+
+import os
+import time
+import tracemalloc
+
+import numpy as np
+import pytest
+from scipy import special
+
+import cgof
+from cgof import models
+
+from . import regressions
+from .runs import ALPHA, measure, show
+
+RUNS = int(os.environ.get("CGOF_RUNS", "1000"))
+CHECKS = ["link", "Breusch-Pagan", "Shapiro-Wilk", "Hosmer-Lemeshow", "dispersion"]
+
+
+def null_case(name, family, parameter, response, n, k):
+    def draw(rng):
+        x, predictor = regressions.covariates(rng, n, k)
+        return response(rng, predictor), models.Regression(family, **{parameter: x})
+
+    def test(data, rng):
+        return cgof.composite_test(*data, n_resamples=99, rng=rng, progress=False)
+
+    return f"{name}, n = {n}, {k} covariates", draw, test
+
+
+def level(*case):
+    cell = measure(*null_case(*case), RUNS)
+    show("Level", ["model", "runs", "refused", "%"], [[cell.name, cell.runs, cell.errors, cell]])
+    # Separated data is refused, and rightly.
+    assert all("separated" in message for message in cell.messages if message.startswith("error"))
+    assert cell.rejections <= ALPHA * (RUNS - cell.errors) + 3.1 * np.sqrt(ALPHA * RUNS)
+
+
+@pytest.mark.parametrize("name", regressions.TRUE)
+@pytest.mark.parametrize("k", [1, 10])
+@pytest.mark.parametrize("n", [50, 500])
+def test_level(name, n, k):
+    level(name, *regressions.TRUE[name], n, k)
+
+
+def test_level_where_censoring_follows_a_covariate():
+    name = "Weibull, censored by its covariate"
+    level(name, models.Weibull(), "scale", regressions.follow_up_by_covariate, 200, 1)
+
+
+def test_power():
+    runs, rows = min(RUNS, 200), []
+    columns = ["cgof", "Bonferroni", *CHECKS, "checkmodel"]
+    for index, (name, (kind, n, k, response)) in enumerate(regressions.WRONG.items()):
+        rng, pvalues = np.random.default_rng([13, index]), []
+        for _ in range(runs):
+            x, predictor = regressions.covariates(rng, n, k)
+            fit = regressions.fitted(kind, response(rng, x, predictor), x)
+            found = regressions.usual_checks(kind, fit)
+            found["Bonferroni"] = len(found) * min(found.values())
+            found["cgof"] = cgof.composite_test(
+                fit, n_resamples=199, rng=rng, progress=False
+            ).pvalue
+            found["checkmodel"] = regressions.checkmodel_pvalue(fit)
+            pvalues.append([found.get(column, np.nan) for column in columns])
+        rates = np.where(np.isnan(pvalues[0]), np.nan, np.mean(np.array(pvalues) <= ALPHA, axis=0))
+        rows.append([f"{name}, n = {n}", *100 * rates])
+    means = np.mean([row[1:] for row in rows], axis=0)
+    rows.append(["mean", *means])
+    cells = [[row[0], *("" if np.isnan(v) else f"{v:.0f}" for v in row[1:])] for row in rows]
+    show(f"Power in {runs} runs", ["misfit", *columns], cells)
+    assert means[0] >= means[1] + 15
+
+
+def seconds(function):
+    start = time.process_time()
+    function()
+    return time.process_time() - start
+
+
+def logistic(n):
+    rng = np.random.default_rng(n)
+    x, predictor = regressions.covariates(rng, n, 5)
+    return regressions.ones(rng, special.expit(predictor)), x
+
+
+def test_speed():
+    def run(fit):
+        return lambda: cgof.composite_test(fit, rng=0, progress=False)
+
+    data = logistic(1000)
+    ours = min(seconds(run(regressions.fitted("logistic", *data))) for _ in range(5))
+    refits = min(
+        seconds(lambda: [regressions.fitted("logistic", *data) for _ in range(200)])
+        for _ in range(5)
+    )
+    rows = [["200 fits by statsmodels, n = 1,000", f"{refits:.2f}"], ["n = 1,000", f"{ours:.2f}"]]
+    for n in (10_000, 100_000):
+        fit = regressions.fitted("logistic", *logistic(n))
+        rows.append([f"n = {n:,}", f"{seconds(run(fit)):.1f}"])
+    tracemalloc.start()
+    cgof.composite_test(fit, n_resamples=19, rng=0, progress=False)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    show("CPU seconds", ["logistic, 5 covariates", ""], [*rows, ["peak MB there", peak >> 20]])
+    assert peak < 2**30
