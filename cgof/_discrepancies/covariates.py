@@ -9,6 +9,9 @@ from cgof._arrays import Array, epsilon, namespace
 
 FITTED_FEATURES = 3
 
+_REMOVED = 1e-4
+"""A correlation has variance near 1. Below this, only the fit's tolerance is left of it."""
+
 
 def correlations(h: Array, features: Array) -> Array:
     """Return √n·r as `(batch, k)`, for `h` `(batch, n)` and fixed features `(n, k)`.
@@ -45,20 +48,16 @@ def evidence(table: Array, priors: Array) -> Array:
     more replicate, and keeps its rank a valid p-value.
     """
     xp = namespace(table)
-    others = table.shape[0] - 1
-    centred = table - xp.mean(table, axis=0)
-    squares = centred * centred * (others + 1) / others
-    variance = (xp.sum(squares, axis=0) * others / (others + 1) - squares) / max(others - 1, 1)
-    kept = variance > _REMOVED
-    variance = xp.where(kept, variance, xp.ones_like(variance))
-    t_squared = xp.where(kept, squares / variance, xp.zeros_like(squares))
-    share = xp.clip(xp.mean(xp.where(kept, variance, xp.zeros_like(variance)), axis=0), max=1.0)
+    rows = table.shape[0]
+    squares = (table - xp.mean(table, axis=0)) ** 2
+    pooled = xp.mean(squares, axis=0)
+    # Leaving one data set out moves the mean away from it, and takes its part of the variance.
+    squares = squares * rows / max(rows - 1, 1)
+    variance = xp.clip((rows * pooled - squares) / max(rows - 2, 1), min=_REMOVED)
+    t_squared = squares / variance
+    share = xp.where(pooled > _REMOVED, xp.clip(pooled, max=1.0), xp.zeros_like(pooled))
     signal = priors * share
     return (t_squared @ (signal / (1 + signal)).mT - xp.sum(xp.log1p(signal), axis=-1)) / 2
-
-
-_REMOVED = 1e-4
-"""A correlation has variance near 1. Below this, only the fit's tolerance is left of it."""
 
 
 def _norm(h: Array) -> Array:

@@ -14,6 +14,8 @@ from cgof._regression.misfits import Misfit
 WEIGHTS = {"link": 0.15, "curve": 0.25, "interaction": 0.12, "spread": 0.2}
 SHAPE_WEIGHT = 0.28
 
+_TRACE = 0.03
+
 
 class Finding(NamedTuple):
     """A view, with the kind of misfit in it for which the data has the most evidence."""
@@ -61,7 +63,10 @@ def findings(table: HostArray, misfits: list[Misfit]) -> tuple[list[Finding], li
         prior[misfit.columns] = misfit.variances
     logs = np.full((len(table), len(misfits)), np.nan)
     logs[usable] = evidence(table[usable], priors)
-    visible = np.count_nonzero(logs[usable], axis=0) > 0
+    # Of an effect that the model has already, the fit leaves only a trace of the scores' shape.
+    left = np.var(table[usable], axis=0)
+    fitted_away = [bool(m.along) and left[m.columns].max() < _TRACE for m in misfits]
+    visible = (np.count_nonzero(logs[usable], axis=0) > 0) & ~np.array(fitted_away, dtype=bool)
 
     found, suspicion = [], dict[Covariate, float]()
     for view in WEIGHTS:

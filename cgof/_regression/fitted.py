@@ -109,7 +109,7 @@ def _bins(covariate: Covariate) -> HostArray:
     if covariate.levels is not None:
         shown = np.isin(np.arange(len(counts)), np.argsort(-counts, kind="stable")[:_MOST_LEVELS])
         return np.where(shown, np.cumsum(shown) - 1, -1)[places]
-    wanted = int(np.clip(np.sqrt(n) / 2, 3, _MOST_BINS))
+    wanted = int(np.clip(np.sqrt(n) / 2, 5, _MOST_BINS))
     if len(counts) > wanted:
         middles = (np.cumsum(counts) - counts / 2) / n
         places = np.unique((wanted * middles).astype(int), return_inverse=True)[1][places]

@@ -62,9 +62,9 @@ def _missing_covariates(regression: Regression, n: int, nan_policy: str) -> Host
     missing = np.zeros(n, dtype=bool)
     for column in regression._columns():
         absent = np.isnan(column.values)
-        if absent.any() and nan_policy == "raise":
+        if (count := int(absent.sum())) and nan_policy == "raise":
             raise ValueError(
-                f"Found {absent.sum()} missing value{'s' * (absent.sum() > 1)} in the covariate "
+                f"Found {count} missing value{'s' * (count > 1)} in the covariate "
                 f'{column.name!r}, the first in row {absent.argmax()}. Pass nan_policy="omit" to '
                 "drop the rows with missing values."
             )

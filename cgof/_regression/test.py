@@ -124,9 +124,9 @@ class RegressionTest(ScoreTest):
 
 
 _SATURATED = (
-    "There is nothing to test: the model has a coefficient for every pattern of the covariates, "
-    "so it matches the share of ones in each whatever the data. To look for an effect of other "
-    "columns, list them in models.Regression(..., covariates=...)."
+    "There is nothing to test: the fit leaves no misfit in the data or in any replicate, as when a "
+    "model of zeros and ones has a coefficient for every pattern of the covariates. To look for an "
+    "effect of other columns, list them in models.Regression(..., covariates=...)."
 )
 
 

@@ -65,16 +65,20 @@ def _draw_residuals(result: Any, fitted: Any, axes: Any) -> Any:
         panels = _panels(axes, 1, (6, 3.8))
         plot_residuals.draw_in_order(panels[0], residuals)
         return panels
-    binned = fitted.binned(2 if axes is None else max(0, np.size(axes) - 1))
-    panels = _panels(axes, len(binned), (4.2 * len(binned), 4.3))
-    for each, table in zip(panels, binned, strict=True):
+    binned = fitted.binned(2 if axes is None else max(0, np.size(axes) - 2))
+    count = 1 + len(binned) if axes is None else max(2, np.size(axes))
+    panels = _panels(axes, count, (4 * count, 4.5))
+    plot_qq.draw(result, fitted, panels[0])
+    for each, table in zip(panels[1:], binned, strict=False):
         plot_residuals.draw(each, table, residuals)
-    panel.caption(panels[len(panels) // 2], result.departure)
+    for spare in panels[1 + len(binned) :]:
+        spare.set_axis_off()
+    panel.caption(panels[1], result.departure)
     return panels
 
 
 def _draw_qq(result: Any, fitted: Any, axes: Any) -> Any:
-    plot_qq.check(result, fitted)
+    plot_qq.check(fitted)
     (axes,) = _panels(axes, 1, (5.4, 5.4))
     plot_qq.draw(result, fitted, axes)
     panel.caption(axes, result.departure)

@@ -22,12 +22,8 @@ def has_shape(result: Any) -> bool:
     return not result.normal_scores or bool(result._fitted.excess.size)
 
 
-def check(result: Any, fitted: Any) -> None:
+def check(fitted: Any) -> None:
     problem = fitted.problem
-    if not has_shape(result):
-        raise ValueError(
-            'A response with two values has no quantiles to compare. Use kind="residuals".'
-        )
     if problem.d > 1:
         raise ValueError(
             f'kind="qq" needs one column, but the data has {problem.d}. Use plot(), or test each '
@@ -37,7 +33,8 @@ def check(result: Any, fitted: Any) -> None:
 
 def draw(result: Any, fitted: Any, axes: Any) -> None:
     n, quantile = fitted.problem.n, _quantile_function(fitted)
-    excess = fitted.excess if result.normal_scores else _excess_of_one_member(n)
+    refitted = result.normal_scores and has_shape(result)
+    excess = fitted.excess if refitted else _excess_of_one_member(n)
     lower, upper = envelope(excess[1:], 1 - result.alpha, n)
 
     # The band bounds the share of the data below each of the model's quantiles. So each height
@@ -47,13 +44,13 @@ def draw(result: Any, fitted: Any, axes: Any) -> None:
 
     heights, ends = quantile(ndtr(LEVELS)), quantile(np.array([0.5 / n, 1 - 0.5 / n]))
     name = f"{100 * (1 - result.alpha):.4g}% simultaneous band"
-    name += "" if result.normal_scores else ", with no refit"
+    name += "" if refitted else ", with no refit"
     band = {"color": NEUTRAL, "alpha": 0.25, "linewidth": 0, "label": name}
     axes.fill_betweenx(heights, position(lower), position(upper), **band)
     axes.plot(ends, ends, color=MODEL, linewidth=1.2, label="fitted model")
 
     reading = fitted.problem.reading
-    if reading is None or (reading.is_exact and not reading.line.discrete):
+    if not refitted or (reading.is_exact and not reading.line.discrete):
         ranks = _spread_ranks(n)
         across, up = quantile((ranks + 0.5) / n), _sorted_values(fitted)[ranks]
         axes.plot(across, up, ".", color=DATA, label="data")

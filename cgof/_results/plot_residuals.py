@@ -62,7 +62,7 @@ def _points(axes: Any, binned: Binned, residuals: HostArray) -> None:
     x = binned.values[rows]
     if binned.levels is not None:
         x = x + rng.uniform(-0.2, 0.2, len(x))
-    axes.scatter(x, residuals[rows], s=7, color=NEUTRAL, alpha=0.35, linewidths=0)
+    axes.scatter(x, residuals[rows], s=9, color=NEUTRAL, alpha=0.5, linewidths=0)
 
 
 def _curve(axes: Any, x: HostArray, table: HostArray, colour: str, apart: bool, name: str) -> None:

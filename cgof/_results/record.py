@@ -230,8 +230,8 @@ class Result:
             ``1 - alpha`` of the refitted replicates lie wholly inside its band. The band is a
             guide to where the data departs, and may disagree with the verdict. After a test that
             did not use normal scores it takes the fit as given, and is usually too wide.
-            ``"residuals"`` sets a regression's residuals against its fitted values and its most
-            suspect covariates, and those of any other model against the order of the rows.
+            ``"residuals"`` draws that for a regression, and then its residuals against the fitted
+            value and the most suspect covariates. Any other model's are in the order of the rows.
 
         Returns
         -------
