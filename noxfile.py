@@ -103,7 +103,7 @@ def minimum(session):
 @nox.session(default=False)
 def calibration(session):
     """Measure level and power in thousands of seeded runs."""
-    install(session, "pytest", *PEERS)
+    install(session, "pytest", *PEERS, "checkmodel")
     session.run("pytest", "-s", *(session.posargs or ["tests/calibration"]))
 
 

@@ -30,7 +30,7 @@ class Finding(NamedTuple):
     def name(self) -> str:
         view, names = self.misfit.view, " and ".join(each.name for each in self.misfit.along)
         if view == "curve":
-            return f"effect of {names}" if self.misfit.along[0].levels else f"curve in {names}"
+            return f"curve in {names}" if _can_bend(self.misfit) else f"effect of {names}"
         if view == "interaction":
             return f"interaction of {names}"
         return f"spread along {names}" if names else view
@@ -41,7 +41,7 @@ class Finding(NamedTuple):
         if misfit.view == "interaction":
             return f"The model misses an interaction of {names}."
         if misfit.view == "curve":
-            return f"The model misses {'an' if misfit.along[0].levels else 'a'} {self.name}."
+            return f"The model misses {'a' if _can_bend(misfit) else 'an'} {self.name}."
         if misfit.view == "link" and misfit.overall:
             return f"The response is {'above' if self.excess else 'below'} the fit on average."
         if misfit.view == "link":
@@ -82,6 +82,10 @@ def findings(table: HostArray, misfits: list[Misfit]) -> tuple[list[Finding], li
             for covariate in misfits[index].along:
                 suspicion[covariate] = np.logaddexp(suspicion.get(covariate, -np.inf), value)
     return sorted(found, key=_clarity), sorted(suspicion, key=lambda each: -suspicion[each])
+
+
+def _can_bend(misfit: Misfit) -> bool:
+    return misfit.along[0].levels is None and len(misfit.columns) > 1
 
 
 def _clarity(finding: Finding) -> tuple[int, bool, float]:
