@@ -42,7 +42,7 @@ def test_running_out_of_memory_reaches_the_user_whenever_it_happens(part, share)
         def call(*arguments):
             nonlocal calls
             calls += 1
-            if last is not None and calls == last:
+            if last is not None and calls >= last:
                 raise torch.OutOfMemoryError("CUDA out of memory.")
             return function(*arguments)
 

@@ -17,6 +17,7 @@ from cgof.models._adapters.calls import (
     candidates,
     first_working,
     in_turn,
+    is_refusal,
     note_refusal,
     own_copy,
     probe,
@@ -79,6 +80,8 @@ class DataFunction:
         try:
             return self._shaped(self._run(x, self.like, self.one_axis))
         except Exception as error:  # It worked on the data, and the result reports each failure.
+            if _is_device_fault(error, self.like):
+                raise
             note_refusal(lambda e=error: f"On a replicate, {self.label} failed with {e!r}.")  # type: ignore[misc]
             return {name: np.full(shape, np.nan) for name, shape in self.shapes.items()}
 
@@ -88,6 +91,15 @@ class DataFunction:
         params = arguments.numbers(output, label)
         arguments.check_names(self.shapes | self.model.fixed, **{label: params})
         return arguments.matching(params, self.shapes, label)
+
+
+def _is_device_fault(error: Exception, like: Array) -> bool:
+    """Tell a lack of memory, or an array library's own error, from a fit that has failed."""
+    if not isinstance(error, RuntimeError):
+        return isinstance(error, MemoryError)
+    # On the host, a RuntimeError is how SciPy's solvers say that they did not converge.
+    on_host = isinstance(like, np.ndarray)
+    return "memory" in str(error).lower() or not (on_host or is_refusal(error, like))
 
 
 @dataclass(frozen=True, eq=False)
