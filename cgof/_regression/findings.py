@@ -15,6 +15,7 @@ WEIGHTS = {"link": 0.15, "curve": 0.25, "interaction": 0.12, "spread": 0.2}
 SHAPE_WEIGHT = 0.28
 
 _TRACE = 0.03
+_STRONG_EVIDENCE = 7.0
 
 
 class Finding(NamedTuple):
@@ -88,7 +89,9 @@ def _can_bend(misfit: Misfit) -> bool:
     return misfit.along[0].levels is None and len(misfit.columns) > 1
 
 
-def _clarity(finding: Finding) -> tuple[int, bool, float]:
-    # A wrong mean also widens all the residuals, so of views that tie, the overall one comes last.
+def _clarity(finding: Finding) -> tuple[int, float]:
+    """Order by p-value, and then by evidence."""
     as_large = np.count_nonzero(finding.statistics >= finding.statistics[0])
-    return int(as_large), finding.misfit.overall, -float(finding.statistics[0])
+    # A wrong mean also widens all the residuals, so strong evidence of a pattern comes first.
+    most = _STRONG_EVIDENCE if finding.misfit.overall else np.inf
+    return int(as_large), -min(float(finding.statistics[0]), most)

@@ -98,13 +98,15 @@ def _starts(problem: RegressionProblem) -> HostArray:
 
 
 def _rules(problem: RegressionProblem) -> StepRules:
-    """Flag the logs and logits, and keep a shared parameter within its family's limits."""
+    """Flag the steps to keep short, and keep a shared parameter within its family's limits."""
     logarithmic, limits = np.zeros(problem.p), np.tile([[-np.inf], [np.inf]], problem.p)
     ranges = problem.model._limits(problem.marginal, problem.n)
     for each in problem.coordinates.predictors:
         if not isinstance(each, Linear):
             continue
-        logarithmic[slice(*each.span)] = each.link.name != "identity" and not each.link.ends_at_zero
+        # Only a constant: along a covariate with one far row, a good step can be very long.
+        is_log = each.link.name != "identity" and not each.link.ends_at_zero
+        logarithmic[slice(*each.span)] = is_log & (np.ptp(each.basis, axis=0) == 0)
         if each.name not in problem.family._terms:
             for side, end in enumerate(ranges.get(each.name, ())):
                 if end is not None:

@@ -41,7 +41,7 @@ def escape(model: RowModel, rows: Values, theta: Array) -> tuple[Array, Array]:
     elif np.isfinite(family._support.high).all():
         extreme = extreme | xp.isinf(family.log_sf(model.params(predictors), rows.x))
     # Where a row is predicted perfectly, its slope is lost in rounding.
-    floor = epsilon(theta) ** 0.6
+    floor = max(epsilon(theta) ** 0.75, 500 * epsilon(theta))
     outwards = or_else(
         extreme, xp.sign(xp.where(xp.abs(slopes) > floor, slopes, predictors[0])), 0.0
     )
@@ -50,7 +50,7 @@ def escape(model: RowModel, rows: Values, theta: Array) -> tuple[Array, Array]:
     gram = weighted_gram(basis.mT, weights, basis.mT)
     gram = gram + floor * 1e-3 * identity(basis.shape[1], basis)
     direction = xp.linalg.solve(gram, (slopes @ basis)[..., None])[..., 0]
-    return xp.max(outwards * (direction @ basis.mT), axis=-1) > 0.5, direction
+    return xp.max(outwards * (direction @ basis.mT), axis=-1) > 0.9, direction
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,7 @@ class Separation:
         cause = ", ".join(names[:4]) + " and others" * (len(names) > 4)
         cause = cause if cause and np.ptp(problem.x) else "the intercept"
         remedy = "Merge rare categories, drop a covariate or those rows, or use more data."
-        if self.is_fatal:
+        if self.is_fatal or not np.ptp(problem.x):
             raise ValueError(
                 f"The data is separated: {cause} can predict some or all of the responses "
                 f"perfectly, so the likelihood has no maximum and there is no fit to test. {remedy}"

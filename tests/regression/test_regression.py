@@ -192,6 +192,12 @@ def test_separation(rng, x):
         check(x[:, 0] > 0, model)
     with pytest.raises(ValueError, match=r"separated: site\[T.c\]"):
         check(ones & (group != 2), model)
+    with pytest.raises(ValueError, match="separated: the intercept"):
+        check(0 * group, Regression(models.Poisson(), mu=columns))
+    one_far_row = np.append(x[1:, 0], 1e4)
+    assert check(
+        np.append(x[1:].sum(1) > 0, True), Regression(models.Binomial(1), p=one_far_row)
+    ).converged
     with pytest.warns(UserWarning, match=r"zero counts are separated from the rest by site\[T.c\]"):
         check(rng.poisson(3 * (group != 2)), Regression(models.Poisson(), mu=columns))
 
@@ -233,7 +239,9 @@ def test_the_result_is_a_whole_one(rng, x):
         result.witness([1.0])
 
 
-@pytest.mark.parametrize("function", [cgof.ksd_test, cgof.mmd_test, cgof.fit])
+@pytest.mark.parametrize(
+    "function", [cgof.ksd_test, cgof.mmd_test, cgof.fit, cgof.estimators.maximum_likelihood]
+)
 def test_kernel_methods_point_to_composite_test(function, x):
     with pytest.raises(ValueError, match=r"composite_test\(response, regression\)"):
         function(x[:, 0], Regression(models.Normal(), loc=x[:, 1]))

@@ -31,13 +31,13 @@ class Wrapper(Model):
 
     def __init__(self, family: Model, support: Support, bounds: Params, fixed: Params) -> None:
         kind = type(self).__name__
+        if family._requirements(1).dimension not in (None, 1):
+            raise ValueError(f"{kind} needs a family of one variable, which {family!r} is not.")
         if family.log_density is None and family.score is None:
             raise ValueError(
                 f"{kind} needs a family with a density, and {family.name} is a simulator. Give it "
                 "a log_density, or change what it simulates."
             )
-        if family._requirements(1).dimension not in (None, 1):
-            raise ValueError(f"{kind} needs a family of one variable, which {family!r} is not.")
         self._wrapped = family
         self._inherit(family)
         super().__init__(

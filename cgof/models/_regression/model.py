@@ -18,6 +18,12 @@ from cgof.models._regression.design import design
 from cgof.models._regression.functions import row_function
 from cgof.models._regression.terms import Term, by_parameter, check_parameters, read_term
 
+_NOT_ONE_DISTRIBUTION = (
+    "This needs one distribution for all rows, and a regression has one for each. Use "
+    "cgof.composite_test(response, regression): its result has the maximum-likelihood fit too, in "
+    "params and coefficients. To truncate or inflate, wrap the family inside the Regression."
+)
+
 
 class Regression(Model):
     """A family of which some parameters depend on covariates.
@@ -138,11 +144,10 @@ class Regression(Model):
         )
 
     def _requirements(self, d: int) -> NoReturn:
-        raise ValueError(
-            "The rows of a regression each have their own distribution, and a kernel discrepancy "
-            "compares the data with only one. Use cgof.composite_test(response, regression): its "
-            "result has the maximum-likelihood fit too, in params and coefficients."
-        )
+        raise ValueError(_NOT_ONE_DISTRIBUTION)
+
+    def _for_data(self, x: HostArray) -> NoReturn:
+        raise ValueError(_NOT_ONE_DISTRIBUTION)
 
     def _columns(self) -> list[Covariate]:
         return [*(c for term in self._terms.values() for c in term.columns), *self._others]
