@@ -110,7 +110,7 @@ def calibration(session):
 @nox.session(default=False)
 def benchmark(session):
     """Measure time and memory on each backend, beside SciPy and the last release."""
-    install(session, "jax", "numpyro", TORCH)
+    install(session, "fitter", "jax", "numpyro", TORCH)
     with tempfile.TemporaryDirectory() as folder:
         release = f"git+{ROOT.resolve().as_uri()}@{RELEASE}"
         session.install("--quiet", "--no-deps", "--target", folder, release)

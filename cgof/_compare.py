@@ -1,5 +1,6 @@
 """Test several families, and rank them."""
 
+import math
 import numbers
 from collections.abc import Callable
 from typing import Any, Literal
@@ -13,7 +14,7 @@ from cgof._data.read import Data
 from cgof._data.resolution import Rounding, given_lattice, read_rounding
 from cgof._execution.progress import BarShare, progress_bar
 from cgof._procedure.entry import NAN_ANSWER, entry_point, without_warnings
-from cgof._procedure.options import read_resampling
+from cgof._procedure.options import read_alpha, read_resampling
 from cgof._results.comparison import Comparison, Row
 from cgof._results.record import Result
 from cgof._streams import read_rng
@@ -26,7 +27,7 @@ def compare(
     *,
     resolution: Any = "auto",
     rounding: Literal["nearest", "down", "up"] = "nearest",
-    n_resamples: int = 999,
+    n_resamples: int | None = None,
     alpha: float = 0.05,
     rng: Any = None,
     nan_policy: Literal["raise", "omit", "propagate"] = "raise",
@@ -48,11 +49,14 @@ def compare(
         Any models that `composite_test` takes, regressions of `data` too, or a dict of them by
         name. By default up to twelve are chosen to suit the data: counts, positive values,
         proportions, values with zeros, the real line, or several columns.
-    resolution, rounding, n_resamples, alpha, nan_policy, workers, progress
+    n_resamples : int, optional
+        The replicates for each family. The default is fewer than for one test, to save time: enough
+        that ten lie beyond the threshold, which is 199 at ``alpha=0.05``.
+    resolution, rounding, alpha, nan_policy, workers, progress
         As for `composite_test`.
     rng : int, numpy.random.Generator or None
         Every family starts from the same seed, so its p-value does not depend on the others. With
-        an integer it is the p-value that `composite_test` gives.
+        an integer it is the p-value that `composite_test` gives for the same `n_resamples`.
 
     Returns
     -------
@@ -67,6 +71,8 @@ def compare(
     >>> cgof.compare(data, [Normal(), Exponential(), Gamma()], rng=0).plausible
     ['Gamma']
     """
+    if n_resamples is None:
+        n_resamples = max(199, math.ceil(10 / read_alpha(alpha)) - 1)
     resampling = read_resampling(n_resamples, alpha, workers, progress)
     said = read_rounding(resolution, rounding)
     seed = read_rng(rng).integers(2**63)

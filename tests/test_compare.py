@@ -205,6 +205,11 @@ def test_a_fault_of_the_call_is_raised(options, error, words):
         cgof.compare(GAMMA, **options)
 
 
+def test_a_lower_level_gets_more_replicates_by_default():
+    results = [cgof.compare(GAMMA, [models.Normal()], alpha=a)["Normal"] for a in (0.05, 0.004)]
+    assert [(each.n_resamples, each.reject) for each in results] == [(199, True), (2499, True)]
+
+
 def test_missing_values():
     data, families = [*GAMMA, np.nan], [models.Gamma()]
     with pytest.raises(ValueError, match="missing"):

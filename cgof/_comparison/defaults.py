@@ -48,6 +48,9 @@ def default_families(data: Data, rounding: Rounding) -> dict[str, Any]:
         if len(exact) and _are_counts(exact, step):
             measured = len(np.unique(values)) >= _FEWEST_MEASURED_VALUES
             families = _counts(values) | (families if measured else _named("Normal"))
+    if (step or data.ends) and families.pop("SkewNormal", None):
+        # A fit to intervals needs the CDF at every step, and SciPy's is slow for the skew normal.
+        families |= _named("SkewLogistic")
     return dict(list(families.items())[:_MOST_FAMILIES])
 
 
@@ -83,7 +86,7 @@ def _counts(values: HostArray) -> dict[str, Any]:
     plain = {"Poisson": models.Poisson(), "NegativeBinomial": models.NegativeBinomial()}
     if values.min() == 0:
         return plain | {"Geometric": models.NegativeBinomial(size=1)} | _zero_inflated(plain)
-    if values.min() > 1:
+    if np.mean(values == 1) < 0.02:
         return plain
     # Perhaps a zero could not have been recorded.
     return plain | {
@@ -120,6 +123,7 @@ def _named(*names: str) -> dict[str, Any]:
         "LogLogistic": (stats.fisk, {"loc": 0}),
         "Lomax": (stats.lomax, {"loc": 0}),
         "Pareto": (stats.pareto, {"loc": 0}),
+        "SkewLogistic": (stats.genlogistic, {}),
         "SkewNormal": (stats.skewnorm, {}),
         "Uniform": (stats.uniform, {}),
     }

@@ -87,6 +87,14 @@ def scipy():
         row(*case, seconds(ours), seconds(theirs), f"{theirs['warm'] / ours['warm']:.1f}")
 
 
+def fitter():
+    header("data", "seconds", "fitter", "times as long")
+    ours, theirs = measure("which_family", "cgof"), measure("which_family", "fitter")
+    row(
+        "1,000 gamma values", seconds(ours), seconds(theirs), f"{ours['warm'] / theirs['warm']:.0f}"
+    )
+
+
 def sizes():
     header("data", "seconds", "share of SciPy's time at n=5,000", "peak MB")
     unit = measure("scipy_test", "normal", 5000, 999)["warm"]

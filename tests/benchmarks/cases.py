@@ -72,6 +72,20 @@ def scipy_test(name, n, n_resamples):
     return lambda seed: stats.goodness_of_fit(family, data, rng=seed, **options).pvalue
 
 
+def which_family(tool):
+    data = np.random.default_rng(0).gamma(2.0, 3.0, size=1000)
+    if tool == "cgof":
+        return lambda seed: cgof.compare(data, rng=seed, progress=False).plausible[0]
+    from fitter import Fitter, get_common_distributions
+
+    def call(seed):
+        peer = Fitter(data, distributions=get_common_distributions())
+        peer.fit(max_workers=1)
+        return next(iter(peer.get_best()))
+
+    return call
+
+
 def two_columns(n, n_resamples=999):
     return composite(draws(0, (n, 2)), models.MultivariateNormal(), n_resamples)
 

@@ -1,0 +1,117 @@
+"""How often `compare` keeps the true family, and how often it says "none" when it should."""
+
+import numpy as np
+from scipy import stats
+
+import cgof
+from cgof._comparison.defaults import default_families
+from cgof._data.intervals import read_observations
+from cgof._data.resolution import read_rounding
+
+from .runs import measure, show
+
+RUNS, OUTSIDE_RUNS = 1000, 100
+N, OUTSIDE_N = 100, 300
+OPTIONS = {"n_resamples": 39, "progress": False}
+
+
+def of(distribution):
+    return lambda rng, n: distribution.rvs(size=n, random_state=rng)
+
+
+def with_zeros(draw):
+    return lambda rng, n: draw(rng, n) * (rng.random(n) > 0.3)
+
+
+def without_zeros(distribution):
+    return lambda rng, n: distribution.ppf(rng.uniform(distribution.cdf(0), 1, n))
+
+
+def groups(*centres):
+    return lambda rng, n: rng.normal(rng.choice(centres, n))
+
+
+def censored_weibull(rng, n):
+    times, limits = rng.weibull(1.5, n), rng.exponential(2.0, n)
+    return cgof.Intervals(np.minimum(times, limits), np.where(times < limits, times, np.inf))
+
+
+TRUE = {
+    "Normal": of(stats.norm()),
+    "StudentT": of(stats.t(4)),
+    "Logistic": of(stats.logistic()),
+    "Laplace": of(stats.laplace()),
+    "SkewNormal": of(stats.skewnorm(3)),
+    "Gumbel": of(stats.gumbel_r()),
+    "GumbelMin": of(stats.gumbel_l()),
+    "GeneralizedExtreme": of(stats.genextreme(-0.2)),
+    "Uniform": of(stats.uniform(-1, 3)),
+    "GaussianMixture(2)": groups(0, 0, 4),
+    "Gamma": of(stats.gamma(2)),
+    "LogNormal": of(stats.lognorm(0.8)),
+    "Weibull": of(stats.weibull_min(1.5)),
+    "Exponential": of(stats.expon()),
+    "LogLogistic": of(stats.fisk(2)),
+    "Lomax": of(stats.lomax(3)),
+    "InverseGaussian": of(stats.invgauss(1)),
+    "Pareto": of(stats.pareto(2)),
+    "Beta": of(stats.beta(2, 3)),
+    "LogitNormal": of(stats.johnsonsb(0.5, 1)),
+    "Poisson": of(stats.poisson(4)),
+    "NegativeBinomial": of(stats.nbinom(3, 0.4)),
+    "Geometric": of(stats.nbinom(1, 0.25)),
+    "ZeroInflated(Poisson)": with_zeros(of(stats.poisson(4))),
+    "ZeroInflated(NegativeBinomial)": with_zeros(of(stats.nbinom(3, 0.3))),
+    "Truncated(Poisson, low=1)": without_zeros(stats.poisson(2)),
+    "ZeroInflated(Gamma)": with_zeros(of(stats.gamma(2))),
+    "ZeroInflated(LogNormal)": with_zeros(of(stats.lognorm(0.8))),
+    "ZeroInflated(Weibull)": with_zeros(of(stats.weibull_min(1.5))),
+    "SkewLogistic; rounded": lambda rng, n: np.round(of(stats.genlogistic(2))(rng, n), 1),
+    "Weibull; censored": censored_weibull,
+    "MultivariateNormal": of(stats.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]])),
+    "MultivariateStudentT": of(stats.multivariate_t([0, 0], df=4)),
+    "MultivariateLogNormal": lambda rng, n: rng.lognormal(0, 0.5, (n, 2)),
+}
+OUTSIDE = {
+    "three normal groups": groups(-4, 0, 4),
+    "arcsine on (-1, 1)": of(stats.arcsine(-1, 2)),
+    "triangular": of(stats.triang(0.3, -1, 3)),
+    "two log-normal groups": lambda rng, n: np.exp(0.5 * groups(0, 5)(rng, n)),
+    "Poisson means of 1, 8 and 25": lambda rng, n: rng.poisson(rng.choice([1, 8, 25], n)),
+}
+
+
+def left_out(name):
+    """A p-value does not depend on the list, so only the true one of the defaults is tested."""
+
+    def test(data, rng):
+        table = read_observations(data, "raise")
+        defaults = default_families(table, read_rounding("auto", "nearest"))
+        family = defaults.get(name.partition(";")[0])
+        kept = family is not None and cgof.compare(data, [family], rng=rng, **OPTIONS).plausible
+        return float(bool(kept))
+
+    return test
+
+
+def none_fits(data, rng):
+    return float(bool(cgof.compare(data, rng=rng, **OPTIONS).plausible))
+
+
+def test_the_true_family_is_in_the_set():
+    cells = [
+        measure(name, lambda rng, draw=draw: draw(rng, N), left_out(name), RUNS)
+        for name, draw in TRUE.items()
+    ]
+    show("The true family is left out", ["family", "%"], [[cell.name, cell] for cell in cells])
+    assert all(cell.holds_level for cell in cells)
+    assert np.mean([cell.rate for cell in cells]) <= 0.07
+
+
+def test_the_answer_outside_every_family():
+    cells = [
+        measure(name, lambda rng, draw=draw: draw(rng, OUTSIDE_N), none_fits, OUTSIDE_RUNS)
+        for name, draw in OUTSIDE.items()
+    ]
+    show('The answer is "none"', ["data", "%"], [[cell.name, cell] for cell in cells])
+    assert np.mean([cell.rate for cell in cells]) > 0.5
