@@ -139,6 +139,7 @@ def test_counts_and_measurements_are_judged_on_the_same_cells(rng, mean, step):
         (lambda r: GAMMA * (r.random(200) < 0.6), ["ZeroInflated(Gamma)"], ["Gamma"]),
         (lambda r: np.round(r.gamma(0.8, 8, 200), 1), ["ZeroInflated(Gamma)", "Gamma"], []),
         (lambda r: stats.CensoredData.right_censored(GAMMA, GAMMA > 9), ["Weibull"], []),
+        (lambda r: stats.CensoredData.left_censored(GAMMA.clip(4), GAMMA < 4), ["Exponential"], []),
         (lambda r: r.lognormal(size=(200, 2)), ["MultivariateLogNormal"], ["Normal"]),
     ],
 )

@@ -275,3 +275,10 @@ def test_a_regression_has_three_panels_of_residuals(binary):
     assert second.get_xlabel() == "dose"
     _, scores = line(one_panel(comparison.plot), "line").get_data()
     np.testing.assert_allclose(scores, np.sort(comparison["line"].residuals()))
+
+
+def test_trials_that_differ_by_row_are_drawn_as_residuals(rng):
+    trials = rng.integers(5, 30, size=80)
+    result = cgof.composite_test(rng.binomial(trials, 0.3), models.Binomial(trials), **QUICK)
+    for axes in drawn(result)[1], one_panel(lambda a: result.plot(a, kind="residuals")[0]):
+        np.testing.assert_allclose(axes.collections[0].get_offsets()[:, 1], result.residuals())

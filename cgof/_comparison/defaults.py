@@ -44,7 +44,7 @@ def default_families(data: Data, rounding: Rounding) -> dict[str, Any]:
     if values.min() < 0:
         families = _on_real_line(exact)
     else:
-        families = _non_negative(values, zeros=bool((exact == 0).any()), rounded=step > 0)
+        families = _non_negative(values, exact, _is_far_from_zero(values, low, high), step > 0)
         if len(exact) and _are_counts(exact, step):
             measured = len(np.unique(values)) >= _FEWEST_MEASURED_VALUES
             families = _counts(values) | (families if measured else _named("Normal"))
@@ -60,19 +60,21 @@ def _on_real_line(exact: HostArray) -> dict[str, Any]:
     return _named(*_REAL_LINE) | (_zero_inflated(_named("Normal", "StudentT")) if heaped else {})
 
 
-def _non_negative(values: HostArray, *, zeros: bool, rounded: bool) -> dict[str, Any]:
+def _non_negative(values: HostArray, exact: HostArray, far: bool, rounded: bool) -> dict[str, Any]:
     """A zero may be a mass of its own. If the data is rounded, it may also be a small value."""
     first = ("Beta", "LogitNormal") * bool(values.max() <= 1) + _POSITIVE
-    rest = _FAR_FROM_ZERO if _is_far_from_zero(values) else _NEAR_ZERO
-    if not zeros:
+    rest = _FAR_FROM_ZERO if far else _NEAR_ZERO
+    if not (exact == 0).any():
         return _named(*first, *rest)
     if not rounded:
         return _zero_inflated(_named(*first, *_NEAR_ZERO[:3]))
     return _named(*first) | _zero_inflated(_named(*first[:3])) | _named(*rest)
 
 
-def _is_far_from_zero(values: HostArray) -> bool:
-    tenth, half = np.quantile(values, [0.1, 0.5])
+def _is_far_from_zero(values: HostArray, low: HostArray, high: HostArray) -> bool:
+    """A row that is censored on the left may be near zero. One on the right says nothing."""
+    seen = np.where(low <= 0, 0.0, values)[np.isfinite(high)]
+    tenth, half = np.quantile(seen, [0.1, 0.5]) if len(seen) else (0, 0)
     return bool(tenth > half / 2)
 
 

@@ -17,7 +17,8 @@ from cgof._results.record import Result
 
 def comparable_aics(results: Mapping[str, Result]) -> tuple[dict[str, float], list[str]]:
     """Return the AIC of each result that can be ranked, and a warning if other rows prevent it."""
-    aics = {name: result.aic for name, result in results.items() if result.aic is not None}
+    # A fit that did not converge may be on its way up a spike, where the likelihood has no limit.
+    aics = {name: r.aic for name, r in results.items() if r.aic is not None and r.converged}
     # A regression omits the rows in which its own covariates are missing.
     rows = {name: _rows(results[name]) for name in aics}
     usual = max(rows.values(), key=len, default=b"")

@@ -87,7 +87,7 @@ def sections(comparison: Any) -> dict[str, list[Line]]:
             "none" if delta is None else f"{delta:.1f}" if delta < 1e6 else f"{delta:.2g}",
             f"{result.pvalue:.3g}",
             _parameters(result),
-            _one_line(failure(result) or ""),
+            _one_line(failure(result) or "The fit did not converge." * (not result.converged)),
         )
         groups["Rejected" if result.reject else "Not rejected"].append(line)
     return {title: lines for title, lines in groups.items() if lines}

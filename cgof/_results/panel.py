@@ -85,7 +85,9 @@ def window(fitted: Any, draws: HostArray | None, column: int) -> tuple[float, fl
     """Return a range that holds the bulk of the data, and of the model unless that is far off."""
     low, high = _bulk(fitted.problem.data.values[:, column])
     if draws is not None:
-        model_low, model_high = np.quantile(draws[:, column], [0.005, 0.995])
+        model_low, model_high = np.clip(
+            np.quantile(draws[:, column], [0.005, 0.995]), *_bulk(draws[:, column])
+        )
         wider = min(low, model_low), max(high, model_high)
         if wider[1] - wider[0] <= _MOST_WIDENING * (high - low):
             low, high = wider

@@ -32,8 +32,8 @@ def draw_comparison(results: dict[str, Any], axes: Any) -> Any:
 
 
 def _draw_overview(result: Any, fitted: Any, axes: Any) -> Any:
-    if panel.is_regression(fitted):
-        return _draw_regression(result, fitted, axes)
+    if fitted.problem.model._by_row:
+        return _draw_by_row(result, fitted, axes)
     panels = _panels(axes, 3, (12, 4.3 if result.departure else 3.8))
     fit, witness, null = panels
     (plot_line if fitted.problem.d == 1 else plot_plane).draw(fitted, fit, witness)
@@ -45,15 +45,18 @@ def _draw_overview(result: Any, fitted: Any, axes: Any) -> Any:
     return panels
 
 
-def _draw_regression(result: Any, fitted: Any, axes: Any) -> Any:
+def _draw_by_row(result: Any, fitted: Any, axes: Any) -> Any:
     """Each row has its own distribution, so residuals take the place of the fit and the witness."""
-    panels = _panels(axes, 3, (12, 4.3))
-    binned, residuals = fitted.binned(1), fitted.host_residuals()
+    panels, residuals = _panels(axes, 3, (12, 4.3)), fitted.host_residuals()
+    binned = fitted.binned(1) if panel.is_regression(fitted) else []
     if plot_qq.has_shape(result):
         plot_qq.draw(result, fitted, panels[0])
     else:
         plot_residuals.draw(panels[0], binned[0], residuals)
-    plot_residuals.draw(panels[1], binned[-1], residuals)
+    if binned:
+        plot_residuals.draw(panels[1], binned[-1], residuals)
+    else:
+        plot_residuals.draw_in_order(panels[1], residuals)
     plot_null.draw(result, panels[2])
     panel.caption(panels[1], result.departure)
     return panels

@@ -116,7 +116,8 @@ def workers():
 
 
 TABLES = {
-    table.__name__: table for table in (scipy, sizes, composite, adapters, paper, toggle, workers)
+    table.__name__: table
+    for table in (scipy, fitter, sizes, composite, adapters, paper, toggle, workers)
 }
 
 if __name__ == "__main__":
