@@ -1,3 +1,4 @@
+import dataclasses
 import json
 import pickle
 from concurrent.futures import ThreadPoolExecutor
@@ -9,6 +10,7 @@ from scipy import stats
 import cgof
 from cgof import models
 from cgof._comparison.defaults import default_families
+from cgof._comparison.likelihoods import comparable_aics
 from cgof._data.intervals import read_observations
 from cgof._data.resolution import read_rounding
 
@@ -252,3 +254,16 @@ def test_a_regression_on_fewer_rows_is_not_ranked(visits):
         families = {"gappy": gappy, "flat": models.Poisson()}
         comparison = cgof.compare(visits.y, families, nan_policy="omit", **QUICK)
     assert column(comparison, "delta_aic") == {"flat": 0, "gappy": None}
+
+
+def test_a_mixture_makes_no_spike_of_a_detection_limit():
+    values = np.random.default_rng(13).gamma(2.0, 3.0, size=60)
+    data = stats.CensoredData.left_censored(values.clip(3), values < 3)
+    result = cgof.composite_test(data, models.GaussianMixture(2), n_resamples=1, alpha=0.5, rng=0)
+    assert result.params["covs"].min() > 1e-3
+
+
+def test_a_fit_that_did_not_converge_is_not_ranked():
+    results = {"fine": cgof.composite_test(GAMMA, models.Gamma(), **QUICK)}
+    results["stuck"] = dataclasses.replace(results["fine"], converged=False)
+    assert list(comparable_aics(results)[0]) == ["fine"]

@@ -100,14 +100,20 @@ class Reading:
 
     def guide(self, moving_ends: tuple[bool, bool]) -> HostArray:
         """Return a few exact values like the rows, from which to start a fit."""
-        if len(self.low) <= _GUIDE_ROWS:
-            points = self._points_in(self.low, self.high)
-        else:
+        low, high = self.low, self.high
+        if len(low) > _GUIDE_ROWS:
             low, high, counts = self.distinct_rows
             ranks = np.linspace(0, len(self.low) - 1, _GUIDE_ROWS)
             rows = np.searchsorted(np.cumsum(counts), ranks, side="right")
-            points = self._points_in(low[rows], high[rows])
+            low, high = low[rows], high[rows]
+        points = self._points_in(low, high)
         if not self.line.discrete:
+            # Rows heaped on one limit would start a mixture's component as a spike there.
+            spread = points.std()
+            for beyond, end in (np.isinf(low), self.line.low), (np.isinf(high), self.line.high):
+                shares = (np.arange(beyond.sum()) + 0.5) / max(1, beyond.sum())
+                movable = ~np.isin(points[beyond], self.line.atoms)
+                points[beyond] += movable * shares * np.clip(end - points[beyond], -spread, spread)
             # An end that a fit puts on the extreme value would leave that row no probability.
             gap = np.ptp(points) / len(points)
             points[points.argmin()] -= gap * moving_ends[0]
