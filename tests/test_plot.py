@@ -240,6 +240,13 @@ def test_qq_serves_every_test_of_one_column(test, data, model, refitted):
     assert np.corrcoef(*line(axes, "data").get_data())[0, 1] > 0.95
 
 
+def test_qq_of_rounded_data_shows_an_outlier():
+    result = cgof.composite_test([*np.round(Z, 1), 9.0], models.Normal(), **QUICK)
+    axes = one_panel(result.plot, kind="qq")
+    assert axes.lines[-1].get_ydata() == pytest.approx([9.0])
+    assert axes.get_ylim()[1] > 9
+
+
 def test_kinds_that_cannot_be_drawn():
     result = cgof.ksd_test(Z.reshape(50, 2), models.MultivariateNormal(), **QUICK)
     with pytest.raises(ValueError, match="one column"):

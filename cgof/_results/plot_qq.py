@@ -49,16 +49,19 @@ def draw(result: Any, fitted: Any, axes: Any) -> None:
     axes.fill_betweenx(heights, position(lower), position(upper), **band)
     axes.plot(ends, ends, color=MODEL, linewidth=1.2, label="fitted model")
 
-    reading = fitted.problem.reading
+    reading, ranks = fitted.problem.reading, _spread_ranks(n)
+    across, up = quantile((ranks + 0.5) / n), _sorted_values(fitted)[ranks]
     if not refitted or (reading.is_exact and not reading.line.discrete):
-        ranks = _spread_ranks(n)
-        across, up = quantile((ranks + 0.5) / n), _sorted_values(fitted)[ranks]
         axes.plot(across, up, ".", color=DATA, label="data")
     else:
         # As in the replicates, each row is spread over its interval as the model would spread it.
         seen = _within_data(fitted, heights, ndtr(LEVELS) + excess[0])
-        across, up = position(excess[0])[seen], heights[seen]
-        axes.plot(across, up, color=DATA, linewidth=2, label="data, spread over its intervals")
+        curve = position(excess[0])[seen], heights[seen]
+        axes.plot(*curve, color=DATA, linewidth=2, label="data, spread over its intervals")
+        # The curve ends with the levels, and must not hide the outliers beyond them.
+        beyond = (up < heights[0]) | (up > heights[-1])
+        axes.plot(across[beyond], up[beyond], ".", color=DATA)
+        across, up = np.append(curve[0], across[beyond]), np.append(curve[1], up[beyond])
     _set_limits(axes, across, np.append(up, across))
 
     column = "normal score" if fitted.problem.model._by_row else panel.column_name(fitted, 0)
