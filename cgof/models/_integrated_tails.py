@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, Params, clip, join, like, namespace, or_else
+from cgof._arrays import Array, Params, clip, epsilon, join, like, namespace, or_else
 from cgof._backend import backend_of
 from cgof.models._quadrature import HINTS, LARGEST_COUNT, log_densities, no_hints
 from cgof.models._tails import Tails
@@ -78,6 +78,9 @@ def _ladder(model: Any, centre: Array, spread: Array) -> Array:
     xp, nodes = namespace(centre), centre + spread * like(np.sinh(_LADDER), centre)
     if not model.discrete:
         return nodes
+    # Far out, a log probability is a difference of huge terms, and has no digits left.
+    reach = spread / _LEAST_COUNT_SPREAD * epsilon(centre) ** -0.7
+    nodes = clip(nodes, centre - reach, centre + reach)
     low, high = np.ceil(model._support.low).item(), np.floor(model._support.high).item() + 1
     near_ends = np.concat([low + _FROM_END, high - _FROM_END])
     nodes = join([xp.round(nodes), like(near_ends[np.isfinite(near_ends)], nodes)], -1)
@@ -107,8 +110,10 @@ def _cell_logs(
     coarse = _log_linear(logs[..., :-1:2], logs[..., 2::2], first + second, model.discrete)
     share: Any = 1 / 3
     if model.discrete:  # The rule's error grows as w³ − w, so a cell of one count is exact.
-        errors = first**3 + second**3 - (first + second)
-        share = errors / clip(3 * first * second * (first + second), 1.0)
+        share = clip((first - second) ** 2 + first * second - 1, 0.0) / clip(
+            3 * first * second, 1.0
+        )
+        share = or_else(first > 0, share, 0.0)
     return fine + share * clip(fine - coarse, -1.0, 1.0), heights[..., ::2]
 
 

@@ -12,10 +12,9 @@ import numpy as np
 from cgof._arrays import HostArray, Params
 from cgof._discrepancies.residual import Geometry
 from cgof._gauss_newton import StepRules, gauss_newton
-from cgof._tangents import Tangents
 from cgof.models._adapters.scipy.parameters import KINKED
 from cgof.models._adapters.scipy.simplex_search import simplex_search
-from cgof.models._adapters.scipy.steps import Steps, logarithmic_steps, steps_keep_ends
+from cgof.models._adapters.scipy.steps import Steps, logarithmic_steps
 from cgof.models._families.gamma import Gamma
 from cgof.models._families.log_normal import LogNormal
 from cgof.models._families.weibull import Weibull
@@ -28,13 +27,16 @@ _BUILT_IN = {"gamma": Gamma, "lognorm": LogNormal, "weibull_min": Weibull}
 """With `loc` given, these are built-in families with the same parameters and a faster fit."""
 
 _STEPS = 100
+_WIDTH = 1e-6
+"""Of a forward difference. It must not carry an end of the support past an observation."""
 _GAIN = 1e-5
 """The gain in twice the log likelihood that is not worth another step."""
 
 _THINNED = 32
 """The order statistics by which starting points are compared."""
 
-_TILE = 2**17
+_AT_ONCE = 40
+_TILE = 2**16
 
 
 @np.errstate(all="ignore")
@@ -88,13 +90,12 @@ def _by_search(model: Any, x: HostArray) -> HostArray:
 def _by_solver(model: Any, start: HostArray, x: HostArray) -> tuple[HostArray, HostArray]:
     """Climb from each start. Return the ends, and flag those that are short of a maximum."""
     n, steps = x.shape[1], Steps.of(model, start, x)
-    # An end comes within about 1/n of a row, and a difference must not step across it.
-    may_cross = any(model._moving_ends) and not steps_keep_ends(model)
-    tangents = Tangents(min(1e-4, 1e-3 / n) if may_cross else 1e-4)
+    shifts = _WIDTH * np.eye(start.shape[1] + 1, start.shape[1], -1)[:, None, :]
 
     def geometry(moves: HostArray, steps: Steps, x: HostArray) -> Geometry:
-        terms, slopes = tangents.of(lambda at: _terms(model, steps.params(model, at), x), moves)
-        return likelihood_geometry(terms, slopes)
+        # Some of SciPy's formulas take a millisecond to start, so one call serves every difference.
+        terms = _terms(model, steps.params(model, moves + shifts), x)
+        return likelihood_geometry(terms[0], (terms[1:] - terms[0]).swapaxes(0, 1) / _WIDTH)
 
     moves, _, converged = gauss_newton(
         geometry,
@@ -117,13 +118,13 @@ def _terms(model: Any, params: Params, x: HostArray) -> HostArray:
         if model._moving_ends[upper] and not model.discrete:
             # A point outside the support has a tail of one, and must stay impossible.
             censored = (x == extreme) & (terms > -np.inf)
-            terms = np.where(censored, model.log_tail(params, extreme, bool(upper)), terms)
+            np.copyto(terms, model.log_tail(params, extreme, bool(upper)), where=censored)
     return np.asarray(terms)
 
 
 def _loss(model: Any, theta: HostArray, x: HostArray) -> HostArray:
-    params = model.coordinates.to_params(theta[:, None, :]) | model.fixed
-    total = _terms(model, params, x).sum(axis=1)
+    params = model.coordinates.to_params(theta[..., None, :]) | model.fixed
+    total = _terms(model, params, x).sum(axis=-1)
     return np.where(np.isfinite(total), -total, np.inf)
 
 
@@ -142,7 +143,12 @@ def _start(model: Any, x: HostArray, count: int | None) -> HostArray:
     thetas = np.concat(candidates)
     if not {"loc", "scale"} & set(model.coordinates.layout.shapes):
         thetas = thetas[: len(standard)]
-    losses = [_loss(model, theta, x[:, ranks]) for theta in thetas]
+    losses = np.concat(
+        [
+            _loss(model, thetas[i : i + _AT_ONCE], x[:, ranks])
+            for i in range(0, len(thetas), _AT_ONCE)
+        ]
+    )
     return thetas[np.argmin(losses, axis=0), np.arange(len(x))]
 
 

@@ -31,25 +31,21 @@ class Steps(NamedTuple):
         return cls(start, model.units(start), x[:, [0, -1]], gaps)
 
     def params(self, model: Any, moves: HostArray) -> Params:
-        """Return the parameters after `(batch, p)` moves, each as a column."""
-        params = model.coordinates.to_params((self.start + self.units * moves)[:, None, :])
+        """Return the parameters after `(..., batch, p)` moves, each as a column."""
+        params = model.coordinates.to_params((self.start + self.units * moves)[..., None, :])
         params, gaps = params | model.fixed, _gap_coordinates(model)
         if not gaps:
             return dict(params)
         standard = model.standard.ends(model.standard.shapes(params))
         ends = {
             side: self.extremes[:, [side]]
-            + (2 * side - 1) * self.gaps[:, [side]] * np.exp(moves[:, [place]])
+            + (2 * side - 1) * self.gaps[:, [side]] * np.exp(moves[..., [place]])
             for side, place in gaps.items()
         }
         if len(ends) == 2:
             params["scale"] = (ends[1] - ends[0]) / (standard[1] - standard[0])
         side = min(ends)
         return dict(params, loc=ends[side] - params["scale"] * standard[side])
-
-
-def steps_keep_ends(model: Any) -> bool:
-    return len(_gap_coordinates(model)) == sum(model._moving_ends)
 
 
 def logarithmic_steps(model: Any) -> HostArray:
