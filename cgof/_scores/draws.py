@@ -1,7 +1,7 @@
 """Replicates from the fitted model, observed as the data was: row by row, or as counts in cells."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,11 @@ from cgof._procedure.null_distributions import padded, possible_draws
 from cgof._procedure.problem import Problem
 from cgof._scores.observe import as_observed, reading_of
 from cgof.estimators._observed import Cells, Observed, Values, score_at
+from cgof.models._derived import integrates_for_tails
+from cgof.models._quadrature import HINTS, hints_from
 from cgof.models._sampling import Sampler, Streams
 
+_HINTING_DRAWS = 1000
 _ENOUGH_ROWS = 2000
 _ENOUGH_ROWS_PER_PARAMETER = 400
 
@@ -94,6 +97,18 @@ class CellDraws:
         counts[:, used] = np.concatenate(draws)
         cells = self.cells._replace(counts=padded(counts, rows))
         return Draws(self.device.put(cells), np.ones(rows), self.n)
+
+
+def with_fitted_hints(problem: Problem, theta: HostArray) -> Problem:
+    """Show a CDF by quadrature where the fitted member has mass, which may be far from the data."""
+    model, device, coordinates = problem.model, problem.device, problem.coordinates
+    if model._by_row or not integrates_for_tails(model) or (model.discrete and model.normalized):
+        return problem
+    sampler = Sampler.of(model, coordinates.to_params(theta), device.like, device.call)
+    draws = on_host(sampler([(np.random.default_rng(0), 1)], _HINTING_DRAWS)).ravel()
+    values = np.concat([draws[np.isfinite(draws)], np.repeat(coordinates.fixed[HINTS], 8)])
+    fixed = coordinates.fixed | {HINTS: hints_from(model, values)}
+    return replace(problem, coordinates=replace(coordinates, fixed=fixed))
 
 
 def draws_for(problem: Problem, theta: HostArray) -> RowDraws | CellDraws:

@@ -21,7 +21,7 @@ from cgof._procedure.views import View
 from cgof._results.record import Result
 from cgof._scores import fit
 from cgof._scores.departure import describe_departure
-from cgof._scores.draws import Draws, draws_for
+from cgof._scores.draws import Draws, draws_for, with_fitted_hints
 from cgof._scores.few_cells import few_cells_warning, has_few_cells
 from cgof._scores.fitted import ScoreFitted
 from cgof._scores.observe import observed_data, reading_of
@@ -113,8 +113,9 @@ class ScoreTest:
         check_fork(resampling.workers, problem.libraries)
         with progress_bar(resampling.n_resamples, resampling.progress) as advance:
             found = self.fit(device.put(observed_data(problem)))
-            draws = self.draws(found)
-            steps = ScoreSteps(device, draws, found.refit, self.statistics(found))
+            test = replace(self, problem=with_fitted_hints(problem, found.theta))
+            draws = test.draws(found)
+            steps = ScoreSteps(device, draws, found.refit, test.statistics(found))
             as_drawn = Draws(observed_data(problem, for_scores=True), np.ones(1), problem.n)
             data = steps.discrepancy(as_drawn, Fits(found.theta[None]))
             elements = 6 * max(N_NODES, draws.size)
@@ -136,7 +137,7 @@ class ScoreTest:
             aggregated=True,
             bootstrap="parametric",
             precision=device.precision,
-            fitted=lambda kernel: self.fitted(found, kernel, summaries),
+            fitted=lambda kernel: test.fitted(found, kernel, summaries),
         )
         warnings = result.warnings + reading_of(problem).warnings
         if result.reject:

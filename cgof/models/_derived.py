@@ -120,6 +120,16 @@ def is_by_quadrature(simulate: Any) -> bool:
     return getattr(simulate, "func", None) is simulate_by_quantiles
 
 
+def integrates_for_tails(model: Any) -> bool:
+    """Tell whether the CDF of a prepared model, or of one within it, comes from quadrature."""
+    if model._wrapped is not None:
+        return integrates_for_tails(model._wrapped)
+    if getattr(model.log_cdf, "func", None) is not _tail:
+        return False
+    source = model.log_cdf.args[0]
+    return source.log_cdf is None and source.log_sf is None
+
+
 def statistic_slopes(model: Any, origin: Params, x: Array) -> Array:
     """Return the gradients of the sufficient statistics on the real line, `(batch, p, n, d)`."""
     xp, support = namespace(x), model._support

@@ -104,6 +104,13 @@ def grid_of(model: Any, params: Params, hints: Array, effort: Effort) -> Grid:
     return Grid(nodes, log_densities(model, params, nodes))
 
 
+def hints_from(model: Any, x: HostArray) -> HostArray:
+    """Return quantiles of the data, but for values that are infinitely far on the real line."""
+    usual = (x > model._support.low) & (x < model._support.high) & ~np.isin(x, model._atoms)
+    x = x[usual] if usual.any() and not model.discrete else x
+    return np.asarray(np.quantile(x, np.linspace(0, 1, 65), method="nearest"))
+
+
 def no_hints(model: Any, example: Array) -> Array:
     """Return stand-ins for hints, in the middle of the support."""
     return model._support.from_real_line(like(np.linspace(-1, 1, 65)[:, None], example))[:, 0]

@@ -62,3 +62,13 @@ def test_derived_tails_match_scipy(model, params, reference, source):
         np.testing.assert_allclose(np.exp(found), np.exp(expected(x)), atol=2e-6)
         seen = expected(x) > -25
         np.testing.assert_allclose(found[seen], expected(x)[seen], atol=0.03)
+
+
+@pytest.mark.parametrize(("share", "rejects"), [(0.5, False), (0.75, True), (1.0, True)])
+def test_the_weights_of_far_modes_are_seen(share, rejects, rng):
+    def log_density(params, x):
+        return np.logaddexp(*(-(((x - params["centre"] - at) / 0.1) ** 2) / 2 for at in (-50, 50)))
+
+    x = np.where(np.arange(100) < 100 * share, 50, -50) + 0.1 * rng.normal(size=100)
+    model = cgof.Model(init={"centre": 0.0}, log_density=log_density)
+    assert cgof.composite_test(x, model, n_resamples=39, rng=0).reject == rejects

@@ -15,7 +15,7 @@ from cgof.models._adapters.data_functions import DataFunction, KernelMeanFunctio
 from cgof.models._derived import Stencil, with_derived_parts
 from cgof.models._parameters import Coordinates, coordinates_for
 from cgof.models._parts import is_batched, visible
-from cgof.models._quadrature import HINTS
+from cgof.models._quadrature import HINTS, hints_from
 
 _TRIAL_ROWS = 48
 _MOST_PARAMETERS = 2**14
@@ -101,7 +101,7 @@ def prepare(
     whole = with_derived_parts(adapted, functions.stencil_for(adapted, trial, working), d)
     whole._fingerprint = functions.fingerprint(model, adapted, trial, working) + bytes([d == 1])
     if d == 1:
-        hints = _hints(model, x[:: -(-n // 10_000), 0])
+        hints = hints_from(model, x[:: -(-n // 10_000), 0])
         coordinates = replace(coordinates, fixed=coordinates.fixed | {HINTS: hints})
     return Prepared(whole, coordinates, start, working)
 
@@ -149,13 +149,6 @@ def assumed_parts(
     if not backend.differentiates and not model.discrete:
         stencil = Stencil.of(x, model, epsilon(x))
     return with_derived_parts(adapted, stencil, x.shape[1])
-
-
-def _hints(model: Any, x: HostArray) -> HostArray:
-    """Return quantiles of the data, but for values that are infinitely far on the real line."""
-    usual = (x > model._support.low) & (x < model._support.high) & ~np.isin(x, model._atoms)
-    x = x[usual] if usual.any() and not model.discrete else x
-    return np.asarray(np.quantile(x, np.linspace(0, 1, 65), method="nearest"))
 
 
 def _check_size(size: int) -> None:
