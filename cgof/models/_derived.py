@@ -1,13 +1,14 @@
 """The parts that a model lacks, derived from those that it has, in one way for all models."""
 
 import copy
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, Params, clip, epsilon, like, namespace
+from cgof._arrays import Array, HostArray, Params, clip, epsilon, identity, join, like, namespace
 from cgof._backend import backend_of
 from cgof._summaries import median, robust_spread
 from cgof.models._integrated_tails import integrated_tails
@@ -19,6 +20,7 @@ from cgof.models._tails import beyond_support, log_complement
 TAILS = ("log_cdf", "log_sf")
 _CLEARANCE = 64
 """The rounding steps by which differences keep away from an end of the support."""
+_STACKED = 2**15
 
 
 class Stencil(NamedTuple):
@@ -145,11 +147,29 @@ def _score_of_density(model: Any, stencil: Stencil | None, params: Params, x: Ar
     if stencil is None:
         return backend_of(x).gradient(log_density, x, None)
     inside, steps = stencil.around(x, model._support)
-    scores = backend_of(x).gradient(log_density, inside, steps)
+    scores = differences_in_x(log_density, inside, steps)
     if not model._support.bounded:
         return scores
     # On the real line the score levels off towards an end, so the nearest value serves.
     return scores * model._support.stretch(inside) / model._support.stretch(x)
+
+
+def differences_in_x(log_density: Callable[[Array], Array], x: Array, steps: Array) -> Array:
+    """Return central differences at `(..., n, d)` points.
+
+    Both sides go into one call, since an unnormalised density may take its constant from the rows
+    that it gets. So do as many axes as are cheap to hold, since a user's function may be slow.
+    """
+    xp, (*leading, n, d) = namespace(x), x.shape
+    size, slopes = max(1, _STACKED // (math.prod(x.shape))), []
+    for first in range(0, d, size):
+        axes = identity(d, x)[first : min(first + size, d), None, :]
+        ahead, behind = (x[..., None, :, :] + s[..., None, :, :] * axes for s in (steps, -steps))
+        both = xp.reshape(xp.concat([ahead, behind], axis=-3), (*leading, -1, d))
+        logs = xp.reshape(log_density(both), (*leading, 2, -1, n))
+        widths = xp.sum(ahead - behind, axis=-1)  # as rounded, which matters far from zero
+        slopes.append((logs[..., 0, :, :] - logs[..., 1, :, :]) / widths)
+    return join(slopes, -2).mT
 
 
 def precision_of(model: Any, x: Array) -> float:

@@ -299,6 +299,7 @@ class Model:
 
     def _free(self, start: Params) -> Params:
         """Check starting values against the other arguments, and leave out the fixed ones."""
+        start = arguments.numbers(start, "init")  # `init` may have been assigned since.
         arguments.check_names(
             start | self.fixed, bounds=self.bounds, start_ranges=self.start_ranges
         )

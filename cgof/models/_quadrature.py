@@ -88,19 +88,23 @@ def grid_of(model: Any, params: Params, hints: Array, effort: Effort) -> Grid:
     """Resolve the density of each member, by putting new nodes where the old ones err most."""
     first = _first_nodes(model, effort, hints)
     xp, count = namespace(first), effort.nodes_a_round
-    # Room for the nodes to come is held by copies of the last, which make cells of no width.
-    spare = first[..., -1:] + like(np.zeros(effort.rounds * count), first)
-    nodes = join([first, spare], -1)
-    nodes = nodes + xp.zeros_like(log_densities(model, params, nodes[..., :3])[..., :1])
+    nodes = first + xp.zeros_like(log_densities(model, params, first[..., :3])[..., :1])
     levels = like((np.arange(count) + 0.5) / count, first)
 
-    def refine(nodes: Array, _: Array) -> tuple[Array, None]:
+    def refined(nodes: Array) -> Array:
         cells, share = _locate(_needs(model, params, nodes), levels)
         new = _at(nodes, cells) + share * (_at(nodes, cells + 1) - _at(nodes, cells))
         new = xp.where(xp.isfinite(new), xp.round(new) if model.discrete else new, nodes[..., -1:])
-        return xp.sort(join([nodes[..., :-count], new], -1), axis=-1, stable=False), None
+        return xp.sort(join([nodes, new], -1), axis=-1, stable=False)
 
-    nodes, _ = backend_of(first).scan(refine, nodes, like([0.0] * effort.rounds, first))
+    if (backend := backend_of(first)).compiles:
+        # One shape serves all rounds: copies of the last node, cells of no width, hold the room.
+        nodes = join([nodes, nodes[..., -1:] + like(np.zeros(effort.rounds * count), first)], -1)
+        turns = like([0.0] * effort.rounds, first)
+        nodes, _ = backend.scan(lambda old, _: (refined(old)[..., :-count], None), nodes, turns)
+    else:
+        for _ in range(effort.rounds):
+            nodes = refined(nodes)
     return Grid(nodes, log_densities(model, params, nodes))
 
 

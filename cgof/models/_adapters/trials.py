@@ -14,7 +14,7 @@ from cgof._backend import backend_of, to_host
 from cgof._transfer import convert
 from cgof.models._adapters.batching import Broadcast, Looped
 from cgof.models._adapters.calls import SINGLE, Call, subject_of
-from cgof.models._derived import Stencil
+from cgof.models._derived import Stencil, differences_in_x
 from cgof.models._support import Support
 
 _STEPS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
@@ -188,7 +188,7 @@ def calibrated_stencil(part: Looped, params: Params, x: HostArray, model: Any) -
 
     def gap(steps: tuple[float, float]) -> float:
         wide, narrow = (_slopes(part, params, x, support, usual._replace(step=s)) for s in steps)
-        size = abs(wide).mean(axis=1, keepdims=True) + 1e-300
+        size = abs(wide).mean(axis=0) + 1e-300
         return float(np.nan_to_num(np.quantile(abs(wide - narrow) / size, 0.75), nan=np.inf))
 
     if gap((1e-4, 1e-5)) < 1e-7:
@@ -204,12 +204,12 @@ def has_true_gradient(part: Looped, params: Params, x: HostArray, model: Any) ->
         exact = backend_of(points).gradient(lambda x: part.call(params, x)[:, 0], points, None)
     except Exception:  # the user's code may raise anything
         return False
-    expected = _slopes(part, params, x, support, stencil)[..., 0].T / support.stretch(x)
+    expected = _slopes(part, params, x, support, stencil) / support.stretch(x)
     return agree(to_host(exact), expected, 0.05, share=0.8)
 
 
 def _slopes(part: Looped, params: Params, x: HostArray, support: Support, stencil: Stencil) -> Any:
-    """Return differences on the real line, `(d, n, columns)`."""
+    """Return the differences of a log density on the real line, `(n, d)`."""
     inside, steps = stencil.around(x, support)
-    differences = backend_of(x).jacobian(lambda x: part.call.on_host(params, x), inside, steps)[1]
-    return differences * support.stretch(inside).T[..., None]
+    differences = differences_in_x(lambda x: part.call.on_host(params, x)[:, 0], inside, steps)
+    return differences * support.stretch(inside)

@@ -26,7 +26,7 @@ class Gaussians(NamedTuple):
 
 def log_density(mean: Array, factor: Array, x: Array) -> Array:
     """Return the log density at `(..., n, d)` points, given the covariance's Cholesky factor."""
-    xp, d = namespace(x), x.shape[-1]
+    xp, d = namespace(x), _columns(mean, x)
     white = multiply(invert_lower(factor) / math.sqrt(2), x.mT - mean[..., None])
     log_volume = xp.sum(xp.log(xp.abs(xp.linalg.diagonal(factor))), axis=-1, keepdims=True)
     squares = white[..., 0, :] ** 2 if d == 1 else xp.sum(white * white, axis=-2)
@@ -34,6 +34,7 @@ def log_density(mean: Array, factor: Array, x: Array) -> Array:
 
 
 def score(mean: Array, factor: Array, x: Array) -> Array:
+    _columns(mean, x)
     inverse = invert_lower(factor)
     return multiply(multiply(mean[..., None, :] - x, inverse.mT), inverse)
 
@@ -125,3 +126,10 @@ def noise_columns(noise: Array, d: int) -> Array:
             f"it by noise(rng, n, {d})."
         )
     return noise[..., :d]
+
+
+def _columns(mean: Array, x: Array) -> int:
+    """Broadcasting would take one column for any number."""
+    if x.shape[-1] != (d := int(mean.shape[-1])):
+        raise ValueError(f"x has {x.shape[-1]} columns, but these parameters need shape (n, {d}).")
+    return d
