@@ -56,7 +56,8 @@ class Simplex:
         for _ in range(_RESTARTS):
             rows, starts = np.arange(len(going)), theta[going]
             widths = np.broadcast_to(self.widths, starts.shape)
-            theta[going] = simplex_search(values, starts, widths, self.tolerance)
+            for share in 1.0, 0.01:  # A wide simplex flattens against the end of a support.
+                theta[going] = simplex_search(values, theta[going], share * widths, self.tolerance)
             going = going[values(theta[going], rows) < values(starts, rows) - 100 * self.tolerance]
             if not going.size:
                 break
