@@ -30,9 +30,9 @@ def _skew(z: HostArray) -> HostArray:
 # docs/calibration.md tells how these were chosen. The linear parts of the tails' moments see a
 # wrong spread, and matter only where the fit has left one.
 VIEWS = (
-    ScoreView("fine", 0.06, lengthscale=0.2),
-    ScoreView("middle", 0.25, lengthscale=0.8),
-    ScoreView("wide", 0.27, lengthscale=2.5),
+    ScoreView("fine", 0.08, lengthscale=0.2),
+    ScoreView("middle", 0.2, lengthscale=0.5),
+    ScoreView("wide", 0.3, lengthscale=2.0),
     ScoreView("light tails", 0.2, f=lambda z: z**3 + 2 * z, signed=True),
     ScoreView("heavy tails", 0.08, f=lambda z: -(z**3) - 20 * z, signed=True),
     ScoreView("skew", 0.14, f=_skew),
