@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from cgof._procedure.entry import NAN_ANSWER, entry_point, warn
+from cgof._procedure.entry import NAN_ANSWER, entry_point
 from cgof._procedure.fitted import Fitted
 from cgof._procedure.kernel_choice import read_kernels
 from cgof._procedure.options import check_choice
@@ -12,6 +12,7 @@ from cgof._procedure.plan import ksd_plan, mmd_plan
 from cgof._procedure.problem import MissingValues, pose
 from cgof._procedure.run import distance_of, fit_data
 from cgof._results.record import FitResult
+from cgof._warn import warn
 from cgof.kernels import Average
 
 

@@ -12,7 +12,7 @@ import cgof
 
 CORE = Path(cgof.__file__).parent
 LAYERS = [
-    ["_arrays", "_streams"],
+    ["_arrays", "_streams", "_warn"],
     ["_backend", "_summaries"],
     ["_linear", "_loops", "_tangents", "_transfer"],
     ["kernels", "_execution"],

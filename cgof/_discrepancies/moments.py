@@ -5,10 +5,11 @@ set its threshold. A signed moment has a threshold on each side. The points `z` 
 have the shape of `scores`, `(..., n, d)`.
 """
 
-from cgof._arrays import Array, dot, namespace
+from cgof._arrays import Array, dot, identity, merge_last, namespace
 
 # The linear part matters only where no scale was fitted; otherwise the fit makes it zero.
 _LINEAR_WEIGHT = 20.0
+_WIDEST_TENSOR = 10
 
 
 def light_tails(z: Array, scores: Array) -> Array:
@@ -23,12 +24,20 @@ def heavy_tails(z: Array, scores: Array) -> Array:
 
 
 def skew(z: Array, scores: Array) -> Array:
-    """Return the squared moments of f = ‖z‖²·e_j, summed, and relative to their variance."""
-    xp = namespace(z)
-    weighted = dot(z, z)[..., None] * scores
-    moments = xp.mean(weighted + 2 * z, axis=-2)
-    variance = xp.mean(dot(weighted, weighted), axis=-1)
-    return dot(moments, moments) / xp.where(variance == 0, xp.ones_like(variance), variance)
+    """Return the summed squared moments of every f = z_i·z_j·e_k: Mardia's skew, for a normal.
+
+    With many columns there are too many of them, and f = ‖z‖²·e_k are used.
+    """
+    xp, (n, d) = namespace(z), z.shape[-2:]
+    centre = xp.mean(z, axis=-2)
+    if d > _WIDEST_TENSOR:
+        moments = xp.mean(dot(z, z)[..., None] * scores, axis=-2) + 2 * centre
+    else:
+        pairs = merge_last(z[..., :, None] * z[..., None, :])
+        one_sided = centre[..., :, None, None] * identity(d, z)
+        divergence = one_sided + xp.moveaxis(one_sided, -3, -2)
+        moments = merge_last(pairs.mT @ scores) / n + merge_last(merge_last(divergence))
+    return dot(moments, moments)
 
 
 MOMENTS = {"light tails": light_tails, "heavy tails": heavy_tails, "skew": skew}

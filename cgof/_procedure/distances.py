@@ -55,6 +55,7 @@ def mmd_for(
     n_simulations: int | None,
     bootstrap: str,
     scale: HostArray | None = None,
+    fewest: int = 0,
 ) -> Mmd:
     model, n, d = problem.model, problem.n, problem.d
     may_be_exact = n_simulations is None and scale is None
@@ -67,7 +68,7 @@ def mmd_for(
             + (', or use ksd_test with bootstrap="corrected".' if model.score else ".")
         )
 
-    m = n_simulations or (4 * n if bootstrap == "corrected" else n)
+    m = n_simulations or max(fewest, 4 * n if bootstrap == "corrected" else n)
     if bootstrap == "wild" and m < n:
         raise ValueError(
             f"The wild bootstrap rejects too often after a fit on fewer simulations than "

@@ -3,7 +3,6 @@
 import difflib
 import functools
 import inspect
-import warnings
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
 
@@ -11,6 +10,7 @@ import numpy as np
 
 from cgof._procedure.problem import MissingValues
 from cgof._results.record import Result
+from cgof._warn import warn
 
 NAN_ANSWER = (
     'The data has missing values and nan_policy="propagate", so the answer is NaN. '
@@ -76,14 +76,3 @@ def _not_tested(stop: MissingValues, alpha: Any) -> Result:
         columns=stop.data.columns,
         warnings=(NAN_ANSWER,),
     )
-
-
-def warn(messages: tuple[str, ...]) -> None:
-    """Issue each message as a warning that points at the caller's own line."""
-    if not messages:
-        return
-    frame, level = inspect.currentframe(), 1
-    while frame is not None and frame.f_globals.get("__name__", "").startswith("cgof."):
-        frame, level = frame.f_back, level + 1
-    for message in messages:
-        warnings.warn(message, UserWarning, stacklevel=level)

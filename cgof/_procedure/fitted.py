@@ -64,6 +64,8 @@ class Fitted:
             "log_likelihood": log_likelihood,
             "aic": None if log_likelihood is None else 2 * (self.problem.p - log_likelihood),
             "columns": data.columns,
+            "resolution": self._resolution(),
+            "rounding": self.problem.columns and self.problem.columns.direction,
             "_fitted": self,
         } | self.discrepancy_fields()
 
@@ -121,6 +123,11 @@ class Fitted:
 
     def _batch_params(self) -> Params:
         return self.problem.coordinates.to_params(self.estimate.theta[None])
+
+    def _resolution(self) -> Any:
+        if (columns := self.problem.columns) is None:
+            return None
+        return tuple(columns.steps.tolist()) if self.problem.d > 1 else float(columns.steps[0])
 
     def host_witness(self, points: HostArray) -> HostArray:
         """Evaluate the witness at `(k, d)` points: `(k, 1)` for the MMD, `(k, d)` for the KSD."""

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from cgof._arrays import Array, HostArray, indices_like, namespace, select
+from cgof._data.columns import Cells
 from cgof._execution.blocks import Block, run_blocks
 from cgof._execution.device import Device, on_host
 from cgof._procedure.options import Resampling
@@ -80,6 +81,7 @@ class KernelSteps:
     found: Estimate
     views: tuple[View, ...]
     data: Array
+    cells: Cells | None
 
     def sample(self, streams: Streams, rows: int) -> Array:
         return self.device.put(padded(self.sampler(streams, self.data.shape[1]), rows))
@@ -89,7 +91,7 @@ class KernelSteps:
         if distance.n_simulations is not None:
             noise = noise_sets(distance.model.noise, streams, distance.n_simulations)
             noise = padded(noise, x.shape[0])
-        samples, possible = self.device.call(_prepare, distance, x, noise, self.data)
+        samples, possible = self.device.call(_prepare, distance, x, noise, self.data, self.cells)
         return samples, self.found.refit(samples), possible
 
     def discrepancy(self, x: Array, refitted: tuple[Samples, Fits, Array]) -> HostArray:
@@ -114,9 +116,11 @@ def possible_draws(model: Any, x: Array, data: Array) -> tuple[Array, Array]:
     return select(possible, x if has_masses else model._support.clip(x), data), possible
 
 
-def _prepare(distance: Distance, x: Array, noise: Any, data: Array) -> tuple[Samples, Array]:
+def _prepare(
+    distance: Distance, x: Array, noise: Any, data: Array, cells: Cells | None
+) -> tuple[Samples, Array]:
     x, possible = possible_draws(distance.model, x, data)
-    return distance.prepare(x, noise), possible
+    return distance.prepare(x if cells is None else cells.middles(x), noise), possible
 
 
 def parametric_null(
@@ -127,16 +131,17 @@ def parametric_null(
     resampling: Resampling,
 ) -> NullTable:
     device, distance, n, d = problem.device, estimate.distance, problem.n, problem.d
-    observed = n * discrepancies(device, views, distance, samples, estimate.fits, replicates=False)
     params = problem.coordinates.to_params(estimate.theta)
     sampler = Sampler.of(problem.model, params, device.like, device.call)
+    cells = problem.columns.cells if problem.columns else None
+    observed = n * discrepancies(device, views, distance, samples, estimate.fits, replicates=False)
 
     m = distance.n_simulations or 0
     width = (1 + estimate.minimises * problem.p) * (d + 1 if m else 1)
     elements = max(n, m) * d * width + (distance.rank or 0) ** 2
     elements += 0 if samples.noise is None else int(np.prod(samples.noise.shape))
     pairs = (distance.rank or n + m) * (n + m)
-    steps = KernelSteps(device, sampler, estimate, views, samples.x)
+    steps = KernelSteps(device, sampler, estimate, views, samples.x, cells)
     null = parametric_replicates(problem, steps, estimate, resampling, elements, pairs)
     return null._replace(statistics=np.concatenate([observed, null.statistics]))
 

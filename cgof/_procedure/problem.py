@@ -10,12 +10,14 @@ import numpy as np
 from cgof._arrays import Array, HostArray, epsilon, namespace
 from cgof._backend import full_precision_in, imported_libraries, library_of
 from cgof._data.checks import check_shape, check_spread, check_support, tie_warning
+from cgof._data.columns import Columns, read_columns
 from cgof._data.intervals import read_observations
 from cgof._data.read import Data, read_data
 from cgof._data.reading import Line, Reading, read_column
 from cgof._data.resolution import Rounding
 from cgof._execution.device import Device
-from cgof._execution.limits import check_gram_memory, check_magnitude
+from cgof._execution.limits import FEWER_PARAMETERS, check_gram_memory, check_magnitude
+from cgof._execution.work import check_work
 from cgof._procedure.ends import ends_with_density
 from cgof._procedure.kernel_choice import kernel_type, read_kernels
 from cgof._search.estimate import check_estimator, minimises_distance
@@ -49,6 +51,8 @@ class Problem(Task):
     """Whether no function of the user's takes part."""
     reading: Reading | None = None
     """How the rows were observed, where they are to be tested by their normal scores."""
+    columns: Columns | None = None
+    """How each column was rounded, where they are to be tested as points."""
 
     @property
     def has_sampler(self) -> bool:
@@ -62,6 +66,8 @@ class Problem(Task):
         return _full_precision(self.data, self.only_formulas)
 
     def ties(self) -> list[str]:
+        if self.columns is not None:
+            return list(self.columns.warnings)
         message = None if self.model.discrete else tie_warning(self.data, self.model._atoms)
         return [message] if message else []
 
@@ -122,7 +128,7 @@ def pose(
     table = data if isinstance(data, Data) else read(data, nan_policy)
     kernels = read_kernels(kernel)
     check_estimator(estimator)
-    reading, points = _check_suits(table, family, rounding, minimises_distance(estimator))
+    reading, columns, points = _check_suits(table, family, rounding, minimises_distance(estimator))
     x = family._support.clip(points.values) if offers_score(family) else points.values
 
     only_formulas = function_like is None and not (
@@ -168,6 +174,7 @@ def pose(
             kernel_like=_kernel_like(table.like, working) if kernel_like is None else kernel_like,
             only_formulas=only_formulas,
             reading=reading,
+            columns=columns,
         )
 
 
@@ -184,14 +191,15 @@ def guide_for(model: Model, reading: Reading | None, x: HostArray) -> HostArray:
 
 def _check_suits(
     table: Data, model: Model, rounding: Rounding | None, needs_gram: bool
-) -> tuple[Reading | None, Data]:
+) -> tuple[Reading | None, Columns | None, Data]:
     needs, name = model._requirements(table.values.shape[1]), model.name
     check_shape(table, model_name=name, dimension=needs.dimension, min_rows=max(2, needs.min_rows))
     if needs_gram or not model.normalized:
         check_gram_memory(needs.size)
+    check_work(needs.work * len(table.values), f"One fit of {name}", FEWER_PARAMETERS)
     if table.has_missing:
         raise MissingValues(table, model)
-    reading = None
+    reading = columns = None
     if rounding and table.values.shape[1] == 1 and offers_cdf(model):
         reading = read_column(table, Line.of(model), rounding)
     elif table.ends is not None:
@@ -199,14 +207,17 @@ def _check_suits(
             f"Intervals need the model's CDF, and {name} has neither that nor a density from "
             "which to derive it. Give the Model a log_cdf or a log_density."
         )
-    points = table if reading is None else replace(table, values=reading.points(table, name))
+    elif rounding and not (model.discrete or model._atoms):
+        columns = read_columns(table, model._support, rounding)
+    points = table if columns is None else columns.points
+    points = points if reading is None else replace(table, values=reading.points(table, name))
     # Whether a row may lie on an end of the support is known only once the model is prepared.
     undecided = reading is not None and reading.off_the_ends() is not reading
     _check_support(points, model, reading.line[:2] if reading and undecided else ())
     if needs.spread:
         check_spread(table, model_name=name, full_rank=needs.full_rank)
     check_magnitude(table.values, epsilon(table.like))
-    return reading, points
+    return reading, columns, points
 
 
 def _check_support(points: Data, model: Model, ends: tuple[float, ...]) -> None:

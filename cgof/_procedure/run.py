@@ -33,6 +33,7 @@ from cgof.models._sampling import noise_sets
 
 def run(problem: Problem, plan: Plan, resampling: Resampling) -> Result:
     checks.check_bootstrap(problem, plan)
+    checks.check_effort(problem, plan, resampling.n_resamples)
     if plan.bootstrap == "parametric":
         check_fork(resampling.workers, problem.libraries)
     with progress_bar(resampling.n_resamples, resampling.progress) as advance:
@@ -68,6 +69,7 @@ def run(problem: Problem, plan: Plan, resampling: Resampling) -> Result:
         warnings += checks.replicate_warnings(problem, plan, table)
     if result.reject:
         warnings += checks.rejection_warnings(problem, found, samples)
+        warnings += checks.weight_warnings(plan, found, result)
     return replace(result, warnings=tuple(dict.fromkeys(warnings)))
 
 

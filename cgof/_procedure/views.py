@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray
+from cgof._arrays import Array, HostArray, namespace, tree_concat
 from cgof._discrepancies.moments import MOMENTS
-from cgof._execution.device import Device
+from cgof._execution.device import Device, on_host
 from cgof._search.task import Estimate
 from cgof.estimators._distance import Distance
 from cgof.estimators._ksd import Ksd
 from cgof.estimators._objective import Fits, Samples
+from cgof.estimators._shape import ShapeMmd
 from cgof.kernels._base import Kernel
 
 
@@ -22,6 +23,10 @@ class View:
     weight: float = 1.0
     estimate: Estimate | None = None
     """The view's own fit to the data, if it does not use the shared one."""
+    shape: ShapeMmd | None = None
+    """Set for the MMD of whitened data, beside the views of a KSD."""
+    noise: HostArray | None = None
+    """`(1, m, ...)`. If given, that MMD simulates every fit from it."""
 
 
 def through(
@@ -46,6 +51,10 @@ def discrepancies(
     """Return each view of each fitted data set, as `(batch, views)` on the host."""
     columns, moments = [], None
     for view in views:
+        if view.shape is not None:
+            draws = None if view.noise is None else _draws(device, distance, fits.theta, view.noise)
+            columns.append(device.fetch(view.shape.__call__, distance, samples, fits.theta, draws))
+            continue
         if view.kernel is None:
             moments = moments or device.fetch(_moments, distance, samples, fits.theta)
             columns.append(moments[view.name])
@@ -56,6 +65,19 @@ def discrepancies(
             own_fits = view.estimate.refit(prepared) if replicates else view.estimate.fits
         columns.append(device.fetch(own.distance_at, prepared, own_fits._replace(converged=None)))
     return np.stack(np.broadcast_arrays(*columns), axis=1)
+
+
+def _draws(device: Device, distance: Distance, theta: Array, noise: HostArray) -> Array:
+    simulate = distance.model.simulate
+    if not getattr(simulate, "looped", False):
+        return device.call(_simulations, distance, theta, noise)
+    members = map(distance.coordinates.to_params, on_host(theta))
+    return tree_concat([device.put(simulate.each(each, noise, device.like)) for each in members])
+
+
+def _simulations(distance: Distance, theta: Array, noise: Array) -> Array:
+    noise = namespace(noise).broadcast_to(noise, (theta.shape[0], *noise.shape[1:]))
+    return distance.model.simulate(distance.params(theta), noise)
 
 
 def _moments(ksd: Ksd, samples: Samples, theta: Array) -> dict[str, Array]:

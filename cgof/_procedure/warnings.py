@@ -1,11 +1,15 @@
 """When a bootstrap cannot run, and when its answer deserves a warning."""
 
+from typing import Any
+
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._execution.work import check_work
 from cgof._procedure.distances import check_tangent_memory
 from cgof._procedure.plan import Plan
 from cgof._procedure.problem import Problem
+from cgof._search.estimate import SCORE_MATCHING
 from cgof._search.score_matching import sharper_member_fits
 from cgof._search.task import Estimate
 from cgof.estimators._objective import Samples
@@ -36,6 +40,41 @@ def check_bootstrap(problem: Problem, plan: Plan) -> None:
             f'sampler for {problem.d} dimensions. Use bootstrap="corrected" or '
             f'bootstrap="wild"{other}, which need none, or give the model a sample function.'
         )
+
+
+def check_effort(problem: Problem, plan: Plan, n_resamples: int) -> None:
+    """Count the kernel values of the whole test, as if each pair of points were visited."""
+    distance, rows = plan.distance, problem.n + (plan.distance.n_simulations or 0)
+    kernels = sum(view.kernel is not None for view in plan.views)
+    once = kernels * rows * (distance.rank or rows) * (1 + problem.d / 20)
+    remedies = ["lower n_resamples", "test a random subset of the rows or fewer columns"]
+    if plan.bootstrap == "parametric":
+        fit = problem.n * problem.model._requirements(problem.d).work
+        work = (1 + n_resamples) * (once + fit)
+        remedies.insert(0, 'use ksd_test or mmd_test with bootstrap="corrected"')
+    else:
+        # A replicate is then one row of a matrix product, which is far cheaper than a kernel value.
+        work = once * (1 + (0 if distance.rank else n_resamples / 100))
+    if distance.rank is None and rows > 10_000:
+        remedies.insert(0, 'leave rank="auto"')
+    check_work(work, "The test", f"To shorten it, {', '.join(remedies[:-1])}, or {remedies[-1]}.")
+
+
+def weight_warnings(plan: Plan, found: Estimate, result: Any) -> list[str]:
+    """Warn if only the view that sees the weights of modes rejects, after a fit that cannot."""
+    views = zip(plan.views, result.components, strict=False)
+    clear = [view for view, component in views if component.pvalue <= result.alpha]
+    if (
+        plan.estimator != SCORE_MATCHING
+        or not found.theta.size
+        or [v.shape is None for v in clear] != [False]
+    ):
+        return []
+    return [
+        "The misfit may lie in the weights of separate modes, which a fit by scores cannot see. "
+        "If a parameter sets those weights, the rejection may be the fault of the fit: give the "
+        "Model an estimate function, or a normalised density."
+    ]
 
 
 def bootstrap_warnings(problem: Problem, plan: Plan, found: Estimate) -> list[str]:

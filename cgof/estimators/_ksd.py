@@ -81,7 +81,7 @@ class Ksd(Distance):
     def locate(self, x: Array) -> Samples:
         z = self.model._support.to_real_line(x)
         whitening = _mean_and_factor(z) if self.whiten else None
-        points = self._to_points(z, whitening)
+        points = self.to_points(z, whitening)
         landmarks = self.rank and features.choose_landmarks(points, self.rank)
         return Samples(x, points, landmarks=landmarks, whitening=whitening)
 
@@ -113,14 +113,14 @@ class Ksd(Distance):
 
     def witness(self, samples: Samples, theta: Array, x: Array) -> Array:
         xp = namespace(x)
-        points = self._to_points(self.model._support.to_real_line(x[None, ...]), samples.whitening)
+        points = self.to_points(self.model._support.to_real_line(x[None, ...]), samples.whitening)
         inside = xp.all(xp.isfinite(points), axis=-1, keepdims=True)
         field = self._fields(samples, theta, False, or_else(inside, points, 0.0))[:, 0, ...]
         if samples.whitening is not None:
             field = field @ invert_lower(samples.whitening[1])
         return or_else(inside, field, xp.nan)[0, ...]
 
-    def _to_points(self, z: Array, whitening: Any) -> Array:
+    def to_points(self, z: Array, whitening: Any) -> Array:
         if whitening is None:
             return z - like(self.shift, z)
         centre, factor = whitening

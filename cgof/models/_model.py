@@ -33,6 +33,8 @@ class Requirements:
     full_rank: bool = False
     size: int = 0
     """The number of free parameters, for a family in which it can be huge."""
+    work: float = 0.0
+    """The operations that its own fit spends on each row, where they can be many."""
 
 
 class Model:
@@ -127,6 +129,9 @@ class Model:
     """The parameters that it adds to those of `_wrapped`."""
     _by_row: tuple[str, ...] = ()
     """The fixed parameters that hold one value for each row, so that rows are not alike."""
+    _mapped: Any = None
+    """``_mapped(params, centre, matrix)``: the member that describes ``matrix @ (x - centre)``."""
+
     _moving_ends = (False, False)
     """Whether a free parameter moves each end of the support."""
     _atoms: tuple[float, ...] = ()

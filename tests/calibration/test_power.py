@@ -35,6 +35,28 @@ def henze_zirkler(data, rng):
     return pingouin.multivariate_normality(data).pval
 
 
+def _whitened_products(data):
+    centred = data - data.mean(axis=0)
+    return centred @ np.linalg.solve(centred.T @ centred / len(data), centred.T)
+
+
+def mardia_skewness(data, rng):
+    n, d = data.shape
+    statistic = n * (_whitened_products(data) ** 3).mean() / 6
+    return stats.chi2.sf(statistic, d * (d + 1) * (d + 2) / 6)
+
+
+def mardia_kurtosis(data, rng):
+    n, d = data.shape
+    excess = (np.diag(_whitened_products(data)) ** 2).mean() - d * (d + 2) * (n - 1) / (n + 1)
+    return 2 * stats.norm.sf(abs(excess) / np.sqrt(8 * d * (d + 2) / n))
+
+
+MULTIVARIATE = {
+    "Henze-Zirkler": henze_zirkler,
+    "Mardia's skewness": mardia_skewness,
+    "Mardia's kurtosis": mardia_kurtosis,
+}
 CLASSICAL = {
     "Shapiro-Wilk": shapiro_wilk,
     "Anderson-Darling": anderson_darling,
@@ -74,11 +96,12 @@ def test_normality(name, panel, lead, lag):
     assert (power[:, 0] >= power[:, 1:].max(axis=1) - lag).all()
 
 
-@pytest.mark.parametrize("d", [2, 5, 10])
+@pytest.mark.parametrize("d", [2, 5])
 def test_multivariate_normality(d):
-    model, peers = models.MultivariateNormal(), {"Henze-Zirkler": henze_zirkler}
-    ours, theirs = compare(f"d = {d}", model, peers, panels.MULTIVARIATE, (100, d), 200).mean(0)
-    assert ours >= theirs
+    model, panel = models.MultivariateNormal(), panels.MULTIVARIATE
+    power = compare(f"d = {d}", model, MULTIVARIATE, panel, (100, d), 500)
+    assert power[:, 0].mean() >= power[:, 1].mean() + 12
+    assert (power[:, 0] >= power[:, 1:].max(axis=1) - 15).all()
 
 
 @pytest.mark.parametrize(

@@ -60,6 +60,11 @@ def fit(x: Array, k: int) -> tuple[Array, Array, Array]:
     return weights, means, factors
 
 
+def work(k: int, d: int) -> float:
+    """Count roughly the operations on one row. The starts need all the smaller fits."""
+    return k**2 * (3.0 * k + 30) * (1 + d * d / 20)
+
+
 def _fit(u: Array, k: int) -> Array:
     """Run briefly from each start, on part of a large data set, and then finish the best."""
     xp, part = namespace(u), _thinned(u)

@@ -102,6 +102,9 @@ class GaussianMixture(BuiltIn):
     def _kernel_product(self, params: Params, others: Params, kernel: Any) -> Array:
         return gaussians.kernel_product(_as_gaussians(params), _as_gaussians(others), kernel)
 
+    def _mapped(self, params: Params, centre: Array, matrix: Array) -> Params:
+        return gaussians.mapped(params, ("means", "covs"), centre[:, None, :], matrix[:, None, ...])
+
     def _draw(self, params: Params, rng: np.random.Generator, shape: Any) -> HostArray:
         return np.asarray(self.simulate(params, _noise(rng, shape, params["means"].shape[1])))
 
@@ -136,7 +139,12 @@ class GaussianMixture(BuiltIn):
 
     def _requirements(self, d: int) -> Requirements:
         size = self.n_components * (d + 1) * (d + 2) // 2 - 1
-        return Requirements(min_rows=self.n_components * (d + 1) + 1, full_rank=True, size=size)
+        return Requirements(
+            min_rows=self.n_components * (d + 1) + 1,
+            full_rank=True,
+            size=size,
+            work=em.work(self.n_components, d),
+        )
 
 
 def _weighted_logs(params: Params, x: Array) -> Array:

@@ -6,11 +6,13 @@ from functools import reduce
 from operator import add
 from typing import Any, NamedTuple
 
-from cgof._arrays import Array, identity, namespace
+from cgof._arrays import Array, Params, identity, namespace
 from cgof._backend import special
 from cgof._linear import cholesky, invert_lower, multiply
 from cgof._summaries import log_sum_exp
 from cgof.kernels import Average, Gaussian
+from cgof.models._parameters import factor_of
+from cgof.models._parts import visible
 from cgof.models._tails import Tails, beyond_support
 
 _USUAL_COLUMNS = 16
@@ -54,6 +56,13 @@ def log_tail(family: Any, name: str, model: Gaussians, x: Array) -> Array:
         return tails.lower if name == "log_cdf" else tails.upper
 
     return beyond_support(family, name, inside, x[..., 0])
+
+
+def mapped(params: Params, names: tuple[str, str], centre: Array, matrix: Array) -> Params:
+    """Return the parameters of `matrix @ (x - centre)`. `names` are the mean and covariance."""
+    mean, factor = params[names[0]], matrix @ factor_of(params, names[1])
+    moved = {names[0]: (matrix @ (mean - centre)[..., None])[..., 0], names[1]: factor @ factor.mT}
+    return visible(params) | moved
 
 
 def kernel_mean(model: Gaussians, x: Array, kernel: Any) -> tuple[Array, Array] | None:

@@ -93,6 +93,9 @@ class MultivariateNormal(BuiltIn):
     def _kernel_product(self, params: Params, others: Params, kernel: Any) -> Array:
         return gaussians.kernel_product(_as_gaussians(params), _as_gaussians(others), kernel)
 
+    def _mapped(self, params: Params, centre: Array, matrix: Array) -> Params:
+        return gaussians.mapped(params, ("mean", "cov"), centre, matrix)
+
     @formula
     def _statistics(self, origin: Params, x: Array) -> Array:
         """Return u and the products −u_i u_j, in coordinates u that make `origin` standard."""
@@ -161,7 +164,9 @@ class MultivariateNormal(BuiltIn):
             )
         rows = (dimension or d) + 2 - ("mean" in self.fixed) if free_cov else 2
         size = d * ("mean" not in self.fixed) + d * (d + 1) // 2 * free_cov
-        return Requirements(dimension=dimension, min_rows=rows, full_rank=free_cov, size=size)
+        return Requirements(
+            dimension=dimension, min_rows=rows, full_rank=free_cov, size=size, work=d * d / 20
+        )
 
 
 def _as_gaussians(params: Params) -> gaussians.Gaussians:

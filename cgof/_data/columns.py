@@ -1,0 +1,58 @@
+"""Rounded columns, for a test that compares points and not intervals."""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cgof._arrays import Array, HostArray, clip, like, namespace, or_else
+from cgof._data.read import Data
+from cgof._data.resolution import Rounding, read_lattice
+
+
+class Cells(NamedTuple):
+    """The cells to which each column was rounded. A step of zero leaves a column exact."""
+
+    edges: Array
+    steps: Array
+    low: Array
+    high: Array
+    """A cell that straddles an end of the support is stood for by a point within these."""
+
+    def middles(self, x: Array) -> Array:
+        """Return the middle of each value's cell."""
+        xp, edges, steps = namespace(x), like(self.edges, x), like(self.steps, x)
+        middles = edges + (xp.ceil((x - edges) / or_else(steps > 0, steps, 1.0)) - 0.5) * steps
+        return xp.where(steps > 0, clip(middles, self.low, self.high), x)
+
+
+@dataclass(frozen=True)
+class Columns:
+    points: Data
+    """The data, with each rounded value moved to the middle of its cell."""
+    cells: Cells | None
+    warnings: tuple[str, ...]
+    direction: str | None = None
+
+    @property
+    def steps(self) -> HostArray:
+        return np.zeros(self.points.values.shape[1]) if self.cells is None else self.cells.steps
+
+
+def read_columns(data: Data, support: Any, rounding: Rounding) -> Columns:
+    d = data.values.shape[1]
+    low, high = (np.broadcast_to(end, d) for end in (support.low, support.high))
+    found = [read_lattice(data, j, rounding, ends=(low[j], high[j])) for j in range(d)]
+    warnings = tuple(text for _, texts in found for text in texts)
+    if not any(lattice for lattice, _ in found):
+        return Columns(data, None, warnings)
+
+    values, (edges, steps) = data.values.copy(), np.zeros((2, d))
+    for j, (lattice, _) in enumerate(found):
+        if lattice is not None:
+            edges[j], steps[j] = lattice.edge(np.zeros(())), lattice.step
+            values[:, j] = lattice.middle(values[:, j])
+    cells = Cells(edges, steps, low + steps / 4, high - steps / 4)
+    # An impossible value stays as it is, to be refused.
+    values = np.where(support.contains(data.values), cells.middles(values), data.values)
+    return Columns(replace(data, values=values), cells, warnings, rounding.direction)

@@ -1,0 +1,17 @@
+"""Warnings that point at the line of the user's program."""
+
+import inspect
+import warnings
+
+
+def warn(messages: tuple[str, ...]) -> None:
+    """Issue each message as a warning that points at the caller's own line."""
+    if not messages:
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith(
+        ("cgof.", "contextlib")
+    ):
+        frame, level = frame.f_back, level + 1
+    for message in messages:
+        warnings.warn(message, UserWarning, stacklevel=level)
