@@ -21,7 +21,7 @@ from cgof._search.settings import MinimumDistance
 from cgof.models._exponential_family import ExponentialFamily
 from cgof.models._model import Model
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Backend",
