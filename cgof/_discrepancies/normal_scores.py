@@ -71,16 +71,24 @@ def draw_between(low: HostArray, high: HostArray, levels: HostArray) -> HostArra
 
 def stein_residual(scores: Scores, counts: Array | None = None) -> Array:
     """Return the residual `(..., N_NODES)` of samples whose rows each occur `counts` times."""
-    xp = namespace(scores.low)
-    total = scores.low.shape[-1] if counts is None else xp.sum(counts, axis=-1, keepdims=True)
-    if scores.high is not None:
-        (low, at_low), (high, at_high) = _ends(scores.low, scores.high)
+    if counts is None and scores.low.ndim == 2:
+        # Many passes over each sample are fastest while it stays in the cache.
+        cost = 4 * max(scores.low.shape[1], N_NODES)
+        return backend_of(scores.low).map(_residual, tuple(scores), cost)
+    return _residual(*scores, counts)
+
+
+def _residual(low: Array, high: Array | None, counts: Array | None = None) -> Array:
+    xp = namespace(low)
+    total = low.shape[-1] if counts is None else xp.sum(counts, axis=-1, keepdims=True)
+    if high is not None:
+        (low, at_low), (high, at_high) = _ends(low, high)
         shares = (1.0 if counts is None else counts) / total
         return _spread(_position(high), shares * at_high) - _spread(_position(low), shares * at_low)
 
     # An exact score is shared between the two nearest cells, and each cell is an interval.
-    at_low, at_high, expected = (like(values, scores.low) for values in _cells())
-    cells = _spread(_position(_bounded(scores.low), _MIDDLE - 0.5), counts) / total - expected
+    at_low, at_high, expected = (like(values, low) for values in _cells())
+    cells = _spread(_position(_bounded(low), _MIDDLE - 0.5), counts) / total - expected
     return xp.roll(cells * at_high, 1, axis=-1) - cells * at_low
 
 
