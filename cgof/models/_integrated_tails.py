@@ -53,7 +53,10 @@ def _integrate(model: Any, params: Params, x: Array) -> tuple[Array, Array, Arra
     spread = or_else(high > low, high - low, 1.0)
     spread = clip(spread, _LEAST_COUNT_SPREAD) if model.discrete else spread
 
-    unsorted = join([z, hints, _ladder(model, centre, spread)], -1)
+    shared = join([hints, _ladder(model, centre, spread)], -1)
+    if model.discrete and not backend_of(x).compiles:
+        shared = xp.unique_values(shared)  # Among small counts, most nodes repeat.
+    unsorted = join([z, shared], -1)
     order = xp.argsort(unsorted, axis=-1, stable=False)
     nodes = xp.take_along_axis(unsorted, order, axis=-1)
     places = xp.argsort(order, axis=-1, stable=False)[..., : x.shape[-1]]

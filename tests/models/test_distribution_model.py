@@ -117,6 +117,16 @@ def test_a_moving_support_is_fitted_by_its_likelihood(library, rng):
 
 
 @both
+def test_tails_of_counts_are_scipys(library, float64):
+    init, x = {"total_count": 2.5, "probs": 0.7}, np.array([0.0, 1, 5, 20, 100])
+    family = getattr(library.dist, "NegativeBinomialProbs", library.dist.NegativeBinomial)
+    model, params = library.convert(family, init=init), {k: float64(v) for k, v in init.items()}
+    same = stats.nbinom(2.5, 0.3)
+    for part, expected in (model.log_cdf, same.logcdf), (model.log_sf, same.logsf):
+        np.testing.assert_allclose(to_host(part(params, float64(x))), expected(x), atol=1e-9)
+
+
+@both
 def test_every_spelling_of_a_family_gives_one_answer(library, rng):
     data = rng.negative_binomial(20, 2 / 3, 100)
     spellings = (

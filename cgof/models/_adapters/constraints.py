@@ -87,3 +87,21 @@ def common_ends(
     same_low, same_high = (lows == lows[0]).all(axis=0), (highs == highs[0]).all(axis=0)
     ends = np.where(same_low, lows[0], -np.inf), np.where(same_high, highs[0], np.inf)
     return ends, (not same_low.all(), not same_high.all())
+
+
+def compact(ends: tuple[HostArray, HostArray], shape: tuple[int, ...]) -> tuple[Any, Any]:
+    """Give one number for an end that is the same throughout, or that varies within a mixture."""
+    low, high = ends
+    if low.shape == shape and (len(np.unique(low)) > 1 or len(np.unique(high)) > 1):
+        return low, high
+    return float(low.min()), float(high.max())
+
+
+def is_inside(member: Any, x: Any) -> Any:
+    """A transformed distribution declares the range of its last transform, and no more."""
+    if type(member).__name__ != "TransformedDistribution":
+        return member.support.check(x)
+    y = x
+    for transform in reversed(member.transforms):
+        y = transform.inv(y)
+    return member.support.check(x) & member.base_dist.support.check(y)

@@ -17,6 +17,7 @@ from cgof._backend import backend_named, library_of, to_host
 from cgof._transfer import widest
 from cgof.models import _arguments as arguments
 from cgof.models._adapters import constraints
+from cgof.models._adapters.count_tails import count_tails
 from cgof.models._adapters.covering import covering_start
 from cgof.models._adapters.scipy.kinds import comes_from
 from cgof.models._model import Model, Requirements
@@ -66,6 +67,9 @@ class DistributionModel(Model):
         invertible = scalar and not discrete and self._has("icdf", start | held)
         # A library's CDF loses the upper tail, and often its gradient, so quadrature serves better.
         own_cdf = scalar and not discrete and self.moving_support and self._has("cdf", start | held)
+        tails: Params = {"log_cdf": self._log_cdf} if own_cdf else {}
+        if scalar and count_tails(example, self._converted(np.zeros(self.shape))) is not None:
+            tails = {"log_cdf": self._count_log_cdf, "log_sf": self._count_log_sf}
         super().__init__(
             init=start,
             bounds=bounds,
@@ -75,11 +79,11 @@ class DistributionModel(Model):
             noise=_uniforms if invertible else None,
             # With neither, a model of one variable is sampled by its inverse CDF on a grid.
             sample=None if invertible or (scalar and not self.moving_support) else self._draws,
-            log_cdf=self._log_cdf if own_cdf else None,
             normalized=True,
             discrete=discrete,
             fixed=held,
             name=name,
+            **tails,
         )
 
     def _sample_with(self, distribution: Any, rng: np.random.Generator, n: int) -> Array:
@@ -128,7 +132,7 @@ class DistributionModel(Model):
             if not ends:
                 continue
             if not isinstance(ends[0], str):
-                bounds[key] = _compact(
+                bounds[key] = constraints.compact(
                     constraints.common_ends(ends)[0], np.shape(members[0][1][key])
                 )
             elif ends[0] in ("simplex", "positive_definite"):
@@ -159,7 +163,7 @@ class DistributionModel(Model):
                 member = self._host_member(coordinates.to_params(theta + distance * shift) | held)
                 supports.append(constraints.support_of(member, anchor))  # type: ignore[arg-type]
         ends, moves = constraints.common_ends(supports)
-        return _compact(ends, self.shape), moves
+        return constraints.compact(ends, self.shape), moves
 
     def _has(self, method: str, params: Params) -> bool:
         try:
@@ -182,27 +186,24 @@ class DistributionModel(Model):
         # NumPyro indexes with the values of some discrete families.
         logs = member.log_prob(xp.astype(x, int) if self.discrete and self.library == "jax" else x)
         if self.moving_support:
-            logs = xp.where(self._is_inside(member, x), logs, -np.inf)
+            logs = xp.where(constraints.is_inside(member, x), logs, -np.inf)
         # A batch of distributions stands for independent columns.
         return xp.sum(logs.reshape(len(x), -1), axis=1)
 
     def _log_cdf(self, params: Params, x: Array) -> Array:
         x, member = self._own(x), self._member(params)
-        xp, inside = namespace(x), self._is_inside(member, x)
+        xp, inside = namespace(x), constraints.is_inside(member, x)
         middle = member.icdf(xp.full_like(x, 0.5)) if self.simulate else x
         levels = member.cdf(xp.where(inside, x, middle))
         logs = xp.log(clip(levels, xp.finfo(x.dtype).smallest_normal, 1.0))
         above = x > middle if self.simulate else levels > 0.5
         return xp.where(inside, logs, or_else(above, xp.zeros_like(x), -np.inf)).reshape(-1)
 
-    def _is_inside(self, member: Any, x: Array) -> Array:
-        """A transformed distribution declares the range of its last transform, and no more."""
-        if type(member).__name__ != "TransformedDistribution":
-            return member.support.check(x)
-        y = x
-        for transform in reversed(member.transforms):
-            y = transform.inv(y)
-        return member.support.check(x) & member.base_dist.support.check(y)
+    def _count_log_cdf(self, params: Params, x: Array) -> Array:
+        return count_tails(self._member(params), self._own(x)).lower.reshape(-1)  # type: ignore[union-attr]
+
+    def _count_log_sf(self, params: Params, x: Array) -> Array:
+        return count_tails(self._member(params), self._own(x)).upper.reshape(-1)  # type: ignore[union-attr]
 
     def _quantiles(self, params: Params, noise: Array) -> Array:
         noise = self._own(noise)
@@ -268,11 +269,3 @@ def _is_numeric(value: Any) -> bool:
     if isinstance(value, list | tuple):
         return all(map(_is_numeric, value))
     return arrays and not isinstance(value, bool)
-
-
-def _compact(ends: tuple[HostArray, HostArray], shape: tuple[int, ...]) -> tuple[Any, Any]:
-    """Give one number for an end that is the same throughout, or that varies within a mixture."""
-    low, high = ends
-    if low.shape == shape and (len(np.unique(low)) > 1 or len(np.unique(high)) > 1):
-        return low, high
-    return float(low.min()), float(high.max())

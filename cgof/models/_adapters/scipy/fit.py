@@ -12,9 +12,10 @@ import numpy as np
 from cgof._arrays import HostArray, Params
 from cgof._discrepancies.residual import Geometry
 from cgof._gauss_newton import StepRules, gauss_newton
+from cgof._linear import solve_gram
 from cgof.models._adapters.scipy.parameters import KINKED
 from cgof.models._adapters.scipy.simplex_search import simplex_search
-from cgof.models._adapters.scipy.steps import Steps, logarithmic_steps
+from cgof.models._adapters.scipy.steps import Steps, gap_coordinates, logarithmic_steps
 from cgof.models._families.gamma import Gamma
 from cgof.models._families.log_normal import LogNormal
 from cgof.models._families.weibull import Weibull
@@ -31,6 +32,11 @@ _WIDTH = 1e-6
 """Of a forward difference. It must not carry an end of the support past an observation."""
 _GAIN = 1e-5
 """The gain in twice the log likelihood that is not worth another step."""
+
+_CLIMBS = 6
+_FEW_ROWS = 1000
+_CLEAR_GAIN = 0.01
+"""The gain in log likelihood for which a later climb replaces the first."""
 
 _THINNED = 32
 """The order statistics by which starting points are compared."""
@@ -70,9 +76,19 @@ def _by_built_in(model: Any, x: HostArray) -> HostArray:
 
 def _by_search(model: Any, x: HostArray) -> HostArray:
     n_shapes = sum(name not in model.fixed for name in model.standard.names)
-    start = _start(model, x, max(1, 10 * n_shapes))
-    if n_shapes and (lost := np.isinf(_loss(model, start, x))).any():
-        start[lost] = _start(model, x[lost], None)
+    starts = _starts(model, x, max(1, 10 * n_shapes))
+    if n_shapes and (lost := np.isinf(_loss(model, starts[0], x))).any():
+        starts[:, lost] = _starts(model, x[lost], None)[: len(starts)]
+    if len(x) > 1 or x.shape[1] > _FEW_ROWS or not n_shapes:
+        return _climb(model, starts[0], x)
+    # A lone data set can afford more starts, since the calls cost more than their size.
+    starts = starts[:, 0]
+    ends = _climb(model, starts, np.repeat(x, len(starts), axis=0))
+    losses = _loss(model, ends, x)
+    return ends[[int(np.argmin(losses)) if losses.min() < losses[0] - _CLEAR_GAIN else 0]]
+
+
+def _climb(model: Any, start: HostArray, x: HostArray) -> HostArray:
     unsolved = np.ones(len(x), dtype=bool)
     if model.known_as not in KINKED:
         start, unsolved = _by_solver(model, start, x)
@@ -108,6 +124,11 @@ def _by_solver(model: Any, start: HostArray, x: HostArray) -> tuple[HostArray, H
     )
     ends = model.coordinates.to_theta(steps.params(model, moves))[:, 0]
     found = np.isfinite(_loss(model, ends, x))
+    if any(model._moving_ends) and not gap_coordinates(model):
+        # Steps that keep carrying an end past the data shrink to nothing, short of the maximum.
+        last = geometry(moves, steps, x)
+        change = -solve_gram(last.gram, last.gradient[:, None, :], damping=1e-6)[:, 0]
+        converged &= n * last.decrease(change) < _CLEAR_GAIN
     return np.where(found[:, None], ends, start), ~(converged & found)
 
 
@@ -128,8 +149,8 @@ def _loss(model: Any, theta: HostArray, x: HostArray) -> HostArray:
     return np.where(np.isfinite(total), -total, np.inf)
 
 
-def _start(model: Any, x: HostArray, count: int | None) -> HostArray:
-    """Take the likeliest of `count` trial shapes, each moved and stretched on to a sorted row."""
+def _starts(model: Any, x: HostArray, count: int | None) -> HostArray:
+    """Rank `count` trial shapes, each moved and stretched on to a sorted row, likeliest first."""
     n = x.shape[1]
     ranks = np.linspace(0, n - 1, min(n, _THINNED)).round().astype(int)
     shapes = {name: model.trials[name][:count] for name in model.standard.names}
@@ -149,7 +170,7 @@ def _start(model: Any, x: HostArray, count: int | None) -> HostArray:
             for i in range(0, len(thetas), _AT_ONCE)
         ]
     )
-    return thetas[np.argmin(losses, axis=0), np.arange(len(x))]
+    return thetas[np.argsort(losses, axis=0, kind="stable")[:_CLIMBS], np.arange(len(x))]
 
 
 def _placements(fixed: Params, standard: HostArray, observed: HostArray) -> list[Params]:

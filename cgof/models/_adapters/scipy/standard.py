@@ -54,14 +54,18 @@ class Standard:
         after_low = u >= low if self.discrete else u > low
         inside, (own, other) = after_low & (u < high), ("sf", "cdf") if upper else ("cdf", "sf")
         if not self._has_cdf:
-            safe = np.where(inside, u, self._middle(low, high))
-            logs = integrated_tails(self._as_model(self._common), shapes, safe)[upper]
+            logs = np.full(inside.shape, np.nan)
         elif has_own(self.family, f"log{own}"):
             logs = self._call(f"log{own}", u, shapes, inside, low)
         elif has_own(self.family, own):
-            logs = np.log(np.clip(self._call(own, u, shapes, inside, low), 0, 1))
+            logs = _log(self._call(own, u, shapes, inside, low))
         else:
-            logs = log_complement(np.log(np.clip(self._call(other, u, shapes, inside, low), 0, 1)))
+            logs = log_complement(_log(self._call(other, u, shapes, inside, low)))
+        # A formula may also overflow at extreme shapes, where the density still holds.
+        if (missing := np.isnan(logs) & inside).any():
+            safe = np.where(inside, u, self._middle(low, high))
+            integrated = integrated_tails(self._as_model(self._common), shapes, safe)[upper]
+            logs = np.where(missing, integrated, logs)
         nothing = _nothing(low, u)
         beyond = np.where(((u >= high) != upper) & ~np.isnan(nothing), 0.0, nothing)
         return np.where(inside, logs, beyond)
@@ -125,6 +129,11 @@ class Standard:
                 found, self._checked(method, u, self._examples), rtol=1e-9, equal_nan=True
             )
         return self._trusted[method]
+
+
+def _log(probabilities: HostArray) -> HostArray:
+    """Forgive a value that is just outside 0 to 1. One that is far outside has overflowed."""
+    return np.where(abs(probabilities - 0.5) < 0.501, np.log(np.clip(probabilities, 0, 1)), np.nan)
 
 
 def _nothing(low: Any, u: HostArray) -> HostArray:

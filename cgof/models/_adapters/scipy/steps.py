@@ -33,7 +33,7 @@ class Steps(NamedTuple):
     def params(self, model: Any, moves: HostArray) -> Params:
         """Return the parameters after `(..., batch, p)` moves, each as a column."""
         params = model.coordinates.to_params((self.start + self.units * moves)[..., None, :])
-        params, gaps = params | model.fixed, _gap_coordinates(model)
+        params, gaps = params | model.fixed, gap_coordinates(model)
         if not gaps:
             return dict(params)
         standard = model.standard.ends(model.standard.shapes(params))
@@ -51,11 +51,11 @@ class Steps(NamedTuple):
 def logarithmic_steps(model: Any) -> HostArray:
     places = np.arange(model.coordinates.size)
     return np.asarray(
-        model.coordinates.logarithmic | np.isin(places, [*_gap_coordinates(model).values()])
+        model.coordinates.logarithmic | np.isin(places, [*gap_coordinates(model).values()])
     )
 
 
-def _gap_coordinates(model: Any) -> dict[int, int]:
+def gap_coordinates(model: Any) -> dict[int, int]:
     """Map each side that has a gap, 0 for low and 1 for high, to its place in θ."""
     names = list(model.coordinates.layout.shapes)
     sides = [side for side, finite in enumerate(model.finite_ends) if finite]
