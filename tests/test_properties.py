@@ -145,7 +145,14 @@ def test_any_finite_array_gives_a_result_or_our_error(model, d, into_support, da
     check_outcome(function, values.astype(dtype), model, options)
 
 
-@pytest.mark.parametrize("test", [cgof.ksd_test, cgof.mmd_test, cgof.composite_test])
+def not_on_jax(*values):
+    """JAX compiles each kind of test anew, so it gets only one."""
+    return pytest.param(*values, marks=pytest.mark.library("numpy", "strict", "torch"))
+
+
+@pytest.mark.parametrize(
+    "test", [not_on_jax(cgof.ksd_test), not_on_jax(cgof.mmd_test), cgof.composite_test]
+)
 @seeded
 @given(data=st.data())
 def test_any_finite_array_on_every_backend(asarray, dtype, test, data):
@@ -156,9 +163,9 @@ def test_any_finite_array_on_every_backend(asarray, dtype, test, data):
     ("test", "options"),
     [
         (cgof.ksd_test, {}),
-        (cgof.composite_test, {}),
-        (cgof.mmd_test, {"n_simulations": 10, "estimator": "mle"}),
-        (cgof.ksd_test, {"bootstrap": "wild", "n_resamples": 700}),
+        not_on_jax(cgof.composite_test, {}),
+        not_on_jax(cgof.mmd_test, {"n_simulations": 10, "estimator": "mle"}),
+        not_on_jax(cgof.ksd_test, {"bootstrap": "wild", "n_resamples": 700}),
     ],
 )
 @settings(seeded, max_examples=max(2, EXAMPLES // 6))

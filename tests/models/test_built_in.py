@@ -104,7 +104,9 @@ def test_mixture_density_matches_scipy_in_any_library(params, xp, asarray, rtol)
 
 
 @cases([case for case in FREE if case[0].estimate])
-def test_parameters_are_recovered_in_any_library(model, params, float64):
+def test_parameters_are_recovered_in_any_library(model, params, xp, float64):
+    if "jax" in xp.__name__ and model.name in ("Beta", "GaussianMixture", "KernelExpFamily"):
+        pytest.skip("JAX compiles too long.")
     x = model.sample({key: float64(value) for key, value in params.items()}, 0, 20_000)
     for key, value in model.estimate(x).items():
         assert type(value) is type(x)
@@ -258,6 +260,7 @@ def test_start_withstands_outliers(model, params):
 
 
 @cases(named("Normal", "MultivariateNormal"))
+@pytest.mark.library("numpy", "strict", "torch")  # JAX compiles too long.
 def test_a_users_estimator_gets_the_data_as_it_came(model, params, asarray):
     x, seen = asarray(model.sample(params, 0, 60)), []
 

@@ -117,6 +117,7 @@ def test_a_failed_estimator_raises_on_the_data_and_is_counted_on_replicates(
     assert 0 < result.n_failed < 20
 
 
+@pytest.mark.library("numpy", "strict", "torch")  # JAX compiles too long.
 def test_init_written_for_numpy_serves_any_data(float64, rng):
     model = Model(init=lambda x: {"loc": x.copy().mean()}, score=lambda p, x: p["loc"] - x)
     x = rng.normal(size=10)
@@ -124,6 +125,7 @@ def test_init_written_for_numpy_serves_any_data(float64, rng):
     assert_allclose(float(cgof.fit(float64(x), model).params["loc"]), expected, atol=1e-6)
 
 
+@pytest.mark.library("numpy", "strict", "torch")  # JAX compiles too long.
 def test_exponential_family_starts_at_the_score_matching_estimate(xp, float64, rng):
     model = ExponentialFamily(lambda x: xp.stack([x, x**2], axis=1), lambda x: 3 * x)
     x, kernel = rng.normal(2, 3, size=50), kernels.Gaussian(2.0)
@@ -138,6 +140,7 @@ def test_exponential_family_starts_at_the_score_matching_estimate(xp, float64, r
     assert_allclose(found.discrepancy, expected.discrepancy, rtol=1e-6)
 
 
+@pytest.mark.library("numpy", "strict", "torch")  # JAX compiles too long.
 def test_exponential_family_without_data(float64):
     model = ExponentialFamily(lambda x: x, np.log, support=(0, None))
     params = {"theta": float64([-2.0])}

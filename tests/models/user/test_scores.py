@@ -24,6 +24,7 @@ def normal(xp, loc=0.0, scale=1.0, **options):
     return Model(init={"loc": loc, "scale": scale}, log_density=log_density, **options)
 
 
+@pytest.mark.library("numpy", "strict", "torch")  # JAX compiles too long.
 def test_normal_in_the_library_of_the_data_survives_pickling(xp, float64, same_test, rng):
     x, model = float64(rng.normal(size=30)), normal(xp)
     same_test(x, model, models.Normal(), MEMBER)
@@ -47,6 +48,7 @@ def test_differences_at_any_scale(same_test, rng, loc, scale, informed):
 
 
 @pytest.mark.parametrize("part", ["log_density", "score"])
+@pytest.mark.library("numpy", "strict", "torch")  # JAX compiles too long.
 def test_scores_on_a_bounded_support_are_those_of_the_logarithm(xp, float64, same_test, rng, part):
     parts = {
         "log_density": lambda p, x: (p["a"] - 1) * xp.log(x) - x,
@@ -56,6 +58,7 @@ def test_scores_on_a_bounded_support_are_those_of_the_logarithm(xp, float64, sam
     same_test(float64(rng.gamma(0.1, size=30)), model, models.Gamma(scale=1), {"a": 0.3}, 1e-5)
 
 
+@pytest.mark.library("numpy", "strict", "torch")  # JAX compiles too long.
 def test_a_matrix_parameter_with_a_fixed_one(xp, float64, rng):
     def log_density(params, x):
         x -= params["mean"]  # in place, on purpose
@@ -143,7 +146,7 @@ def test_single_precision_jax(xp, same_test, rng):
 
     x = rng.normal(size=30)
     with jax.enable_x64(False):
-        same_test(x, normal(xp), models.Normal(), MEMBER, 1e-4)
+        same_test(x.astype("float32"), normal(xp), models.Normal(), MEMBER, 1e-4)
         with pytest.warns(UserWarning, match="float32"):
             cgof.fit(1e7 + x, normal(xp, 1e7), estimator=lambda _: {"loc": 1e7, "scale": 1.0})
 
@@ -213,6 +216,7 @@ def test_a_parameter_of_the_constant_alone_has_no_tangent(same_test, rng):
         same_test(x, model, Model(init={}, fixed={"c": c}, **parts), {"c": c})
 
 
+@pytest.mark.library("numpy", "strict", "torch")  # JAX compiles too long.
 def test_a_model_with_every_parameter_fixed(xp, float64, same_test, rng):
     model = normal(xp, fixed={"loc": 1, "scale": 2})
     same_test(float64(rng.normal(size=30)), model, models.Normal(1, 2), {})

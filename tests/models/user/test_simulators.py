@@ -93,6 +93,7 @@ def test_randomness_from_elsewhere_is_reported(rng):
         cgof.fit(rng.random(30), model)
 
 
+@pytest.mark.library("numpy", "strict", "torch")  # JAX compiles too long.
 def test_a_density_simulates_by_its_inverse_cdf(xp, float64, rng):
     model = Model(**SCALED, log_density=lambda p, x: -xp.square((x - p["loc"]) / p["scale"]) / 2)
     x, levels, kernel = rng.normal(size=30), rng.random(40), kernels.Gaussian(1.0)
