@@ -145,6 +145,11 @@ def test_any_finite_array_gives_a_result_or_our_error(model, d, into_support, da
     check_outcome(function, values.astype(dtype), model, options)
 
 
+def test_ties_among_values_of_far_apart_sizes():
+    data = np.array([0.0, 2e-304, 1.0, *[2e-219] * 17])
+    check_outcome(cgof.composite_test, data, models.Normal(0, 1), FEW)
+
+
 def not_on_jax(*values):
     """JAX compiles each kind of test anew, so it gets only one."""
     return pytest.param(*values, marks=pytest.mark.library("numpy", "strict", "torch"))

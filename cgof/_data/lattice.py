@@ -148,6 +148,8 @@ def _fitted(points: HostArray, step: float, noise: float, empty_steps: int) -> L
     index, centred = index - index[middle], points - points[middle]
     spread = index - index.mean()
     step = float(spread @ centred / (spread @ spread))
+    if not 0 < step < math.inf:  # The points span more steps than a float can square.
+        return None
     errors = centred - index * step
     float_error = _ULPS * float(np.abs(points[middle]) + step)
     error = max(float(np.ptp(errors)) / 2, noise, float_error)
