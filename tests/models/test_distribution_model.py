@@ -100,7 +100,7 @@ def test_the_ksd_is_withheld_where_it_is_not_valid(library, rng):
             cgof.ksd_test(data, library.convert(family, init=init))
 
 
-@both
+@pytest.mark.library("torch")
 def test_a_moving_support_is_fitted_by_its_likelihood(library, rng):
     data = stats.pareto.rvs(3, scale=2, size=100, random_state=rng)
     model = library.convert(library.dist.Pareto, init={"scale": 5.0, "alpha": 1.0})

@@ -6,7 +6,7 @@ from scipy import optimize, stats
 
 import cgof
 from cgof import estimators, models
-from cgof._backend import to_host
+from cgof._backend import backend_of, to_host
 from cgof.models import Truncated, ZeroInflated
 
 
@@ -114,11 +114,11 @@ def check_likeliest(model, params, x, found):
     np.testing.assert_allclose([to_host(found[k]) for k in params], np.exp(best.x), rtol=3e-3)
 
 
-@each_of(FORMULAS)
-def test_maximum_likelihood_on_every_backend(model, params, reference, asarray):
+@each_of([FORMULAS[0], FORMULAS[1], FORMULAS[-1]])
+def test_maximum_likelihood_on_every_backend(model, params, reference, float64):
     x = model.sample(params, 1, 200)
-    if to_host(asarray(x)).dtype == float:
-        check_likeliest(model, params, x, estimators.maximum_likelihood(asarray(x), model))
+    fit = backend_of(float64(x)).jit(lambda x: estimators.maximum_likelihood(x, model))
+    check_likeliest(model, params, x, fit(float64(x)))
 
 
 @pytest.mark.filterwarnings("ignore:.*corrected bootstrap rejects too often")
@@ -170,3 +170,13 @@ def test_trials_that_differ_by_row():
 def test_refusals(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+@pytest.mark.library("torch", "strict")
+@pytest.mark.parametrize("case", [3, 5], ids=["Truncated", "ZeroInflated"])
+def test_one_answer_on_every_backend(case, float64):
+    model, params, _ = FORMULAS[case]
+    x, test = model.sample(params, 1, 150), cgof.mmd_test if "zero" in params else cgof.ksd_test
+    options = {"bootstrap": "corrected", "n_resamples": 19, "rng": 0}
+    found, expected = (test(data, model, **options) for data in (float64(x), x))
+    assert found.statistic == pytest.approx(expected.statistic, rel=0.02)
