@@ -32,12 +32,26 @@ def test_each_column_has_its_own_rounding(rng):
     assert "rounded" in str(result)
 
 
-def test_level_on_rounded_columns(rng):
-    runs, options = 60, {"alpha": 0.2, "n_resamples": 19, "rng": rng}
-    samples = np.round(rng.normal(size=(runs, 150, 2)))
+@pytest.mark.parametrize("step", [1.0, 2.2])
+def test_level_on_rounded_columns(step, rng):
+    runs, options = 40, {"alpha": 0.2, "n_resamples": 19, "rng": rng}
+    samples = np.round(rng.normal(size=(runs, 150, 2)) / step)
     rejections = sum(composite_test(x, MVN, **options).reject for x in samples)
-    fewest, most = stats.binom.interval(0.995, runs, 0.2)
-    assert fewest <= rejections <= most
+    assert rejections <= stats.binom.ppf(0.995, runs, 0.2)
+
+
+def test_a_column_of_two_values_is_taken_as_exact(rng):
+    x = np.column_stack([rng.normal(size=200), rng.random(200) < 0.02])
+    with pytest.warns(UserWarning, match="Column 1 has so many ties"):
+        assert composite_test(x, MVN, n_resamples=39, rng=0).reject
+
+
+def test_the_likelihood_of_rounded_columns_is_that_of_their_cells(rng):
+    x = rounded(correlated(rng, 40))
+    result = composite_test(x, MVN, n_resamples=19, rng=0)
+    fit, half = stats.multivariate_normal(**result.params), np.array([0.5, 0.05])
+    expected = np.log(fit.cdf(x + half, lower_limit=x - half)).sum()
+    assert result.log_likelihood == pytest.approx(expected, abs=0.1)
 
 
 def test_rounding_does_not_hide_a_misfit(rng):

@@ -9,6 +9,8 @@ from cgof._arrays import Array, HostArray, clip, like, namespace, or_else
 from cgof._data.read import Data
 from cgof._data.resolution import Rounding, read_lattice
 
+_FEWEST_OTHERS = 6
+
 
 class Cells(NamedTuple):
     """The cells to which each column was rounded. A step of zero leaves a column exact."""
@@ -43,6 +45,10 @@ def read_columns(data: Data, support: Any, rounding: Rounding) -> Columns:
     d = data.values.shape[1]
     low, high = (np.broadcast_to(end, d) for end in (support.low, support.high))
     found = [read_lattice(data, j, rounding, ends=(low[j], high[j])) for j in range(d)]
+    found = [
+        (None, (_too_coarse(data, j),)) if lattice and _is_too_coarse(column) else (lattice, texts)
+        for j, (column, (lattice, texts)) in enumerate(zip(data.values.T, found, strict=True))
+    ]
     warnings = tuple(text for _, texts in found for text in texts)
     if not any(lattice for lattice, _ in found):
         return Columns(data, None, warnings)
@@ -56,3 +62,27 @@ def read_columns(data: Data, support: Any, rounding: Rounding) -> Columns:
     # An impossible value stays as it is, to be refused.
     values = np.where(support.contains(data.values), cells.middles(values), data.values)
     return Columns(replace(data, values=values), cells, warnings, rounding.direction)
+
+
+def _is_too_coarse(column: HostArray) -> bool:
+    """Tell whether rounded replicates would often be constant, or any spread would fit."""
+    counts = np.unique_counts(column).counts
+    return bool(len(counts) < 3 or len(column) - counts.max() < _FEWEST_OTHERS)
+
+
+def _too_coarse(data: Data, column: int) -> str:
+    name = repr(data.columns[column]) if data.columns else column
+    return (
+        f"Column {name} has so many ties that it cannot be read as rounded. It was taken as exact, "
+        "and that alone may reject a continuous model. Drop it, or test the other columns within "
+        "each of its values."
+    )
+
+
+def cell_offsets(n: int, d: int) -> HostArray:
+    """Return points that fill the cube about zero evenly, in opposite pairs: fewer as n grows."""
+    pairs = int(np.clip(2**19 // n, 2, 16))
+    ranks = np.argsort(np.random.default_rng(0).random((pairs, d)), axis=0)
+    signs = 1 - 2 * (ranks % 2)
+    half = signs * (ranks + 0.5) / (2 * pairs)
+    return np.concat([half, -half])

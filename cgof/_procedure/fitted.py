@@ -7,10 +7,12 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, like, namespace
 from cgof._backend import to_host
+from cgof._data.columns import cell_offsets
 from cgof._data.read import read_data
 from cgof._discrepancies.normal_scores import draw_between
 from cgof._execution.device import on_host
 from cgof._procedure.problem import Problem
+from cgof._procedure.unrounding import sampler_at
 from cgof._search.task import Estimate
 from cgof._transfer import is_array
 from cgof.estimators._distance import Distance
@@ -19,7 +21,6 @@ from cgof.estimators._objective import Samples
 from cgof.estimators._observed import Values
 from cgof.models._derived import offers_cdf
 from cgof.models._parts import visible
-from cgof.models._sampling import Sampler
 
 
 @dataclass(frozen=True)
@@ -81,8 +82,19 @@ class Fitted:
         problem = self.problem
         if not problem.model.normalized:
             return None
-        terms = self._fetch(_log_densities, problem.model, self._batch_params(), problem.x[None])
-        return float(terms.sum())
+        if problem.columns is None or problem.columns.cells is None:
+            return float(self._log_densities(problem.x).sum())
+        # A cell counts by its probability. At its middle alone, a spike would beat any honest fit.
+        steps, total = problem.columns.steps, np.full(problem.n, -np.inf)
+        offsets = cell_offsets(problem.n, problem.d)
+        for offset in offsets:
+            x = problem.model._support.clip(problem.x + offset * steps)
+            total = np.logaddexp(total, self._log_densities(x))
+        log_weight = np.log(steps[steps > 0]).sum() - np.log(len(offsets))
+        return float(total.sum() + problem.n * log_weight)
+
+    def _log_densities(self, x: HostArray) -> HostArray:
+        return self._fetch(_log_densities, self.problem.model, self._batch_params(), x[None])[0]
 
     def row_scores(self) -> tuple[HostArray, HostArray]:
         """Return the ends of each row's interval of normal scores: one array twice, if exact."""
@@ -185,13 +197,12 @@ class Fitted:
 
     def draws(self, n: int) -> HostArray | None:
         """Return the same `n` or fewer finite draws on every call, if the model can give any."""
-        problem, device = self.problem, self.problem.device
+        problem = self.problem
         if not problem.has_sampler:
             return None
-        params = problem.coordinates.to_params(self.estimate.theta)
         try:
             with problem.full_precision():
-                sampler = Sampler.of(problem.model, params, device.like, device.call)
+                sampler = sampler_at(problem, self.estimate.theta)
                 draws = on_host(sampler([(np.random.default_rng(0), 1)], n))[0]
         except ValueError:  # A fitted density need not have a finite integral.
             return None

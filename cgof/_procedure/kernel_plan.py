@@ -6,7 +6,6 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._discrepancies.features import default_rank
-from cgof._linear import invert_lower, scatter_factor
 from cgof._procedure.distances import ksd_for, mmd_for
 from cgof._procedure.kernel_choice import KernelChoice
 from cgof._procedure.plan import Plan
@@ -45,7 +44,7 @@ def kernel_plan(problem: Problem) -> Plan:
     if _cost(problem, estimator, rank) <= _BUDGET < _cost(problem, estimator, None):
         rank_or_exact = rank
 
-    step = _coarsest_step(problem)
+    step = problem.coarsest_step()
     parametric = problem.has_sampler and (
         _cost(problem, estimator, rank_or_exact) <= _BUDGET
         or n < ROWS_PER_PARAMETER * problem.p
@@ -107,15 +106,6 @@ def _noise(problem: Problem) -> HostArray | None:
     if problem.model._mapped is not None:
         return None
     return noise_sets(problem.model.noise, [(problem.rng, 1)], min(2 * problem.n, _SIMULATIONS))
-
-
-def _coarsest_step(problem: Problem) -> float:
-    """Return the longest side of a cell of the rounding, on the scale of whitened data."""
-    if problem.columns is None or problem.columns.cells is None or problem.n <= problem.d:
-        return 0.0
-    whitener = invert_lower(scatter_factor(problem.x - problem.x.mean(axis=0)))
-    sides = np.linalg.norm(whitener, axis=0) * problem.columns.steps
-    return float(np.nan_to_num(sides).max())
 
 
 def _cost(problem: Problem, estimator: str | None, rank: int | None) -> float:

@@ -11,6 +11,7 @@ from cgof._execution.blocks import Block, run_blocks
 from cgof._execution.device import Device, on_host
 from cgof._procedure.options import Resampling
 from cgof._procedure.problem import Problem
+from cgof._procedure.unrounding import sampler_at, unrounded
 from cgof._procedure.views import View, discrepancies, through
 from cgof._search.multipliers import Multiplier, multiplier
 from cgof._search.task import Estimate
@@ -131,8 +132,7 @@ def parametric_null(
     resampling: Resampling,
 ) -> NullTable:
     device, distance, n, d = problem.device, estimate.distance, problem.n, problem.d
-    params = problem.coordinates.to_params(estimate.theta)
-    sampler = Sampler.of(problem.model, params, device.like, device.call)
+    sampler = sampler_at(problem, estimate.theta)
     cells = problem.columns.cells if problem.columns else None
     observed = n * discrepancies(device, views, distance, samples, estimate.fits, replicates=False)
 
@@ -142,6 +142,7 @@ def parametric_null(
     elements += 0 if samples.noise is None else int(np.prod(samples.noise.shape))
     pairs = (distance.rank or n + m) * (n + m)
     steps = KernelSteps(device, sampler, estimate, views, samples.x, cells)
+    steps = unrounded(problem, steps, estimate.theta)
     null = parametric_replicates(problem, steps, estimate, resampling, elements, pairs)
     return null._replace(statistics=np.concatenate([observed, null.statistics]))
 

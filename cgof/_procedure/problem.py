@@ -18,6 +18,7 @@ from cgof._data.resolution import Rounding
 from cgof._execution.device import Device
 from cgof._execution.limits import FEWER_PARAMETERS, check_gram_memory, check_magnitude
 from cgof._execution.work import check_work
+from cgof._linear import invert_lower, scatter_factor
 from cgof._procedure.ends import ends_with_density
 from cgof._procedure.kernel_choice import kernel_type, read_kernels
 from cgof._search.estimate import check_estimator, minimises_distance
@@ -64,6 +65,13 @@ class Problem(Task):
 
     def full_precision(self) -> Any:
         return _full_precision(self.data, self.only_formulas)
+
+    def coarsest_step(self) -> float:
+        """Return the longest side of a cell of the rounding, on the scale of whitened data."""
+        if self.columns is None or self.columns.cells is None or self.n <= self.d:
+            return 0.0
+        whitener = invert_lower(scatter_factor(self.x - self.x.mean(axis=0)))
+        return float(np.nan_to_num(np.linalg.norm(whitener, axis=0) * self.columns.steps).max())
 
     def ties(self) -> list[str]:
         if self.columns is not None:

@@ -92,3 +92,17 @@ def test_parametric_bootstrap_holds_its_level_and_rejects_a_wrong_family():
     if weak == ["StudentT, df = 5"]:
         pytest.xfail("A known miss: the minimum-KSD fit of a t often settles on one of two groups.")
     assert not weak
+
+
+def test_rounded_columns_hold_the_level():
+    def level(n, step):
+        def draw(rng):
+            x = FAMILIES["MultivariateNormal, d = 2"][1](rng, n) / np.sqrt([1, 2])
+            return np.round(x / step + rng.random(2))
+
+        test = using(cgof.composite_test, models.MultivariateNormal(), n_resamples=19)
+        return measure(f"rounded columns, {n}, {step}", draw, test, 1000)
+
+    rows = [(step, level(30, step), level(300, step)) for step in (0.1, 0.5, 1)]
+    show("Level, a rounded bivariate normal", ["Step, in sd", "n = 30", "n = 300"], rows)
+    assert not [cell.name for _, *row in rows for cell in row if not cell.holds_level]
