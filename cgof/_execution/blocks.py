@@ -13,7 +13,6 @@ from cgof._execution.cores import count_cores
 from cgof._execution.workers import count_workers, run_tasks
 
 _MOST_THREADS = 4
-_LARGE_BLOCK = 30 * 2**20
 
 
 class Block(NamedTuple):
@@ -74,9 +73,6 @@ def run_blocks(
 
 
 def _quietly(compute: Callable[..., Any], task: tuple[list[Block], int]) -> Any:
-    # glibc returns freed memory to the system beyond twice the largest block that it has seen, and
-    # faulting it in again at every step can take half the time. This block is never touched.
-    np.empty(_LARGE_BLOCK, dtype=np.uint8)
     with np.errstate(all="ignore"):
         return compute(*task)
 
