@@ -38,6 +38,8 @@ def with_censored_extremes(terms: Array, samples: Observed, model: Any, params: 
     """
     xp, (low, high) = namespace(terms), samples.ends()
     counts = xp.ones_like(low) if samples.counts is None else samples.counts
+    for atom in model._atoms:  # Its rows say nothing of where the rest of the support ends.
+        counts = or_else((low > atom) | (high < atom), counts + xp.zeros_like(low), 0.0)
     sides = zip(
         (1, -1), (high, low), (model.log_cdf, model.log_sf), model._moving_ends, strict=True
     )
@@ -51,6 +53,9 @@ def with_censored_extremes(terms: Array, samples: Observed, model: Any, params: 
         rows = xp.sum(counts * like(flagged, counts), axis=-1, keepdims=True)
         share = or_else(low != high, 1 / rows, 1.0)
         tail = log_tail(params, sign * or_else(xp.isfinite(extreme), extreme, 0.0)[..., None])
+        for atom in model._atoms:
+            mass = xp.exp(model.log_density(params, xp.full_like(extreme[..., None], atom)))
+            tail = xp.log(xp.exp(tail) - or_else(sign * atom < extreme, mass, 0.0))
         # A row outside the support has a tail of one on the far side, and must stay impossible.
         kept = or_else((share < 1) | (terms == -xp.inf), terms, 0.0) * or_else(
             share < 1, 1 - share, 1.0

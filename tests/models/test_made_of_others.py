@@ -180,3 +180,10 @@ def test_one_answer_on_every_backend(case, float64):
     options = {"bootstrap": "corrected", "n_resamples": 19, "rng": 0}
     found, expected = (test(data, model, **options) for data in (float64(x), x))
     assert found.statistic == pytest.approx(expected.statistic, rel=0.02)
+
+
+def test_zeros_leave_the_fit_of_a_free_end_alone(rng):
+    amounts = 1 + rng.gamma(0.8, 8, 60)
+    found = estimators.maximum_likelihood(np.pad(amounts, (40, 0)), ZeroInflated(stats.gamma))
+    expected = estimators.maximum_likelihood(amounts, stats.gamma) | {"zero": 0.4}
+    np.testing.assert_allclose([found[name] for name in expected], [*expected.values()], rtol=0.01)
