@@ -103,7 +103,7 @@ class ToggleSwitch(Model):
         values, rng = self._complete(params), np.random.default_rng(rng)
         path = [(np.full(n, FIRST_LEVEL),) * 2]
         for _ in range(self.steps):
-            path.append(_step(values, path[-1], rng.random((2, n))))
+            path.append(_step(values, path[-1], _inside(rng.random((2, n)))))
         u, v = np.stack(path, axis=-1)
         return like(u, float_like(*params.values())), like(v, float_like(*params.values()))
 
@@ -116,6 +116,8 @@ class ToggleSwitch(Model):
         xp = namespace(noise)
         params = {name: params[name][..., None] for name in PUBLISHED}
         by_time = xp.moveaxis(noise, -1, 0)
+        # Flattening makes a copy in which each step's noise lies together.
+        by_time = xp.reshape(_inside(xp.reshape(by_time, (-1,))), by_time.shape)
         first = FIRST_LEVEL + 0 * (by_time[0, ...] + sum(params.values()))
         (u, _), _ = backend_of(noise).scan(
             lambda levels, pair: (_step(params, levels, pair), None),
@@ -136,8 +138,8 @@ class ToggleSwitch(Model):
             size = min(_CELLS, total - start)
             levels = (np.full(size, FIRST_LEVEL),) * 2
             for _ in range(self.steps):
-                levels = _step(params, levels, rng.random((2, size)))
-            parts.append(_observe(params, levels[0], rng.random(size)))
+                levels = _step(params, levels, _inside(rng.random((2, size))))
+            parts.append(_observe(params, levels[0], _inside(rng.random(size))))
         return np.concat(parts).reshape(shape)
 
 
@@ -159,5 +161,9 @@ def _observe(params: Params, u: Array, uniform: Array) -> Array:
 
 def _positive_normal(mean: Array, sd: Array, uniform: Array) -> Array:
     """Invert the survival function of a normal distribution that is truncated to be positive."""
-    tail = clip(uniform, epsilon(uniform), 1 - epsilon(uniform)) * special("ndtr", mean / sd)
-    return clip(mean - sd * special("ndtri", tail), SMALLEST)
+    return clip(mean - sd * special("ndtri", uniform * special("ndtr", mean / sd)), SMALLEST)
+
+
+def _inside(uniform: Array) -> Array:
+    """Keep uniform noise off 0 and 1, whose quantiles are infinite."""
+    return clip(uniform, epsilon(uniform), 1 - epsilon(uniform))
