@@ -6,6 +6,7 @@ import numpy as np
 
 from cgof._discrepancies.normal_scores import N_NODES
 from cgof._discrepancies.score_views import LEVELS
+from cgof._execution.device import on_host
 from cgof._execution.progress import progress_bar
 from cgof._procedure.null_distributions import NullTable, parametric_replicates
 from cgof._procedure.options import Resampling
@@ -28,6 +29,8 @@ from cgof._scores.test import ScoreTest
 from cgof.estimators._observed import Observed
 
 _CLEAR = 0.05
+_FEW_ROWS_PER_PARAMETER = 20
+_PILOT_REPLICATES = 15
 
 
 @dataclass(frozen=True)
@@ -57,6 +60,8 @@ class RegressionTest(ScoreTest):
                 found = replace(found, warnings=found.warnings + warnings)
             statistics, misfits = self._statistics(found)
             steps = RegressionSteps(device, self.draws(found), found.refit, statistics, separation)
+            if separation and separation.is_fatal and n < _FEW_ROWS_PER_PARAMETER * problem.p:
+                steps = replace(steps, sample=self.draws(self._deflated(found, steps)))
             data = steps.discrepancy(None, (Draws(observed, np.ones(1), n), found.fits))
             if not np.isfinite(data).all():
                 raise ValueError(
@@ -69,6 +74,18 @@ class RegressionTest(ScoreTest):
             )
         null = null._replace(statistics=np.concatenate([data, null.statistics / n]))
         return self._conclude(resampling, found, steps, null, misfits)
+
+    def _deflated(self, found: RegressionEstimate, steps: RegressionSteps) -> RegressionEstimate:
+        """Shrink a logistic fit by as much as refitting inflates it.
+
+        With few rows the coefficients come out too large. Replicates drawn from them would be
+        nearer to separation than the data, and the test would reject too often.
+        """
+        streams = [(self.problem.rng, _PILOT_REPLICATES)]
+        _, fits = steps.estimate(steps.sample(streams, _PILOT_REPLICATES), streams)
+        refitted = np.nanmedian(np.linalg.norm(on_host(fits.theta), axis=1))
+        size = np.linalg.norm(found.theta)
+        return replace(found, theta=found.theta * size / refitted) if refitted > size else found
 
     def _statistics(self, found: RegressionEstimate) -> tuple[RegressionStatistics, list[Misfit]]:
         problem = self.problem
