@@ -45,10 +45,9 @@ def read_columns(data: Data, support: Any, rounding: Rounding) -> Columns:
     d = data.values.shape[1]
     low, high = (np.broadcast_to(end, d) for end in (support.low, support.high))
     found = [read_lattice(data, j, rounding, ends=(low[j], high[j])) for j in range(d)]
-    found = [
-        (None, (_too_coarse(data, j),)) if lattice and _is_too_coarse(column) else (lattice, texts)
-        for j, (column, (lattice, texts)) in enumerate(zip(data.values.T, found, strict=True))
-    ]
+    for j, column in enumerate(data.values.T):
+        if found[j][0] and _is_too_coarse(column):
+            found[j] = None, [_too_coarse(data, j)]
     warnings = tuple(text for _, texts in found for text in texts)
     if not any(lattice for lattice, _ in found):
         return Columns(data, None, warnings)
