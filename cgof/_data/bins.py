@@ -68,7 +68,7 @@ def find_bins(low: HostArray, high: HostArray, limits: tuple[float, float]) -> B
 
 
 def _cuts(bounds: HostArray, gaps: HostArray) -> HostArray:
-    """Cut each gap into bins as wide as those beside it.
+    """Cut each gap and tail into bins as wide as those beside it.
 
     Were it one wide bin, the replicates would often be coarser than the data, which by
     construction never falls in a gap, and a true model would be rejected too often.
@@ -82,7 +82,11 @@ def _cuts(bounds: HostArray, gaps: HostArray) -> HostArray:
         np.linspace(bounds[i], bounds[i + 1], k + 1)[1:-1]
         for i, k in zip(inner, pieces, strict=True)
     ]
-    return np.concatenate([[], *cuts])
+    # Each tail is cut for as far again as the bins reach.
+    steps = np.arange(1, min(_MOST_BINS, len(widths) + pieces.sum()))
+    return np.concatenate(
+        [bounds[1] - np.exp(usual[0]) * steps, *cuts, bounds[-2] + np.exp(usual[-1]) * steps]
+    )
 
 
 def _overlap(start: float, stop: float, other: str) -> ValueError:
