@@ -5,13 +5,17 @@ CGOF_BACKEND picks one backend for the tests. CGOF_DEVICE=cuda runs JAX and PyTo
 
 import os
 import shutil
+import subprocess
+import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import nox
 
 nox.options.default_venv_backend = "venv"
 nox.options.reuse_existing_virtualenvs = True
+nox.options.sessions = ["checks"]
 
 ROOT = Path(__file__).parent
 PROJECT = nox.project.load_toml("pyproject.toml")["project"]
@@ -39,6 +43,25 @@ def run_suite(session, backend, *arguments, device=None):
     env = {"CGOF_BACKEND": backend, "CGOF_DEVICE": device or "", "OMP_NUM_THREADS": "1"}
     env["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"  # the tests are small, and compiling is their cost
     session.run("pytest", "-q", "--numprocesses=auto", "--maxprocesses=4", *arguments, env=env)
+
+
+@nox.session(venv_backend="none")
+def checks(session):
+    """Run the tests, lint, docs, package and minimum, two at a time: installing takes one core."""
+
+    def passes(name):
+        command = [sys.executable, "-m", "nox", "--session", name, "--", *session.posargs]
+        run = subprocess.run(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
+        print(run.stdout, flush=True)
+        return run.returncode == 0
+
+    # The longest goes first, and those that can use every core go last.
+    suites = [f"tests({name})" for name in sorted(BACKENDS)]
+    names = [*suites[:1], "lint", "docs", "package", "minimum", *suites[:0:-1]]
+    with ThreadPoolExecutor(2) as pool:
+        outcomes = list(pool.map(passes, names))
+    if failed := [name for name, passed in zip(names, outcomes, strict=True) if not passed]:
+        session.error(f"Failed: {', '.join(failed)}")
 
 
 @nox.session
@@ -100,14 +123,14 @@ def minimum(session):
     run_suite(session, "jax", "tests/test_bootstraps.py", "tests/test_isolation.py")
 
 
-@nox.session(default=False)
+@nox.session
 def calibration(session):
     """Measure level and power in thousands of seeded runs."""
     install(session, "pytest", *PEERS, "checkmodel")
     session.run("pytest", "-s", *(session.posargs or ["tests/calibration"]))
 
 
-@nox.session(default=False)
+@nox.session
 def benchmark(session):
     """Measure time and memory on each backend, beside SciPy and the last release."""
     install(session, "fitter", "jax", "numpyro", TORCH)
@@ -117,7 +140,7 @@ def benchmark(session):
         session.run("python", "tests/benchmarks", *session.posargs, env={"CGOF_RELEASE": folder})
 
 
-@nox.session(default=False)
+@nox.session
 def paper(session):
     """Redraw the paper's figures: all, or those named after `--`."""
     install(session, "matplotlib", *PEERS)

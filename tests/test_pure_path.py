@@ -146,7 +146,8 @@ def test_a_density_stays_in_its_library(test, xp, float64, rng, monkeypatch):
         bounds={"scale": (0, None)},
         log_density=lambda p, x: -2 * xp.log(xp.cosh((x - p["loc"]) / p["scale"] / 2)),
     )
-    x, counts = float64(rng.logistic(size=80)), []
+    # A replicate of composite_test sends 72 summaries at any n, most for the band of a QQ plot.
+    x, counts = float64(rng.logistic(size=200)), []
     kind = type(backend_of(x))
     to_numpy = kind.to_numpy
 
@@ -156,4 +157,4 @@ def test_a_density_stays_in_its_library(test, xp, float64, rng, monkeypatch):
 
     monkeypatch.setattr(kind, "to_numpy", counted)
     assert test(x, model, n_resamples=99, rng=0).n_failed == 0
-    assert 80 < sum(counts) < 0.5 * 80 * 99
+    assert 200 < sum(counts) < 0.6 * 200 * 99
