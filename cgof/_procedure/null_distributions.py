@@ -9,6 +9,7 @@ from cgof._arrays import Array, HostArray, indices_like, namespace, select
 from cgof._data.columns import Cells
 from cgof._execution.blocks import Block, run_blocks
 from cgof._execution.device import Device, on_host
+from cgof._execution.workers import check_fork
 from cgof._procedure.options import Resampling
 from cgof._procedure.problem import Problem
 from cgof._procedure.unrounding import sampler_at, unrounded
@@ -157,6 +158,7 @@ def parametric_replicates(
 ) -> NullTable:
     """Return the replicates alone. Each holds `elements` numbers, and costs as `pairs` do."""
     device = problem.device
+    check_fork(resampling.workers, problem.libraries)
     # A user's functions may be slow, so their replicates are shared out in small blocks.
     most = 5 if has_user_functions(problem.family) else 25
     # NumPy has no threads of its own, and a user's code may not bear them.

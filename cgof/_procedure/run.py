@@ -10,7 +10,6 @@ from cgof._arrays import like
 from cgof._backend import to_host
 from cgof._execution.limits import check_memory
 from cgof._execution.progress import progress_bar
-from cgof._execution.workers import check_fork
 from cgof._procedure import pvalues
 from cgof._procedure import warnings as checks
 from cgof._procedure.distances import check_tangent_memory
@@ -34,8 +33,6 @@ from cgof.models._sampling import noise_sets
 def run(problem: Problem, plan: Plan, resampling: Resampling) -> Result:
     checks.check_bootstrap(problem, plan)
     checks.check_effort(problem, plan, resampling.n_resamples)
-    if plan.bootstrap == "parametric":
-        check_fork(resampling.workers, problem.libraries)
     with progress_bar(resampling.n_resamples, resampling.progress) as advance:
         resampling = replace(resampling, advance=advance)
         samples, found = fit_data(problem, plan.distance, plan.estimator)

@@ -11,7 +11,6 @@ from cgof._discrepancies.normal_scores import N_NODES, Scores, stein_residual
 from cgof._discrepancies.score_views import LEVELS, VIEWS, excess_below, view_statistics
 from cgof._execution.device import Device
 from cgof._execution.progress import progress_bar
-from cgof._execution.workers import check_fork
 from cgof._procedure.null_distributions import NullTable, parametric_replicates
 from cgof._procedure.options import Resampling
 from cgof._procedure.plan import Plan
@@ -110,7 +109,6 @@ class ScoreTest:
 
     def run(self, resampling: Resampling) -> Result:
         problem, device, views = self.problem, self.problem.device, self.views()
-        check_fork(resampling.workers, problem.libraries)
         with progress_bar(resampling.n_resamples, resampling.progress) as advance:
             found = self.fit(device.put(observed_data(problem)))
             test = replace(self, problem=with_fitted_hints(problem, found.theta))

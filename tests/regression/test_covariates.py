@@ -140,3 +140,9 @@ def test_refuses_data(change, message, frame, y):
 def test_refuses_models(make, message, frame, y):
     with pytest.raises(ValueError, match=message):
         cgof.composite_test(y, make(frame))
+
+
+def test_trials_in_another_order_are_refused(rng):
+    frame = pandas.DataFrame({"a": rng.normal(size=30), "trials": rng.integers(5, 9, size=30)})
+    with pytest.raises(ValueError, match=r"indexes of .* and the trials differ"):
+        models.Regression(models.Binomial(frame.trials[::-1]), p=frame[["a"]])

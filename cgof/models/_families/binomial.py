@@ -15,6 +15,7 @@ from cgof._arrays import (
     or_else,
 )
 from cgof._backend import special
+from cgof._data.covariates import index_of
 from cgof._summaries import mean
 from cgof.models import _arguments as arguments
 from cgof.models._families.built_in import SHARE
@@ -44,7 +45,7 @@ class Binomial(Counts):
 
     def __init__(self, n: Any, p: Any = None) -> None:
         trials = _read_trials(n)
-        self._by_row = ("n",) if trials.ndim else ()
+        self._by_row, self._index = ("n",) if trials.ndim else (), index_of(n)
         support = (0.0, float(trials.max()))
         super().__init__({"n": trials, "p": p}, {"p": SHARE}, support=support, discrete=True)
 

@@ -104,7 +104,9 @@ class Regression(Model):
         tables = {f"the predictor of {name!r}": given for name, given in predictors.items()}
         tables |= {f"the offset of {name!r}": given for name, given in offsets.items()}
         tables["covariates"] = covariates
-        self._index = common_index({role: index_of(table) for role, table in tables.items()})
+        indexes = {role: index_of(table) for role, table in tables.items()}
+        trials = getattr(family._wrapped or family, "_index", None)
+        self._index = common_index(indexes | {"the trials": trials})
         lengths = {len(column.values) for column in self._columns()}
         lengths |= {len(family.fixed[name]) for name in family._by_row}
         self._length = min(lengths, default=None)
