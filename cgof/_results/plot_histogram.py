@@ -60,7 +60,9 @@ class Histogram:
         if self.stems:
             scale = _ATOM_HEIGHT * self.tallest / max(share for *_, share in self.stems.values())
             self.stem_scale, self.peak = scale, _ATOM_HEIGHT * self.tallest
-            right = self.axes.secondary_yaxis("right", (lambda y: y / scale, lambda p: p * scale))
+            right = self.axes.secondary_yaxis(
+                "right", functions=(lambda y: y / scale, lambda p: p * scale)
+            )
             right.set_ylabel(f"probability of {', '.join(f'{atom:g}' for atom in self.stems)}")
         for atom, (_, _, share) in self.stems.items():
             stem = {"color": color, "linewidth": 5, "solid_capstyle": "butt"}
