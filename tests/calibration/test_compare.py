@@ -31,6 +31,11 @@ def groups(*centres):
     return lambda rng, n: rng.normal(rng.choice(centres, n))
 
 
+def clusters(k):
+    corners = np.array([[0, 0], [5, 0], [0, 5], [5, 5]])
+    return lambda rng, n: rng.normal(corners[rng.integers(k, size=n)])
+
+
 def censored_weibull(rng, n):
     times, limits = rng.weibull(1.5, n), rng.exponential(2.0, n)
     return cgof.Intervals(np.minimum(times, limits), np.where(times < limits, times, np.inf))
@@ -71,7 +76,14 @@ TRUE = {
     "MultivariateNormal": of(stats.multivariate_normal([0, 0], [[1, 0.5], [0.5, 1]])),
     "MultivariateStudentT": of(stats.multivariate_t([0, 0], df=4)),
     "MultivariateLogNormal": lambda rng, n: rng.lognormal(0, 0.5, (n, 2)),
+    "Truncated(NegativeBinomial, low=1)": without_zeros(stats.nbinom(2, 0.4)),
 }
+TRUE |= {f"GaussianMixture({k}); two columns": clusters(k) for k in (2, 3, 4)}
+TRUE |= {
+    f"ZeroInflated({name})": with_zeros(TRUE[name])
+    for name in ("Normal", "Exponential", "Beta", "StudentT", "LogitNormal", "LogLogistic", "Lomax")
+}
+TRUE["ZeroInflated(GaussianMixture(2))"] = with_zeros(groups(6, 6, 10))
 OUTSIDE = {
     "three normal groups": groups(-4, 0, 4),
     "arcsine on (-1, 1)": of(stats.arcsine(-1, 2)),
