@@ -32,7 +32,7 @@ def dask():
     distributed = pytest.importorskip("distributed")
     with (
         distributed.LocalCluster(
-            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="localhost:0"
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
     ):
