@@ -34,7 +34,7 @@ def measure(size: Size) -> list[Rates]:
         tests[f"{bootstrap}, aggregated"] = aggregated(size, bootstrap)
     tests["composite_test"] = size.front_door(MODEL)
     return [
-        rejection_rates(title, "n", size.grid(80, 140, 200), sample, tests, size.repeats(100))
+        rejection_rates(title, "n", size.grid(80, 140, 200), sample, tests, size.repeats())
         for title, sample in SAMPLERS.items()
     ]
 

@@ -21,7 +21,7 @@ def measure(size: Size) -> Results:
     runs = {label: [[] for _ in lengthscales] for label in MODELS}
     medians, scales = [], [[] for _ in lengthscales]
     for index, lengthscale in enumerate(lengthscales):
-        for rng in generators(f"lengthscale {lengthscale}", size.repeats(300, 2000)):
+        for rng in generators(f"lengthscale {lengthscale}", size.repeats(paper=2000)):
             data = rng.normal(LOC, SCALE, N)
             medians.append(median_heuristic(data))
             for label, model in MODELS.items():

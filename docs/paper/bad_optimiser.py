@@ -32,7 +32,7 @@ def measure(size: Size) -> Results:
         found = cgof.fit(data, model, kernel=kernel, estimator=estimator, rng=rng)
         return [N * found.discrepancy, found.params["loc"], found.converged]
 
-    repeats = size.repeats(300, 300)
+    repeats = size.repeats(paper=500)
     return {
         title: {
             label: np.array([fit(rng, scale, estimator) for rng in generators(label, repeats)]).T

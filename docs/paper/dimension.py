@@ -39,7 +39,7 @@ def measure(size: Size) -> list[Rates]:
     }
     dimensions = size.pick((1, 3), (1, 3, 10, 30), (1, 3, 10, 30, 50))
     return [
-        rejection_rates(title, "d", dimensions, partial(sample, df=df), tests, size.repeats(100))
+        rejection_rates(title, "d", dimensions, partial(sample, df=df), tests, size.repeats())
         for title, df in [("normal data", None), ("t(3) data", 3), ("t(5) data", 5)]
     ]
 

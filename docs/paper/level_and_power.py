@@ -36,7 +36,7 @@ def measure(size: Size) -> tuple[Rates, Rates]:
         size.pick((20, 40), (20, 80, 200), (20, 80, 200, 500, 1000)),
         lambda rng, n: rng.normal(1.3, 1.0, n),
         tests,
-        size.repeats(300),
+        size.repeats(1000),
     )
     power = rejection_rates(
         "t(2) data",
@@ -44,7 +44,7 @@ def measure(size: Size) -> tuple[Rates, Rates]:
         size.pick((20, 40), (20, 50, 100, 200, 300), (20, 50, 100, 200, 300, 500, 1000)),
         lambda rng, n: rng.standard_t(2, n),
         tests,
-        size.repeats(100),
+        size.repeats(),
     )
     return level, power
 

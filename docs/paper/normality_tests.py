@@ -48,7 +48,7 @@ def measure(size: Size) -> list[Rates]:
             size.grid(2, 3, 5, 10, 30),
             lambda rng, df, n=n: rng.standard_t(df, n),
             tests,
-            size.repeats(150),
+            size.repeats(),
         )
         for n in (50, 100)
     ]

@@ -32,7 +32,7 @@ def measure(size: Size) -> list[Rates]:
             "KSD, tilted kernel": size.test(cgof.ksd_test, model, kernel=Tilted(Gaussian())),
         }
         percents, draw = size.grid(0, 1, 2, 4, 6, 10), partial(sample, d=d)
-        repeats = size.repeats(80)
+        repeats = size.repeats()
         results.append(rejection_rates(f"d = {d}", "% corrupted", percents, draw, tests, repeats))
     return results
 

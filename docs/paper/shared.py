@@ -36,7 +36,7 @@ class Size:
     def pick(self, token: T, default: T, paper: T) -> T:
         return {"token": token, "default": default, "paper": paper}[self.name]
 
-    def repeats(self, default: int, paper: int = 4000) -> int:
+    def repeats(self, default: int = 500, paper: int = 4000) -> int:
         return self.pick(2, default, paper)
 
     def grid(self, *values: T) -> tuple[T, ...]:
@@ -44,7 +44,7 @@ class Size:
 
     def resamples(self, bootstrap: str = "parametric") -> int:
         if bootstrap == "parametric":
-            return self.pick(19, 99, 300)
+            return self.pick(19, 39, 300)
         return self.pick(19, 199, 500)
 
     def test(self, function: Test, model: Any, bootstrap: str = "parametric", **rest: Any) -> Test:

@@ -39,6 +39,6 @@ def test_bound_rejects_a_wrong_model():
     def two_modes(rng):
         return rng.standard_normal(300) + rng.choice([-5, 5], 300)
 
-    cell = measure("bound, two modes", two_modes, test, 100)
+    cell = measure("bound, two modes", two_modes, test, 500)
     show("Power, bound test, Normal against N(±5, 1), n = 300", ["Rejected"], [(cell,)])
     assert cell.rate >= 0.9

@@ -10,7 +10,7 @@ from cgof._data.resolution import read_rounding
 
 from .runs import measure, show
 
-RUNS, OUTSIDE_RUNS = 1000, 100
+RUNS, OUTSIDE_RUNS = 1000, 500
 N, OUTSIDE_N = 100, 300
 OPTIONS = {"n_resamples": 39, "progress": False}
 

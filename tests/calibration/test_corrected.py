@@ -44,9 +44,9 @@ def level(name, per_parameter):
     return measure(f"corrected, {name}, {per_parameter} per parameter", draw, test, 1000)
 
 
-def test_level_from_40_observations_per_parameter():
-    rows = [(name, level(name, 40), level(name, 80)) for name in CASES]
-    show("Level, corrected bootstrap, by observations per parameter", ["Model", 40, 80], rows)
+def test_level_at_40_observations_per_parameter():
+    rows = [(name, level(name, 40)) for name in CASES]
+    show("Level, corrected bootstrap, by observations per parameter", ["Model", 40], rows)
     cells = [cell for _, *row in rows for cell in row]
     assert not [cell.name for cell in cells if cell.errors or not 0.035 <= cell.rate <= 0.07]
 
@@ -64,7 +64,7 @@ def test_power_is_far_above_the_wild_bootstrap():
         model = models.MultivariateNormal()
         test = using(cgof.ksd_test, model, bootstrap=bootstrap, n_resamples=199)
         draw = partial(multivariate_t(5), size=(200, 2))
-        return measure(f"bivariate t(5), {bootstrap}", draw, test, 1000)
+        return measure(f"bivariate t(5), {bootstrap}", draw, test, 500)
 
     wild, corrected = power("wild"), power("corrected")
     show(

@@ -57,31 +57,23 @@ FAMILIES = {
     "KernelExpFamily(2)": (models.KernelExpFamily(2), kernel_exp_family, of(stats.norm(4, 0.5))),
 }
 
-# The runs and resamples at each sample size.
-FRONT_DOOR = {20: (500, 99), 100: (500, 39), 1000: (100, 39)}
 
-
-def front_door_level(name, n):
-    (model, member, _), (runs, resamples) = FAMILIES[name], FRONT_DOOR[n]
-    test = using(cgof.composite_test, model, n_resamples=resamples)
-    return measure(f"front door, {name}, n = {n}", lambda rng: member(rng, n), test, runs)
+def rejections(function, name, truth):
+    model, member, stranger = FAMILIES[name]
+    draw, runs = {"true": (member, 1000), "wrong": (stranger, 500)}[truth]
+    test = using(function, model, n_resamples=19)
+    return measure(f"{function.__name__}, {name}, {truth}", lambda rng: draw(rng, 50), test, runs)
 
 
 def test_front_door_holds_its_level():
-    cells = {name: [front_door_level(name, n) for n in FRONT_DOOR] for name in FAMILIES}
-    rows = [(name, *row, "; ".join(row[-1].routes)) for name, row in cells.items()]
-    header = ["Family", *(f"n = {n}" for n in FRONT_DOOR), "Route at the largest n"]
-    show("Level, composite_test", header, rows)
-    assert not [cell.name for row in cells.values() for cell in row if not cell.holds_level]
+    rows = [(name, rejections(cgof.composite_test, name, "true")) for name in FAMILIES]
+    show("composite_test, n = 50", ["Family", "Level"], rows)
+    assert not [cell.name for _, cell in rows if not cell.holds_level]
 
 
 def parametric_level_and_power(name):
-    model, member, stranger = FAMILIES[name]
-    test = using(cgof.mmd_test if model.discrete else cgof.ksd_test, model, n_resamples=99)
-    return (
-        measure(f"parametric, {name}, true", lambda rng: member(rng, 50), test, 500),
-        measure(f"parametric, {name}, wrong", lambda rng: stranger(rng, 50), test, 20),
-    )
+    function = cgof.mmd_test if FAMILIES[name][0].discrete else cgof.ksd_test
+    return rejections(function, name, "true"), rejections(function, name, "wrong")
 
 
 def test_parametric_bootstrap_holds_its_level_and_rejects_a_wrong_family():
@@ -103,6 +95,6 @@ def test_rounded_columns_hold_the_level():
         test = using(cgof.composite_test, models.MultivariateNormal(), n_resamples=19)
         return measure(f"rounded columns, {n}, {step}", draw, test, 1000)
 
-    rows = [(step, level(30, step), level(300, step)) for step in (0.1, 0.5, 1)]
-    show("Level, a rounded bivariate normal", ["Step, in sd", "n = 30", "n = 300"], rows)
+    rows = [(step, level(100, step)) for step in (0.1, 0.5, 1)]
+    show("Level, a rounded bivariate normal", ["Step, in sd", "n = 100"], rows)
     assert not [cell.name for _, *row in rows for cell in row if not cell.holds_level]

@@ -14,7 +14,7 @@ from cgof import models
 from . import panels
 from .runs import measure, show, using
 
-N, RUNS = 100, 200
+N, RUNS = 100, 500
 
 
 def of(distribution):

@@ -21,7 +21,7 @@ def check(title, cells):
 
 def test_front_door_holds_its_level_on_a_large_sample():
     test = using(cgof.composite_test, models.MultivariateNormal(), n_resamples=199)
-    cell = measure("Bivariate Normal, n = 20,000", sample_of(BIVARIATE, 20_000), test, 400)
+    cell = measure("Bivariate Normal, n = 20,000", sample_of(BIVARIATE, 20_000), test, 1000)
     check("Level, composite_test", [cell])
 
 

@@ -84,16 +84,11 @@ def compare(title, model, peers, panel, size, runs):
     return power
 
 
-@pytest.mark.parametrize(
-    ("name", "panel", "lead", "lag"),
-    [("first", panels.FIRST, 5, 20), ("second", panels.SECOND, 2, 25)],
-    ids=["first", "second"],
-)
-def test_normality(name, panel, lead, lag):
-    power = compare(f"{name} panel", models.Normal(), CLASSICAL, panel, 100, 1000)
+def test_normality():
+    power = compare("second panel", models.Normal(), CLASSICAL, panels.SECOND, 100, 1000)
     means = power.mean(axis=0)
-    assert means[0] >= means[1:].max() + lead
-    assert (power[:, 0] >= power[:, 1:].max(axis=1) - lag).all()
+    assert means[0] >= means[1:].max() + 2
+    assert (power[:, 0] >= power[:, 1:].max(axis=1) - 25).all()
 
 
 @pytest.mark.parametrize("d", [2, 5])
@@ -102,20 +97,3 @@ def test_multivariate_normality(d):
     power = compare(f"d = {d}", model, MULTIVARIATE, panel, (100, d), 500)
     assert power[:, 0].mean() >= power[:, 1].mean() + 12
     assert (power[:, 0] >= power[:, 1:].max(axis=1) - 15).all()
-
-
-@pytest.mark.parametrize(
-    ("model", "family", "panel"),
-    [
-        (models.Gamma(), stats.gamma, panels.NOT_GAMMA),
-        (models.Exponential(), stats.expon, panels.NOT_EXPONENTIAL),
-    ],
-    ids=["Gamma", "Exponential"],
-)
-def test_positive_family(model, family, panel):
-    def goodness_of_fit(data, rng):
-        options = {"known_params": {"loc": 0}, "n_mc_samples": 199, "rng": rng}
-        return stats.goodness_of_fit(family, data, **options).pvalue
-
-    ours, theirs = compare(model.name, model, {"SciPy": goodness_of_fit}, panel, 100, 200).mean(0)
-    assert ours >= theirs

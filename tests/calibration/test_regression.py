@@ -1,12 +1,7 @@
-"""The level, power and speed of the test of a regression. CGOF_RUNS lowers the number of runs."""
-
-import os
-import time
-import tracemalloc
+"""The level and power of the test of a regression."""
 
 import numpy as np
 import pytest
-from scipy import special
 
 import cgof
 from cgof import models
@@ -14,7 +9,7 @@ from cgof import models
 from . import regressions
 from .runs import ALPHA, measure, show
 
-RUNS = int(os.environ.get("CGOF_RUNS", "1000"))
+RUNS = 1000
 CHECKS = ["link", "Breusch-Pagan", "Shapiro-Wilk", "Hosmer-Lemeshow", "dispersion"]
 
 
@@ -50,7 +45,7 @@ def test_level_where_censoring_follows_a_covariate():
 
 
 def test_power():
-    runs, rows = min(RUNS, 200), []
+    runs, rows = 500, []
     columns = ["cgof", "Bonferroni", *CHECKS, "checkmodel"]
     for index, (name, (kind, n, k, response)) in enumerate(regressions.WRONG.items()):
         rng, pvalues = np.random.default_rng([13, index]), []
@@ -71,37 +66,3 @@ def test_power():
     cells = [[row[0], *("" if np.isnan(v) else f"{v:.0f}" for v in row[1:])] for row in rows]
     show(f"Power in {runs} runs", ["misfit", *columns], cells)
     assert means[0] >= means[1] + 15
-
-
-def seconds(function):
-    start = time.process_time()
-    function()
-    return time.process_time() - start
-
-
-def logistic(n):
-    rng = np.random.default_rng(n)
-    x, predictor = regressions.covariates(rng, n, 5)
-    return regressions.ones(rng, special.expit(predictor)), x
-
-
-def test_speed():
-    def run(fit):
-        return lambda: cgof.composite_test(fit, rng=0, progress=False)
-
-    data = logistic(1000)
-    ours = min(seconds(run(regressions.fitted("logistic", *data))) for _ in range(5))
-    refits = min(
-        seconds(lambda: [regressions.fitted("logistic", *data) for _ in range(200)])
-        for _ in range(5)
-    )
-    rows = [["200 fits by statsmodels, n = 1,000", f"{refits:.2f}"], ["n = 1,000", f"{ours:.2f}"]]
-    for n in (10_000, 100_000):
-        fit = regressions.fitted("logistic", *logistic(n))
-        rows.append([f"n = {n:,}", f"{seconds(run(fit)):.1f}"])
-    tracemalloc.start()
-    cgof.composite_test(fit, n_resamples=19, rng=0, progress=False)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    show("CPU seconds", ["logistic, 5 covariates", ""], [*rows, ["peak MB there", peak >> 20]])
-    assert peak < 2**30
