@@ -3,8 +3,13 @@
 from collections.abc import Callable
 from typing import Any
 
-from cgof._arrays import Array, namespace, select, take_rows, tree_leaves, tree_map
+import numpy as np
+
+from cgof._arrays import Array, indices_like, namespace, select, take_rows, tree_leaves, tree_map
 from cgof._backend import backend_of
+
+_FULL_CALL = 2**14
+"""Elements from which the arithmetic of a call outweighs its overhead."""
 
 
 def for_rows(mask: Array, function: Callable[..., Any], arguments: tuple, otherwise: Any) -> Any:
@@ -39,6 +44,25 @@ def iterate(step: Callable[..., Any], state: Any, args: tuple, most_steps: Any) 
         return count + 1, for_rows(state.going, step, (state, *args), state)
 
     return backend_of(state.going).while_loop(going, advance, (0, state))[1]
+
+
+def for_each_variant(function: Callable[..., Any], variants: Array, args: tuple) -> Any:
+    """Stack `function(variant, *args)` for each `(batch, p)` item of `variants`.
+
+    On small data a call costs more than its arithmetic, so the variants go in as further rows.
+    """
+    xp, backend, (count, batch, p) = namespace(variants), backend_of(variants), variants.shape
+    width = max((a.shape[1] for a in tree_leaves(args) if a.ndim > 1), default=_FULL_CALL)
+    if backend.compiles or batch * width >= _FULL_CALL:
+        return backend.scan(lambda _, variant: (None, function(variant, *args)), None, variants)[1]
+
+    def together(rows: Array, sources: Array) -> Any:
+        found = function(rows, *take_rows(args, sources))
+        return tree_map(lambda a: xp.broadcast_to(a, (rows.shape[0], *a.shape[1:])), found)
+
+    sources = indices_like(np.arange(count * batch) % batch, variants)
+    found = backend.map(together, (xp.reshape(variants, (count * batch, p)), sources), 2 * width)
+    return tree_map(lambda a: xp.reshape(a, (count, batch, *a.shape[1:])), found)
 
 
 def mean_over_rows(function: Callable[..., Any], arrays: tuple[Array, ...], width: int) -> Any:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from cgof._arrays import Array, identity, join, like, namespace, or_else, tree_map
 from cgof._backend import backend_of
+from cgof._loops import for_each_variant
 
 
 def narrow_width(precision: float) -> float:
@@ -20,34 +21,41 @@ class Tangents(NamedTuple):
     secants: bool = False
     """Whether to take differences even where the backend has exact derivatives."""
 
-    def of(self, function: Callable[[Array], Any], theta: Array) -> tuple[Any, Any]:
-        """Return the tree `function(theta)` and its derivatives, `(batch, p, ...)`."""
+    def of(self, function: Callable[..., Any], theta: Array, *args: Any) -> tuple[Any, Any]:
+        """Return the tree `function(theta, *args)` and its derivatives, `(batch, p, ...)`.
+
+        A function that takes all that differs by row from `args` can be differenced in one call.
+        """
         xp, backend, p = namespace(theta), backend_of(theta), theta.shape[-1]
         if p == 0:
-            values = function(theta)
+            values = function(theta, *args)
             return values, tree_map(lambda v: v[:, None, ...][:, :0, ...], values)
         given = like(self.widths, theta) * xp.ones_like(theta[0, :])
         widths = or_else(given > 0, given, 1.0)
-        differentiate = _secants if self.secants else backend.jacobian
-        values, slopes = differentiate(function, theta, widths)
+        if self.secants or not backend.differentiates:
+            values, slopes = self._differences(function, theta, widths, args)
+        else:
+            values, slopes = backend.jacobian(lambda at: function(at, *args), theta, widths)
         if not isinstance(self.widths, float):
             # All that differences find in an idle coordinate is noise, which a fit would follow.
             active = xp.astype(given > 0, theta.dtype)
             slopes = tree_map(lambda s: s * xp.reshape(active, (p, *[1] * (s.ndim - 1))), slopes)
         return values, tree_map(lambda s: xp.moveaxis(s, 0, 1), slopes)
 
+    def _differences(
+        self, function: Callable[..., Any], theta: Array, widths: Array, args: tuple[Any, ...]
+    ) -> tuple[Any, Any]:
+        xp, p = namespace(theta), theta.shape[-1]
+        steps = widths * identity(p, theta)
+        shifted = theta + join([0 * steps[:1, :], steps, -steps], -2)[:, None, :]
+        spans = ((theta + widths) - (theta - widths)).mT  # as rounded, which matters far from zero
+        values = for_each_variant(function, shifted, args)
 
-def _secants(function: Callable[[Array], Any], theta: Array, widths: Array) -> tuple[Any, Any]:
-    xp, p = namespace(theta), theta.shape[-1]
-    steps = widths * identity(p, theta)
-    shifts = join([0 * steps[:1, :], steps, -steps], -2)
-    _, values = backend_of(theta).scan(lambda _, s: (None, function(theta + s)), None, shifts)
+        def slopes(values: Array) -> Array:
+            here, ahead, behind = values[:1, ...], values[1 : 1 + p, ...], values[1 + p :, ...]
+            if self.secants:  # Beside a region where the model fails, the other side must do.
+                ahead = xp.where(xp.isfinite(ahead), ahead, 2 * here - behind)
+                behind = xp.where(xp.isfinite(behind), behind, 2 * here - ahead)
+            return (ahead - behind) / xp.reshape(spans, (*spans.shape, *[1] * (values.ndim - 2)))
 
-    def slopes(values: Array) -> Array:
-        here, ahead, behind = values[:1, ...], values[1 : 1 + p, ...], values[1 + p :, ...]
-        # Beside a region where the model fails, the other side must do.
-        ahead = xp.where(xp.isfinite(ahead), ahead, 2 * here - behind)
-        behind = xp.where(xp.isfinite(behind), behind, 2 * here - ahead)
-        return (ahead - behind) / xp.reshape(2 * widths, (p, *[1] * (values.ndim - 1)))
-
-    return tree_map(lambda v: v[0, ...], values), tree_map(slopes, values)
+        return tree_map(lambda v: v[0, ...], values), tree_map(slopes, values)

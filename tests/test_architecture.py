@@ -14,7 +14,8 @@ CORE = Path(cgof.__file__).parent
 LAYERS = [
     ["_arrays", "_streams", "_warn"],
     ["_backend", "_summaries"],
-    ["_linear", "_loops", "_tangents", "_transfer"],
+    ["_linear", "_loops", "_transfer"],
+    ["_tangents"],
     ["kernels", "_execution"],
     ["_discrepancies", "_data"],
     ["_gauss_newton", "bootstraps"],

@@ -47,7 +47,7 @@ class Ksd(Distance):
         return scores_on_line(self.model, self.coordinates, theta, x)
 
     def scores_and_tangents(self, theta: Array, x: Array) -> tuple[Array, Array]:
-        return self.tangents.of(lambda theta: self.scores(theta, x), theta)
+        return self.tangents.of(self.scores, theta, x)
 
     def kernel_scores(self, samples: Samples, theta: Array, x: Array, tangents: bool) -> Any:
         """Return the scores on the kernel's scale, and their tangents if asked, or None."""

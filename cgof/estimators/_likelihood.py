@@ -22,7 +22,7 @@ class Likelihood(Objective):
         return terms
 
     def geometry(self, samples: Any, theta: Array) -> Geometry:
-        return likelihood_geometry(*self.tangents.of(lambda at: self.response(samples, at), theta))
+        return likelihood_geometry(*self.sensitivity(samples, theta))
 
     def value(self, samples: Any, theta: Array) -> Array:
         return -2 * namespace(theta).mean(self.response(samples, theta), axis=-1)

@@ -151,7 +151,7 @@ class SimulatedMmd(Mmd):
         return super().distance_at(samples, fits)
 
     def simulations(self, samples: Samples, theta: Array) -> Array:
-        return self.to_points(self.model.simulate(self.params(theta), samples.noise))
+        return self._simulations(theta, samples.noise)
 
     def response(self, samples: Samples, theta: Array) -> Array:
         if self.differentiable:
@@ -163,7 +163,10 @@ class SimulatedMmd(Mmd):
             y, slopes = self._simulate(samples, theta, tangents)
             return self.kernel_sums(embedding, y, points, slopes)
         values, slopes = self.tangents.of(
-            lambda at: self.embedding(samples, at, points, False), theta
+            lambda at, noise, points: self.embedding(Samples(None, noise=noise), at, points, False),
+            theta,
+            samples.noise,
+            points,
         )
         return join([values, slopes[:, :, 0, :]], -2)
 
@@ -185,9 +188,12 @@ class SimulatedMmd(Mmd):
         exact = MmdResidual(x, y, kernel, tangents, data_norm)
         return features.with_projected_tangents(exact, projected)
 
+    def _simulations(self, theta: Array, noise: Any) -> Array:
+        return self.to_points(self.model.simulate(self.params(theta), noise))
+
     def _simulate(self, samples: Samples, theta: Array, tangents: bool) -> tuple[Array, Any]:
         if tangents and theta.shape[1]:
-            return self.tangents.of(lambda theta: self.simulations(samples, theta), theta)
+            return self.tangents.of(self._simulations, theta, samples.noise)
         return self.simulations(samples, theta), None
 
     def _exact_geometry(self, samples: Samples, theta: Array, tangents: bool) -> Geometry:
@@ -207,11 +213,13 @@ class ExactMmd(Mmd):
             return features.feature_geometry(self.features(samples, theta, True))
         count = samples.basis.shape[-2]
 
-        def distance_and_some_values(theta: Array) -> tuple[Array, Array]:
-            values, norm = self._kernel_mean(theta, samples.x)
-            return self._distance(samples, values, norm), values[:, :count]
+        def distance_and_some_values(theta: Array, x: Array, data_norm: Array) -> Any:
+            values, norm = self._kernel_mean(theta, x)
+            return self._distance(data_norm, values, norm), values[:, :count]
 
-        (distance, _), (slopes, tangents) = self.tangents.of(distance_and_some_values, theta)
+        (distance, _), (slopes, tangents) = self.tangents.of(
+            distance_and_some_values, theta, samples.x, samples.data_norm
+        )
         # The value and the gradient are exact. For the curvature, a few rows as landmarks will do.
         tangents = tangents @ samples.basis
         return Geometry(at_least_zero(distance), slopes / 2, tangents @ tangents.mT)
@@ -219,7 +227,9 @@ class ExactMmd(Mmd):
     def value(self, samples: Samples, theta: Array) -> Array:
         if self.rank is not None:
             return features.feature_geometry(self.features(samples, theta, False)).distance
-        return at_least_zero(self._distance(samples, *self._kernel_mean(theta, samples.x)))
+        return at_least_zero(
+            self._distance(samples.data_norm, *self._kernel_mean(theta, samples.x))
+        )
 
     def attach(self, samples: Samples) -> Samples:
         samples = super().attach(samples)
@@ -232,12 +242,12 @@ class ExactMmd(Mmd):
         return self._kernel_mean(theta, samples.x[:, : min(256, samples.x.shape[1]), :])[0]
 
     def embedding(self, samples: Samples, theta: Array, points: Array, tangents: bool) -> Array:
-        def values(theta: Array) -> Array:
+        def values(theta: Array, points: Array) -> Array:
             return self._kernel_mean(theta, points + like(self.shift, points))[0]
 
         if not tangents:
-            return values(theta)[:, None, :]
-        here, slopes = self.tangents.of(values, theta)
+            return values(theta, points)[:, None, :]
+        here, slopes = self.tangents.of(values, theta, points)
         return join([here[:, None, :], slopes], -2)
 
     def model_terms(self, samples: Samples, theta: Array, count: int) -> Array:
@@ -271,8 +281,8 @@ class ExactMmd(Mmd):
         zero = namespace(theta).sum(0 * theta, axis=-1)
         return (values if theta.shape[1] else values + zero[:, None]), norm + zero
 
-    def _distance(self, samples: Samples, values: Array, norm: Array) -> Array:
-        return norm - 2 * namespace(values).mean(values, axis=-1) + samples.data_norm
+    def _distance(self, data_norm: Array, values: Array, norm: Array) -> Array:
+        return norm - 2 * namespace(values).mean(values, axis=-1) + data_norm
 
     def _own_geometry(self, theta: Array) -> Geometry:
         """Return ⟨μ, μ⟩, ⟨μ, t⟩ and ⟨t, t⟩ for one member, by differentiating ⟨μ_θ, μ_θ′⟩."""

@@ -62,6 +62,10 @@ class Objective:
         """Return what the model computes, `(batch, ...)`, which shows how far a step in θ goes."""
         raise NotImplementedError
 
+    def sensitivity(self, samples: Any, theta: Array) -> tuple[Array, Array]:
+        """Return the response and its derivatives."""
+        return self.tangents.of(lambda at, samples: self.response(samples, at), theta, samples)
+
     @property
     def rough(self) -> bool:
         """Whether the value jumps about as θ moves, so that a fit can only be coarse."""

@@ -21,7 +21,7 @@ class ObservedLikelihood(Likelihood):
         return terms if samples.counts is None else or_else(samples.counts > 0, terms, 0.0)
 
     def geometry(self, samples: Observed, theta: Array) -> Geometry:
-        terms, slopes = self.tangents.of(lambda at: self.response(samples, at), theta)
+        terms, slopes = self.sensitivity(samples, theta)
         return likelihood_geometry(terms, slopes, samples.counts)
 
     def value(self, samples: Observed, theta: Array) -> Array:

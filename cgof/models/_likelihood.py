@@ -47,7 +47,7 @@ def maximise(
         return start
 
     def geometry(theta: Array, *args: Any) -> Geometry:
-        return likelihood_geometry(*tangents.of(lambda theta: terms(theta, *args), theta))
+        return likelihood_geometry(*tangents.of(terms, theta, *args))
 
     theta, value = gauss_newton(
         geometry,
@@ -95,7 +95,7 @@ def solve(misses: Callable[[Array, Array], Array], start: Array, targets: Array)
     tangents = Tangents(narrow_width(epsilon(start)))
 
     def geometry(logs: Array, targets: Array) -> Geometry:
-        residual, slopes = tangents.of(lambda logs: misses(xp.exp(logs), targets), logs)
+        residual, slopes = tangents.of(lambda at, aim: misses(xp.exp(at), aim), logs, targets)
         gradient = (slopes @ residual[..., None])[..., 0]
         return Geometry(xp.sum(residual**2, axis=-1), gradient, slopes @ slopes.mT)
 

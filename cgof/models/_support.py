@@ -1,6 +1,7 @@
 """An interval, and a smooth increasing map between it and the real line."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,11 @@ class Support:
             "between": has_low & has_high,
         }
         self._kinds = {kind: mask for kind, mask in kinds.items() if mask.any()}
+
+    @cached_property
+    def middle(self) -> HostArray:
+        """A point well inside."""
+        return np.asarray(self.from_real_line(np.zeros(self.low.shape)))
 
     def contains(self, x: Array) -> Array:
         """Flag the finite values in the closed interval."""

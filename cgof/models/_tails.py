@@ -41,7 +41,7 @@ def tail(method: Part) -> Any:
 def beyond_support(model: Any, name: str, inside: Part, x: Array) -> Array:
     """Extend the tail `name`, which is the function `inside` within the support, to all numbers."""
     xp, low, high = namespace(x), model._support.low.item(), model._support.high.item()
-    middle = model._support.from_real_line(np.zeros(1)).item()
+    middle = model._support.middle.item()
     if model.discrete:
         x, high, middle = xp.floor(x), float(np.floor(high)), float(np.floor(middle))
     below = x < low if math.isfinite(low) and (model.discrete or low in model._atoms) else x <= low

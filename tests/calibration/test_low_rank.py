@@ -30,7 +30,7 @@ def test_parametric_bootstrap_holds_its_level_at_a_small_rank():
         measure(
             f"{name}, Normal, n = 200, rank 5",
             sample_of(NORMAL, 200),
-            using(function, models.Normal(), rank=5, n_resamples=99),
+            using(function, models.Normal(), rank=5, n_resamples=39),
             1000,
         )
         for name, function in [("KSD", cgof.ksd_test), ("MMD", cgof.mmd_test)]

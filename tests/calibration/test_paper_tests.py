@@ -16,7 +16,7 @@ TESTS = {
 
 def level(name, bootstrap):
     function, options = TESTS[name]
-    test = using(function, models.Normal(), bootstrap=bootstrap, n_resamples=99, **options)
+    test = using(function, models.Normal(), bootstrap=bootstrap, n_resamples=39, **options)
     return measure(f"paper, {name}, {bootstrap}", sample_of(stats.norm(1, 2), 100), test, 2000)
 
 

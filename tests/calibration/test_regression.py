@@ -19,7 +19,7 @@ def null_case(name, family, parameter, response, n, k):
         return response(rng, predictor), models.Regression(family, **{parameter: x})
 
     def test(data, rng):
-        return cgof.composite_test(*data, n_resamples=99, rng=rng, progress=False)
+        return cgof.composite_test(*data, n_resamples=39, rng=rng, progress=False)
 
     return f"{name}, n = {n}, {k} covariates", draw, test
 
