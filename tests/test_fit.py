@@ -117,6 +117,22 @@ def test_restarts_leave_a_local_minimum(rng):
     assert_allclose(WAVY["simulate"](again.params, 0), 7, atol=0.4)
 
 
+@pytest.mark.parametrize(
+    ("keep", "ranges", "afresh"), [(8, (0, 10), 1), (1, (0, 10), 1), (3, (7.2, 7.5), 0)]
+)
+def test_replicates_repeat_the_search_unless_it_has_one_minimum(keep, ranges, afresh, rng):
+    means = set()
+
+    def init(x):
+        means.add(round(float(np.mean(x)), 6))
+        return {"shift": 7.3}
+
+    model = Model(**WAVY | {"init": init}, start_ranges={"shift": ranges})
+    search = MinimumDistance(starts=8, keep=keep)
+    mmd_test(rng.normal(6.5, size=40), model, estimator=search, n_resamples=19, rng=0)
+    assert (len(means) > 19) == afresh
+
+
 def test_a_function_fits_the_data_and_every_replicate(rng):
     seen = []
 

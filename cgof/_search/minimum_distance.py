@@ -97,6 +97,8 @@ def _by_search(
 
     solver = "Gauss-Newton" if settings.optimizer is None else _name_of(settings.optimizer)
     again = replace(search, tolerance=max(_REPLICATE_TOLERANCE, search.tolerance))
+    if count > 1 and starts.shape[1] == 1:  # One end cannot show that there is only one minimum.
+        again = replace(again, several_minima=True)
     return Estimate(
         method=f"minimum distance, by {solver}" + (f" from {count} starts" if count > 1 else ""),
         distance=search.objective,
@@ -113,8 +115,9 @@ def _refit(
     search: Search, fitted: HostArray, start: HostArray, others: HostArray, samples: Samples
 ) -> Fits:
     distance, device = search.objective, search.device
-    # Only a solver that runs to convergence gives the same end from a different start.
-    if search.runs_to_the_end and not distance.held.any():
+    # A replicate that starts at its own truth fits better than the data did, and so lowers the
+    # p-value, unless the search ends in the same place from any start.
+    if search.runs_to_the_end and not (search.several_minima or distance.held.any()):
         options = float(MOST_STEPS), search.tolerance, search.ridge
         return device.call(distance.minimum, samples, fitted, *options)  # type: ignore[no-any-return]
     own = np.repeat(start, samples.x.shape[0], axis=0)

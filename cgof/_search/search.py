@@ -15,6 +15,8 @@ from cgof.estimators._objective import MOST_STEPS, Fits, Objective, Samples
 
 _KEEP = 4
 _RETUNINGS = 4
+_OTHER_MINIMUM = 1e-3
+"""An end this much above the lowest, as a share of it, lies in another minimum."""
 _ELEMENTS = 2**19
 
 
@@ -29,6 +31,8 @@ class Search:
     extent: float
     """A size that no sensible change in a parameter exceeds, for this data."""
     most_steps: int = MOST_STEPS
+    several_minima: bool = False
+    """Whether the starts of the data's fit ended at different heights."""
 
     @property
     def runs_to_the_end(self) -> bool:
@@ -51,6 +55,10 @@ class Search:
         return np.take_along_axis(starts, best[..., None], axis=1)
 
     def run(self, samples: Samples, starts: HostArray) -> Fits:
+        return _lowest(*self._ends(samples, starts))
+
+    def _ends(self, samples: Samples, starts: HostArray) -> tuple[Fits, HostArray]:
+        """Return the fit from each start, and its objective, which is infinite if it failed."""
         steps = self.settings.steps or self.most_steps
         if self.settings.optimizer is None:
             options = (self.objective, float(steps), self.tolerance, self.ridge)
@@ -66,8 +74,7 @@ class Search:
                 steps,
             )
         values = ends.distance + self.ridge * np.sum(ends.theta**2, axis=2)
-        best = np.arange(len(starts)), np.nan_to_num(values, nan=np.inf).argmin(axis=1)
-        return Fits(*(part[best] for part in ends))
+        return ends, np.where(np.isnan(values), np.inf, values)
 
     def tuned(self, samples: Samples, theta: HostArray) -> "Search":
         return replace(
@@ -77,7 +84,10 @@ class Search:
     def settle(self, samples: Samples, starts: HostArray) -> tuple["Search", Fits]:
         """Fit one data set; return also the search whose differences suit the end."""
         search = self.tuned(samples, starts[:, 0])
-        fits = search.run(samples, starts)
+        ends, values = search._ends(samples, starts)
+        fits, lowest = _lowest(ends, values), values.min()
+        higher = np.isfinite(values) & (values > (1 + _OTHER_MINIMUM) * abs(lowest))
+        search = replace(search, several_minima=bool(higher.any()))
         for _ in range(_RETUNINGS if self.runs_to_the_end else 0):
             if not np.isfinite(fits.theta).all():
                 break
@@ -114,6 +124,11 @@ class Search:
         size = np.prod(samples.x.shape) + (getattr(self.objective, "n_simulations", 0) or 0)
         ends = self.device.fetch_each(function, arguments, starts[0], int(_ELEMENTS // size))
         return tree_map(lambda array: array[None], ends)
+
+
+def _lowest(ends: Fits, values: HostArray) -> Fits:
+    best = np.arange(len(values)), values.argmin(axis=1)
+    return Fits(*(part[best] for part in ends))
 
 
 def _value(objective: Objective, samples: Samples, theta: Array) -> Array:
