@@ -41,6 +41,7 @@ def install(session, *packages):
 def run_suite(session, backend, *arguments, device=None):
     # The suite takes the cores by running tests side by side.
     env = {"CGOF_BACKEND": backend, "CGOF_DEVICE": device or "", "OMP_NUM_THREADS": "1"}
+    env["PYTHONDONTWRITEBYTECODE"] = ""  # or else each worker compiles the libraries again
     env["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"  # the tests are small, and compiling is their cost
     session.run("pytest", "-q", "--numprocesses=auto", "--maxprocesses=4", *arguments, env=env)
 
@@ -133,7 +134,7 @@ def calibration(session):
 @nox.session
 def benchmark(session):
     """Measure time and memory on each backend, beside SciPy and the last release."""
-    install(session, "fitter", "jax", "numpyro", TORCH)
+    install(session, "fitter", "statsmodels", "jax", "numpyro", TORCH)
     with tempfile.TemporaryDirectory() as folder:
         release = f"git+{ROOT.resolve().as_uri()}@{RELEASE}"
         session.install("--quiet", "--no-deps", "--target", folder, release)

@@ -18,7 +18,7 @@ def measure(size: Size) -> Rates:
     bootstraps = ("parametric", "wild", "corrected")
     tests = {bootstrap: size.test(cgof.mmd_test, model, bootstrap) for bootstrap in bootstraps}
     tests["Wolfer-Alquier"] = partial(cgof.mmd_bound_test, model=model)
-    variances = size.grid(0.1, 0.2, 0.3, 0.5, 0.7, 1, 1.4, 2, 4, 8, 16, 32)
+    variances = size.grid(0.1, 0.3, 0.7, 1, 1.4, 2, 4, 16)
     title, x_label = "MMD tests of Normal(μ, 1), n = 200", "variance of the data"
     return rejection_rates(title, x_label, variances, sample, tests, size.repeats())
 

@@ -36,12 +36,12 @@ def measure(size: Size) -> tuple[Rates, Rates]:
         size.pick((20, 40), (20, 80, 200), (20, 80, 200, 500, 1000)),
         lambda rng, n: rng.normal(1.3, 1.0, n),
         tests,
-        size.repeats(1000),
+        size.repeats(),
     )
     power = rejection_rates(
         "t(2) data",
         "n",
-        size.pick((20, 40), (20, 50, 100, 200, 300), (20, 50, 100, 200, 300, 500, 1000)),
+        size.pick((20, 40), (20, 50, 100, 300), (20, 50, 100, 200, 300, 500, 1000)),
         lambda rng, n: rng.standard_t(2, n),
         tests,
         size.repeats(),

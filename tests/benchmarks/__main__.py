@@ -25,11 +25,12 @@ def beside_release(rows):
     header("case", "seconds", "release", "times as fast", "first call", "peak MB")
     for label, *case in rows:
         ours, theirs = measure(*case), measure(*case, release=True)
-        speed = f"{theirs['warm'] / ours['warm']:.1f}"
+        over = "over " * theirs["stopped"]
+        speed = f"{over}{theirs['warm'] / ours['warm']:.1f}"
         row(
             label,
             seconds(ours),
-            seconds(theirs),
+            over + seconds(theirs),
             speed,
             seconds(ours, "first"),
             f"{ours['peak']:.0f}",
@@ -111,13 +112,21 @@ def sizes():
         row(label, seconds(run), f"{run['warm'] / unit:.2f}", f"{run['peak']:.0f}")
 
 
+def regression():
+    header("n", "seconds", "share of 200 fits by statsmodels at n=1,000", "peak MB")
+    unit = measure("logistic_regression", "statsmodels", 1000)["warm"]
+    for n in (1000, 10_000, 100_000):
+        run = measure("logistic_regression", "cgof", n)
+        row(f"{n:,}", seconds(run), f"{run['warm'] / unit:.1f}", f"{run['peak']:.0f}")
+
+
 def workers():
     beside_release((f"black box, workers={count}", "slow_simulator", count) for count in (1, 2))
 
 
 TABLES = {
     table.__name__: table
-    for table in (scipy, fitter, sizes, composite, adapters, paper, toggle, workers)
+    for table in (scipy, fitter, sizes, regression, composite, adapters, paper, toggle, workers)
 }
 
 if __name__ == "__main__":

@@ -86,6 +86,18 @@ def which_family(tool):
     return call
 
 
+def logistic_regression(tool, n):
+    import statsmodels.api as sm
+
+    rng = np.random.default_rng(0)
+    x = sm.add_constant(rng.normal(size=(n, 5)))
+    y = 1.0 * (rng.logistic(size=n) < x @ np.linspace(-0.5, 0.5, 6))
+    if tool == "statsmodels":
+        return lambda seed: len([sm.Logit(y, x).fit(disp=0) for _ in range(200)])
+    fitted = sm.Logit(y, x).fit(disp=0)
+    return lambda seed: cgof.composite_test(fitted, rng=seed, progress=False).pvalue
+
+
 def two_columns(n, n_resamples=999):
     return composite(draws(0, (n, 2)), models.MultivariateNormal(), n_resamples)
 

@@ -10,7 +10,9 @@ import warnings
 
 # CGOF_CLOCK=process_time serves for tuning on a busy machine.
 CLOCK = getattr(time, os.environ.get("CGOF_CLOCK", "perf_counter"))
-MOST_REPEATS, MOST_SECONDS = 20, 1.5
+MOST_REPEATS, MOST_SECONDS, MOST_TOTAL = 20, 1.5, 15
+RELEASE_SECONDS = 75
+"""The release is stopped here. Its last call began before `MOST_TOTAL`."""
 
 
 def peak_megabytes():
@@ -21,7 +23,7 @@ def peak_megabytes():
 def measure_here(call):
     """Call with a new seed each time. The warm time is the best repeat; a long call has none."""
     times = []
-    while len(times) <= MOST_REPEATS and sum(times[1:]) < MOST_SECONDS and sum(times) < 15:
+    while len(times) <= MOST_REPEATS and sum(times[1:]) < MOST_SECONDS and sum(times) < MOST_TOTAL:
         start = CLOCK()
         note = call(len(times))
         times.append(CLOCK() - start)
@@ -32,7 +34,14 @@ def measure(case, *arguments, release=False):
     """Measure `cases.<case>(*arguments)`. CGOF_RELEASE is the folder that holds the release."""
     environment = os.environ | ({"PYTHONPATH": os.environ["CGOF_RELEASE"]} if release else {})
     command = [sys.executable, __file__, json.dumps([case, arguments])]
-    return json.loads(subprocess.check_output(command, env=environment).splitlines()[-1])
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE) as process:
+        process.stdout.readline()  # The imports are done.
+        try:
+            output, _ = process.communicate(timeout=RELEASE_SECONDS if release else None)
+        except subprocess.TimeoutExpired:
+            process.kill()
+            return {"warm": RELEASE_SECONDS - MOST_TOTAL, "stopped": True}
+    return json.loads(output.splitlines()[-1]) | {"stopped": False}
 
 
 if __name__ == "__main__":
@@ -40,4 +49,6 @@ if __name__ == "__main__":
 
     warnings.simplefilter("ignore")
     name, given = json.loads(sys.argv[1])
-    print(json.dumps(measure_here(getattr(cases, name)(*given))))
+    call = getattr(cases, name)(*given)
+    print("ready", flush=True)
+    print(json.dumps(measure_here(call)))
