@@ -159,12 +159,6 @@ def take_rows(tree: Any, rows: Array) -> Any:
     return tree_map(lambda a: a if a.shape[0] == 1 else xp.take(a, rows, axis=0), tree)
 
 
-def finite_rows(array: Array) -> Array:
-    """Flag the items along the first axis that are finite throughout."""
-    xp = namespace(array)
-    return xp.all(xp.isfinite(array), axis=tuple(range(1, array.ndim)))
-
-
 def or_else(condition: Array, array: Array, value: float) -> Array:
     """Keep the elements for which `condition` holds, and put a number in place of the others."""
     return namespace(array).where(condition, array, value)

@@ -34,30 +34,7 @@ def _thinned_normal(chance):
     return draw
 
 
-def _two_modes(rng, size):
-    return rng.standard_normal(size) + rng.choice([-1.3, 1.3], size)
-
-
-def _rounded(rng, size):
-    return 0.7 * np.round(rng.standard_normal(size) / 0.7) + 0.15 * rng.standard_normal(size)
-
-
-FIRST = {
-    "t(5)": _of(stats.t(5)),
-    "Laplace": _of(stats.laplace),
-    "Logistic": _of(stats.logistic),
-    "3% at sd 4": _normal_but(0.03, 0, 4),
-    "Gamma(8)": _of(stats.gamma(8)),
-    "Skew-normal(3)": _of(stats.skewnorm(3)),
-    "Beta(2, 4)": _of(stats.beta(2, 4)),
-    "Beta(2, 2)": _of(stats.beta(2, 2)),
-    "Beta(1.5, 1.5)": _of(stats.beta(1.5, 1.5)),
-    "N(±1.3, 1)": _two_modes,
-    "20% at sd 0.05": _normal_but(0.2, 0, 0.05),
-    "Steps of 0.7, noise of sd 0.15": _rounded,
-}
-
-SECOND = {
+NOT_NORMAL = {
     "t(7)": _of(stats.t(7)),
     "Hyperbolic secant": _of(stats.hypsecant),
     "10% at sd 2.5": _normal_but(0.1, 0, 2.5),

@@ -85,7 +85,7 @@ def compare(title, model, peers, panel, size, runs):
 
 
 def test_normality():
-    power = compare("second panel", models.Normal(), CLASSICAL, panels.SECOND, 100, 1000)
+    power = compare("second panel", models.Normal(), CLASSICAL, panels.NOT_NORMAL, 100, 1000)
     means = power.mean(axis=0)
     assert means[0] >= means[1:].max() + 2
     assert (power[:, 0] >= power[:, 1:].max(axis=1) - 25).all()

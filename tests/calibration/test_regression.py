@@ -9,7 +9,8 @@ from cgof import models
 from . import regressions
 from .runs import ALPHA, measure, show
 
-RUNS = 1000
+RUNS, FRESH_RUNS = 1000, 4000
+LOWEST, HIGHEST = 0.035, 0.065
 CHECKS = ["link", "Breusch-Pagan", "Shapiro-Wilk", "Hosmer-Lemeshow", "dispersion"]
 
 
@@ -24,12 +25,21 @@ def null_case(name, family, parameter, response, n, k):
     return f"{name}, n = {n}, {k} covariates", draw, test
 
 
-def level(*case):
-    cell = measure(*null_case(*case), RUNS)
-    show("Level", ["model", "runs", "refused", "%"], [[cell.name, cell.runs, cell.errors, cell]])
+def level(name, family, parameter, response, n, k):
+    def holds(cell):
+        # Small samples may be conservative.
+        return LOWEST * (n > 50) <= cell.rejections / (cell.runs - cell.errors) <= HIGHEST
+
+    label, draw, test = null_case(name, family, parameter, response, n, k)
+    cells = [measure(label, draw, test, RUNS)]
+    if not holds(cells[0]):  # Chance does this to one cell in thirty.
+        cells.append(measure(f"{label}, afresh", draw, test, FRESH_RUNS))
+    rows = [[cell.name, cell.runs, cell.errors, cell] for cell in cells]
+    show("Level", ["model", "runs", "refused", "%"], rows)
     # Separated data is refused, and rightly.
-    assert all("separated" in message for message in cell.messages if message.startswith("error"))
-    assert cell.rejections <= ALPHA * (RUNS - cell.errors) + 3.1 * np.sqrt(ALPHA * RUNS)
+    errors = [message for message in cells[-1].messages if message.startswith("error")]
+    assert all("separated" in message for message in errors)
+    assert holds(cells[-1])
 
 
 @pytest.mark.parametrize("name", regressions.TRUE)
