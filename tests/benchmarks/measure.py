@@ -10,8 +10,8 @@ import warnings
 
 # CGOF_CLOCK=process_time serves for tuning on a busy machine.
 CLOCK = getattr(time, os.environ.get("CGOF_CLOCK", "perf_counter"))
-MOST_REPEATS, MOST_SECONDS, MOST_TOTAL = 20, 1.5, 15
-RELEASE_SECONDS = 75
+MOST_REPEATS, MOST_SECONDS, MOST_TOTAL = 20, 1.5, 30
+RELEASE_SECONDS = 90
 """The release is stopped here. Its last call began before `MOST_TOTAL`."""
 
 
