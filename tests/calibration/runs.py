@@ -67,6 +67,21 @@ def measure(name, draw, test, runs):
     return Cell(name, runs, verdicts.count(True), verdicts.count(None), kinds, Counter(routes))
 
 
+def measure_level(name, draw, test, runs, coarse=False):
+    """Return the cells, and whether the last is from 3.5% to 6.5%, or less if `coarse`.
+
+    Chance alone puts one cell in thirty outside, so a stray one gets 4,000 fresh runs, once.
+    """
+
+    def is_within(cell):
+        return (0 if coarse else 0.035) <= cell.rejections / (cell.runs - cell.errors) <= 0.065
+
+    cells = [measure(name, draw, test, runs)]
+    if not is_within(cells[0]):
+        cells.append(measure(f"{name}, afresh", draw, test, 4000))
+    return cells, is_within(cells[-1])
+
+
 def _kind(message):
     return "".join("#" if letter.isdigit() else letter for letter in message[:100])
 

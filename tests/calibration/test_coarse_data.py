@@ -7,10 +7,9 @@ from scipy import stats
 import cgof
 from cgof import models
 
-from .runs import measure, sample_of, show, using
+from .runs import measure_level, sample_of, show, using
 
-RUNS, FRESH_RUNS = 1000, 4000
-LOWEST, HIGHEST = 0.035, 0.065
+RUNS = 1000
 
 
 def rounded(draw, step):
@@ -119,10 +118,7 @@ MAY_BE_CONSERVATIVE = {"Normal, step 1, n = 30", "Poisson(0.1), n = 100"}
 def test_level(name):
     model, draw = CELLS[name]
     test = using(cgof.composite_test, model, n_resamples=39)
-    lowest = 0 if name in MAY_BE_CONSERVATIVE else LOWEST
-    cells = [measure(name, draw, test, RUNS)]
-    if not lowest <= cells[0].rate <= HIGHEST:  # Chance does this to one cell in thirty.
-        cells.append(measure(f"{name}, afresh", draw, test, FRESH_RUNS))
+    cells, holds = measure_level(name, draw, test, RUNS, coarse=name in MAY_BE_CONSERVATIVE)
     show("Level", ["Case", "Runs", "Level"], [(name, cell.runs, cell) for cell in cells])
     assert not cells[-1].errors
-    assert lowest <= cells[-1].rate <= HIGHEST
+    assert holds

@@ -1,11 +1,12 @@
 """The level of the paper's two tests under a true Normal model."""
 
+import pytest
 from scipy import stats
 
 import cgof
 from cgof import models
 
-from .runs import measure, sample_of, show, using
+from .runs import measure, measure_level, sample_of, show, using
 
 TESTS = {
     "KSD": (cgof.ksd_test, {}),
@@ -14,16 +15,18 @@ TESTS = {
 }
 
 
-def level(name, bootstrap):
+def case(name, bootstrap):
     function, options = TESTS[name]
     test = using(function, models.Normal(), bootstrap=bootstrap, n_resamples=39, **options)
-    return measure(f"paper, {name}, {bootstrap}", sample_of(stats.norm(1, 2), 100), test, 2000)
+    return f"paper, {name}, {bootstrap}", sample_of(stats.norm(1, 2), 100), test, 2000
 
 
-def test_parametric_bootstrap_is_exact_and_wild_is_conservative():
-    rows = [(name, level(name, "parametric"), level(name, "wild")) for name in TESTS]
-    show("Level, Normal, n = 100", ["Test", "Parametric", "Wild"], rows)
-    for name, parametric, wild in rows:
-        assert parametric.errors == wild.errors == 0, name
-        assert 0.035 <= parametric.rate <= 0.065, name
-        assert wild.rate <= 0.065, name
+@pytest.mark.parametrize("name", TESTS)
+def test_parametric_bootstrap_holds_its_level_and_wild_is_conservative(name):
+    parametric, holds = measure_level(*case(name, "parametric"))
+    wild = measure(*case(name, "wild"))
+    rows = [(cell.name, cell.runs, cell) for cell in (*parametric, wild)]
+    show("Level, Normal, n = 100", ["Test", "Runs", "Level"], rows)
+    assert not any(cell.errors for cell in (*parametric, wild))
+    assert holds
+    assert wild.rate <= 0.065

@@ -7,10 +7,9 @@ import cgof
 from cgof import models
 
 from . import regressions
-from .runs import ALPHA, measure, show
+from .runs import ALPHA, measure_level, show
 
-RUNS, FRESH_RUNS = 1000, 4000
-LOWEST, HIGHEST = 0.035, 0.065
+RUNS = 1000
 CHECKS = ["link", "Breusch-Pagan", "Shapiro-Wilk", "Hosmer-Lemeshow", "dispersion"]
 
 
@@ -26,20 +25,14 @@ def null_case(name, family, parameter, response, n, k):
 
 
 def level(name, family, parameter, response, n, k):
-    def holds(cell):
-        # Small samples may be conservative.
-        return LOWEST * (n > 50) <= cell.rejections / (cell.runs - cell.errors) <= HIGHEST
-
-    label, draw, test = null_case(name, family, parameter, response, n, k)
-    cells = [measure(label, draw, test, RUNS)]
-    if not holds(cells[0]):  # Chance does this to one cell in thirty.
-        cells.append(measure(f"{label}, afresh", draw, test, FRESH_RUNS))
+    case = null_case(name, family, parameter, response, n, k)
+    cells, holds = measure_level(*case, RUNS, coarse=n <= 50)
     rows = [[cell.name, cell.runs, cell.errors, cell] for cell in cells]
     show("Level", ["model", "runs", "refused", "%"], rows)
     # Separated data is refused, and rightly.
     errors = [message for message in cells[-1].messages if message.startswith("error")]
     assert all("separated" in message for message in errors)
-    assert holds(cells[-1])
+    assert holds
 
 
 @pytest.mark.parametrize("name", regressions.TRUE)
