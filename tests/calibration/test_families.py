@@ -1,7 +1,6 @@
 """The level of each built-in family, and its power against a family that is clearly wrong."""
 
 import numpy as np
-import pytest
 from scipy import stats
 
 import cgof
@@ -80,10 +79,7 @@ def test_parametric_bootstrap_holds_its_level_and_rejects_a_wrong_family():
     rows = [(name, *parametric_level_and_power(name)) for name in FAMILIES]
     show("Parametric bootstrap, n = 50", ["Family", "Level", "Power"], rows)
     assert not [level.name for _, level, _ in rows if not level.holds_level]
-    weak = [name for name, _, power in rows if power.rate < 0.8]
-    if weak == ["StudentT, df = 5"]:
-        pytest.xfail("A known miss: the minimum-KSD fit of a t often settles on one of two groups.")
-    assert not weak
+    assert not [name for name, _, power in rows if power.rate < 0.8]
 
 
 def test_rounded_columns_hold_the_level():
