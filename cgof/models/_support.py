@@ -32,6 +32,10 @@ class Support:
         }
         self._kinds = {kind: mask for kind, mask in kinds.items() if mask.any()}
 
+    def __reduce__(self) -> tuple[type, tuple[HostArray, HostArray]]:
+        # A model's pickle keys its compiled code, so it must not change as values are cached.
+        return type(self), (self.low, self.high)
+
     @cached_property
     def middle(self) -> HostArray:
         """A point well inside."""

@@ -151,15 +151,43 @@ def test_single_precision_jax(xp, same_test, rng):
             cgof.fit(1e7 + x, normal(xp, 1e7), estimator=lambda _: {"loc": 1e7, "scale": 1.0})
 
 
-@pytest.mark.library("jax")
-def test_compiled_code_is_reused_until_the_closure_changes(float64, rng):
+@pytest.fixture
+def compilations():
+    """A list that gains an item whenever JAX compiles."""
     import jax
 
-    state, compilations, kernel = {"weight": 1.0}, [], kernels.Gaussian(1.0)
-    model = Model(init={"a": 1.0}, log_density=lambda p, x: -state["weight"] * p["a"] * x**2)
+    events = []
 
     def listener(event, duration, **_):
-        compilations.extend([event] if "backend_compile" in event else [])
+        events.extend([event] if "backend_compile" in event else [])
+
+    jax.monitoring.register_event_duration_secs_listener(listener)
+    yield events
+    jax.monitoring.unregister_event_duration_listener(listener)
+
+
+@pytest.mark.library("jax")
+def test_a_second_test_of_one_model_compiles_nothing(float64, rng, compilations):
+    from jax.scipy.stats import norm
+
+    model = Model(
+        init={"loc": 0.0},
+        log_density=lambda p, x: norm.logpdf(x, p["loc"]),
+        log_cdf=lambda p, x: norm.logcdf(x, p["loc"]),
+        sample=lambda p, rng, n: rng.normal(p["loc"], size=n),
+        normalized=True,
+    )
+    x = float64(np.round(rng.normal(size=40), 1))
+    cgof.composite_test(x, model, n_resamples=19, rng=0)
+    first = len(compilations)
+    cgof.composite_test(x, model, n_resamples=19, rng=0)
+    assert len(compilations) == first > 0
+
+
+@pytest.mark.library("jax")
+def test_compiled_code_is_reused_until_the_closure_changes(float64, rng, compilations):
+    state, kernel = {"weight": 1.0}, kernels.Gaussian(1.0)
+    model = Model(init={"a": 1.0}, log_density=lambda p, x: -state["weight"] * p["a"] * x**2)
 
     def count_and_check():
         x, before = rng.normal(size=20), len(compilations)
@@ -168,14 +196,10 @@ def test_compiled_code_is_reused_until_the_closure_changes(float64, rng):
         assert_allclose(found.discrepancy, expected, rtol=1e-11)
         return len(compilations) - before
 
-    jax.monitoring.register_event_duration_secs_listener(listener)
-    try:
-        assert count_and_check() > 0
-        assert count_and_check() == 0
-        state["weight"] += 1e-7
-        assert count_and_check() > 0
-    finally:
-        jax.monitoring.unregister_event_duration_listener(listener)
+    assert count_and_check() > 0
+    assert count_and_check() == 0
+    state["weight"] += 1e-7
+    assert count_and_check() > 0
 
 
 @pytest.mark.parametrize(
