@@ -126,7 +126,7 @@ def workers():
 
 TABLES = {
     table.__name__: table
-    for table in (scipy, fitter, sizes, regression, composite, adapters, paper, toggle, workers)
+    for table in (scipy, sizes, regression, fitter, composite, adapters, paper, toggle, workers)
 }
 
 if __name__ == "__main__":
