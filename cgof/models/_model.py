@@ -13,6 +13,7 @@ from cgof._transfer import convert, float_like
 from cgof.models import _arguments as arguments
 from cgof.models._adapters import members
 from cgof.models._parameters import Coordinates
+from cgof.models._subclasses import without_users_methods
 from cgof.models._support import Support
 
 
@@ -43,7 +44,8 @@ class Model:
     Write each function for one set of parameters, in NumPy, JAX or PyTorch. `params` is a dict
     of floating-point arrays, and `x` has the shape that the data came in, ``(n,)`` or ``(n, d)``.
     The KSD needs `log_density` or `score`. The MMD and the parametric bootstrap need `simulate`
-    or `sample`, except in one dimension, where a density is enough.
+    or `sample`, except in one dimension, where a density is enough. A subclass passes its
+    parts to this constructor too: a method is not taken for a part because of its name.
 
     Parameters
     ----------
@@ -100,7 +102,7 @@ class Model:
     (100,)
     """
 
-    # A part that is not passed is a subclass's method of that name, or else None.
+    # A part that is not passed is a built-in family's method of that name, or else None.
     init: Any = None
     log_density: Any = None
     score: Any = None
@@ -136,7 +138,6 @@ class Model:
     """Whether a free parameter moves each end of the support."""
     _atoms: tuple[float, ...] = ()
     """The values to which a model that is otherwise continuous gives a probability."""
-    """Whether each row has a distribution of its own, so that rows must keep their places."""
     _normal_score: Any = None
     """``_normal_score(params, x)``: a formula for Φ⁻¹(F(x)), which saves the way through F."""
     _smooth_density = True
@@ -225,7 +226,8 @@ class Model:
         if isinstance(n, bool) or not hasattr(n, "__index__") or operator.index(n) < 1:
             raise ValueError(f"n must be a positive integer, not {n!r}: sample(params, rng, n).")
         answer, generator = float_like(*params.values()), np.random.default_rng(rng)
-        draws = members.draw(self, self._complete(params), generator, operator.index(n), answer)
+        model = without_users_methods(self)
+        draws = members.draw(model, self._complete(params), generator, operator.index(n), answer)
         return convert(draws[:, 0] if draws.shape[1] == 1 else draws, answer)
 
     def density(self, params: Mapping[str, Any], x: Any) -> Array:
@@ -250,7 +252,10 @@ class Model:
             raise ValueError(f"x must have shape (n,) or (n, d), not {points.shape}.")
         columns = points if points.ndim == 2 else points.reshape(-1, 1)
         values = members.density(
-            self, self._complete(params), columns, float_like(x, *params.values())
+            without_users_methods(self),
+            self._complete(params),
+            columns,
+            float_like(x, *params.values()),
         )
         return like(values.reshape(points.shape[:1]), float_like(x))
 
@@ -300,7 +305,8 @@ class Model:
 
     def _parts(self) -> dict[str, Any]:
         stored = {part: "_sample" if part == "sample" else part for part in arguments.SIGNATURES}
-        return {part: getattr(self, attribute) for part, attribute in stored.items()}
+        model = without_users_methods(self)
+        return {part: getattr(model, attribute) for part, attribute in stored.items()}
 
     def _free(self, start: Params) -> Params:
         """Check starting values against the other arguments, and leave out the fixed ones."""

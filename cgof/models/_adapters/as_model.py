@@ -5,11 +5,12 @@ from typing import Any
 from cgof.models._adapters.scipy.kinds import comes_from
 from cgof.models._adapters.scipy.model import from_scipy
 from cgof.models._model import Model
+from cgof.models._subclasses import without_users_methods
 
 
 def as_model(model: Any) -> Model:
     if isinstance(model, Model):
-        return model
+        return without_users_methods(model)
     if comes_from(model, "scipy.stats"):
         return from_scipy(model)
     raise TypeError(f"model must be a cgof model or a scipy.stats family, {_advice(model)}")
