@@ -31,6 +31,14 @@ LIBRARIES = {
     "jax": ["jax[cuda12]" if DEVICE else "jax", "optax", "numpyro", "blackjax"],
     "torch": [TORCH, "jax"],  # a test checks that a Torch model leaves JAX alone
 }
+IN_SINGLE_PRECISION = [
+    "tests/api/test_ksd_and_mmd_tests.py",
+    "tests/api/test_mmd_bound_test.py",
+    "tests/discrepancies/test_stein_and_mmd.py",
+    "tests/estimators/test_estimators.py",
+    "tests/results/test_record.py",
+    "tests/test_bootstraps.py",
+]
 BACKENDS = [os.environ["CGOF_BACKEND"]] if "CGOF_BACKEND" in os.environ else list(LIBRARIES)
 
 
@@ -72,11 +80,8 @@ def tests(session, backend):
     install(session, *PYTEST, *LIBRARIES[backend])
     if backend == "strict":
         # The second device catches all that the default one does, and stray host arrays too.
-        run_suite(session, backend, "tests/test_paper_tests.py", device="CPU_DEVICE")
-        main = ["paper_tests", "bound_test", "bootstraps", "estimators", "discrepancies", "result"]
-        run_suite(
-            session, backend, *(f"tests/test_{name}.py" for name in main), device="no_float64"
-        )
+        run_suite(session, backend, "tests/api/test_ksd_and_mmd_tests.py", device="CPU_DEVICE")
+        run_suite(session, backend, *IN_SINGLE_PRECISION, device="no_float64")
     device = {"numpy": None, "strict": "device1"}.get(backend, DEVICE)
     run_suite(session, backend, *session.posargs, device=device)
 
@@ -120,8 +125,14 @@ def minimum(session):
     extras = PROJECT["optional-dependencies"]
     requirements = PROJECT["dependencies"] + extras["jax"] + extras["plot"] + extras["examples"]
     install(session, *PYTEST, *(each.replace(">=", "==") for each in requirements))
-    run_suite(session, "numpy", "tests/test_front_door.py", "tests/models", "tests/test_plot.py")
-    run_suite(session, "jax", "tests/test_bootstraps.py", "tests/test_isolation.py")
+    run_suite(
+        session,
+        "numpy",
+        "tests/api/test_composite_test.py",
+        "tests/models",
+        "tests/results/test_plots.py",
+    )
+    run_suite(session, "jax", "tests/test_bootstraps.py", "tests/execution/test_isolation.py")
 
 
 @nox.session

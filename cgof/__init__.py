@@ -5,19 +5,19 @@ Fernandez, "Composite Goodness-of-fit Tests with Kernels", JMLR 26 (2025).
 """
 
 from cgof import bootstraps, estimators, kernels, models
-from cgof._backend import Backend
-from cgof._compare import compare
-from cgof._composite_test import composite_test
+from cgof._api.compare import compare
+from cgof._api.composite_test import composite_test
+from cgof._api.fit import fit
+from cgof._api.ksd_test import ksd_test
+from cgof._api.mmd_bound_test import mmd_bound_test
+from cgof._api.mmd_test import mmd_test
+from cgof._arrays.backend import Backend
 from cgof._data.intervals import Intervals
 from cgof._discrepancies.mmd import mmd_squared
 from cgof._discrepancies.stein import ksd_squared
-from cgof._fit import fit
-from cgof._ksd_test import ksd_test
-from cgof._mmd_bound_test import mmd_bound_test
-from cgof._mmd_test import mmd_test
+from cgof._fitting.settings import MinimumDistance
 from cgof._results.comparison import Comparison
 from cgof._results.record import Result
-from cgof._search.settings import MinimumDistance
 from cgof.models._exponential_family import ExponentialFamily
 from cgof.models._model import Model
 

@@ -11,9 +11,10 @@ import array_api_compat
 import numpy as np
 
 from cgof._arrays import Array, epsilon, join, like, namespace
-from cgof._backend import at_full_precision, in_one_library
-from cgof._discrepancies.residual import Geometry, Residual
-from cgof._linear import solve_gram
+from cgof._arrays.backend import at_full_precision, in_one_library
+from cgof._arrays.geometry import Geometry
+from cgof._arrays.linear import solve_gram
+from cgof._discrepancies.residual import Residual
 
 __all__ = ["corrected", "parametric", "wild"]
 

@@ -9,18 +9,8 @@ import array_api_compat
 import numpy as np
 import scipy.special
 
-from cgof._arrays import (
-    Array,
-    HostArray,
-    identity,
-    indices_like,
-    like,
-    namespace,
-    tree_concat,
-    tree_leaves,
-    tree_map,
-    tree_stack,
-)
+from cgof._arrays import Array, HostArray, identity, indices_like, like, namespace
+from cgof._arrays.trees import tree_concat, tree_leaves, tree_map, tree_stack
 from cgof_numpy._optimizers import scipy_minimiser
 
 _NEGLIGIBLE_EXPONENT = -500.0

@@ -14,7 +14,8 @@ from typing import Any
 import torch
 from torch.overrides import TorchFunctionMode
 
-from cgof._arrays import Array, tree_leaves, tree_map
+from cgof._arrays import Array
+from cgof._arrays.trees import tree_leaves, tree_map
 
 _nested = ContextVar("nested", default=False)
 

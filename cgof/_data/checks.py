@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof._backend import to_host
+from cgof._arrays.backend import to_host
 from cgof._data.read import Data
 
 # Doubles may have been through long sums. A shorter type has few steps to spare.

@@ -12,7 +12,7 @@ from cgof._data.resolution import Rounding, read_lattice
 _FEWEST_OTHERS = 6
 
 
-class Cells(NamedTuple):
+class ColumnCells(NamedTuple):
     """The cells to which each column was rounded. A step of zero leaves a column exact."""
 
     edges: Array
@@ -32,7 +32,7 @@ class Cells(NamedTuple):
 class Columns:
     points: Data
     """The data, with each rounded value moved to the middle of its cell."""
-    cells: Cells | None
+    cells: ColumnCells | None
     warnings: tuple[str, ...]
     direction: str | None = None
 
@@ -57,7 +57,7 @@ def read_columns(data: Data, support: Any, rounding: Rounding) -> Columns:
         if lattice is not None:
             edges[j], steps[j] = lattice.edge(np.zeros(())), lattice.step
             values[:, j] = lattice.middle(values[:, j])
-    cells = Cells(edges, steps, low + steps / 4, high - steps / 4)
+    cells = ColumnCells(edges, steps, low + steps / 4, high - steps / 4)
     # An impossible value stays as it is, to be refused.
     values = np.where(support.contains(data.values), cells.middles(values), data.values)
     return Columns(replace(data, values=values), cells, warnings, rounding.direction)

@@ -11,7 +11,7 @@ import array_api_compat
 import numpy as np
 
 from cgof._arrays import Array, HostArray, namespace
-from cgof._backend import to_host
+from cgof._arrays.backend import to_host
 from cgof._data.numbers import not_numbers
 
 _DOUBLE = float(np.finfo(np.float64).eps)

@@ -10,7 +10,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof._backend import to_host
+from cgof._arrays.backend import to_host
 from cgof._data.numbers import not_numbers, to_floats
 
 

@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from cgof._arrays import Array, identity, indices_like, like, namespace
-from cgof._backend import backend_of
-from cgof._discrepancies.residual import Geometry, Residual
-from cgof._linear import cholesky, invert_lower
+from cgof._arrays.backend import backend_of
+from cgof._arrays.geometry import Geometry, coordinate_geometry
+from cgof._arrays.linear import cholesky, invert_lower
+from cgof._discrepancies.residual import Residual
 
 GROUPS = 2048
 """The most signs in one replicate. Above that, observations share a sign in groups."""
@@ -94,12 +95,6 @@ def nystrom_basis(matrix: Array, precision: float, contrasts: bool) -> Array:
     return span @ inverse if contrasts else inverse
 
 
-def feature_geometry(features: Array) -> Geometry:
-    """Return the geometry of coordinates `(..., 1 + p, k)`: the residual, then its tangents."""
-    products = features @ features.mT
-    return Geometry(products[..., 0, 0], products[..., 1:, 0], products[..., 1:, 1:])
-
-
 @dataclass(frozen=True)
 class FeatureResidual:
     """A residual in coordinates, with its terms summed in groups that each share one sign."""
@@ -110,7 +105,7 @@ class FeatureResidual:
     """One row per group, ready for its bootstrap: centred if that one needs it."""
 
     def geometry(self) -> Geometry:
-        return feature_geometry(self.features)
+        return coordinate_geometry(self.features)
 
     def multiplied(self, signs: Array, centred: bool) -> tuple[Array, Array]:
         residuals = signs @ self.terms

@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 from cgof._arrays import Array, at_least_zero, namespace
+from cgof._arrays.geometry import Geometry
 from cgof._discrepancies.mmd import mean_weights, weighted_norms
-from cgof._discrepancies.residual import Geometry
 from cgof.kernels._base import Kernel
 
 

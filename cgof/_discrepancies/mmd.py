@@ -13,14 +13,9 @@ from cgof._arrays import (
     namespace,
     share_batch,
 )
-from cgof._backend import at_full_precision, backend_of, in_one_library
-from cgof._discrepancies.residual import (
-    Geometry,
-    checked_for_residual,
-    coordinate_geometry,
-    matched,
-    move_to_one_library,
-)
+from cgof._arrays.backend import at_full_precision, backend_of, in_one_library
+from cgof._arrays.geometry import Geometry, coordinate_geometry
+from cgof._discrepancies.residual import checked_for_residual, matched, move_to_one_library
 from cgof.kernels._base import Kernel
 from cgof.kernels._function import as_kernel
 from cgof.kernels._grid import Grid

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cgof._arrays import Array, HostArray, epsilon, like, namespace
-from cgof._backend import backend_of, special
+from cgof._arrays.backend import backend_of, special
 
 LARGEST_SCORE = 37.0
 """Beyond this, a tail's probability is too small for a double."""

@@ -4,14 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from cgof._arrays import Array, as_points, at_least_zero, join, merge_last, namespace, share_batch
-from cgof._backend import at_full_precision, backend_of, in_one_library
-from cgof._discrepancies.residual import (
-    Geometry,
-    checked_for_residual,
-    coordinate_geometry,
-    matched,
-    move_to_one_library,
-)
+from cgof._arrays.backend import at_full_precision, backend_of, in_one_library
+from cgof._arrays.geometry import Geometry, coordinate_geometry
+from cgof._discrepancies.residual import checked_for_residual, matched, move_to_one_library
 from cgof.kernels._base import Kernel
 from cgof.kernels._blocks import blocked
 from cgof.kernels._function import as_kernel

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, epsilon, tree_concat, tree_map
-from cgof._backend import backend_of, to_host
+from cgof._arrays import Array, HostArray, epsilon
+from cgof._arrays.backend import backend_of, to_host
+from cgof._arrays.transfer import convert
+from cgof._arrays.trees import tree_concat, tree_map
 from cgof._execution.progress import HEARTBEAT
-from cgof._transfer import convert
 
 _COMPILED_ROWS = 16
 

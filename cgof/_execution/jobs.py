@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import cloudpickle
 import numpy as np
 
-from cgof._backend import backend_named, imported_libraries
+from cgof._arrays.backend import backend_named, imported_libraries
 
 Setting: TypeAlias = Callable[[], AbstractContextManager[Any]]
 

@@ -1,6 +1,6 @@
 """Count the work before starting it. The unit is one kernel value, or a few nanoseconds."""
 
-from cgof._warn import warn
+from cgof._execution.warn import warn
 
 LONG = 1e11
 """Some minutes on a laptop."""

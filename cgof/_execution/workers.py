@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from numbers import Integral
 from typing import Any
 
-from cgof._backend import backend_named
+from cgof._arrays.backend import backend_named
 from cgof._execution.cores import count_cores
 from cgof._execution.executors import executor_size, forks
 from cgof._execution.jobs import Job, applied, current_settings, pack, unpack_outcome

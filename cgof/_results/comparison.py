@@ -5,8 +5,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from cgof._results import comparison_text, notebook, plot
+from cgof._results.plots import figure
 from cgof._results.record import Result
+from cgof._results.text import comparison_text, notebook
 
 
 @dataclass(frozen=True)
@@ -90,7 +91,7 @@ class Comparison:
         names = self.plausible + [row.name for row in self._tested() if self[row.name].reject]
         if not names:
             raise ValueError("No family could be tested, so there is no fit to draw.")
-        return plot.draw_comparison({name: self[name] for name in names}, axes)
+        return figure.draw_comparison({name: self[name] for name in names}, axes)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the comparison as plain values, which are valid JSON.

@@ -6,7 +6,7 @@ from typing import Any
 
 import array_api_compat
 
-from cgof._backend import to_host
+from cgof._arrays.backend import to_host
 
 
 def record(instance: Any) -> dict[str, Any]:

@@ -5,7 +5,9 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from cgof._arrays import Array, Params
-from cgof._results import notebook, pickling, plain, plot, text
+from cgof._results import pickling, plain
+from cgof._results.plots import figure
+from cgof._results.text import notebook, result_text
 
 
 @dataclass(frozen=True)
@@ -238,7 +240,7 @@ class Result:
         numpy.ndarray of Axes, or one Axes for ``"qq"``
             Save them with ``axes[0].figure.savefig("result.png")``.
         """
-        return plot.draw(self, self._fit("plot"), axes, kind)
+        return figure.draw(self, self._fit("plot"), axes, kind)
 
     def to_dict(self) -> dict[str, Any]:
         """Return every attribute as plain values, which are valid JSON.
@@ -254,7 +256,7 @@ class Result:
     def _fit(self, wanted: str) -> Any:
         if self._fitted is not None:
             return self._fitted
-        if text.is_missing(self):
+        if result_text.is_missing(self):
             raise ValueError(
                 f"This result has no {wanted}: the data has missing values and nan_policy="
                 '"propagate", so nothing was fitted. Test again with nan_policy="omit".'
@@ -265,7 +267,7 @@ class Result:
         )
 
     def __repr__(self) -> str:
-        return text.describe(self)
+        return result_text.describe(self)
 
     def _repr_html_(self) -> str:
         return notebook.describe(self)
@@ -307,4 +309,4 @@ class FitResult:
     n_omitted: int = 0
 
     def __repr__(self) -> str:
-        return text.describe_fit(self)
+        return result_text.describe_fit(self)

@@ -5,10 +5,10 @@ discrepancies are a squared norm, D(θ) = ‖r(θ)‖². Describe r by a `SteinR
 `MmdResidual`; its `Geometry` is all that `gauss_newton` or `closed_form` needs.
 """
 
+from cgof._arrays.gauss_newton import gauss_newton
+from cgof._arrays.geometry import Geometry
 from cgof._discrepancies.mmd import MmdResidual
-from cgof._discrepancies.residual import Geometry
 from cgof._discrepancies.stein import SteinResidual
-from cgof._gauss_newton import gauss_newton
 from cgof.estimators._closed_form import closed_form
 from cgof.estimators._of_models import maximum_likelihood, minimum_ksd, minimum_mmd
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from cgof._arrays import Array, Params, clip, like, namespace
-from cgof._tangents import Tangents
+from cgof._arrays.tangents import Tangents
 from cgof.estimators._mmd import SimulatedMmd
 from cgof.models._derived import is_by_quadrature, seeds
 

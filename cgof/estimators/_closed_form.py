@@ -3,8 +3,8 @@
 from typing import Any
 
 from cgof._arrays import Array
-from cgof._discrepancies.residual import Geometry
-from cgof._linear import solve_gram
+from cgof._arrays.geometry import Geometry
+from cgof._arrays.linear import solve_gram
 
 
 def closed_form(geometry: Geometry, *, ridge: Any = 0.0) -> tuple[Array, Array]:

@@ -6,10 +6,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from cgof._arrays import Array, epsilon, indices_like, like, namespace, tree_map
+from cgof._arrays import Array, epsilon, indices_like, like, namespace
+from cgof._arrays.transfer import convert, is_array
+from cgof._arrays.trees import tree_map
 from cgof._discrepancies.features import FeatureResidual, nystrom_basis
 from cgof._discrepancies.residual import Residual
-from cgof._transfer import convert, is_array
 from cgof.estimators._objective import Fits, Objective, Samples
 from cgof.kernels._base import Kernel
 

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, Params, identity, like, merge_last, namespace, or_else
+from cgof._arrays.gauss_newton import penalised
+from cgof._arrays.geometry import Geometry, coordinate_geometry
+from cgof._arrays.linear import invert_lower, multiply, scatter_factor
+from cgof._arrays.loops import mean_over_rows
+from cgof._arrays.summaries import mean
 from cgof._discrepancies import features
-from cgof._discrepancies.residual import Geometry
 from cgof._discrepancies.stein import SteinResidual
-from cgof._gauss_newton import penalised
-from cgof._linear import invert_lower, multiply, scatter_factor
-from cgof._loops import mean_over_rows
-from cgof._summaries import mean
 from cgof.estimators._closed_form import closed_form
 from cgof.estimators._distance import Distance, FeatureTerms
 from cgof.estimators._objective import Fits, Samples, for_each
@@ -35,7 +35,7 @@ class Ksd(Distance):
 
     def geometry(self, samples: Samples, theta: Array, tangents: bool = True) -> Geometry:
         if self.rank is not None:
-            return features.feature_geometry(self._features(samples, theta, tangents))
+            return coordinate_geometry(self._features(samples, theta, tangents))
         scores = self.kernel_scores(samples, theta, samples.x, tangents)
         return self.kernel_sums(_geometry, samples.points, *scores)  # type: ignore[no-any-return]
 

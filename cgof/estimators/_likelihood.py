@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from cgof._arrays import Array, Params, like, namespace, or_else
-from cgof._discrepancies.residual import Geometry
-from cgof._gauss_newton import StepRules
+from cgof._arrays.gauss_newton import StepRules
+from cgof._arrays.geometry import Geometry
 from cgof.estimators._objective import Objective
 from cgof.estimators._observed import Observed, Values
 from cgof.models._likelihood import likelihood_geometry

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-from cgof._arrays import Array, at_least_zero, identity, join, like, namespace, tree_map
+from cgof._arrays import Array, at_least_zero, identity, join, like, namespace
+from cgof._arrays.geometry import Geometry, coordinate_geometry
+from cgof._arrays.trees import tree_map
 from cgof._discrepancies import features
 from cgof._discrepancies.kernel_mean import KernelMeanResidual
 from cgof._discrepancies.mmd import MmdResidual, embedding, mean_kernel
-from cgof._discrepancies.residual import Geometry, Residual
+from cgof._discrepancies.residual import Residual
 from cgof.estimators._distance import Distance, FeatureTerms
 from cgof.estimators._objective import Fits, Samples
 from cgof.kernels._base import Kernel
@@ -134,7 +136,7 @@ class SimulatedMmd(Mmd):
 
     def geometry(self, samples: Samples, theta: Array, tangents: bool = True) -> Geometry:
         if self.uses_landmarks:
-            return features.feature_geometry(self.features(samples, theta, tangents))
+            return coordinate_geometry(self.features(samples, theta, tangents))
         return self._exact_geometry(samples, theta, tangents)
 
     def value(self, samples: Samples, theta: Array) -> Array:
@@ -210,7 +212,7 @@ class ExactMmd(Mmd):
 
     def geometry(self, samples: Samples, theta: Array) -> Geometry:
         if self.rank is not None:
-            return features.feature_geometry(self.features(samples, theta, True))
+            return coordinate_geometry(self.features(samples, theta, True))
         count = samples.basis.shape[-2]
 
         def distance_and_some_values(theta: Array, x: Array, data_norm: Array) -> Any:
@@ -226,7 +228,7 @@ class ExactMmd(Mmd):
 
     def value(self, samples: Samples, theta: Array) -> Array:
         if self.rank is not None:
-            return features.feature_geometry(self.features(samples, theta, False)).distance
+            return coordinate_geometry(self.features(samples, theta, False)).distance
         return at_least_zero(
             self._distance(samples.data_norm, *self._kernel_mean(theta, samples.x))
         )

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from cgof._arrays import Array, Params, dot, like, namespace, or_else
-from cgof._discrepancies.residual import Geometry
-from cgof._gauss_newton import StepRules, gauss_newton, masked
-from cgof._tangents import Tangents
+from cgof._arrays.gauss_newton import StepRules, gauss_newton, masked
+from cgof._arrays.geometry import Geometry
+from cgof._arrays.tangents import Tangents
 from cgof.models._parameters import Coordinates
 
 MOST_STEPS = 200

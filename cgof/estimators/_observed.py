@@ -8,9 +8,9 @@ import math
 from typing import Any, NamedTuple
 
 from cgof._arrays import Array, Params, clip, epsilon, join, namespace, or_else
-from cgof._backend import special
+from cgof._arrays.backend import special
+from cgof._arrays.summaries import median, robust_spread
 from cgof._discrepancies.normal_scores import Scores, log_probability, normal_score
-from cgof._summaries import median, robust_spread
 
 Tails = tuple[Array, Array]
 """log F and log(1 − F) at some points."""

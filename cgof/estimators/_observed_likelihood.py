@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from cgof._arrays import Array, namespace, or_else
-from cgof._discrepancies.residual import Geometry
+from cgof._arrays.geometry import Geometry
 from cgof.estimators._likelihood import Likelihood, with_censored_extremes
 from cgof.estimators._observed import Observed
 from cgof.models._likelihood import likelihood_geometry

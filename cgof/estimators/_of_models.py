@@ -4,12 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, Params, as_points, epsilon, like, namespace, or_else, select
-from cgof._backend import at_full_precision, to_host
+from cgof._arrays import Array, Params, as_points, epsilon, like, namespace, or_else
+from cgof._arrays.backend import at_full_precision, to_host
+from cgof._arrays.tangents import Tangents, narrow_width
+from cgof._arrays.transfer import convert, empty_like, is_traced, widest
+from cgof._arrays.trees import select
 from cgof._discrepancies.stein import check_stein_kernel
-from cgof._streams import read_rng
-from cgof._tangents import Tangents, narrow_width
-from cgof._transfer import convert, empty_like, is_traced, widest
+from cgof._execution.streams import read_rng
 from cgof.estimators._choices import check_has_score, has_kernel_mean, ridge_for, secant_tangents
 from cgof.estimators._distance import middle_row, shuffled
 from cgof.estimators._ksd import Ksd, NaturalKsd
@@ -19,9 +20,9 @@ from cgof.estimators._objective import MOST_STEPS, Objective, Samples
 from cgof.kernels._function import as_kernel
 from cgof.kernels._median import median_heuristic, needs_data, with_default_scale
 from cgof.models._adapters.as_model import as_model
-from cgof.models._adapters.functions import needs_host
-from cgof.models._adapters.prepare import assume
 from cgof.models._parts import is_batched, visible
+from cgof.models._prepare.functions import needs_host
+from cgof.models._prepare.prepare import assume
 
 
 @at_full_precision

@@ -8,10 +8,10 @@ a true model is rejected. Score matching has no kernel, and no such bias.
 from dataclasses import dataclass
 
 from cgof._arrays import Array, identity, join, merge_last, namespace
-from cgof._backend import backend_of
-from cgof._discrepancies.residual import Geometry
-from cgof._gauss_newton import StepRules
-from cgof._loops import mean_over_rows
+from cgof._arrays.backend import backend_of
+from cgof._arrays.gauss_newton import StepRules
+from cgof._arrays.geometry import Geometry
+from cgof._arrays.loops import mean_over_rows
 from cgof.estimators._ksd import Ksd
 from cgof.estimators._objective import Objective, Samples
 

@@ -6,8 +6,8 @@ A score is blind to the weights of modes that lie apart. This view is not.
 from dataclasses import dataclass
 
 from cgof._arrays import Array, at_least_zero, namespace
+from cgof._arrays.linear import invert_lower
 from cgof._discrepancies.mmd import MmdResidual, mean_kernel
-from cgof._linear import invert_lower
 from cgof.estimators._ksd import Ksd
 from cgof.estimators._objective import Samples
 from cgof.kernels._base import Kernel

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Self
 
-from cgof._arrays import Array, tree_map
+from cgof._arrays import Array
+from cgof._arrays.trees import tree_map
 from cgof.kernels._base import Kernel
 from cgof.kernels._function import as_kernel
 from cgof.kernels._radial import Radial

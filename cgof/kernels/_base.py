@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any, Self
 
 from cgof._arrays import Array, as_points, share_batch
-from cgof._backend import at_full_precision, in_one_library
+from cgof._arrays.backend import at_full_precision, in_one_library
 
 
 class Kernel:

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, namespace, tree_concat, tree_map
-from cgof._backend import backend_of
+from cgof._arrays import Array, namespace
+from cgof._arrays.backend import backend_of
+from cgof._arrays.trees import tree_concat, tree_map
 
 _CPU_SIDE = 256
 _ACCELERATOR_SIDE = 4096

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, HostArray, epsilon, identity, join, namespace
-from cgof._backend import backend_of, to_host
+from cgof._arrays.backend import backend_of, to_host
 from cgof.kernels._base import Kernel
 from cgof.kernels._blocks import blocked
 

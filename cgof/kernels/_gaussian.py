@@ -3,7 +3,7 @@
 from typing import Any
 
 from cgof._arrays import Array, epsilon, join, namespace
-from cgof._backend import backend_of
+from cgof._arrays.backend import backend_of
 from cgof.kernels._base import Kernel
 from cgof.kernels._distances import squared_distances
 from cgof.kernels._grid import Grid

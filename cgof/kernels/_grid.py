@@ -16,7 +16,7 @@ import array_api_compat
 import numpy as np
 
 from cgof._arrays import Array, epsilon, join, merge_last, namespace
-from cgof._backend import backend_of
+from cgof._arrays.backend import backend_of
 from cgof.kernels._blocks import split_points
 
 _CHUNK = 2**19

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from cgof._arrays import Array, join, namespace, tree_leaves, tree_map
-from cgof._backend import backend_of
+from cgof._arrays import Array, join, namespace
+from cgof._arrays.backend import backend_of
+from cgof._arrays.trees import tree_leaves, tree_map
 from cgof.kernels._base import Kernel
 from cgof.kernels._grid import Grid, spacing_and_margin
 

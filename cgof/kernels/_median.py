@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, as_points, indices_like, namespace
-from cgof._backend import at_full_precision, backend_of
+from cgof._arrays.backend import at_full_precision, backend_of
 from cgof.kernels._base import Kernel
 from cgof.kernels._distances import centre_of, squared_distances
 from cgof.kernels._function import FunctionKernel, has_function

@@ -9,7 +9,7 @@ from typing import Any, Self
 import array_api_compat
 
 from cgof._arrays import Array, namespace
-from cgof._backend import to_host
+from cgof._arrays.backend import to_host
 from cgof.kernels._distances import safe_inverse, safe_sqrt
 from cgof.kernels._radial import Radial
 

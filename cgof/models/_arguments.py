@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray, Params
-from cgof._backend import to_host
+from cgof._arrays.backend import to_host
 from cgof.models._parameters import Coordinates
 from cgof.models._support import Support
 

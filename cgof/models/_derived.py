@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, clip, epsilon, identity, join, like, namespace
-from cgof._backend import backend_of
-from cgof._summaries import median, robust_spread
+from cgof._arrays.backend import backend_of
+from cgof._arrays.summaries import median, robust_spread
 from cgof.models._integrated_tails import integrated_tails
 from cgof.models._parts import batched
 from cgof.models._quadrature import simulate_by_quantiles

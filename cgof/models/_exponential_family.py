@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, Params, namespace
-from cgof._backend import to_host
-from cgof._linear import solve_gram
-from cgof._transfer import empty_like, float_like
-from cgof.models._adapters import functions
-from cgof.models._adapters.calls import ShapeError, with_shape
+from cgof._arrays.backend import to_host
+from cgof._arrays.linear import solve_gram
+from cgof._arrays.transfer import empty_like, float_like
 from cgof.models._derived import Stencil, statistic_slopes, with_derived_parts
 from cgof.models._model import Model
+from cgof.models._prepare import functions
+from cgof.models._prepare.calls import ShapeError, with_shape
 
 _MATCHED_ROWS = 1000
 

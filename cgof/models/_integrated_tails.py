@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, Params, clip, epsilon, join, like, namespace, or_else
-from cgof._backend import backend_of
+from cgof._arrays.backend import backend_of
 from cgof.models._quadrature import HINTS, LARGEST_COUNT, log_densities, no_hints
 from cgof.models._tails import Tails
 

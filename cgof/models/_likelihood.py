@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from cgof._arrays import Array, Params, epsilon, namespace, or_else
-from cgof._discrepancies.residual import Geometry
-from cgof._gauss_newton import StepRules, gauss_newton
-from cgof._tangents import Tangents, narrow_width
+from cgof._arrays.gauss_newton import StepRules, gauss_newton
+from cgof._arrays.geometry import Geometry
+from cgof._arrays.tangents import Tangents, narrow_width
 from cgof.models._parameters import coordinates_for
 
 _STEPS = 200

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, like
-from cgof._backend import to_host
-from cgof._transfer import convert, float_like
+from cgof._arrays.backend import to_host
+from cgof._arrays.transfer import convert, float_like
 from cgof.models import _arguments as arguments
-from cgof.models._adapters import members
 from cgof.models._parameters import Coordinates
+from cgof.models._prepare import members
 from cgof.models._subclasses import without_users_methods
 from cgof.models._support import Support
 

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, indices_like, join, like, namespace, or_else
-from cgof._linear import cholesky, multiply
-from cgof._summaries import ceiling
-from cgof._transfer import float_like
+from cgof._arrays.linear import cholesky, multiply
+from cgof._arrays.summaries import ceiling
+from cgof._arrays.transfer import float_like
 from cgof.models._support import Support
 
 _NUDGE = 1e-12

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, Params, like, namespace, tree_map
-from cgof._backend import at_full_precision, to_host
-from cgof._transfer import float_like, is_array, widest
+from cgof._arrays import Array, Params, like, namespace
+from cgof._arrays.backend import at_full_precision, to_host
+from cgof._arrays.transfer import float_like, is_array, widest
+from cgof._arrays.trees import tree_map
 
 Part = Callable[..., Any]
 _RETURN_POINTS = ("score", "simulate")

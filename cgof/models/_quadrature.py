@@ -11,8 +11,8 @@ import array_api_extra as xpx
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, clip, epsilon, join, like, namespace, or_else
-from cgof._backend import backend_of
-from cgof._summaries import ceiling
+from cgof._arrays.backend import backend_of
+from cgof._arrays.summaries import ceiling
 
 HINTS = ":hints"
 """The entry of the parameters that may hold sorted values of x, near which to look for mass."""
@@ -32,7 +32,7 @@ QUICK = Effort(2, 4, 128)
 """For the many members that a fit visits."""
 
 
-class Grid(NamedTuple):
+class DensityGrid(NamedTuple):
     """A density whose logarithm is linear between sorted nodes, some of which may repeat.
 
     On the integers, a cell holds those from its left node up to, but without, its right one.
@@ -84,7 +84,7 @@ class Grid(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def grid_of(model: Any, params: Params, hints: Array, effort: Effort) -> Grid:
+def grid_of(model: Any, params: Params, hints: Array, effort: Effort) -> DensityGrid:
     """Resolve the density of each member, by putting new nodes where the old ones err most."""
     first = _first_nodes(model, effort, hints)
     xp, count = namespace(first), effort.nodes_a_round
@@ -105,7 +105,7 @@ def grid_of(model: Any, params: Params, hints: Array, effort: Effort) -> Grid:
     else:
         for _ in range(effort.rounds):
             nodes = refined(nodes)
-    return Grid(nodes, log_densities(model, params, nodes))
+    return DensityGrid(nodes, log_densities(model, params, nodes))
 
 
 def hints_from(model: Any, x: HostArray) -> HostArray:
@@ -120,7 +120,7 @@ def no_hints(model: Any, example: Array) -> Array:
     return model._support.from_real_line(like(np.linspace(-1, 1, 65)[:, None], example))[:, 0]
 
 
-def draws_from(model: Any, grid: Grid, levels: Array) -> Array:
+def draws_from(model: Any, grid: DensityGrid, levels: Array) -> Array:
     """Return the quantiles at `(..., m)` levels as points, `(..., m, 1)`."""
     z = grid.quantiles(levels, model.discrete)[..., None]
     return z if model.discrete else model._support.clip(model._support.from_real_line(z))

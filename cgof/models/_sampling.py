@@ -10,7 +10,7 @@ from cgof._arrays import Array, HostArray, Params
 from cgof.models._arguments import describe
 from cgof.models._derived import is_by_quadrature, seeds, uniforms
 from cgof.models._parts import visible
-from cgof.models._quadrature import HINTS, THOROUGH, Grid, draws_from, grid_of
+from cgof.models._quadrature import HINTS, THOROUGH, DensityGrid, draws_from, grid_of
 
 Streams = Sequence[tuple[np.random.Generator, int]]
 """Generators, each with the number of data sets to draw from it."""
@@ -24,7 +24,7 @@ def noise_sets(noise: Callable[..., HostArray], streams: Streams, n: int) -> Hos
     return sets[..., None] if sets.ndim == 2 else sets
 
 
-def resolved_grid(model: Any, params: Params, run: Run) -> Grid:
+def resolved_grid(model: Any, params: Params, run: Run) -> DensityGrid:
     """Return the grid of one member, or raise if its density has no integral."""
     grid, falls_off = run(_thorough_grid, model, params)
     if not falls_off:
@@ -38,7 +38,7 @@ def resolved_grid(model: Any, params: Params, run: Run) -> Grid:
     return grid
 
 
-def _thorough_grid(model: Any, params: Params) -> tuple[Grid, Array]:
+def _thorough_grid(model: Any, params: Params) -> tuple[DensityGrid, Array]:
     grid = grid_of(model, params, params[HINTS], THOROUGH)
     return grid, grid.falls_off(model.discrete)
 
@@ -55,7 +55,7 @@ class Sampler:
     params: Params
     like: Array
     run: Run
-    grid: Grid | None = None
+    grid: DensityGrid | None = None
 
     @classmethod
     def of(cls, model: Any, params: Params, like: Array, run: Run) -> "Sampler":

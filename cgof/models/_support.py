@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, HostArray, clip, epsilon, indices_like, like, namespace, or_else
-from cgof._backend import to_host
+from cgof._arrays.backend import to_host
 
 
 class Support:

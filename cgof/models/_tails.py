@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cgof._arrays import Array, Params, clip, like, namespace, or_else
-from cgof._backend import special
+from cgof._arrays.backend import special
 from cgof.models._parts import Part, elementwise
 
 

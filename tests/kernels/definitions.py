@@ -4,7 +4,7 @@ import array_api_compat
 import numpy as np
 
 from cgof import kernels
-from cgof._backend import to_host
+from cgof._arrays.backend import to_host
 
 
 def host(array):

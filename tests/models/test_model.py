@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
 
-from cgof._backend import library_of, to_host
+from cgof._arrays.backend import library_of, to_host
 from cgof.models._model import Model
 
 

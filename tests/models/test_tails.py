@@ -6,8 +6,8 @@ from scipy import stats
 
 import cgof
 from cgof import models
-from cgof._backend import to_host
-from cgof.models._adapters.prepare import prepare
+from cgof._arrays.backend import to_host
+from cgof.models._prepare.prepare import prepare
 
 MEMBERS = [
     (models.Normal(), {"loc": 1.0, "scale": 2.0}, stats.norm(1, 2)),

@@ -1,1 +1,1 @@
-"""The edge of the models: functions and families from elsewhere become the same record."""
+"""The families and distributions of other libraries, as models."""

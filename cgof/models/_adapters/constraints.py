@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray, like
-from cgof._backend import to_host
+from cgof._arrays.backend import to_host
 
 _INNER = ("base_dist", "component_distribution", "mixture_distribution", "mixing_distribution")
 

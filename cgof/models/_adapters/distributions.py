@@ -13,8 +13,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, clip, epsilon, like, namespace, or_else
-from cgof._backend import backend_named, library_of, to_host
-from cgof._transfer import widest
+from cgof._arrays.backend import backend_named, library_of, to_host
+from cgof._arrays.transfer import widest
 from cgof.models import _arguments as arguments
 from cgof.models._adapters import constraints
 from cgof.models._adapters.count_tails import count_tails

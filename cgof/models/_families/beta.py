@@ -12,8 +12,8 @@ from cgof._arrays import (
     like,
     namespace,
 )
-from cgof._backend import special
-from cgof._summaries import mean, median, robust_spread
+from cgof._arrays.backend import special
+from cgof._arrays.summaries import mean, median, robust_spread
 from cgof.models._derived import uniforms
 from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._likelihood import solve

@@ -14,9 +14,9 @@ from cgof._arrays import (
     namespace,
     or_else,
 )
-from cgof._backend import special
+from cgof._arrays.backend import special
+from cgof._arrays.summaries import mean
 from cgof._data.covariates import index_of
-from cgof._summaries import mean
 from cgof.models import _arguments as arguments
 from cgof.models._families.built_in import SHARE
 from cgof.models._families.counts import Counts

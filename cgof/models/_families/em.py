@@ -13,21 +13,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgof._arrays import (
-    Array,
-    clip,
-    epsilon,
-    identity,
-    indices_like,
-    like,
-    namespace,
-    or_else,
-    select,
-)
-from cgof._backend import backend_of
-from cgof._linear import cholesky, invert_lower, multiply
-from cgof._loops import iterate
-from cgof._summaries import log_sum_exp, mean, median
+from cgof._arrays import Array, clip, epsilon, identity, indices_like, like, namespace, or_else
+from cgof._arrays.backend import backend_of
+from cgof._arrays.linear import cholesky, invert_lower, multiply
+from cgof._arrays.loops import iterate
+from cgof._arrays.summaries import log_sum_exp, mean, median
+from cgof._arrays.trees import select
 
 _TRIAL_CYCLES, _MOST_CYCLES = 3, 150
 _NEGLIGIBLE_GAIN = 1e-8

@@ -11,7 +11,7 @@ from cgof._arrays import (
     Params,
     namespace,
 )
-from cgof._summaries import mean, median
+from cgof._arrays.summaries import mean, median
 from cgof.models._derived import below_one, uniforms
 from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._parts import elementwise, from_column

@@ -13,8 +13,8 @@ from cgof._arrays import (
     like,
     namespace,
 )
-from cgof._backend import special
-from cgof._summaries import mean, median, order_statistics, robust_spread
+from cgof._arrays.backend import special
+from cgof._arrays.summaries import mean, median, order_statistics, robust_spread
 from cgof.models._derived import below_one, uniforms
 from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._likelihood import solve

@@ -10,8 +10,8 @@ from cgof._arrays import (
     Params,
     namespace,
 )
-from cgof._linear import multiply
-from cgof._summaries import log_sum_exp
+from cgof._arrays.linear import multiply
+from cgof._arrays.summaries import log_sum_exp
 from cgof.models import _arguments as arguments
 from cgof.models._families import em, gaussians
 from cgof.models._families.built_in import BuiltIn, positive_integer

@@ -7,9 +7,9 @@ from operator import add
 from typing import Any, NamedTuple
 
 from cgof._arrays import Array, Params, identity, namespace
-from cgof._backend import special
-from cgof._linear import cholesky, invert_lower, multiply
-from cgof._summaries import log_sum_exp
+from cgof._arrays.backend import special
+from cgof._arrays.linear import cholesky, invert_lower, multiply
+from cgof._arrays.summaries import log_sum_exp
 from cgof.kernels import Average, Gaussian
 from cgof.models._parameters import factor_of
 from cgof.models._parts import visible

@@ -15,17 +15,25 @@ from cgof._arrays import (
     like,
     namespace,
 )
-from cgof._discrepancies.residual import Geometry
-from cgof._gauss_newton import StepRules, gauss_newton
-from cgof._loops import mean_over_rows
-from cgof._summaries import log_sum_exp
+from cgof._arrays.gauss_newton import StepRules, gauss_newton
+from cgof._arrays.geometry import Geometry
+from cgof._arrays.loops import mean_over_rows
+from cgof._arrays.summaries import log_sum_exp
 from cgof.models import _arguments as arguments
 from cgof.models._derived import uniforms
 from cgof.models._families.built_in import BuiltIn, positive_integer, positive_number
 from cgof.models._integrated_tails import integrated_tails
 from cgof.models._model import Requirements
 from cgof.models._parts import elementwise, formula, from_data
-from cgof.models._quadrature import HINTS, QUICK, Grid, draws_from, grid_of, log_densities, no_hints
+from cgof.models._quadrature import (
+    HINTS,
+    QUICK,
+    DensityGrid,
+    draws_from,
+    grid_of,
+    log_densities,
+    no_hints,
+)
 from cgof.models._tails import Tails, tail
 
 _PRIOR_SCALE = 100.0
@@ -95,7 +103,9 @@ class KernelExpFamily(BuiltIn):
         # A grid made for rounded weights stays still as they move, which keeps the draws smooth.
         rounded = {"theta": namespace(noise).round(4 * params["theta"]) / 4}
         nodes = grid_of(self, rounded, no_hints(self, noise), QUICK).nodes
-        return draws_from(self, Grid(nodes, log_densities(self, params, nodes)), noise[..., 0])
+        return draws_from(
+            self, DensityGrid(nodes, log_densities(self, params, nodes)), noise[..., 0]
+        )
 
     simulate.on_grid = True
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, namespace, or_else
-from cgof._backend import special
-from cgof._summaries import mean, median, robust_spread
+from cgof._arrays.backend import special
+from cgof._arrays.summaries import mean, median, robust_spread
 from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._parts import elementwise, from_column
 from cgof.models._tails import tail

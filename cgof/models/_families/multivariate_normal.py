@@ -13,8 +13,8 @@ from cgof._arrays import (
     like,
     namespace,
 )
-from cgof._linear import cholesky, invert_lower, multiply, scatter_factor
-from cgof._summaries import mean, median, robust_spread
+from cgof._arrays.linear import cholesky, invert_lower, multiply, scatter_factor
+from cgof._arrays.summaries import mean, median, robust_spread
 from cgof.models._families import gaussians
 from cgof.models._families.built_in import BuiltIn
 from cgof.models._model import Model, Requirements

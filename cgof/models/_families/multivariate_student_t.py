@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, namespace
-from cgof._backend import special
-from cgof._linear import invert_lower, multiply
+from cgof._arrays.backend import special
+from cgof._arrays.linear import invert_lower, multiply
 from cgof.models import _arguments as arguments
 from cgof.models._families import gaussians
 from cgof.models._families.built_in import POSITIVE, BuiltIn

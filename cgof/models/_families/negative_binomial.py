@@ -12,8 +12,8 @@ from cgof._arrays import (
     clip,
     namespace,
 )
-from cgof._backend import special
-from cgof._summaries import mean, order_statistics
+from cgof._arrays.backend import special
+from cgof._arrays.summaries import mean, order_statistics
 from cgof.models._families.built_in import POSITIVE
 from cgof.models._families.counts import MOST_MEAN, Counts
 from cgof.models._parts import elementwise, from_column

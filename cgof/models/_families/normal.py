@@ -11,8 +11,8 @@ from cgof._arrays import (
     Params,
     namespace,
 )
-from cgof._backend import special
-from cgof._summaries import mean, median, robust_spread
+from cgof._arrays.backend import special
+from cgof._arrays.summaries import mean, median, robust_spread
 from cgof.models._families import gaussians
 from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._parts import elementwise, formula, from_column

@@ -14,9 +14,9 @@ from cgof._arrays import (
     namespace,
     or_else,
 )
-from cgof._backend import special
-from cgof._loops import iterate
-from cgof._summaries import mean, median
+from cgof._arrays.backend import special
+from cgof._arrays.loops import iterate
+from cgof._arrays.summaries import mean, median
 from cgof.models._derived import below_one
 from cgof.models._families.built_in import POSITIVE
 from cgof.models._families.counts import MOST_MEAN, Counts

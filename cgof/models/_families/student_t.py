@@ -14,8 +14,8 @@ from cgof._arrays import (
     namespace,
     or_else,
 )
-from cgof._backend import special
-from cgof._summaries import median, robust_spread
+from cgof._arrays.backend import special
+from cgof._arrays.summaries import median, robust_spread
 from cgof.models._derived import below_one, uniforms
 from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._parts import elementwise, from_column

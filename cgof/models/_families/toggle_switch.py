@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, clip, epsilon, like, namespace
-from cgof._backend import backend_of, special
-from cgof._transfer import float_like
+from cgof._arrays.backend import backend_of, special
+from cgof._arrays.transfer import float_like
 from cgof.models._model import Model, Requirements
 from cgof.models._parts import formula
 

@@ -6,9 +6,9 @@ from typing import Any
 
 from cgof._arrays import Array, Params, like, namespace
 from cgof.models import _arguments as arguments
-from cgof.models._adapters.prepare import assumed_parts
 from cgof.models._model import Model, Requirements
 from cgof.models._parts import is_batched, visible
+from cgof.models._prepare.prepare import assumed_parts
 from cgof.models._support import Support
 
 _INHERITED = (

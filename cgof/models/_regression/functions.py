@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params
-from cgof._backend import to_host
-from cgof._transfer import is_array
-from cgof.models._adapters.batching import Looped
-from cgof.models._adapters.calls import Call, as_numbers
-from cgof.models._adapters.functions import Trial, batched_part
+from cgof._arrays.backend import to_host
+from cgof._arrays.transfer import is_array
+from cgof.models._prepare.batching import Looped
+from cgof.models._prepare.calls import Call, as_numbers
+from cgof.models._prepare.functions import Trial, batched_part
 
 
 def row_function(

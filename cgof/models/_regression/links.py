@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cgof._arrays import Array, epsilon, namespace
-from cgof._backend import special
+from cgof._arrays.backend import special
 
 # Each is a pair of formulas: from the predictor to the parameter, and back.
 _FORMULAS: dict[str, tuple[Any, Any]] = {

@@ -7,9 +7,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params
-from cgof._backend import to_host
+from cgof._arrays.backend import to_host
+from cgof._arrays.transfer import convert, float_like, is_array
 from cgof._data.covariates import Covariate, common_index, distinct, index_of, read_covariates
-from cgof._transfer import convert, float_like, is_array
 from cgof.models import _arguments as arguments
 from cgof.models._adapters.as_model import as_model
 from cgof.models._families.wrapper import Wrapper

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cgof._arrays import Array, Params, clip, like, namespace
-from cgof._tangents import Tangents
+from cgof._arrays.tangents import Tangents
 from cgof.models._parameters import Coordinates
 from cgof.models._regression.links import Link
 

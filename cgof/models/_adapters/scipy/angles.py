@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray, Params
-from cgof._summaries import mean
+from cgof._arrays.summaries import mean
 from cgof.models import _arguments as arguments
 from cgof.models._adapters.scipy.internals import shape_domains
 from cgof.models._families.built_in import POSITIVE, BuiltIn

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray, Params
-from cgof._discrepancies.residual import Geometry
-from cgof._gauss_newton import StepRules, gauss_newton
-from cgof._linear import solve_gram
+from cgof._arrays.gauss_newton import StepRules, gauss_newton
+from cgof._arrays.geometry import Geometry
+from cgof._arrays.linear import solve_gram
 from cgof.models._adapters.scipy.parameters import KINKED
 from cgof.models._adapters.scipy.simplex_search import simplex_search
-from cgof.models._adapters.scipy.steps import Steps, gap_coordinates, logarithmic_steps
+from cgof.models._adapters.scipy.steps import DifferenceSteps, gap_coordinates, logarithmic_steps
 from cgof.models._families.gamma import Gamma
 from cgof.models._families.log_normal import LogNormal
 from cgof.models._families.weibull import Weibull
@@ -105,10 +105,10 @@ def _climb(model: Any, start: HostArray, x: HostArray) -> HostArray:
 
 def _by_solver(model: Any, start: HostArray, x: HostArray) -> tuple[HostArray, HostArray]:
     """Climb from each start. Return the ends, and flag those that are short of a maximum."""
-    n, steps = x.shape[1], Steps.of(model, start, x)
+    n, steps = x.shape[1], DifferenceSteps.of(model, start, x)
     shifts = _WIDTH * np.eye(start.shape[1] + 1, start.shape[1], -1)[:, None, :]
 
-    def geometry(moves: HostArray, steps: Steps, x: HostArray) -> Geometry:
+    def geometry(moves: HostArray, steps: DifferenceSteps, x: HostArray) -> Geometry:
         # Some of SciPy's formulas take a millisecond to start, so one call serves every difference.
         terms = _terms(model, steps.params(model, moves + shifts), x)
         return likelihood_geometry(terms[0], (terms[1:] - terms[0]).swapaxes(0, 1) / _WIDTH)
@@ -125,7 +125,7 @@ def _by_solver(model: Any, start: HostArray, x: HostArray) -> tuple[HostArray, H
     ends = model.coordinates.to_theta(steps.params(model, moves))[:, 0]
     found = np.isfinite(_loss(model, ends, x))
     if any(model._moving_ends) and not gap_coordinates(model):
-        # Steps that keep carrying an end past the data shrink to nothing, short of the maximum.
+        # DifferenceSteps that keep carrying an end past the data shrink to nothing, short of the maximum.
         last = geometry(moves, steps, x)
         change = -solve_gram(last.gram, last.gradient[:, None, :], damping=1e-6)[:, 0]
         converged &= n * last.decrease(change) < _CLEAR_GAIN

@@ -12,7 +12,7 @@ import numpy as np
 from cgof._arrays import HostArray, Params
 
 
-class Steps(NamedTuple):
+class DifferenceSteps(NamedTuple):
     """Where each of a batch of fits starts, and how far a step of one goes."""
 
     start: HostArray
@@ -23,7 +23,7 @@ class Steps(NamedTuple):
     """From those outwards to the ends of the support, at the start."""
 
     @classmethod
-    def of(cls, model: Any, start: HostArray, x: HostArray) -> "Steps":
+    def of(cls, model: Any, start: HostArray, x: HostArray) -> "DifferenceSteps":
         params = model.coordinates.to_params(start[:, None, :]) | model.fixed
         ends = model.standard.ends(model.standard.shapes(params))
         low, high = (params["loc"] + params.get("scale", 1.0) * end for end in ends)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, clip, namespace
-from cgof._backend import special
-from cgof._summaries import mean
+from cgof._arrays.backend import special
+from cgof._arrays.summaries import mean
 from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._families.gamma import Gamma
 from cgof.models._families.negative_binomial import NegativeBinomial

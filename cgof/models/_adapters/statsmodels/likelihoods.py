@@ -24,7 +24,7 @@ _LINKS = {name: name for name in NAMES}
 _LINKS |= {"cauchy": "cauchit", "inversepower": "inverse", "inversesquared": "inverse_squared"}
 
 
-class Likelihood(NamedTuple):
+class ResponseFamily(NamedTuple):
     response: HostArray
     family: Model
     mean: str
@@ -38,7 +38,7 @@ class Likelihood(NamedTuple):
     """The parameter, and the power of it, that statsmodels reports as alpha."""
 
 
-def likelihood_of(result: Any) -> Likelihood:
+def likelihood_of(result: Any) -> ResponseFamily:
     model, kind = result.model, type(result.model).__name__
     y = np.asarray(model.endog, dtype=float)
     if kind in LINEAR:
@@ -51,19 +51,19 @@ def likelihood_of(result: Any) -> Likelihood:
         return found._replace(link=_link(result, *ends_of(found.family, found.mean)))
     counts = _counts(result, y)
     if kind.endswith("Poisson"):
-        return Likelihood(counts, Poisson(), "mu")
+        return ResponseFamily(counts, Poisson(), "mu")
     main = getattr(model, "model_main", model)
     form = f"nb{main.parameterization:g}" if kind.endswith("P") else main.loglike_method
     if form == "geometric":
-        return Likelihood(counts, NegativeBinomial(size=1.0), "mu")
+        return ResponseFamily(counts, NegativeBinomial(size=1.0), "mu")
     if form == "nb1":
-        return Likelihood(counts, LinearNegativeBinomial(), "mu", alpha=("dispersion", 1))
+        return ResponseFamily(counts, LinearNegativeBinomial(), "mu", alpha=("dispersion", 1))
     if form == "nb2":
-        return Likelihood(counts, NegativeBinomial(), "mu", alpha=("size", -1))
+        return ResponseFamily(counts, NegativeBinomial(), "mu", alpha=("size", -1))
     raise refusal(result, f"its variance has the power {form[2:]}. Fit with p=1 or p=2")
 
 
-def _glm(result: Any) -> Likelihood:
+def _glm(result: Any) -> ResponseFamily:
     model, kind = result.model, type(result.model.family).__name__
     weights, y = np.asarray(model.var_weights, dtype=float), np.asarray(model.endog, dtype=float)
     if kind == "Binomial":
@@ -82,14 +82,14 @@ def _glm(result: Any) -> Likelihood:
                 "themselves with exposure=; for repeated rows, use freq_weights",
             )
         family = Poisson() if kind == "Poisson" else NegativeBinomial(size=1 / model.family.alpha)
-        return Likelihood(_counts(result, y), family, "mu")
+        return ResponseFamily(_counts(result, y), family, "mu")
     # The result does not record whether its scale was given, but an estimate is one of these.
     estimates = np.array([result.pearson_chi2, result.deviance]) / result.df_resid
     estimated = np.isclose(float(result.scale), estimates, rtol=1e-6, atol=0).any()
     return _continuous(result, kind, weights, None if estimated else float(result.scale))
 
 
-def _continuous(result: Any, kind: str, weights: Any, scale: float | None) -> Likelihood:
+def _continuous(result: Any, kind: str, weights: Any, scale: float | None) -> ResponseFamily:
     """The variance of a row is proportional to scale / weight."""
     y = np.asarray(result.model.endog, dtype=float)
     weights = np.broadcast_to(np.asarray(weights, dtype=float), y.shape)
@@ -98,12 +98,12 @@ def _continuous(result: Any, kind: str, weights: Any, scale: float | None) -> Li
     families = {"Gaussian": Normal, "Gamma": GammaByMean, "InverseGaussian": InverseGaussian}
     mean, spread, power = ("loc", "scale", 0.5) if kind == "Gaussian" else ("mu", "dispersion", 1)
     if (weights == 1).all():
-        return Likelihood(y, families[kind](**{spread: scale and scale**power}), mean)
+        return ResponseFamily(y, families[kind](**{spread: scale and scale**power}), mean)
     offset = power * np.log((scale or 1.0) / weights)
-    return Likelihood(y, families[kind](), mean, None, (spread, offset), scale is not None)
+    return ResponseFamily(y, families[kind](), mean, None, (spread, offset), scale is not None)
 
 
-def _binomial(result: Any, trials: HostArray) -> Likelihood:
+def _binomial(result: Any, trials: HostArray) -> ResponseFamily:
     successes = np.asarray(result.model.endog, dtype=float) * trials
     if not (_is_whole(trials) and _is_whole(successes) and trials.min() >= 1):
         raise refusal(
@@ -113,7 +113,7 @@ def _binomial(result: Any, trials: HostArray) -> Likelihood:
             "columns, successes and failures. For true fractions, use a models.Beta regression",
         )
     n = np.round(trials) if np.ptp(trials) else round(trials[0])
-    return Likelihood(np.round(successes), Binomial(n), "p")
+    return ResponseFamily(np.round(successes), Binomial(n), "p")
 
 
 def _counts(result: Any, y: HostArray) -> HostArray:

@@ -1,0 +1,149 @@
+"""Test several families, and rank them."""
+
+import math
+import numbers
+from collections.abc import Callable
+from typing import Any, Literal
+
+from cgof._api.composite_test import composite_test
+from cgof._api.entry import NAN_ANSWER, entry_point, without_warnings
+from cgof._data.intervals import read_observations
+from cgof._data.read import Data
+from cgof._data.resolution import Rounding, given_lattice, read_rounding
+from cgof._execution.progress import BarShare, progress_bar
+from cgof._execution.streams import read_rng
+from cgof._methods.comparison.defaults import default_families
+from cgof._methods.comparison.families import (
+    model_of,
+    read_families,
+    shared_response,
+    statsmodels_results,
+)
+from cgof._methods.comparison.likelihoods import comparable_aics
+from cgof._methods.options import read_alpha, read_resampling
+from cgof._results.comparison import Comparison, Row
+from cgof._results.record import Result
+
+
+@entry_point
+def compare(
+    data: Any,
+    families: Any = None,
+    *,
+    resolution: Any = "auto",
+    rounding: Literal["nearest", "down", "up"] = "nearest",
+    n_resamples: int | None = None,
+    alpha: float = 0.05,
+    rng: Any = None,
+    nan_policy: Literal["raise", "omit", "propagate"] = "raise",
+    workers: Any = 1,
+    progress: bool | Literal["auto"] = "auto",
+) -> Comparison:
+    """Find which of several families fit the data, if any does, and rank them by AIC.
+
+    Each family gets a `composite_test`. Those that are not rejected form a confidence set: a true
+    family is in it with probability ``1 - alpha``, however many others are tried, so no correction
+    for their number is due. That guarantee is for the set, and not for its first member.
+
+    Parameters
+    ----------
+    data : array-like of shape (n,) or (n, d), or Intervals
+        As for `composite_test`. With no `families` it may also be a list or a dict of fitted
+        statsmodels results, which must all have the same response.
+    families : list or dict, optional
+        Any models that `composite_test` takes, regressions of `data` too, or a dict of them by
+        name. By default up to twelve are chosen to suit the data: counts, positive values,
+        proportions, values with zeros, the real line, or several columns.
+    n_resamples : int, optional
+        The replicates for each family. The default is fewer than for one test, to save time: enough
+        that ten lie beyond the threshold, which is 199 at ``alpha=0.05``.
+    resolution, rounding, alpha, nan_policy, workers, progress
+        As for `composite_test`.
+    rng : int, numpy.random.Generator or None
+        Every family starts from the same seed, so its p-value does not depend on the others. With
+        an integer it is the p-value that `composite_test` gives for the same `n_resamples`.
+
+    Returns
+    -------
+    Comparison
+        A family that cannot have produced the data, or whose fit fails, has a row with the reason.
+
+    Examples
+    --------
+    >>> import numpy as np, cgof
+    >>> from cgof.models import Exponential, Gamma, Normal
+    >>> data = np.random.default_rng(0).gamma(2.0, size=200)
+    >>> cgof.compare(data, [Normal(), Exponential(), Gamma()], rng=0).plausible
+    ['Gamma']
+    """
+    if n_resamples is None:
+        n_resamples = max(199, math.ceil(10 / read_alpha(alpha)) - 1)
+    resampling = read_resampling(n_resamples, alpha, workers, progress)
+    said = read_rounding(resolution, rounding)
+    seed = read_rng(rng).integers(2**63)
+    if families is None and (fits := statsmodels_results(data)):
+        data, families = shared_response(fits), data
+    table = read_observations(data, nan_policy)
+    _check_steps(table, said)
+    if families is not None:
+        named = read_families(families)
+    else:
+        named = {} if table.has_missing else default_families(table, said)
+    if table.has_missing:
+        rows = [Row(name, reason="The data has missing values.") for name in named]
+        return Comparison(rows, resampling.alpha, (NAN_ANSWER,))
+
+    options = {
+        "resolution": resolution,
+        "rounding": rounding,
+        "n_resamples": n_resamples,
+        "alpha": alpha,
+        "rng": rng if isinstance(rng, numbers.Integral) else seed,
+        "nan_policy": nan_policy,
+        "workers": workers,
+    }
+    outcomes = {}
+    with progress_bar(len(named) * resampling.n_resamples, progress) as advance:
+        for name, family in named.items():
+            share = BarShare(advance, resampling.n_resamples)
+            outcomes[name] = _attempt(data, family, options | {"progress": share})
+            share.finish()
+
+    results = {name: each for name, each in outcomes.items() if isinstance(each, Result)}
+    aics, warnings = comparable_aics(results)
+    rows = [
+        Row(name, each, aics.get(name)) if isinstance(each, Result) else Row(name, reason=each)
+        for name, each in outcomes.items()
+    ]
+    return Comparison(rows, resampling.alpha, (*warnings, *_gather_warnings(results)))
+
+
+def _attempt(data: Any, family: Any, options: dict[str, Any]) -> Result | str:
+    """Return the family's result, or the reason why it has none."""
+    test: Callable[..., Result] = without_warnings(composite_test)
+    try:
+        return test(data, model_of(family), **options)
+    except ValueError as error:
+        return str(error)
+    except Exception as error:  # A user's function may raise anything.
+        return f"{type(error).__name__}: {error}"
+
+
+def _check_steps(table: Data, rounding: Rounding) -> None:
+    """A step that the data does not lie on is no fault of any family."""
+    for column in range(table.values.shape[1]):
+        step = rounding.step_of(table, column)
+        if step and table.ends is None and not table.has_missing:
+            given_lattice(table, column, step, None)
+
+
+def _gather_warnings(results: dict[str, Result]) -> tuple[str, ...]:
+    """Give each warning once, with the families that it concerns unless it concerns them all."""
+    names: dict[str, list[str]] = {}
+    for name, result in results.items():
+        for message in result.warnings:
+            names.setdefault(message, []).append(name)
+    return tuple(
+        message if len(those) == len(results) else f"{', '.join(those)}: {message}"
+        for message, those in names.items()
+    )

@@ -1,0 +1,106 @@
+"""The test that makes its own choices."""
+
+from contextlib import AbstractContextManager
+from dataclasses import replace
+from typing import Any, Literal
+
+from cgof._api.entry import entry_point
+from cgof._data.resolution import read_rounding
+from cgof._methods.choose import kernel_plan
+from cgof._methods.normal_scores.method import ScoreTest
+from cgof._methods.normal_scores.other_readings import with_other_readings
+from cgof._methods.options import read_resampling
+from cgof._methods.problem import Problem, pose
+from cgof._methods.regression.method import RegressionTest
+from cgof._methods.regression.problem import pose_regression
+from cgof._methods.run import run
+from cgof._results.record import Result
+from cgof.models._adapters.statsmodels.model import response_and_model
+from cgof.models._adapters.statsmodels.refusals import is_from_statsmodels
+from cgof.models._regression.model import Regression
+
+_MANY_PARAMETERS = 10
+
+
+@entry_point
+def composite_test(
+    data: Any,
+    model: Any = None,
+    *,
+    resolution: Any = "auto",
+    rounding: Literal["nearest", "down", "up"] = "nearest",
+    n_resamples: int = 999,
+    alpha: float = 0.05,
+    rng: Any = None,
+    nan_policy: Literal["raise", "omit", "propagate"] = "raise",
+    workers: Any = 1,
+    progress: bool | Literal["auto"] = "auto",
+) -> Result:
+    """Test whether any member of a family fits, with every choice made for you.
+
+    One column is turned into normal scores, Φ⁻¹(F(x)), wherever the model has a CDF or a density.
+    Such data may be counts, or be rounded, binned or censored, and replicates are recorded alike.
+
+    The test fits by maximum likelihood, else by score matching, else by minimum distance. It uses
+    the KSD if the model has a score, and else the MMD. It looks at the misfit at three
+    lengthscales, and with the KSD also at its tails and skew, and combines those views into one
+    p-value. It takes the parametric bootstrap unless that is impossible or too costly. The choices
+    depend on the size of the problem and the parts of the model, never on a clock, and the result
+    reports them.
+
+    Parameters
+    ----------
+    data : array-like of shape (n,) or (n, d), Intervals, or scipy.stats.CensoredData
+        Independent observations. Their library, device and float type are those of the result.
+        With no `model`, a fitted statsmodels result: see `models.from_statsmodels`.
+    model : Model or scipy.stats family
+        The family to test. For a `models.Regression`, `data` is the response.
+    resolution : "auto", float or sequence of floats, default "auto"
+        The step to which the values were rounded, or one for each column; 0 means exact. By
+        default it is found from values that tie, and `Result.resolution` reports it.
+    rounding : {"nearest", "down", "up"}, default "nearest"
+        Which way they were rounded. Ages, for one, are rounded down.
+    n_resamples, alpha, rng, nan_policy, workers, progress
+        As for `ksd_test`.
+
+    Returns
+    -------
+    Result
+        Its `components` show which view found the misfit.
+
+    Examples
+    --------
+    >>> import numpy as np, cgof
+    >>> data = np.random.default_rng(0).uniform(size=100)
+    >>> cgof.composite_test(data, cgof.models.Normal(), rng=0).reject
+    True
+    """
+    resampling = read_resampling(n_resamples, alpha, workers, progress)
+    said = read_rounding(resolution, rounding)
+    if model is None or is_from_statsmodels(data):
+        data, model = response_and_model(data, model)
+    kind: type[ScoreTest] = RegressionTest if isinstance(model, Regression) else ScoreTest
+
+    def posed(direction: str) -> AbstractContextManager[Problem]:
+        options = {"nan_policy": nan_policy, "rng": rng}
+        rounded = replace(said, direction=direction)
+        if isinstance(model, Regression):
+            return pose_regression(data, model, rounded, **options)
+        return pose(data, model, None, estimator="mle", rounding=rounded, **options)
+
+    with posed(rounding) as problem:
+        if problem.reading is None or _too_dear_to_refit(problem):
+            return run(problem, kernel_plan(problem), resampling)
+        result = kind(problem, kernel_plan).run(resampling)
+    if result.reject and problem.reading.step_was_found:
+        return with_other_readings(result, posed, kind, resampling)
+    return result
+
+
+def _too_dear_to_refit(problem: Problem) -> bool:
+    """Tell whether exact values meet a large unnormalised model, such as a neural network."""
+    model, reading = problem.model, problem.reading
+    has_likelihood = model.estimate or model.normalized
+    if has_likelihood or problem.p <= _MANY_PARAMETERS or not (reading and reading.is_exact):
+        return False
+    return kernel_plan(problem).bootstrap != "parametric"

@@ -1,0 +1,87 @@
+"""The paper's test by the kernel Stein discrepancy."""
+
+from typing import Any, Literal
+
+from cgof._api.entry import entry_point
+from cgof._methods.kernel.plan import ksd_plan
+from cgof._methods.options import read_resampling
+from cgof._methods.problem import pose
+from cgof._methods.run import run
+from cgof._results.record import Result
+
+
+@entry_point
+def ksd_test(
+    data: Any,
+    model: Any,
+    *,
+    kernel: Any = None,
+    bootstrap: Literal["parametric", "wild", "corrected"] = "parametric",
+    estimator: Any = None,
+    n_resamples: int = 999,
+    alpha: float = 0.05,
+    rng: Any = None,
+    nan_policy: Literal["raise", "omit", "propagate"] = "raise",
+    rank: int | Literal["auto"] | None = "auto",
+    workers: Any = 1,
+    progress: bool | Literal["auto"] = "auto",
+) -> Result:
+    """Test whether any member of a family fits, by the kernel Stein discrepancy.
+
+    The KSD needs only the model's score, so the density may be unnormalised. Data on a bounded
+    support is first mapped to the real line, by a log or a logit, and the kernel acts there.
+
+    Parameters
+    ----------
+    data : array-like, shape (n,) or (n, d)
+        Independent observations. Their library, device and float type are those of the result.
+    model : Model or scipy.stats family
+        The family to test.
+    kernel : kernel, callable or list of them, optional
+        The default is Gaussian, with the median heuristic. A list gives an aggregated test: one
+        p-value that allows for looking with each kernel.
+    bootstrap : {"parametric", "wild", "corrected"}, default "parametric"
+        The parametric bootstrap refits data drawn from the fitted model. The wild one is cheap
+        and conservative. The corrected one is cheap and nearly as strong as the parametric,
+        given 40 observations per parameter. Only the parametric one needs a sampler.
+    estimator : MinimumDistance, "mle" or callable, optional
+        The default minimises the test's own discrepancy. A function maps data to a dict of
+        parameters.
+    n_resamples : int, default 999
+        The number of bootstrap replicates.
+    alpha : float, default 0.05
+        The level.
+    rng : int or numpy.random.Generator, optional
+        One seed gives one p-value, on any backend and with any workers.
+    nan_policy : {"raise", "omit", "propagate"}, default "raise"
+        What to do with rows that have missing values.
+    rank : int, "auto" or None, default "auto"
+        None is exact, and takes time quadratic in n. A number of landmarks takes linear time.
+        "auto" is exact up to 2,000 observations.
+    workers : int, concurrent.futures.Executor or dask Client, default 1
+        Where the parametric bootstrap refits its replicates. -1 is a process for each core.
+    progress : bool or "auto", default "auto"
+        "auto" shows a bar after two seconds, in terminals and notebooks.
+
+    Returns
+    -------
+    Result
+
+    See Also
+    --------
+    composite_test : Makes these choices for you, and is usually stronger.
+
+    Examples
+    --------
+    >>> import numpy as np, cgof
+    >>> data = np.random.default_rng(0).exponential(size=100)
+    >>> cgof.ksd_test(data, cgof.models.Normal(), rng=0).reject
+    True
+    """
+    resampling = read_resampling(n_resamples, alpha, workers, progress)
+    with pose(
+        data, model, "ksd", kernel=kernel, estimator=estimator, nan_policy=nan_policy, rng=rng
+    ) as problem:
+        aggregated = isinstance(kernel, list | tuple)
+        plan = ksd_plan(problem, bootstrap=bootstrap, rank=rank, aggregated=aggregated)
+        return run(problem, plan, resampling)

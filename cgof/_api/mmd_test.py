@@ -1,0 +1,67 @@
+"""The paper's test by the maximum mean discrepancy."""
+
+from typing import Any, Literal
+
+from cgof._api.entry import entry_point
+from cgof._methods.kernel.plan import mmd_plan
+from cgof._methods.options import read_resampling
+from cgof._methods.problem import pose
+from cgof._methods.run import run
+from cgof._results.record import Result
+
+
+@entry_point
+def mmd_test(
+    data: Any,
+    model: Any,
+    *,
+    kernel: Any = None,
+    bootstrap: Literal["parametric", "wild", "corrected"] = "parametric",
+    estimator: Any = None,
+    n_resamples: int = 999,
+    alpha: float = 0.05,
+    rng: Any = None,
+    nan_policy: Literal["raise", "omit", "propagate"] = "raise",
+    rank: int | Literal["auto"] | None = "auto",
+    workers: Any = 1,
+    progress: bool | Literal["auto"] = "auto",
+    n_simulations: int | None = None,
+) -> Result:
+    """Test whether any member of a family fits, by the maximum mean discrepancy.
+
+    The MMD needs only draws from the model, so that may be a simulator, or discrete.
+
+    Parameters
+    ----------
+    data, model, kernel, bootstrap, estimator, n_resamples, alpha, rng, nan_policy, rank, \
+workers, progress
+        As for `ksd_test`. "auto" is also low-rank above 8,000 simulations.
+    n_simulations : int, optional
+        How many draws stand for the model. By default none are needed if the model has an exact
+        kernel mean; otherwise there are n, or 4n for the corrected bootstrap. The wild bootstrap
+        needs at least n.
+
+    Returns
+    -------
+    Result
+
+    Examples
+    --------
+    >>> import numpy as np, cgof
+    >>> counts = np.random.default_rng(0).negative_binomial(1, 0.2, size=100)
+    >>> cgof.mmd_test(counts, cgof.models.Poisson(), rng=0).reject
+    True
+    """
+    resampling = read_resampling(n_resamples, alpha, workers, progress)
+    with pose(
+        data, model, "mmd", kernel=kernel, estimator=estimator, nan_policy=nan_policy, rng=rng
+    ) as problem:
+        aggregated = isinstance(kernel, list | tuple)
+        plan = mmd_plan(
+            problem,
+            bootstrap=bootstrap,
+            rank=rank,
+            aggregated=aggregated,
+            n_simulations=n_simulations,
+        )
+        return run(problem, plan, resampling)

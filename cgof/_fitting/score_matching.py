@@ -1,0 +1,76 @@
+"""Score matching from the minimum-KSD fit, and a check for the bias that it cures."""
+
+from functools import partial
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._execution.device import Device
+from cgof._fitting.multipliers import quick_test
+from cgof._fitting.task import Estimate, Task
+from cgof.estimators._ksd import Ksd, NaturalKsd
+from cgof.estimators._objective import Fits, Samples
+from cgof.estimators._score_matching import ScoreMatching
+from cgof.estimators._widths import tuned
+
+_ROWS_PER_PARAMETER = 5
+_SHRUNK = 0.6
+_STEPS = 100.0
+
+
+def score_matched(task: Task, first: Estimate, samples: Samples) -> Estimate:
+    """Return the score-matching estimate, or the minimum-KSD one where that fails."""
+    device, ksd = task.device, first.distance
+    # The objective has no minimum for a very flexible family, or for a score that jumps.
+    if task.n < _ROWS_PER_PARAMETER * task.p or ksd.rough:
+        return first
+    tolerance = 1e-9 + device.precision
+
+    def descend(start: HostArray) -> Fits:
+        own = ksd if start is first.fits.theta else tuned(device, ksd, samples, start, task.extent)
+        objective = ScoreMatching.beside(ksd if own.rough else own)
+        return device.fetch(objective.minimum, samples, start, _STEPS, tolerance)
+
+    starts = [first.fits.theta] + [task.start] * (not isinstance(ksd, NaturalKsd))
+    ends = [descend(start) for start in starts]
+    values = [end.distance[0] if end.converged[0] else np.inf for end in ends]
+    theta = ends[int(np.argmin(values))].theta
+    # A spike on one observation lowers the objective without limit, as it does a likelihood.
+    if (
+        not min(values) < 0
+        or device.fetch(ScoreMatching.beside(ksd).balance, samples, theta)[1] > 0.5
+    ):
+        return first
+    ksd = tuned(device, ksd, samples, theta, task.extent)
+    if ksd.rough or not np.isfinite(own := ksd.to_model(theta)[0]).all():
+        return first
+    return Estimate(
+        method="score matching",
+        distance=ksd,
+        fits=Fits(theta),
+        theta=own,
+        refit=partial(_refit, device, ScoreMatching.beside(ksd), theta),
+        minimises=False,
+    )
+
+
+def _refit(device: Device, objective: ScoreMatching, start: HostArray, samples: Samples) -> Fits:
+    tolerance = 1e-6 + device.precision
+    return Fits(device.call(objective.minimum, samples, start, _STEPS, tolerance).theta)
+
+
+def sharper_member_fits(task: Task, estimate: Estimate, samples: Samples) -> bool:
+    """Tell whether a minimum-KSD fit is too wide, and score matching finds a member that fits."""
+    ksd, theta = estimate.distance, estimate.fits.theta
+    if not (isinstance(ksd, Ksd) and estimate.minimises and theta.size):
+        return False
+    if not 0 < task.device.fetch(ScoreMatching.beside(ksd).balance, samples, theta)[0] < _SHRUNK:
+        return False
+    sharper = score_matched(task, estimate, samples)
+    if sharper is estimate:
+        return False
+    rng = np.random.default_rng(0)
+    statistic, replicates = quick_test(
+        task.device, sharper.distance, samples, sharper.fits.theta, rng
+    )
+    return bool(np.mean(replicates >= statistic) > 0.1)

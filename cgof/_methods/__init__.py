@@ -1,0 +1,1 @@
+"""How a test is made: `choose` picks a method, and `run` fits, resamples and counts."""

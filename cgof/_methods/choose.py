@@ -1,0 +1,130 @@
+"""What `composite_test` chooses where it has no normal scores: several columns, or a simulator."""
+
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._discrepancies.features import default_rank
+from cgof._fitting.estimate import SCORE_MATCHING
+from cgof._methods.kernel.distances import ksd_for, mmd_for
+from cgof._methods.kernel.plan import Plan
+from cgof._methods.kernel.views import View
+from cgof._methods.kernel.warnings import ROWS_PER_PARAMETER
+from cgof._methods.kernel_choice import KernelChoice
+from cgof._methods.problem import Problem
+from cgof.estimators._shape import ShapeMmd
+from cgof.kernels import Gaussian, median_heuristic
+from cgof.models._sampling import noise_sets
+
+# Each view has a lengthscale and a weight. For the KSD the unit is √d, on whitened data; for the
+# MMD it is the median heuristic. docs/calibration.md tells how they were chosen.
+_KSD_SCALES = {"fine": (0.15, 0.03), "wide": (2.0, 0.07)}
+_SHAPE_WEIGHT = 0.4
+_MOMENTS = {"light tails": 0.2, "heavy tails": 0.1, "skew": 0.2}
+_KSD_SCALES_ALONE = {"fine": (0.15, 1.0), "middle": (0.4, 2.0), "wide": (1.5, 6.0)}
+_MMD_SCALES = {"fine": (0.2, 1.0), "middle": (0.6, 3.0), "wide": (1.8, 3.0)}
+
+_EXACT_ROWS = 500
+_BUDGET = 1e6
+"""The kernel values that one parametric replicate may cost."""
+_FIT_STEPS = 6
+_SIMULATIONS = 1000
+"""With fewer than this, and fewer than ten a row, the noise of the simulations hides a misfit."""
+_UNSEEN_ROUNDING = 30.0
+"""Below this value of n·(step / spread)⁴, the variance that rounding adds cannot be detected."""
+
+
+def kernel_plan(problem: Problem) -> Plan:
+    model, n, d = problem.model, problem.n, problem.d
+    estimator: Any = "mle" if model.estimate or model.normalized else None
+    # A landmark gives the KSD one feature for each column.
+    rank = default_rank(d, -(-problem.p // d) if model.score else problem.p)
+    rank_or_exact = None if n <= max(_EXACT_ROWS, 2 * rank) else rank
+    if _cost(problem, estimator, rank) <= _BUDGET < _cost(problem, estimator, None):
+        rank_or_exact = rank
+
+    step = problem.coarsest_step()
+    parametric = problem.has_sampler and (
+        _cost(problem, estimator, rank_or_exact) <= _BUDGET
+        or n < ROWS_PER_PARAMETER * problem.p
+        or n * step**4 > _UNSEEN_ROUNDING
+        or problem.few_values()
+        or problem.flattened_by_outliers()
+    )
+    bootstrap = "parametric" if parametric else "corrected"
+    rounding_ignored = n * step**4 > _UNSEEN_ROUNDING and not parametric
+
+    if model.score:
+        views = _stein_views(problem, step, parametric)
+        kernels = tuple(view.kernel for view in views if view.kernel and not view.shape)
+        # In a plane, exact sums at these lengthscales are cheaper than landmarks.
+        rank_or_exact = None if parametric and d <= 2 and n <= 4 * _EXACT_ROWS else rank_or_exact
+        distance: Any = ksd_for(problem, KernelChoice(kernels), rank_or_exact, whiten=True)
+        distance, estimator = distance.with_kernel(kernels[-1]), estimator or SCORE_MATCHING
+    else:
+        scale = _column_scales(problem.x) if d > 1 else None
+        views = _kernel_views(
+            _MMD_SCALES, float(median_heuristic(problem.x / (1 if scale is None else scale)))
+        )
+        choice = KernelChoice(tuple(view.kernel for view in views if view.kernel))
+        fewest = min(_SIMULATIONS, 10 * n)
+        rank_or_exact = rank if d > 2 and fewest > 2 * rank else rank_or_exact
+        distance = mmd_for(problem, choice, rank_or_exact, None, bootstrap, scale, fewest)
+        if estimator is not None:
+            distance = distance.with_kernel(choice.kernels[-1])
+    return Plan(
+        distance=distance,
+        views=views,
+        aggregated=True,
+        bootstrap=bootstrap,
+        estimator=estimator,
+        warnings=(_ROUNDING_NEEDS_A_SAMPLER,) if rounding_ignored else (),
+    )
+
+
+_ROUNDING_NEEDS_A_SAMPLER = (
+    "The data is rounded coarsely enough for that alone to reject the model. To allow for it the "
+    "test must draw replicates and round them: give the Model a sample function."
+)
+
+
+def _stein_views(problem: Problem, step: float, parametric: bool) -> tuple[View, ...]:
+    """No kernel is narrower than the rounding, or it would see only that."""
+    n, d = problem.n, problem.d
+    if not parametric:
+        return _kernel_views(_KSD_SCALES_ALONE, np.sqrt(d), step)
+    # Henze and Zirkler's bandwidth narrows as n grows, and takes over the fine scale.
+    shape = Gaussian(max(step, np.sqrt(2) * ((2 * d + 1) * n / 4) ** (-1 / (d + 4))))
+    views = _kernel_views(_KSD_SCALES, np.sqrt(d), step)[n > _EXACT_ROWS :]
+    if problem.model.simulate and n * (n + _SIMULATIONS) <= 100 * _BUDGET:
+        views += (View("clusters", shape, _SHAPE_WEIGHT, None, ShapeMmd(shape), _noise(problem)),)
+    return views + tuple(View(name, None, weight) for name, weight in _MOMENTS.items())
+
+
+def _noise(problem: Problem) -> HostArray | None:
+    if problem.model._mapped is not None:
+        return None
+    return noise_sets(problem.model.noise, [(problem.rng, 1)], min(2 * problem.n, _SIMULATIONS))
+
+
+def _cost(problem: Problem, estimator: str | None, rank: int | None) -> float:
+    """Count roughly the kernel values that one parametric replicate needs."""
+    model, passes = problem.model, len(_MMD_SCALES)
+    if estimator is None and model._statistics is None:
+        tangents = 1 if model.score else 2 + problem.p
+        passes += _FIT_STEPS * tangents * (problem.p > 0)
+    return passes * problem.n * (rank or problem.n) * (1 + problem.d) / 2
+
+
+def _kernel_views(
+    scales: dict[str, tuple[float, float]], unit: float, shortest: float = 0.0
+) -> tuple[View, ...]:
+    return tuple(
+        View(name, Gaussian(max(lengthscale * unit, shortest)), weight)
+        for name, (lengthscale, weight) in scales.items()
+    )
+
+
+def _column_scales(x: HostArray) -> HostArray:
+    return np.array([float(median_heuristic(column)) for column in x.T])

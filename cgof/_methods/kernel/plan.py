@@ -1,0 +1,77 @@
+"""A plan: all the choices of a test, whether the user made them or `composite_test` did."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cgof._methods.kernel.distances import ksd_for, mmd_for
+from cgof._methods.kernel.views import View
+from cgof._methods.kernel_choice import KernelChoice, choose_kernels
+from cgof._methods.options import check_choice, check_rank, read_count
+from cgof._methods.problem import Problem
+from cgof.estimators._choices import check_has_score
+from cgof.estimators._distance import Distance
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    distance: Distance
+    """The discrepancy, with the kernel of the fit."""
+    views: tuple[View, ...]
+    aggregated: bool
+    bootstrap: str
+    estimator: Any
+    fit_each_view: bool = False
+    """Whether each view is minimised by itself, and not read at the shared fit."""
+    warnings: tuple[str, ...] = ()
+
+
+def ksd_plan(
+    problem: Problem, *, bootstrap: str = "parametric", rank: Any = "auto", aggregated: bool = False
+) -> Plan:
+    _check_options(bootstrap, rank)
+    check_has_score(problem.model)
+    z = problem.model._support.to_real_line(problem.x)
+    choice = choose_kernels(problem.kernels, z, problem.kernel_like, derivatives=True)
+    return _plan(problem, ksd_for(problem, choice, rank), choice, bootstrap, aggregated)
+
+
+def mmd_plan(
+    problem: Problem,
+    *,
+    bootstrap: str = "parametric",
+    rank: Any = "auto",
+    aggregated: bool = False,
+    n_simulations: int | None = None,
+) -> Plan:
+    _check_options(bootstrap, rank)
+    if problem.model._by_row:
+        raise ValueError(
+            f"{problem.model.name} has a different {problem.model._by_row[0]} for each row, but "
+            "the MMD needs one distribution for all. Use composite_test, or "
+            "estimators.maximum_likelihood for the fit alone."
+        )
+    if n_simulations is not None:
+        n_simulations = read_count(n_simulations, "n_simulations", "or None")
+    choice = choose_kernels(problem.kernels, problem.x, problem.kernel_like, derivatives=False)
+    mmd = mmd_for(problem, choice, rank, n_simulations, bootstrap)
+    return _plan(problem, mmd, choice, bootstrap, aggregated)
+
+
+def _check_options(bootstrap: Any, rank: Any) -> None:
+    check_choice(bootstrap, "bootstrap", ("parametric", "wild", "corrected"))
+    check_rank(rank)
+
+
+def _plan(
+    problem: Problem, distance: Distance, choice: KernelChoice, bootstrap: str, aggregated: bool
+) -> Plan:
+    return Plan(
+        distance=distance if len(choice.kernels) == 1 else distance.with_kernel(choice.typical),
+        views=tuple(View(repr(each), each) for each in choice.kernels),
+        aggregated=aggregated,
+        bootstrap=bootstrap,
+        estimator=problem.estimator,
+        # The corrected bootstrap takes the fit's error out of each view by itself.
+        fit_each_view=bootstrap != "corrected",
+        warnings=choice.warnings,
+    )

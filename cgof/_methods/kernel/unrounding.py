@@ -1,0 +1,44 @@
+"""Find the member to draw replicates from, when columns are rounded coarsely.
+
+Rounding widens a fit to the middles of the cells. Replicates of that fit would be rounded less
+coarsely than the data, and a true model would be rejected.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._execution.device import on_host
+from cgof._methods.problem import Problem
+from cgof.models._sampling import Sampler
+
+_HARMLESS_STEP = 0.5
+"""In standard deviations. It widens a fit by 1%."""
+_ROUNDS = 6
+_DATA_SETS = 12
+
+
+def sampler_at(problem: Problem, theta: HostArray) -> Sampler:
+    device = problem.device
+    return Sampler.of(problem.model, problem.coordinates.to_params(theta), device.like, device.call)
+
+
+def unrounded(problem: Problem, steps: Any, theta: HostArray) -> Any:
+    """Give `steps` the sampler whose rounded draws have the fit `theta`: indirect inference."""
+    if not theta.size or problem.coarsest_step() <= _HARMLESS_STEP:
+        return steps
+    seed, trial = problem.rng.integers(2**63), steps
+    for _ in range(_ROUNDS):
+        bias = _fits(trial, seed) - _fits(replace(trial, cells=None), seed)
+        if not np.isfinite(bias).all():
+            break
+        moved = sampler_at(problem, theta - np.median(bias, axis=0))
+        steps, trial = trial, replace(trial, sampler=moved)
+    return steps
+
+
+def _fits(steps: Any, seed: Any) -> HostArray:
+    streams = [(np.random.default_rng(seed), _DATA_SETS)]
+    return on_host(steps.estimate(steps.sample(streams, _DATA_SETS), streams)[1].theta)

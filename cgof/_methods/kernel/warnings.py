@@ -1,0 +1,151 @@
+"""When a bootstrap cannot run, and when its answer deserves a warning."""
+
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._execution.work import check_work
+from cgof._fitting.estimate import SCORE_MATCHING
+from cgof._fitting.score_matching import sharper_member_fits
+from cgof._fitting.task import Estimate
+from cgof._methods.kernel.distances import check_tangent_memory
+from cgof._methods.kernel.plan import Plan
+from cgof._methods.problem import Problem
+from cgof.estimators._objective import Samples
+
+ROWS_PER_PARAMETER = 40
+"""With fewer observations than this, the corrected bootstrap rejects too often."""
+
+_FLAT = 0.02
+
+
+def check_bootstrap(problem: Problem, plan: Plan) -> None:
+    model = problem.model
+    if plan.bootstrap == "corrected":
+        check_tangent_memory(plan.distance, problem.n, problem.d)
+    if (
+        plan.bootstrap != "parametric"
+        and model.discrete
+        and not np.ptp(problem.data.values, 0).any()
+    ):
+        raise ValueError(
+            f"The data is constant, so the {plan.bootstrap} bootstrap has no variation to "
+            'resample. Use bootstrap="parametric".'
+        )
+    if plan.bootstrap == "parametric" and not problem.has_sampler:
+        other = "" if model.score else " in mmd_test"
+        raise ValueError(
+            f"The parametric bootstrap draws from the fitted model, and {model.name} has no "
+            f'sampler for {problem.d} dimensions. Use bootstrap="corrected" or '
+            f'bootstrap="wild"{other}, which need none, or give the model a sample function.'
+        )
+
+
+def check_effort(problem: Problem, plan: Plan, n_resamples: int) -> None:
+    """Count the kernel values of the whole test, as if each pair of points were visited."""
+    distance, rows = plan.distance, problem.n + (plan.distance.n_simulations or 0)
+    kernels = sum(view.kernel is not None for view in plan.views)
+    once = kernels * rows * (distance.rank or rows) * (1 + problem.d / 20)
+    remedies = ["lower n_resamples", "test a random subset of the rows or fewer columns"]
+    if plan.bootstrap == "parametric":
+        fit = problem.n * problem.model._requirements(problem.d).work
+        work = (1 + n_resamples) * (once + fit)
+        remedies.insert(0, 'use ksd_test or mmd_test with bootstrap="corrected"')
+    else:
+        # A replicate is then one row of a matrix product, which is far cheaper than a kernel value.
+        work = once * (1 + (0 if distance.rank else n_resamples / 100))
+    if distance.rank is None and rows > 10_000:
+        remedies.insert(0, 'leave rank="auto"')
+    check_work(work, "The test", f"To shorten it, {', '.join(remedies[:-1])}, or {remedies[-1]}.")
+
+
+def weight_warnings(plan: Plan, found: Estimate, result: Any) -> list[str]:
+    """Warn if only the view that sees the weights of modes rejects, after a fit that cannot."""
+    views = zip(plan.views, result.components, strict=False)
+    clear = [view for view, component in views if component.pvalue <= result.alpha]
+    if (
+        plan.estimator != SCORE_MATCHING
+        or not found.theta.size
+        or [v.shape is None for v in clear] != [False]
+    ):
+        return []
+    return [
+        "The misfit may lie in the weights of separate modes, which a fit by scores cannot see. "
+        "If a parameter sets those weights, the rejection may be the fault of the fit: give the "
+        "Model an estimate function, or a normalised density."
+    ]
+
+
+def bootstrap_warnings(problem: Problem, plan: Plan, found: Estimate) -> list[str]:
+    if plan.bootstrap == "wild" and not found.minimises:
+        return [
+            f"The wild bootstrap is valid only at the minimum-distance estimate; with the "
+            f"estimator {found.method!r} it may reject too often. Use "
+            'bootstrap="parametric" or "corrected", or leave estimator=None.'
+        ]
+    if plan.bootstrap == "corrected" and problem.p and problem.few_values():
+        return [
+            f"Nearly all the observations share {problem.p + 1} values or fewer, and then the "
+            'corrected bootstrap rejects too often. Use bootstrap="parametric".'
+        ]
+    if plan.bootstrap == "corrected" and problem.n < ROWS_PER_PARAMETER * problem.p:
+        return [
+            f"The corrected bootstrap rejects too often with fewer than {ROWS_PER_PARAMETER} "
+            f"observations per parameter, and here there are {problem.n} for {problem.p}. "
+            'Confirm a rejection with bootstrap="parametric", which needs a sampler, or "wild".'
+        ]
+    return []
+
+
+def rejection_warnings(problem: Problem, found: Estimate, samples: Samples) -> list[str]:
+    model = problem.model
+    # A textbook exponential family has no fine features, and its replicates share its bias.
+    textbook = model._statistics and model.estimate
+    if textbook or not sharper_member_fits(problem, found, samples):
+        return []
+    return [
+        f"The rejection may be the fault of the fit. Minimising the KSD gave {model.name} "
+        "too wide a density, as it does when the kernel is wider than the model's features, and "
+        "a sharper member seems to fit. Use a smaller lengthscale, another estimator, or "
+        "composite_test."
+    ]
+
+
+def failure_warnings(
+    problem: Problem, failed: HostArray, error: str | None, alpha: float
+) -> list[str]:
+    """Warn of replicates that failed, or raise if they leave the test unable to reject."""
+    if not failed.any():
+        return []
+    cause = (
+        f"The first error was this. {error}"
+        if error
+        else "Drawing or refitting gave values that are not finite, or are outside the support."
+    )
+    text = (
+        f"{failed.sum()} of {len(failed) - 1} replicates failed for {problem.model.name}. {cause}"
+    )
+    remedy = "Give the parameters bounds, or try another estimator."
+    if 1 <= alpha * len(failed) < 1 + failed.sum():
+        raise ValueError(
+            f"{text} With so many, the test could not reject at alpha={alpha:g}. {remedy}"
+        )
+    return [f"{text} They count against rejecting, so the p-value may be too large. {remedy}"]
+
+
+def replicate_warnings(problem: Problem, plan: Plan, table: HostArray) -> list[str]:
+    if not table.any():
+        return [
+            f"{problem.model.name} fits this data and every replicate exactly, as far as the "
+            "kernel can see, so the test has no power. Use a smaller lengthscale, more varied "
+            "data, or a model with fewer parameters."
+        ]
+    flat = np.ptp(table, axis=0) <= _FLAT * np.abs(table[0])
+    if plan.bootstrap != "parametric" and len(table) > 10 and flat.all():
+        return [
+            f"The replicates of the {plan.bootstrap} bootstrap all but equal the statistic, so it "
+            "cannot see a misfit. An extreme outlier or a tiny lengthscale is the usual cause. "
+            'Look for one, or use ksd_test or mmd_test with bootstrap="parametric".'
+        ]
+    return []

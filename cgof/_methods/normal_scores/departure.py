@@ -1,0 +1,120 @@
+"""Say in words, and in the data's units, which way the data departs from the fit."""
+
+import numpy as np
+from scipy.special import kl_div, ndtr
+
+from cgof._arrays import HostArray
+from cgof._discrepancies.normal_scores import Scores, nodes, row_moments
+from cgof._discrepancies.score_views import LEVELS
+from cgof._methods.normal_scores.fitted import ScoreFitted
+from cgof._methods.normal_scores.observe import reading_of
+from cgof._results.record import Component
+
+_CLEAR = 0.05
+"""The p-value at which a moment is worth naming."""
+
+
+def describe_departure(fitted: ScoreFitted, components: tuple[Component, ...]) -> str | None:
+    sentences = [describe_shape(fitted, components)]
+    if not fitted.problem.model._by_row:
+        sentences.append(_describe_range(fitted))
+    return " ".join(filter(None, sentences)) or None
+
+
+def describe_shape(fitted: ScoreFitted, components: tuple[Component, ...]) -> str | None:
+    """Name the lowest moments of the scores that are clearly wrong, since they sway the rest."""
+    mean, second, third = -fitted.stein_residual() @ np.vander(nodes(), 3, increasing=True)
+    spread, skewness = second - mean**2, third - mean - 3 * mean * second + 2 * mean**3
+    error = 1 / np.sqrt(fitted.problem.n)
+    clear = {view.name for view in components if view.pvalue <= _CLEAR}
+    faults = []
+    if abs(mean) > max(0.2, 2 * error, abs(spread) / 2):
+        faults.append(f"lies {'higher' if mean > 0 else 'lower'}")
+    elif abs(spread) > max(0.15, 2.5 * error):
+        faults.append(f"is {'more' if spread > 0 else 'less'} spread out")
+    else:
+        if "skew" in clear and abs(skewness) > 2.5 * error:
+            faults.append(f"is more skewed to the {'right' if skewness > 0 else 'left'}")
+        if ("heavy tails" in clear) != ("light tails" in clear):
+            faults.append(f"has {'heavier' if 'heavy tails' in clear else 'lighter'} tails")
+    return f"The data {' and '.join(faults)} than the fit." if faults else None
+
+
+def _describe_range(fitted: ScoreFitted) -> str | None:
+    """Give the worst range of scores by the rows at its ends, with the counts seen and expected."""
+    problem, reading = fitted.problem, reading_of(fitted.problem)
+    low, high = fitted.row_scores()
+    middle = row_moments(Scores(low, None if high is low else high))[0]
+    least, most = problem.data.ends or (problem.data.values[:, 0] + 0.0,) * 2
+    start, stop, too_many = _worst_range(fitted.excess[0], middle)
+    known = ~reading.censored
+
+    if too_many:
+        within = (start < middle) & (middle <= stop)
+        rows = within & known if (within & known).any() else within
+        if not rows.any():
+            return None
+        a, b = least[rows].min(), most[rows].max()
+        if a == b and (rows.sum() > 1 or (low < high)[rows].any() or np.isfinite(stop - start)):
+            place, start, stop = f"of {a:.4g}", low[rows].min(), high[rows].max()
+        elif np.isinf(start) or np.isinf(a):
+            place, start, stop = f"of {b:.4g} or less", -np.inf, high[rows].max()
+        elif np.isinf(stop) or np.isinf(b):
+            place = f"of {a:.4g} or more" if (least == most)[rows].all() else f"above {a:.4g}"
+            start, stop = low[rows].min(), np.inf
+        else:
+            place, start, stop = _between("from", a, "to", b), low[rows].min(), high[rows].max()
+        inside = (start <= low) & (high <= stop)
+    else:
+        before, after = known & (middle <= start), known & (middle > stop)
+        a, start = (end[before].max(initial=-np.inf) for end in (most, high))
+        b, stop = (end[after].min(initial=np.inf) for end in (least, low))
+        if np.isinf(a) and np.isinf(b):
+            return None
+        place = f"below {b:.4g}" if np.isinf(a) else f"above {a:.4g}"
+        place = _between("between", a, "and", b) if np.isfinite(b - a) else place
+        inside = (start <= low) & (high <= stop) & (start < high) & (low < stop)
+
+    # A censored row that reaches into the range counts by its share there.
+    partly = ~inside & (low < stop) & (high > start) & (low < high)
+    overlap = _mass(np.maximum(low[partly], start), np.minimum(high[partly], stop))
+    seen = inside.sum() + np.nansum(overlap / _mass(low[partly], high[partly]))
+    expected = problem.n * float(_mass(np.array(start), np.array(stop)))
+    if (seen > expected) != too_many:
+        return None
+    count = f"{'about ' * bool(partly.any())}{seen:,.0f}" if seen >= 0.5 else "none"
+    usual = f"{expected:,.0f}" if expected >= 10 else f"{expected:.2g}"
+    return (
+        f"There are too {'many' if too_many else 'few'} values {place}: {count}, where the fit "
+        f"expects {usual if expected >= 0.001 else 'none'}."
+    )
+
+
+def _worst_range(excess: HostArray, scores: HostArray) -> tuple[float, float, bool]:
+    """Return the scores between which the count is least likely, and whether it is too high."""
+    levels, below = LEVELS, ndtr(LEVELS) + excess
+    # A row beyond the levels has a range to itself.
+    for extreme, inwards in (scores.min(), 1e-9), (scores.max(), -1e-9):
+        if abs(extreme) > LEVELS[-1] + 0.1:
+            place = np.searchsorted(levels, extreme)
+            share = np.mean(scores <= extreme + inwards)
+            levels, below = (
+                np.insert(levels, place, extreme + inwards),
+                np.insert(below, place, share),
+            )
+    levels, below = np.r_[-np.inf, levels, np.inf], np.r_[0, below, 1]
+    seen = np.maximum(below - below[:, None], 0)
+    expected = _mass(*np.broadcast_arrays(levels[:, None], levels))
+    deviance = np.where(expected > 0, kl_div(seen, np.maximum(expected, 1e-300)), 0)
+    first, last = np.unravel_index(deviance.argmax(), deviance.shape)
+    return levels[first], levels[last], bool(seen[first, last] > expected[first, last])
+
+
+def _mass(low: HostArray, high: HostArray) -> HostArray:
+    return np.where(low > 0, ndtr(-low) - ndtr(-high), ndtr(high) - ndtr(low))
+
+
+def _between(first: str, a: float, second: str, b: float) -> str:
+    """Show two numbers with enough digits to tell how far apart they are."""
+    digits = 3 + int(np.clip(np.log10(max(abs(a), abs(b)) / (b - a or np.inf) + 1), 1, 12))
+    return f"{first} {a:.{digits}g} {second} {b:.{digits}g}"

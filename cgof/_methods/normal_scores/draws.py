@@ -1,0 +1,165 @@
+"""Replicates from the fitted model, observed as the data was: row by row, or as counts in cells."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from cgof._arrays import Array, HostArray, Params
+from cgof._data.censoring import FixedLimits
+from cgof._data.coarsening import Coarsening
+from cgof._data.partition import edges_near
+from cgof._execution.device import Device, on_host
+from cgof._methods.normal_scores.observe import as_observed, reading_of
+from cgof._methods.problem import Problem
+from cgof._methods.replicates import padded, possible_draws
+from cgof.estimators._observed import Cells, Observed, Values, score_at
+from cgof.models._derived import integrates_for_tails
+from cgof.models._quadrature import HINTS, hints_from
+from cgof.models._sampling import Sampler, Streams
+
+_HINTING_DRAWS = 1000
+_ENOUGH_ROWS = 2000
+_ENOUGH_ROWS_PER_PARAMETER = 400
+
+
+class Draws(NamedTuple):
+    observed: Observed
+    factor: Array
+    """What each replicate's residual is multiplied by. NaN marks one that cannot be used."""
+    n: int
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """That of the data sets for which the replicates stand."""
+        return self.factor.shape[0], self.n, 1
+
+
+@dataclass(frozen=True)
+class RowDraws:
+    """Replicates of `size` rows, which stand for data sets of `n`.
+
+    Times √rows, the residual has a limit distribution, which a few thousand rows have all but
+    reached. So a larger data set can be compared with smaller replicates, scaled by √(size / n).
+    """
+
+    device: Device
+    sampler: Sampler
+    coarsening: Coarsening
+    stand_in: HostArray
+    """`(1, size, 1)` possible values, which take the place of a draw that is not."""
+    n: int
+
+    @property
+    def size(self) -> int:
+        return int(self.stand_in.shape[1])
+
+    def __call__(self, streams: Streams, rows: int) -> Draws:
+        device, model = self.device, self.sampler.model
+        x = padded(self.sampler(streams, self.size), rows)
+        x, possible = device.call(possible_draws, model, x, self.stand_in)
+        observed: Observed = Values(x)
+        if self.coarsening.groups or self.coarsening.censors:
+            blocks = np.split(on_host(x)[..., 0], np.cumsum([count for _, count in streams]))
+            ends = [self.coarsening.observe(b, rng) for b, (rng, _) in zip(blocks, streams)]  # noqa: B905
+            low, high = (padded(np.concatenate(end), rows) for end in zip(*ends, strict=True))
+            observed = as_observed(model, self.coarsening, low, high)
+        factor = np.where(on_host(possible), padded(self._factors(streams), rows), np.nan)
+        return Draws(device.put(observed), factor, self.n)
+
+    def _factors(self, streams: Streams) -> HostArray:
+        ratio = math.sqrt(self.size / self.n)
+        if ratio == 1:
+            return np.ones(sum(count for _, count in streams))
+        # The residual's bias and skewness fall as 1/√rows. Flipping some signs scales both alike.
+        levels = np.concatenate([rng.random(count) for rng, count in streams])
+        return np.where(levels < (1 - ratio) / 2, -ratio, ratio)
+
+
+@dataclass(frozen=True)
+class CellDraws:
+    """Replicates of data whose rows all fall in shared cells: one multinomial draw each."""
+
+    device: Device
+    cells: Cells
+    """With the probabilities in place of counts."""
+    size: int
+    n: int
+
+    def __call__(self, streams: Streams, rows: int) -> Draws:
+        probabilities = self.cells.counts[0]
+        # Cells that only pad must not change the draws.
+        used = probabilities > 0
+        counts = np.zeros((sum(count for _, count in streams), len(used)))
+        draws = [rng.multinomial(self.n, probabilities[used], count) for rng, count in streams]
+        counts[:, used] = np.concatenate(draws)
+        cells = self.cells._replace(counts=padded(counts, rows))
+        return Draws(self.device.put(cells), np.ones(rows), self.n)
+
+
+def with_fitted_hints(problem: Problem, theta: HostArray) -> Problem:
+    """Show a CDF by quadrature where the fitted member has mass, which may be far from the data."""
+    model, device, coordinates = problem.model, problem.device, problem.coordinates
+    if model._by_row or not integrates_for_tails(model) or (model.discrete and model.normalized):
+        return problem
+    sampler = Sampler.of(model, coordinates.to_params(theta), device.like, device.call)
+    draws = on_host(sampler([(np.random.default_rng(0), 1)], _HINTING_DRAWS)).ravel()
+    values = np.concat([draws[np.isfinite(draws)], np.repeat(coordinates.fixed[HINTS], 8)])
+    fixed = coordinates.fixed | {HINTS: hints_from(model, values)}
+    return replace(problem, coordinates=replace(coordinates, fixed=fixed))
+
+
+def draws_for(problem: Problem, theta: HostArray) -> RowDraws | CellDraws:
+    model, device, reading = problem.model, problem.device, reading_of(problem)
+    params = problem.coordinates.to_params(theta)
+    if reading.partition is not None and not model._by_row:
+        return _cell_draws(problem, problem.coordinates.to_params(theta[None]))
+    size = problem.n
+    if not model._by_row:
+        telling = float(np.mean(~(reading.censored | np.isin(problem.x[:, 0], model._atoms))))
+        wanted = max(_ENOUGH_ROWS, _ENOUGH_ROWS_PER_PARAMETER * problem.p)
+        size = min(size, 500 * math.ceil(wanted / max(telling, 1 / size) / 500))
+    sampler = Sampler.of(model, params, device.like, device.call)
+    stand_in = problem.x[None, np.linspace(0, problem.n - 1, size).round().astype(int)]
+    return RowDraws(device, sampler, reading.coarsening, stand_in, problem.n)
+
+
+def _cell_draws(problem: Problem, params: Params) -> CellDraws:
+    model, device, reading = problem.model, problem.device, reading_of(problem)
+
+    def score(points: HostArray) -> HostArray:
+        known = np.isfinite(points) & ~reading.line.starts_above(points)
+        known &= points < reading.line.high
+        size = -(-len(points) // 128) * 128 if device.compiles else len(points)
+        x = np.resize(np.where(known, points, problem.x[0, 0]), size)
+        z = device.fetch(score_at, model, params, x[None, :, None]).ravel()[: len(points)]
+        return np.where(known, z, np.where(reading.line.starts_above(points), -np.inf, np.inf))
+
+    partition, limits = reading.partition, reading.coarsening.limits
+    assert partition is not None and isinstance(limits, FixedLimits)
+    edges = edges_near(_levels(problem.n), score, partition, limits, problem.x[0, 0])
+    z = score(edges)
+    halves = [edges[np.isfinite(z) & side] for side in (z <= 0, z > 0)]
+    if (size := 1 + sum(map(len, halves))) == 1:  # One cell holds all the mass.
+        halves[1] = edges[-1:]
+    if device.compiles:  # Empty cells let other data share the code.
+        halves = [np.pad(half, (0, -len(half) % 32), "edge") for half in halves]
+    cells = Cells(np.zeros((1, 1)), halves[0][None, :, None], halves[1][None, :, None])
+    probabilities = device.fetch(Cells.probabilities, cells, model, params)
+    probabilities = np.where(probabilities > 0, probabilities, 0.0)
+    if not abs(probabilities.sum() - 1) < 1e-3:
+        raise ValueError(
+            f"The CDF of the fitted {model.name} does not rise steadily from 0 to 1 between "
+            f"{edges[0]:g} and {edges[-1]:g}. Check the model's log_cdf and log_sf."
+        )
+    return CellDraws(
+        device, cells._replace(counts=probabilities / probabilities.sum()), size, problem.n
+    )
+
+
+def _levels(n: int) -> HostArray:
+    """Return normal scores that are closer than any view can resolve, out to where no row falls."""
+    half = np.concatenate([np.arange(0.035, 3, 0.07), np.arange(3.1, 0.3 - ndtri(1e-4 / n), 0.25)])
+    return np.concatenate([-half[::-1], half])

@@ -1,0 +1,261 @@
+"""The first step of every test: read the data, check it against the model, and prepare both."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import Array, HostArray, epsilon, namespace
+from cgof._arrays.backend import full_precision_in, imported_libraries, library_of
+from cgof._arrays.linear import invert_lower, scatter_factor
+from cgof._arrays.summaries import median, robust_spread
+from cgof._arrays.transfer import narrowest, on_accelerator
+from cgof._data.checks import check_shape, check_spread, check_support, tie_warning
+from cgof._data.columns import Columns, read_columns
+from cgof._data.intervals import read_observations
+from cgof._data.read import Data, read_data
+from cgof._data.reading import Line, Reading, read_column
+from cgof._data.resolution import Rounding
+from cgof._execution.device import Device
+from cgof._execution.limits import FEWER_PARAMETERS, check_gram_memory, check_magnitude
+from cgof._execution.streams import read_rng
+from cgof._execution.work import check_work
+from cgof._fitting.estimate import check_estimator, minimises_distance
+from cgof._fitting.task import Task
+from cgof._methods.ends import ends_with_density
+from cgof._methods.kernel_choice import kernel_type, read_kernels
+from cgof.kernels._base import Kernel
+from cgof.kernels._function import has_function
+from cgof.models._adapters.as_model import as_model
+from cgof.models._derived import inside_support, offers_cdf, offers_score
+from cgof.models._model import Model
+from cgof.models._prepare.calls import noting_refusals
+from cgof.models._prepare.data_functions import DataFunction
+from cgof.models._prepare.functions import has_user_functions
+from cgof.models._prepare.prepare import prepare
+
+_FEWEST_OTHERS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem(Task):
+    data: Data
+    family: Model
+    """The model as the user gave it."""
+    kernels: tuple[Kernel, ...]
+    estimator: Any
+    kernel_like: Array
+    """An empty array of the type in which the kernel's sums are taken."""
+    only_formulas: bool
+    """Whether no function of the user's takes part."""
+    reading: Reading | None = None
+    """How the rows were observed, where they are to be tested by their normal scores."""
+    columns: Columns | None = None
+    """How each column was rounded, where they are to be tested as points."""
+
+    @property
+    def has_sampler(self) -> bool:
+        return bool(self.model._draw or self.model.simulate)
+
+    @property
+    def libraries(self) -> set[str]:
+        return _libraries(self.data, self.only_formulas)
+
+    def full_precision(self) -> Any:
+        return _full_precision(self.data, self.only_formulas)
+
+    def coarsest_step(self) -> float:
+        """Return the longest side of a cell of the rounding, on the scale of whitened data."""
+        if self.columns is None or self.columns.cells is None or self.n <= self.d:
+            return 0.0
+        whitener = invert_lower(scatter_factor(self.x - self.x.mean(axis=0)))
+        return float(np.nan_to_num(np.linalg.norm(whitener, axis=0) * self.columns.steps).max())
+
+    def ties(self) -> list[str]:
+        if self.columns is not None:
+            return list(self.columns.warnings)
+        message = None if self.model.discrete else tie_warning(self.data, self.model._atoms)
+        return [message] if message else []
+
+    def few_values(self) -> bool:
+        """Tell whether nearly all counts lie on so few values that the fit can match each.
+
+        The misfit then rests on values that were seldom or never seen, and flipping the signs of
+        the observations cannot imitate it.
+        """
+        if not self.model.discrete:
+            return False
+        values = self.data.values
+        counts = np.unique(values, return_counts=True, axis=0 if self.d > 1 else None)[1]
+        return bool(np.sort(counts)[: -(self.p + 1)].sum() < _FEWEST_OTHERS)
+
+    def flattened_by_outliers(self) -> bool:
+        """Tell whether whitening would press most rows into a plane, as far as floats can see.
+
+        Landmarks in that plane cannot see across it, so only the Stein moments find the misfit.
+        """
+        if self.d == 1 or self.model.score is None:
+            return False
+        z = self.model._support.to_real_line(self.x)
+        rows = z[:: max(1, self.n // 1000)]
+        usual = robust_spread(rows - median(rows, -2), -2).ravel()
+        spreads = np.array([column.std() for column in z.T])
+        return bool(np.any(spreads > usual * epsilon(self.data.like) ** (-1 / 3)))
+
+
+class MissingValues(Exception):
+    """Stops a test that must answer NaN, under ``nan_policy="propagate"``."""
+
+    def __init__(self, data: Data, model: Model) -> None:
+        self.data, self.model = data, model
+
+
+@contextmanager
+def pose(
+    data: Any,
+    model: Any,
+    discrepancy: str | None,
+    *,
+    kernel: Any = None,
+    estimator: Any = None,
+    nan_policy: str,
+    rng: Any,
+    rounding: Rounding | None = None,
+    function_like: Array | None = None,
+) -> Iterator[Problem]:
+    """Yield the problem, in a scope that keeps its arithmetic at full precision.
+
+    A `discrepancy` of None is the KSD where the model has a score, and else the MMD. Only with a
+    `rounding` may the data be rounded or intervals; `x` then holds a possible value of each row.
+    `function_like` is the array type of any other function of the user's that will take part.
+    """
+    family, generator = as_model(model), read_rng(rng)
+    read = read_observations if rounding else read_data
+    table = data if isinstance(data, Data) else read(data, nan_policy)
+    kernels = read_kernels(kernel)
+    check_estimator(estimator)
+    reading, columns, points = _check_suits(table, family, rounding, minimises_distance(estimator))
+    x = family._support.clip(points.values) if offers_score(family) else points.values
+
+    only_formulas = function_like is None and not (
+        has_user_functions(family) or callable(estimator) or any(map(has_function, kernels))
+    )
+    with _full_precision(table, only_formulas), noting_refusals():
+        kernel_like = kernel_type(kernels, x, table.like) if kernels else function_like
+        ready, coordinates, start, working = prepare(
+            family,
+            guide_for(family, reading, x),
+            one_axis=table.one_axis,
+            data_like=table.like,
+            kernel_like=kernel_like,
+            simulates=discrepancy == "mmd" or not (offers_score(family) or reading),
+        )
+        theta, device = coordinates.to_theta(start)[None], Device(working)
+        if reading is not None and reading.off_the_ends() is not reading:
+            ends = ends_with_density(ready, coordinates, theta, device, reading)
+            _check_support(points, family, ends)
+        check_shape(
+            table,
+            model_name=f"{family.name}, with {coordinates.size} free parameters,",
+            dimension=None,
+            min_rows=coordinates.size // x.shape[1] + 1,
+        )
+        if callable(estimator):
+            shapes = coordinates.layout.shapes
+            estimator = DataFunction(
+                estimator, "the estimator", family, table.like, table.one_axis, shapes
+            )
+        yield Problem(
+            x=x,
+            model=ready,
+            coordinates=coordinates,
+            start=theta,
+            limits=coordinates.limits(ready._limits(start, len(x))),
+            device=device,
+            rng=generator,
+            data=table,
+            family=family,
+            kernels=kernels,
+            estimator=estimator,
+            kernel_like=_kernel_like(table.like, working) if kernel_like is None else kernel_like,
+            only_formulas=only_formulas,
+            reading=reading,
+            columns=columns,
+        )
+
+
+def guide_for(model: Model, reading: Reading | None, x: HostArray) -> HostArray:
+    """Return the `(rows, d)` values from which the model's own rules find a start."""
+    if reading is None or model._by_row:
+        return x
+    reading = reading.off_the_ends()
+    if reading.is_exact and not model.discrete:
+        return reading.low[:, None]
+    guide = reading.guide(model._moving_ends)[:, None]
+    return inside_support(model, guide)
+
+
+def _check_suits(
+    table: Data, model: Model, rounding: Rounding | None, needs_gram: bool
+) -> tuple[Reading | None, Columns | None, Data]:
+    needs, name = model._requirements(table.values.shape[1]), model.name
+    check_shape(table, model_name=name, dimension=needs.dimension, min_rows=max(2, needs.min_rows))
+    if needs_gram or not model.normalized:
+        check_gram_memory(needs.size)
+    check_work(needs.work * len(table.values), f"One fit of {name}", FEWER_PARAMETERS)
+    if table.has_missing:
+        raise MissingValues(table, model)
+    reading = columns = None
+    if rounding and table.values.shape[1] == 1 and offers_cdf(model):
+        reading = read_column(table, Line.of(model), rounding)
+    elif table.ends is not None:
+        raise ValueError(
+            f"Intervals need the model's CDF, and {name} has neither that nor a density from "
+            "which to derive it. Give the Model a log_cdf or a log_density."
+        )
+    elif rounding and not (model.discrete or model._atoms):
+        columns = read_columns(table, model._support, rounding)
+    points = table if columns is None else columns.points
+    points = points if reading is None else replace(table, values=reading.points(table, name))
+    # Whether a row may lie on an end of the support is known only once the model is prepared.
+    undecided = reading is not None and reading.off_the_ends() is not reading
+    _check_support(points, model, reading.line[:2] if reading and undecided else ())
+    if needs.spread:
+        check_spread(table, model_name=name, full_rank=needs.full_rank)
+    check_magnitude(table.values, epsilon(table.like))
+    return reading, columns, points
+
+
+def _check_support(points: Data, model: Model, ends: tuple[float, ...]) -> None:
+    """Refuse the values that the model cannot produce. Those on one of the `ends` pass."""
+    needs = model._requirements(points.values.shape[1])
+    if needs.support is not None or needs.integers:
+        check_support(
+            points,
+            model_name=model.name,
+            support=needs.support or (-np.inf, np.inf),
+            closed=needs.closed,
+            integers=needs.integers,
+            possible=needs.possible + ends,
+        )
+
+
+def _kernel_like(data_like: Array, working: Array) -> Array:
+    """The kernel's sums keep the data's float type, and its accelerator if it has one."""
+    if library_of(data_like) == library_of(working) or (
+        namespace(working) is np and on_accelerator(data_like)
+    ):
+        return data_like
+    return working if epsilon(data_like) < 1e-10 else narrowest(working)
+
+
+def _libraries(data: Data, only_formulas: bool) -> set[str]:
+    """List the libraries that may take part. A user's function may be written in any."""
+    return {library_of(data.like), *([] if only_formulas else imported_libraries())}
+
+
+def _full_precision(data: Data, only_formulas: bool) -> Any:
+    # A user's function is written for the float type that is its library's default.
+    return full_precision_in(_libraries(data, only_formulas), widen=only_formulas)

@@ -1,0 +1,61 @@
+"""A prepared family, made to take a value of each parameter for each row."""
+
+import copy
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import Array, HostArray, Params
+from cgof._arrays.backend import to_host
+from cgof._execution.device import Device
+from cgof.models._derived import seeds
+from cgof.models._parts import Part, batched
+from cgof.models._sampling import noise_sets
+
+_POINT_PARTS = ("log_density", "log_cdf", "log_sf", "_normal_score")
+
+
+def by_row(family: Any, name: str, varying: tuple[str, ...], device: Device) -> Any:
+    """The rows become one more batch axis, along which each member has a single point."""
+    model = copy.copy(family)
+    for part in _POINT_PARTS:
+        if (function := getattr(family, part)) is not None:
+            setattr(model, part, batched(partial(_at_each_row, function)))
+    model._sample, model._draw = None, family._draw or partial(_simulate, family, varying, device)
+    model._by_row = (*family._by_row, *varying)
+    model.name, model._fingerprint = name, family._fingerprint + b"by row"
+    return model
+
+
+def has_two_values(model: Any) -> bool:
+    return bool(model.discrete and np.all(model._support.high - model._support.low == 1))
+
+
+def _at_each_row(part: Part, params: Params, x: Array) -> Array:
+    return part(params, x[..., None])[..., 0]
+
+
+def _simulate(
+    family: Any,
+    varying: tuple[str, ...],
+    device: Device,
+    params: Params,
+    rng: np.random.Generator,
+    shape: tuple[int, int],
+) -> HostArray:
+    """Ask each row's member for all its draws at once, since a member may be costly to set up."""
+    count, n = shape
+    params = params | {name: np.broadcast_to(params[name], n) for name in varying}
+    if family.noise is seeds:
+        noise = noise_sets(seeds, [(rng, n)], count)
+    else:
+        noise = family.noise(rng, n * count)
+        noise = noise.reshape(n, count, *(noise.shape[1:] or (1,)))
+    if getattr(family.simulate, "looped", False):
+        return to_host(family.simulate(params, noise))[..., 0].T
+    return np.asarray(device.fetch(_simulated, family, params, noise)[..., 0].T)
+
+
+def _simulated(family: Any, params: Params, noise: Array) -> Array:
+    return family.simulate(params, noise)

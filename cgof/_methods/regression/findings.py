@@ -1,0 +1,97 @@
+"""From the table of correlations to one statistic a view, and to what that view found."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from cgof._arrays import HostArray
+from cgof._data.covariates import Covariate
+from cgof._discrepancies.covariates import evidence
+from cgof._methods.regression.misfits import Misfit
+
+# docs/calibration.md tells how these were chosen.
+WEIGHTS = {"link": 0.15, "curve": 0.25, "interaction": 0.12, "spread": 0.2}
+SHAPE_WEIGHT = 0.28
+
+_TRACE = 0.03
+_STRONG_EVIDENCE = 7.0
+
+
+class Finding(NamedTuple):
+    """A view, with the kind of misfit in it for which the data has the most evidence."""
+
+    misfit: Misfit
+    statistics: HostArray
+    """The log of the view's Bayes factor, for the data and then for each replicate."""
+    excess: bool
+    """Whether the data's first correlation in that misfit is above the replicates'."""
+
+    @property
+    def name(self) -> str:
+        view, names = self.misfit.view, " and ".join(each.name for each in self.misfit.along)
+        if view == "curve":
+            return f"curve in {names}" if _can_bend(self.misfit) else f"effect of {names}"
+        if view == "interaction":
+            return f"interaction of {names}"
+        return f"spread along {names}" if names else view
+
+    @property
+    def sentence(self) -> str:
+        misfit, names = self.misfit, " and ".join(each.name for each in self.misfit.along)
+        if misfit.view == "interaction":
+            return f"The model misses an interaction of {names}."
+        if misfit.view == "curve":
+            return f"The model misses {'a' if _can_bend(misfit) else 'an'} {self.name}."
+        if misfit.view == "link" and misfit.overall:
+            return f"The response is {'above' if self.excess else 'below'} the fit on average."
+        if misfit.view == "link":
+            return "The residuals follow the fitted value: the link or the scale may be wrong."
+        if misfit.overall:
+            more, word = ("more", "over") if self.excess else ("less", "under")
+            return f"The response has {more} spread than the model allows ({word}dispersion)."
+        return f"The spread changes with {names or 'the fitted value'}, unlike the model's."
+
+
+def findings(table: HostArray, misfits: list[Misfit]) -> tuple[list[Finding], list[Covariate]]:
+    """Return the views that the fit has left anything to see in, and the suspect covariates first.
+
+    Row 0 of `table` is the data. A replicate that failed is not finite, and stays so.
+    """
+    usable = np.asarray(np.isfinite(table).all(axis=1))
+    priors = np.zeros((len(misfits), table.shape[1]))
+    for prior, misfit in zip(priors, misfits, strict=True):
+        prior[misfit.columns] = misfit.variances
+    logs = np.full((len(table), len(misfits)), np.nan)
+    logs[usable] = evidence(table[usable], priors)
+    # Of an effect that the model has already, the fit leaves only a trace of the scores' shape.
+    left = np.var(table[usable], axis=0)
+    fitted_away = [bool(m.along) and left[m.columns].max() < _TRACE for m in misfits]
+    visible = (np.count_nonzero(logs[usable], axis=0) > 0) & ~np.array(fitted_away, dtype=bool)
+
+    found, suspicion = [], dict[Covariate, float]()
+    for view in WEIGHTS:
+        members = [i for i, misfit in enumerate(misfits) if misfit.view == view and visible[i]]
+        if not members:
+            continue
+        weights = np.array([misfits[i].weight for i in members])
+        weighted = logs[:, members] + np.log(weights / weights.sum())
+        likeliest = misfits[members[weighted[0].argmax()]]
+        column = table[usable, likeliest.columns[0]]
+        found.append(Finding(likeliest, logsumexp(weighted, axis=1), column[0] > column.mean()))
+        for index, value in zip(members, weighted[0], strict=True):
+            for covariate in misfits[index].along:
+                suspicion[covariate] = np.logaddexp(suspicion.get(covariate, -np.inf), value)
+    return sorted(found, key=_clarity), sorted(suspicion, key=lambda each: -suspicion[each])
+
+
+def _can_bend(misfit: Misfit) -> bool:
+    return misfit.along[0].levels is None and len(misfit.columns) > 1
+
+
+def _clarity(finding: Finding) -> tuple[int, float]:
+    """Order by p-value, and then by evidence."""
+    as_large = np.count_nonzero(finding.statistics >= finding.statistics[0])
+    # A wrong mean also widens all the residuals, so strong evidence of a pattern comes first.
+    most = _STRONG_EVIDENCE if finding.misfit.overall else np.inf
+    return int(as_large), -min(float(finding.statistics[0]), most)

@@ -1,0 +1,120 @@
+"""What a result keeps of a regression: its coefficients, and the means to draw its residuals."""
+
+from dataclasses import dataclass
+from typing import Any, NoReturn
+
+import numpy as np
+
+from cgof._arrays import Array, HostArray, Params
+from cgof._data.covariates import Covariate
+from cgof._discrepancies.normal_scores import row_moments
+from cgof._methods.normal_scores.fitted import ScoreFitted
+from cgof._methods.normal_scores.observe import observed_data
+from cgof._methods.regression.problem import RegressionProblem
+from cgof._methods.regression.statistics import surprise
+from cgof._methods.regression.steps import RegressionSteps
+from cgof._results.coefficients import Coefficients
+from cgof._results.plots.plot_residuals import Binned
+from cgof.estimators._observed import Observed
+from cgof.models._parts import visible
+from cgof.models._regression.predictors import Curve, RowModel
+
+_BAND_REPLICATES = 200
+_MOST_BINS, _MOST_LEVELS = 12, 25
+
+
+@dataclass(frozen=True)
+class RegressionFitted(ScoreFitted):
+    problem: RegressionProblem
+    steps: RegressionSteps
+    suspects: tuple[Covariate, ...]
+    """The covariates, those with the most evidence of misfit first."""
+
+    def host_params(self) -> Params:
+        problem, theta, params = self.problem, self.estimate.theta, Params()
+        for each in problem.coordinates.predictors:
+            own = theta[slice(*each.span)]
+            if isinstance(each, Curve):
+                params |= each.coordinates.to_params(own)
+            elif each.name in problem.designs:
+                params[each.name] = problem.designs[each.name].to_coefficients @ own
+            elif each.name not in problem.functions:
+                params[each.name] = each.link.parameter(own)[0]
+        params |= visible(problem.family.family._held())
+        return {name: np.array(value) for name, value in params.items()}
+
+    def fields(self) -> dict[str, Any]:
+        params = self.host_params()
+        by_parameter = {
+            name: dict(zip(design.names, params[name].tolist(), strict=True))
+            for name, design in self.problem.designs.items()
+        }
+        named = self.problem.family._named(by_parameter, params)
+        return super().fields() | {"coefficients": Coefficients(named, by_parameter)}
+
+    def witness(self, x: Any) -> NoReturn:
+        raise ValueError(
+            "A regression has no witness in the units of the response, since each row has its own "
+            'distribution. Use residuals(), or plot(kind="residuals").'
+        )
+
+    def binned(self, count: int) -> list[Binned]:
+        """Bin the residuals along the fitted value and the `count` most suspect covariates."""
+        problem = self.problem
+        first = problem.coordinates.predictors[0]
+        values = first.link.parameter(first.at(self.estimate.theta)) + np.zeros(problem.n)
+        along = [Covariate(f"fitted {first.name}", values), *self.suspects[:count]]
+        bins = [_bins(covariate) for covariate in along]
+        with np.errstate(all="ignore"), problem.full_precision():
+            tables = [[[_means(h, each) for h in hs] for each in bins] for hs in self._moments()]
+        binned = []
+        for index, (covariate, codes) in enumerate(zip(along, bins, strict=True)):
+            mean, *spread = map(np.concatenate, zip(*(each[index] for each in tables), strict=True))
+            centres = np.array(
+                [np.median(covariate.values[codes == k]) for k in range(codes.max() + 1)]
+            )
+            spreads = np.sqrt(np.maximum(1 + spread[0], 0)) if spread else None
+            binned.append(
+                Binned(covariate.name, covariate.values, covariate.levels, centres, mean, spreads)
+            )
+        return binned
+
+    def _moments(self) -> Any:
+        """Yield the rows' moments for the data, and then for batches of refitted replicates.
+
+        The test kept only statistics, so these are drawn anew, and the same on every call.
+        """
+        steps, device = self.steps, self.problem.device
+        given = _row_moments, steps.statistics.model, steps.statistics.features.spread is not None
+        yield device.fetch(*given, observed_data(self.problem), self.estimate.theta[None])
+        size, rng = int(np.clip(2**17 // self.problem.n, 1, 50)), np.random.default_rng(2**61 - 2)
+        for _ in range(-(-_BAND_REPLICATES // size)):
+            draws, fits = steps.estimate(steps.sample([(rng, size)], size), [(rng, size)])
+            moments = device.fetch(*given, draws.observed, fits.theta)
+            yield tuple(h * draws.factor[:, None] for h in moments)
+
+
+def _row_moments(
+    model: RowModel, has_shape: bool, rows: Observed, theta: Array
+) -> tuple[Array, ...]:
+    if not has_shape:
+        return (surprise(model, rows, theta),)
+    return row_moments(rows.scores(model.family, model.to_params(theta)))
+
+
+def _bins(covariate: Covariate) -> HostArray:
+    """Number each row's bin. Equal values share one, and rare categories get -1."""
+    _, places, counts = np.unique(covariate.values, return_inverse=True, return_counts=True)
+    n = len(places)
+    if covariate.levels is not None:
+        shown = np.isin(np.arange(len(counts)), np.argsort(-counts, kind="stable")[:_MOST_LEVELS])
+        return np.where(shown, np.cumsum(shown) - 1, -1)[places]
+    wanted = int(np.clip(np.sqrt(n) / 2, 5, _MOST_BINS))
+    if len(counts) > wanted:
+        middles = (np.cumsum(counts) - counts / 2) / n
+        places = np.unique((wanted * middles).astype(int), return_inverse=True)[1][places]
+    return places
+
+
+def _means(values: HostArray, bins: HostArray) -> HostArray:
+    return np.stack([values[:, bins == k].mean(axis=1) for k in range(bins.max() + 1)], axis=1)

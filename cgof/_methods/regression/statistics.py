@@ -1,0 +1,49 @@
+"""What is computed of each fitted data set: the views of shape, and the correlations."""
+
+from dataclasses import dataclass
+
+from cgof._arrays import Array, join, namespace
+from cgof._discrepancies.covariates import correlations, fitted_correlations
+from cgof._discrepancies.normal_scores import row_moments, stein_residual
+from cgof._discrepancies.score_views import excess_below, view_statistics
+from cgof._methods.regression.misfits import Features
+from cgof.estimators._observed import Observed
+from cgof.models._regression.predictors import RowModel
+
+
+@dataclass(frozen=True, eq=False)
+class RegressionStatistics:
+    model: RowModel
+    features: Features
+    varying: tuple[int, ...]
+    """The predictors that differ from row to row."""
+
+    def __call__(self, observed: Observed, theta: Array, factor: Array) -> Array:
+        """Return the columns of `ScoreStatistics`, if there is a shape, then the correlations."""
+        xp, predictors = namespace(theta), self.model.at(theta)
+        if self.features.spread is None:
+            mean = surprise(self.model, observed, theta)
+            return join(self._correlate(mean, self.features.mean, predictors), -1) * factor[:, None]
+
+        scores = observed.scores(self.model.family, self.model.params(predictors))
+        residual, (mean, spread) = stein_residual(scores), row_moments(scores)
+        columns = [view_statistics(residual), excess_below(residual)]
+        columns += self._correlate(mean, self.features.mean, predictors)
+        columns += self._correlate(spread, self.features.spread, predictors)
+        columns.append(xp.sum(spread, axis=-1, keepdims=True) / (2 * spread.shape[-1]) ** 0.5)
+        return join(columns, -1) * factor[:, None]
+
+    def _correlate(self, h: Array, features: Array, predictors: list[Array]) -> list[Array]:
+        fitted = [fitted_correlations(h, predictors[index]) for index in self.varying]
+        return [correlations(h, features), *fitted]
+
+
+def surprise(model: RowModel, observed: Observed, theta: Array) -> Array:
+    """Return y − p, for a response that is 0 or 1.
+
+    With two values there is no shape or spread apart from the mean, and any function of the normal
+    score that is zero on average is a multiple of this.
+    """
+    xp, family = namespace(theta), model.family
+    y = observed.ends()[0] - float(family._support.low.flat[0])
+    return (1 - 2 * y) * xp.expm1(observed.log_likelihoods(family, model.to_params(theta)))

@@ -1,0 +1,106 @@
+"""Choose the picture of a result or a comparison, and the axes to draw it on."""
+
+from typing import Any
+
+import numpy as np
+
+from cgof._results.plots import (
+    panel,
+    plot_comparison,
+    plot_line,
+    plot_null,
+    plot_plane,
+    plot_qq,
+    plot_residuals,
+)
+
+
+def draw(result: Any, fitted: Any, axes: Any, kind: str | None) -> Any:
+    pictures = {None: _draw_overview, "qq": _draw_qq, "residuals": _draw_residuals}
+    if not (kind is None or isinstance(kind, str)) or kind not in pictures:
+        raise ValueError(f"kind must be one of {list(pictures)}, not {kind!r}.")
+    with np.errstate(all="ignore"):
+        return pictures[kind](result, fitted, axes)
+
+
+def draw_comparison(results: dict[str, Any], axes: Any) -> Any:
+    fits = {name: result._fit("plot") for name, result in results.items()}
+    (axes,) = _panels(axes, 1, (7.5, 4.8))
+    with np.errstate(all="ignore"):
+        plot_comparison.draw(results, fits, axes)
+    return axes
+
+
+def _draw_overview(result: Any, fitted: Any, axes: Any) -> Any:
+    if fitted.problem.model._by_row:
+        return _draw_by_row(result, fitted, axes)
+    panels = _panels(axes, 3, (12, 4.3 if result.departure else 3.8))
+    fit, witness, null = panels
+    (plot_line if fitted.problem.d == 1 else plot_plane).draw(fitted, fit, witness)
+    plot_null.draw(result, null)
+    panel.caption(witness, result.departure)
+    if not result.reject:
+        # The witness fills its panel however small it is.
+        witness.title.set_text(f"{witness.get_title()}\n(this may be chance alone)")
+    return panels
+
+
+def _draw_by_row(result: Any, fitted: Any, axes: Any) -> Any:
+    """Each row has its own distribution, so residuals take the place of the fit and the witness."""
+    panels, residuals = _panels(axes, 3, (12, 4.3)), fitted.host_residuals()
+    binned = fitted.binned(1) if panel.is_regression(fitted) else []
+    if plot_qq.has_shape(result):
+        plot_qq.draw(result, fitted, panels[0])
+    else:
+        plot_residuals.draw(panels[0], binned[0], residuals)
+    if binned:
+        plot_residuals.draw(panels[1], binned[-1], residuals)
+    else:
+        plot_residuals.draw_in_order(panels[1], residuals)
+    plot_null.draw(result, panels[2])
+    panel.caption(panels[1], result.departure)
+    return panels
+
+
+def _draw_residuals(result: Any, fitted: Any, axes: Any) -> Any:
+    residuals = fitted.host_residuals()
+    if not panel.is_regression(fitted):
+        panels = _panels(axes, 1, (6, 3.8))
+        plot_residuals.draw_in_order(panels[0], residuals)
+        return panels
+    binned = fitted.binned(2 if axes is None else max(0, np.size(axes) - 2))
+    count = 1 + len(binned) if axes is None else max(2, np.size(axes))
+    panels = _panels(axes, count, (4 * count, 4.5))
+    plot_qq.draw(result, fitted, panels[0])
+    for each, table in zip(panels[1:], binned, strict=False):
+        plot_residuals.draw(each, table, residuals)
+    for spare in panels[1 + len(binned) :]:
+        spare.set_axis_off()
+    panel.caption(panels[1], result.departure)
+    return panels
+
+
+def _draw_qq(result: Any, fitted: Any, axes: Any) -> Any:
+    plot_qq.check(fitted)
+    (axes,) = _panels(axes, 1, (5.4, 5.4))
+    plot_qq.draw(result, fitted, axes)
+    panel.caption(axes, result.departure)
+    return axes
+
+
+def _panels(axes: Any, count: int, size: tuple[float, float]) -> Any:
+    """Return an array of `count` axes: the caller's, or those of a new figure."""
+    if axes is None:
+        try:
+            from matplotlib import pyplot
+        except ImportError as error:
+            raise ImportError('plot needs Matplotlib: pip install "cgof[plot]"') from error
+        return pyplot.subplots(1, count, figsize=size, layout="constrained", squeeze=False)[1][0]
+    panels = np.asarray(axes, dtype=object).ravel()
+    if len(panels) != count or not all(hasattr(each, "fill_between") for each in panels):
+        number = {1: "one", 2: "two", 3: "three"}.get(count, count)
+        raise ValueError(
+            f"axes must be {number} Matplotlib axes, as from "
+            f"pyplot.subplots(1, {count})[1], or None; not {axes!r:.100}."
+        )
+    return panels

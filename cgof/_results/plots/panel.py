@@ -1,0 +1,122 @@
+"""What the panels share: colours, labels, and the choice of what range to show."""
+
+import textwrap
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._results.text.result_text import count
+
+DATA, MODEL, NEUTRAL = "#3b7bbf", "#d9541e", "#777777"
+STEIN_MEANING = "Where they differ: which way the data\nwould have to move to fit the model"
+
+DRAWS = 4000
+
+_POINTS = 240
+_CAPTION_WIDTH = 62
+_LONGEST_NAME = 36
+_MOST_WIDENING = 6
+_LITERAL = {"parse_math": False, "usetex": False}
+"""A user's name may hold dollar signs or underscores, which are not mathematics."""
+
+
+def label(axes: Any, title: str, x: str, y: str = "") -> None:
+    axes.set_title(title, fontsize="medium", **_LITERAL)
+    axes.set_xlabel(x, **_LITERAL)
+    axes.set_ylabel(y, **_LITERAL)
+
+
+def note(axes: Any, lines: list[str]) -> None:
+    """Put remarks in the legend, which finds its own way round what is drawn."""
+    handles, _ = axes.get_legend_handles_labels()
+    handles += [axes.plot([], [], linestyle="none", label=line)[0] for line in lines]
+    style = {"fontsize": "small", "framealpha": 0.8, "edgecolor": "none"}
+    for entry in axes.legend(handles=handles, loc="best", **style).get_texts():
+        entry.set(**_LITERAL)
+
+
+def caption(axes: Any, words: str | None) -> None:
+    if words:
+        place = {"xycoords": axes.xaxis.label, "xytext": (0, -6), "textcoords": "offset points"}
+        style = {"ha": "center", "va": "top", "fontsize": "small", **_LITERAL}
+        axes.annotate(textwrap.fill(words, _CAPTION_WIDTH), (0.5, 0), **place, **style)
+
+
+def grid(low: float, high: float, *, whole: bool = False) -> HostArray:
+    # Midpoints avoid the ends of the support, where a density may be infinite.
+    points = low + (np.arange(_POINTS) + 0.5) * (high - low) / _POINTS
+    return np.unique(np.round(points)) if whole else points
+
+
+def model_cdf(fitted: Any, n_draws: int = DRAWS) -> Callable[[HostArray], HostArray] | None:
+    """Return the fitted model's CDF, or else that of its draws, or else None."""
+    if fitted.problem.model.log_cdf is not None:
+        return fitted.cdf  # type: ignore[no-any-return]
+    if (draws := fitted.draws(n_draws)) is None:
+        return None
+    ordered = np.sort(draws[:, 0])
+    return lambda points: np.searchsorted(ordered, points, side="right") / len(ordered)
+
+
+def bars(axes: Any, heights: HostArray, edges: HostArray, fill: float = 1, **style: Any) -> None:
+    # A legend keeps clear of bars, as it does not of a filled outline.
+    widths = np.diff(edges)
+    axes.bar(edges[:-1] + widths / 2, heights, fill * widths, linewidth=0, alpha=0.5, **style)
+
+
+def is_regression(fitted: Any) -> bool:
+    return hasattr(fitted, "binned")
+
+
+def shorten(name: str) -> str:
+    name = " ".join(name.split())
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
+
+
+def column_name(fitted: Any, column: int) -> str:
+    if names := fitted.problem.data.columns:
+        return shorten(names[column])
+    return "x" if fitted.problem.d == 1 else f"column {column}"
+
+
+def window(fitted: Any, draws: HostArray | None, column: int) -> tuple[float, float]:
+    """Return a range that holds the bulk of the data, and of the model unless that is far off."""
+    low, high = _bulk(fitted.problem.data.values[:, column])
+    if draws is not None:
+        model_low, model_high = np.clip(
+            np.quantile(draws[:, column], [0.005, 0.995]), *_bulk(draws[:, column])
+        )
+        wider = min(low, model_low), max(high, model_high)
+        if wider[1] - wider[0] <= _MOST_WIDENING * (high - low):
+            low, high = wider
+    margin = 0.06 * (high - low)
+    floor, ceiling = fitted.support(column)
+    return max(low - margin, floor), min(high + margin, ceiling)
+
+
+def _bulk(values: HostArray) -> tuple[float, float]:
+    """Return the range of the values, without those that lie far from the rest."""
+    low, high = np.quantile(values, [0.1, 0.9], method="nearest")
+    reach = 4 * (high - low)
+    near = values[(values >= low - reach) & (values <= high + reach)] if reach else values
+    low, high = float(near.min()), float(near.max())
+    return (
+        (low, high) if low < high else (low - max(1, abs(low) / 10), high + max(1, abs(low) / 10))
+    )
+
+
+def out_of_view(data: HostArray, draws: HostArray | None, limits: Any) -> list[str]:
+    """Say how much lies outside `limits`, which has a low and a high end for each column."""
+    low, high = np.transpose(limits)
+
+    def outside(points: HostArray) -> HostArray:
+        return np.asarray(((points < low) | (points > high)).any(axis=1))
+
+    lines = []
+    if hidden := int(outside(data).sum()):
+        lines.append(f"{count(hidden, 'observation')} out of view")
+    if draws is not None and (share := outside(draws).mean()) > 0.05:
+        lines.append(f"{share:.0%} of the model out of view")
+    return lines

@@ -1,0 +1,72 @@
+"""The fit and the witness for one column of measurements or counts."""
+
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._results.plots import panel
+from cgof._results.plots.panel import DATA, MODEL, NEUTRAL
+from cgof._results.plots.plot_histogram import Histogram
+from cgof._results.plots.plot_survival import Survival, is_censored
+
+_MOST_DOTS = 70
+_ARROWS = 24
+
+
+def draw(fitted: Any, fit_axes: Any, witness_axes: Any) -> None:
+    model = fitted.problem.model
+    picture = picture_of(fitted, fit_axes, model._atoms)
+    picture.draw_data()
+    picture.draw_model(fitted, "fitted model", color=MODEL)
+    picture.finish(f"The data and the fitted\n{panel.shorten(model.name)}")
+
+    grid = panel.grid(*np.clip(picture.limits, *fitted.support(0)), whole=model.discrete)
+    witness = fitted.host_witness(grid[:, None])[:, 0]
+    witness_axes.axhline(0, color=NEUTRAL, linewidth=0.8)
+    if fitted.is_stein:
+        _draw_stein_witness(fitted, witness_axes, grid, witness)
+    else:
+        _draw_mmd_witness(fitted, witness_axes, grid, witness)
+    witness_axes.set_xlim(picture.limits)
+    if model.discrete:
+        witness_axes.locator_params(axis="x", integer=True)
+
+
+def picture_of(fitted: Any, axes: Any, atoms: tuple[float, ...]) -> Histogram | Survival:
+    """Choose how to show the data, from the way in which it was observed."""
+    return Survival(fitted, axes) if is_censored(fitted) else Histogram(fitted, axes, atoms)
+
+
+def _draw_mmd_witness(fitted: Any, axes: Any, grid: HostArray, witness: HostArray) -> None:
+    dotted = fitted.problem.model.discrete and len(grid) <= _MOST_DOTS
+    axes.plot(grid, witness, ".-" if dotted else "-", color="black", linewidth=1.2)
+    sides = (
+        (witness > 0, MODEL, "more model than data"),
+        (witness < 0, DATA, "more data than model"),
+    )
+    for side, color, meaning in sides:
+        shade = {"color": color, "alpha": 0.4, "linewidth": 0, "interpolate": True}
+        axes.fill_between(grid, witness, where=side, label=meaning, **shade)
+    title = "Where they differ:\nmodel minus data, smoothed"
+    panel.label(axes, title, panel.column_name(fitted, 0), "MMD witness")
+    axes.margins(y=0.3)
+    panel.note(axes, [])
+
+
+def _draw_stein_witness(fitted: Any, axes: Any, grid: HostArray, witness: HostArray) -> None:
+    axes.plot(grid, witness, color="black", linewidth=1.2)
+    axes.fill_between(grid, witness, color=NEUTRAL, alpha=0.15, linewidth=0)
+    step = len(grid) // _ARROWS
+    places, values = grid[step // 2 :: step], np.nan_to_num(witness[step // 2 :: step])
+    strength = np.abs(values) / (np.abs(values).max() or 1.0)
+    for side, marker, meaning in (values > 0, ">", "right"), (values < 0, "<", "left"):
+        shown = side & (strength > 0.1)
+        arrows = {"s": 70 * strength[shown], "marker": marker, "color": DATA, "zorder": 3}
+        if shown.any():
+            axes.scatter(places[shown], 0 * places[shown], label=f"move {meaning}", **arrows)
+    scale = " (log or logit scale)" * bool(np.isfinite(fitted.support(0)).any())
+    panel.label(axes, panel.STEIN_MEANING, panel.column_name(fitted, 0), f"Stein witness{scale}")
+    axes.margins(y=0.3)
+    if strength.any():
+        panel.note(axes, [])

@@ -1,0 +1,63 @@
+"""Censored data as a Kaplan-Meier curve, with fitted models over it."""
+
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._results.plots import panel
+from cgof._results.plots.panel import DATA
+
+_MOST_TICKS = 200
+
+
+def is_censored(fitted: Any) -> bool:
+    """Bins that are open at an end count as censored, but they are clearer as bars."""
+    reading = fitted.problem.reading
+    if reading is None or not reading.censored.any():
+        return False
+    return reading.coarsening.bins is None or reading.partition is None
+
+
+class Survival:
+    def __init__(self, fitted: Any, axes: Any) -> None:
+        self.fitted, self.axes = fitted, axes
+        self.limits = panel.window(fitted, None, 0)
+
+    def draw_data(self, color: str = DATA) -> None:
+        reading, values = self.fitted.problem.reading, self.fitted.problem.data.values[:, 0]
+        left, right = np.isneginf(reading.low), np.isposinf(reading.high)
+        values = np.where(left, reading.high, np.where(right, reading.low, values))
+        if right.any():
+            # Beside these, a left limit is below all other rows, and its rows all end there.
+            times, above = _kaplan_meier(values, right)
+            start = values.min() if left.any() else self.limits[0]
+            times, above = np.append(start, times), np.append(1.0, above)
+        else:
+            times, below = _kaplan_meier(-values, left)
+            times = np.append(-times[::-1], self.limits[1])
+            above = np.append(1 - below[::-1][1:], [0.0, 0.0])
+        self.axes.step(times, above, where="post", color=color, label="data (Kaplan-Meier)")
+
+        limits = np.unique(values[reading.censored])
+        limits = limits[:: 1 + len(limits) // _MOST_TICKS]
+        heights = above[np.searchsorted(times, limits, side="right") - 1]
+        name = f"{reading.censored.sum():,} censored"
+        self.axes.plot(limits, heights, "|", color=color, markersize=8, label=name)
+
+    def draw_model(self, fitted: Any, name: str, **style: Any) -> None:
+        grid = panel.grid(*self.limits)
+        self.axes.plot(grid, 1 - fitted.cdf(grid), label=name, **style)
+
+    def finish(self, title: str) -> None:
+        self.axes.set(xlim=self.limits, ylim=(0, 1.04))
+        panel.label(self.axes, title, panel.column_name(self.fitted, 0), "survival: share above")
+        data = self.fitted.problem.data.values
+        panel.note(self.axes, panel.out_of_view(data, None, [self.limits]))
+
+
+def _kaplan_meier(values: HostArray, censored: HostArray) -> tuple[HostArray, HostArray]:
+    from scipy import stats  # It takes longer to import than all of cgof.
+
+    curve = stats.ecdf(stats.CensoredData.right_censored(values, censored)).sf
+    return curve.quantiles, curve.probabilities

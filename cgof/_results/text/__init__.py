@@ -1,0 +1,1 @@
+"""A result or a comparison in words: plain text, and HTML for notebooks."""

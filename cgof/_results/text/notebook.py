@@ -1,0 +1,44 @@
+"""A result as HTML, for notebooks. All text passes through `_cell`, which escapes it."""
+
+from html import escape
+from typing import Any
+
+from cgof._results.text import comparison_text, result_text
+
+
+def describe(result: Any) -> str:
+    facts = [_cell("th", label) + _cell("td", value) for label, value in result_text.facts(result)]
+    headline = _cell("strong", result_text.headline(result))
+    parts = [
+        f"<p>{headline} {_cell('span', result_text.meaning(result))}</p>",
+        _table(facts),
+    ]
+    if result.components:
+        header, *views = result_text.components(result)
+        parts.append(_table([_cells("th", header), *(_cells("td", view) for view in views)]))
+    parts += [_cell("p", f"Warning: {message}") for message in result.warnings]
+    return f"<div>{''.join(parts)}</div>"
+
+
+def describe_comparison(comparison: Any) -> str:
+    headline = _cell("strong", comparison_text.headline(comparison))
+    rows = [_cells("th", (*comparison_text.HEADER[:-1], "verdict"))]
+    for verdict, lines in comparison_text.sections(comparison).items():
+        rows += [_cells("td", (*line[:-1], f"{verdict}. {line.remark}".strip())) for line in lines]
+    parts = [f"<p>{headline} {_cell('span', comparison_text.meaning(comparison))}</p>"]
+    parts += [_table(rows), *(_cell("p", f"Warning: {each}") for each in comparison.warnings)]
+    return f"<div>{''.join(parts)}</div>"
+
+
+def _cell(tag: str, content: str) -> str:
+    # The class stops a notebook from reading a name with dollar signs as mathematics.
+    ignore = ' class="tex2jax_ignore mathjax_ignore"' * ("$" in content)
+    return f'<{tag}{ignore} style="text-align: left">{escape(content)}</{tag}>'
+
+
+def _cells(tag: str, row: result_text.Row) -> str:
+    return "".join(_cell(tag, content) for content in row)
+
+
+def _table(rows: list[str]) -> str:
+    return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"

@@ -1,0 +1,161 @@
+"""One member of a family, apart from any data: its draws and its density."""
+
+import copy
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import Array, HostArray, Params
+from cgof._arrays.backend import backend_of, full_precision_in, imported_libraries, to_host
+from cgof._arrays.transfer import widest
+from cgof._execution.device import Device
+from cgof.models._arguments import describe
+from cgof.models._derived import TAILS, inside_support, seeds, with_derived_parts
+from cgof.models._parts import is_batched
+from cgof.models._prepare import functions, trials
+from cgof.models._prepare.calls import as_numbers, require_finite, subject_of, with_shape
+from cgof.models._prepare.samplers import black_box
+from cgof.models._quadrature import HINTS, DensityGrid, log_densities, no_hints
+from cgof.models._sampling import Sampler, resolved_grid
+
+
+@contextmanager
+def _as_in_a_test() -> Iterator[None]:
+    with np.errstate(all="ignore"), full_precision_in(imported_libraries(), widen=False):
+        yield
+
+
+@_as_in_a_test()
+def draw(model: Any, params: Params, rng: np.random.Generator, n: int, like: Array) -> HostArray:
+    """Return `(n, d)` draws, given all the parameters on the host."""
+    subject = subject_of("sample" if model._sample else "simulate", params)
+    if model._sample is not None:
+        output = as_numbers(black_box(model, params, seeds(rng, n), like)[1])
+        draws = with_shape(output, n, None, lambda: subject)
+    else:
+        trial = functions.Trial(
+            params, trials.standard_points(model._support, model.discrete), True, like
+        )
+        if model._draw is not None or model._wrapped is not None:
+            parts = {}
+        elif model.simulate is not None:
+            parts = functions.simulator(model, trial, None)
+        else:
+            parts = _on_line(model, trial, dimension_known=False)
+        ready, device = _ready(model, parts, trial)
+        hints = {HINTS: no_hints(model, np.zeros(0))}
+        draws = Sampler.of(ready, params | hints, device.like, device.call)([(rng, 1)], n)[0, ...]
+    draws = to_host(draws).astype(float)
+    require_finite(draws, subject, "Check the parameters.")
+    trials.check_in_support(draws, model, subject)
+    return inside_support(model, draws)
+
+
+@_as_in_a_test()
+def density(model: Any, params: Params, x: HostArray, like: Array) -> HostArray:
+    """Evaluate the normalised density at `(n, d)` host points."""
+    _check_has_density(model, params, x.shape[1])
+    inside = model._support.contains(x).all(axis=1)
+    if model.discrete:
+        inside &= (x == np.round(x)).all(axis=1)
+    values = np.where(np.isnan(x).any(axis=1), np.nan, 0.0)
+    if not inside.any():
+        return values
+
+    points = inside_support(model, x[inside])
+    if x.shape[1] > 1:
+        trial = functions.Trial(params, points[:48], False, like)
+        parts = functions.point_parts(model, trial)
+    else:
+        trial = functions.Trial(
+            params, trials.standard_points(model._support, model.discrete), True, like
+        )
+        parts = _on_line(model, trial, dimension_known=True)
+    ready, device = _ready(model, parts, trial)
+    if model.normalized:
+        logs = device.fetch(_log_density, ready, params, points[None])[0]
+    else:
+        logs = _normalised_logs(ready, params, points[:, 0], device)
+    if np.isnan(logs).any():
+        raise ValueError(
+            f"The model's density, at {describe(params)}, is NaN at x = "
+            f"{points[np.isnan(logs)][0]}. Check the parameters, and give support= if the "
+            "observations are bounded."
+        )
+    values[inside] = np.exp(logs)
+    return values
+
+
+def _check_has_density(model: Any, params: Params, d: int) -> None:
+    if model.log_density is None and model.score is None:
+        raise ValueError(
+            f"{model.name} is a simulator, which has no density. Give it a log_density, or draw "
+            "a histogram of its sample."
+        )
+    if (wanted := model._dimension(params)) not in (None, d):
+        raise ValueError(f"x has {d} columns, but {model.name} needs shape (n, {wanted}).")
+    if d > 1 and not model.normalized:
+        raise ValueError(
+            f"The density of {model.name} can be normalised in one dimension only, but x has "
+            f"{d} columns. Give a log_density with its constant, and normalized=True."
+        )
+
+
+def _ready(model: Any, parts: dict[str, Any], trial: functions.Trial) -> tuple[Any, Device]:
+    """Run where the user's functions do, unless that would compile them for a single use."""
+    calls = [part.call for part in parts.values() if hasattr(part, "call")]
+    eager = calls and not backend_of(calls[0].like).compiles
+    working = widest(calls[0].like) if eager else np.zeros(0)
+    if (inner := model._wrapped) is not None:
+        own = {name: value for name, value in trial.params.items() if name not in model._own_names}
+        trial = replace(
+            trial, params=own, rows=trials.standard_points(inner._support, inner.discrete)
+        )
+        inner, device = _ready(inner, _on_line(inner, trial, dimension_known=True), trial)
+        model, working = model._around(inner, own), device.like
+    adapted = functions.with_parts(model, parts, working)
+    return with_derived_parts(adapted, None, 1), Device(working)
+
+
+def _on_line(model: Any, trial: functions.Trial, *, dimension_known: bool) -> dict[str, Any]:
+    """Take the model as one-dimensional, unless its function reads several columns."""
+    name = "score" if model.log_density is None else "log_density"
+    if is_batched(getattr(model, name)):
+        return {}
+    refusal = (
+        f"{model.name} seems to have several dimensions, where a density alone can be neither "
+        "sampled nor normalised. Give it sample=, or write it for x of shape (n,)."
+    )
+    if model._support.low.size > 1:
+        raise ValueError(refusal)
+    alone = copy.copy(model)
+    vars(alone).update(
+        {other: None for other in functions.POINT_PARTS if other not in (name, *TAILS)}
+    )
+    try:
+        parts = functions.point_parts(alone, trial)
+    except ValueError as error:
+        raise ValueError(f"{refusal} With one column: {error}") from error
+    if not (call := parts[name].call).one_axis:
+        widths = trials.widths_accepted(call, trial.params, trial.rows)
+        if len(widths) == 1 or (widths and not dimension_known):
+            raise ValueError(refusal)
+    return parts
+
+
+def _log_density(model: Any, params: Params, x: Array) -> Array:
+    return model.log_density(params, x)
+
+
+def _normalised_logs(model: Any, params: Params, x: HostArray, device: Device) -> HostArray:
+    hints = np.quantile(x, np.linspace(0, 1, 65), method="nearest")
+    z = x if model.discrete else model._support.to_real_line(x)
+    nodes = np.union1d(to_host(resolved_grid(model, params | {HINTS: hints}, device.call).nodes), z)
+    # One evaluation, so that the points and the integral share the unknown constant.
+    logs = device.fetch(log_densities, model, params, nodes)
+    stretch = 1.0 if model.discrete else model._support.stretch(x)
+    total = DensityGrid(nodes, logs).log_total(model.discrete)
+    return np.asarray(logs[np.searchsorted(nodes, z)] - total - np.log(stretch))

@@ -1,0 +1,269 @@
+import dataclasses
+import json
+import pickle
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import cgof
+from cgof import models
+from cgof._data.intervals import read_observations
+from cgof._data.resolution import read_rounding
+from cgof._methods.comparison.defaults import default_families
+from cgof._methods.comparison.likelihoods import comparable_aics
+
+QUICK = {"n_resamples": 39, "rng": 0}
+GAMMA = np.random.default_rng(0).gamma(2.0, 3.0, size=200)
+SIMULATOR = cgof.Model(init={}, sample=lambda params, rng, n: rng.gamma(2.0, 3.0, n), name="Sim")
+
+
+def column(comparison, key):
+    return {row["name"]: row[key] for row in comparison.to_dict()["families"]}
+
+
+def test_ranks_by_aic_and_keeps_the_rejected_out_of_the_set(asarray):
+    families = [models.Normal(), models.Gamma(), models.Gamma(a=2.0)]
+    comparison = cgof.compare(asarray(GAMMA), families, **QUICK)
+    fits = {
+        "Normal": (stats.norm(*stats.norm.fit(GAMMA)), 2),
+        "Gamma": (stats.gamma(*stats.gamma.fit(GAMMA, floc=0)), 2),
+        "Gamma 2": (stats.gamma(2.0, scale=GAMMA.mean() / 2), 1),
+    }
+    aics = {name: 2 * p - 2 * fit.logpdf(GAMMA).sum() for name, (fit, p) in fits.items()}
+    assert column(comparison, "aic") == pytest.approx(aics, abs=0.01)
+    assert list(comparison) == sorted(aics, key=aics.get)
+    assert comparison.plausible == list(comparison)[:2]
+    assert comparison.best is comparison[comparison.plausible[0]]
+    assert type(comparison.best.params["scale"]) is type(asarray(1.0)[...])
+
+
+def test_none_fits_and_the_nearest_is_named():
+    comparison = cgof.compare(GAMMA, [models.Normal(), models.Exponential()], **QUICK)
+    assert (comparison.plausible, comparison.best) == ([], None)
+    nearest = min(comparison, key=lambda name: comparison[name].aic)
+    assert repr(comparison).startswith(f"None of these fits. The nearest is {nearest}.")
+    assert comparison["Normal"].departure in " ".join(repr(comparison).split())
+
+
+def test_a_family_with_no_likelihood_gets_a_verdict_and_comes_last():
+    comparison = cgof.compare(GAMMA, [SIMULATOR, models.Normal(), models.Gamma()], **QUICK)
+    assert comparison.plausible == ["Gamma", "Sim"]
+    assert column(comparison, "delta_aic")["Sim"] is None
+
+
+def test_a_failure_gets_a_row_and_stops_nothing():
+    def broken(params, rng, n):
+        raise RuntimeError("no licence")
+
+    families = [models.Beta(), cgof.Model(init={}, sample=broken), stats.binom, models.Gamma()]
+    comparison = cgof.compare(GAMMA, families, **QUICK)
+    assert list(comparison) == ["Gamma", "Beta", "Model", "binom"]
+    with pytest.raises(ValueError, match="no licence"):
+        comparison["Model"]
+    with pytest.raises(KeyError, match="Gamma"):
+        comparison["gamma"]
+    assert "support" in column(comparison, "reason")["Beta"]
+    assert "No family could be tested" in repr(cgof.compare(GAMMA, [models.Beta()]))
+
+
+@pytest.mark.parametrize("seed", [lambda: 3, lambda: np.random.default_rng(3)])
+def test_a_pvalue_depends_on_neither_the_list_nor_workers(seed):
+    alone = cgof.compare(GAMMA, [models.Weibull()], n_resamples=99, rng=seed())["Weibull"]
+    with ThreadPoolExecutor(2) as pool:
+        families = [models.Normal(), models.Weibull()]
+        listed = cgof.compare(GAMMA, families, n_resamples=99, rng=seed(), workers=pool)["Weibull"]
+    np.testing.assert_allclose(listed.null_distribution, alone.null_distribution)
+    assert listed.pvalue == alone.pvalue
+
+
+def test_an_integer_seed_gives_the_result_of_composite_test():
+    own = cgof.composite_test(GAMMA, models.Gamma(), **QUICK)
+    assert cgof.compare(GAMMA, [models.Gamma()], **QUICK)["Gamma"].to_dict() == own.to_dict()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("observe", "families"),
+    [
+        (
+            lambda unit: unit * np.where(np.arange(200) < 5, 0, GAMMA),
+            [models.ZeroInflated(models.Gamma()), models.Normal()],
+        ),
+        (lambda unit: unit * GAMMA, [stats.expon, stats.rayleigh, stats.uniform, models.Gamma()]),
+        (lambda unit: unit * np.round(GAMMA), [models.Normal(), models.Weibull(), stats.expon]),
+        (
+            lambda unit: cgof.Intervals(
+                unit * np.minimum(GAMMA, 9), np.where(GAMMA < 9, unit * GAMMA, np.inf)
+            ),
+            [models.Normal(), models.Weibull()],
+        ),
+    ],
+    ids=["atom", "free edge", "rounded", "censored"],
+)
+def test_the_order_does_not_depend_on_the_units(observe, families):
+    small, large = (
+        column(cgof.compare(observe(unit), families, n_resamples=1, rng=0), "delta_aic")
+        for unit in (1e-3, 1e4)
+    )
+    assert None not in small.values()
+    assert list(small) == list(large)
+    assert small == pytest.approx(large, abs=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("mean", "step"), [(6, 1), (400, 10)])
+def test_counts_and_measurements_are_judged_on_the_same_cells(rng, mean, step):
+    data = step * np.floor(rng.poisson(mean, 200) / step + 0.5)
+    comparison = cgof.compare(data, [models.Poisson(), models.Normal()], **QUICK)
+    fits = {
+        "Poisson": (stats.poisson(comparison["Poisson"].params["mu"]), 1),
+        "Normal": (stats.norm(**comparison["Normal"].params), 2),
+    }
+    expected = {
+        name: 2 * p - 2 * np.log(fit.cdf(data + step / 2) - fit.cdf(data - step / 2)).sum()
+        for name, (fit, p) in fits.items()
+    }
+    assert column(comparison, "aic") == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("draw", "wanted", "unwanted"),
+    [
+        (lambda r: r.normal(size=200), ["StudentT", "Gumbel", "SkewNormal"], ["Gamma"]),
+        (lambda r: GAMMA, ["Weibull", "Lomax", "GeneralizedExtreme"], ["Beta", "Poisson"]),
+        (lambda r: 1 + r.pareto(2, 200), ["Pareto", "LogNormal"], ["Exponential"]),
+        (lambda r: r.beta(2, 3, 200), ["Beta"], ["Poisson"]),
+        (lambda r: r.poisson(3, 200), ["ZeroInflated(Poisson)", "Gamma", "Normal"], []),
+        (lambda r: np.round(r.normal(170, 8, 200)), ["Poisson", "Normal"], ["Geometric"]),
+        (lambda r: 10 * np.round(GAMMA), ["Gamma"], ["Poisson"]),
+        (lambda r: GAMMA * (r.random(200) < 0.6), ["ZeroInflated(Gamma)"], ["Gamma"]),
+        (lambda r: np.round(r.gamma(0.8, 8, 200), 1), ["ZeroInflated(Gamma)", "Gamma"], []),
+        (lambda r: stats.CensoredData.right_censored(GAMMA, GAMMA > 9), ["Weibull"], []),
+        (lambda r: stats.CensoredData.left_censored(GAMMA.clip(4), GAMMA < 4), ["Exponential"], []),
+        (lambda r: r.lognormal(size=(200, 2)), ["MultivariateLogNormal"], ["Normal"]),
+    ],
+)
+def test_defaults_suit_the_data(rng, draw, wanted, unwanted):
+    table = read_observations(draw(rng), "raise")
+    names = list(default_families(table, read_rounding("auto", "nearest")))
+    assert 6 <= len(names) <= 12
+    assert any("GaussianMixture(2)" in name for name in names)
+    assert set(wanted) <= set(names)
+    assert not set(unwanted) & set(names)
+
+
+def test_defaults_for_columns_have_the_likelihoods_of_scipy(rng):
+    data = np.exp(0.5 * rng.normal(size=(100, 2)))
+    comparison = cgof.compare(data, n_resamples=19, rng=0)
+    assert comparison.plausible[0] == "MultivariateLogNormal"
+    logs, t = np.log(data), comparison["MultivariateStudentT"]
+    normal = stats.multivariate_normal(logs.mean(axis=0), np.cov(logs.T, bias=True))
+    assert comparison.best.log_likelihood == pytest.approx(normal.logpdf(logs).sum() - logs.sum())
+    assert t.log_likelihood == pytest.approx(stats.multivariate_t(**t.params).logpdf(data).sum())
+    draws = t.family.sample(t.params, 0, 2000)[:, 0]
+    marginal = stats.t(t.params["df"], t.params["loc"][0], t.params["shape"][0, 0] ** 0.5)
+    assert stats.kstest(draws, marginal.cdf).pvalue > 0.001
+
+
+def test_names_are_escaped_and_the_record_is_plain():
+    name = "<b>$x$\n\x1b[31m"
+    comparison = cgof.compare(GAMMA, {name: models.Gamma(), "<i>": models.Beta()}, **QUICK)
+    assert comparison.plausible == [name]
+    assert "<b>" not in comparison._repr_html_() and "<i>" not in comparison._repr_html_()
+    assert "&lt;b&gt;" in comparison._repr_html_()
+    assert "\x1b" not in repr(comparison)
+    assert json.loads(json.dumps(comparison.to_dict(), allow_nan=False))["best"] == name
+    assert repr(pickle.loads(pickle.dumps(comparison))) == repr(comparison)
+
+
+def test_one_bar_covers_all_the_families(capsys):
+    cgof.compare(GAMMA, [models.Gamma(), models.Beta(), models.Normal()], progress=True, **QUICK)
+    shown = capsys.readouterr().err
+    assert shown.count("\n") == 1
+    assert "117/117" in shown
+
+
+def test_a_warning_of_every_family_is_issued_once():
+    with pytest.warns(UserWarning, match="^With n_resamples=9") as caught:
+        comparison = cgof.compare(GAMMA, [models.Gamma(), models.Normal()], n_resamples=9)
+    assert [str(each.message) for each in caught] == list(comparison.warnings)
+    assert [each.filename for each in caught] == [__file__]
+
+
+@pytest.mark.parametrize(
+    ("options", "error", "words"),
+    [
+        ({"families": models.Normal()}, TypeError, "list of models"),
+        ({"families": [models.Normal]}, TypeError, r"families\[0\].*instance"),
+        ({"families": []}, ValueError, "empty"),
+        ({"resolution": 0.5}, ValueError, "multiple of 0.5"),
+        ({"alpha": 5}, ValueError, "alpha"),
+        ({"rng": "seed"}, (TypeError, ValueError), "rng"),
+    ],
+)
+def test_a_fault_of_the_call_is_raised(options, error, words):
+    with pytest.raises(error, match=words):
+        cgof.compare(GAMMA, **options)
+
+
+def test_a_lower_level_gets_more_replicates_by_default():
+    results = [cgof.compare(GAMMA, [models.Normal()], alpha=a)["Normal"] for a in (0.05, 0.004)]
+    assert [(each.n_resamples, each.reject) for each in results] == [(199, True), (2499, True)]
+
+
+def test_missing_values():
+    data, families = [*GAMMA, np.nan], [models.Gamma()]
+    with pytest.raises(ValueError, match="missing"):
+        cgof.compare(data, families)
+    assert cgof.compare(data, families, nan_policy="omit", **QUICK).best.n_omitted == 1
+    with pytest.warns(UserWarning, match="missing"):
+        assert cgof.compare(data, families, nan_policy="propagate").best is None
+
+
+@pytest.fixture
+def visits(rng):
+    frame = pytest.importorskip("pandas").DataFrame({"age": rng.normal(size=150)})
+    return frame.assign(y=rng.negative_binomial(2, 2 / (2 + np.exp(1.5 + 0.7 * frame.age))))
+
+
+def test_regressions_are_ranked_with_plain_families(visits):
+    smf = pytest.importorskip("statsmodels.formula.api")
+    fits = [fit("y ~ age", visits).fit(disp=0) for fit in (smf.poisson, smf.negativebinomial)]
+    families = {
+        "flat": models.NegativeBinomial(),
+        "poisson": fits[0],
+        "sloped": models.Regression(models.NegativeBinomial(), mu=visits[["age"]]),
+        "normal": models.Regression(models.Normal(), loc=visits[["age"]]),
+    }
+    comparison = cgof.compare(visits.y, families, **QUICK)
+    aics = column(comparison, "aic")
+    assert [aics["poisson"], aics["sloped"]] == pytest.approx([fit.aic for fit in fits])
+    assert comparison.best is comparison["sloped"]
+    assert "age=" in repr(comparison)
+    alone = cgof.compare(fits, **QUICK)
+    assert alone.best.aic == pytest.approx(fits[1].aic)
+    with pytest.raises(ValueError, match="different responses"):
+        cgof.compare([fits[0], smf.ols("np.log1p(y) ~ age", visits).fit()])
+
+
+def test_a_regression_on_fewer_rows_is_not_ranked(visits):
+    gappy = models.Regression(models.Poisson(), mu=visits[["age"]].where(visits.y > 2))
+    with pytest.warns(UserWarning, match="^gappy: Missing covariates"):
+        families = {"gappy": gappy, "flat": models.Poisson()}
+        comparison = cgof.compare(visits.y, families, nan_policy="omit", **QUICK)
+    assert column(comparison, "delta_aic") == {"flat": 0, "gappy": None}
+
+
+def test_a_mixture_makes_no_spike_of_a_detection_limit():
+    values = np.random.default_rng(13).gamma(2.0, 3.0, size=60)
+    data = stats.CensoredData.left_censored(values.clip(3), values < 3)
+    result = cgof.composite_test(data, models.GaussianMixture(2), n_resamples=1, alpha=0.5, rng=0)
+    assert result.params["covs"].min() > 1e-3
+
+
+def test_a_fit_that_did_not_converge_is_not_ranked():
+    results = {"fine": cgof.composite_test(GAMMA, models.Gamma(), **QUICK)}
+    results["stuck"] = dataclasses.replace(results["fine"], converged=False)
+    assert list(comparable_aics(results)[0]) == ["fine"]
