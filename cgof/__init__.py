@@ -4,7 +4,7 @@ Start with `composite_test`. `ksd_test` and `mmd_test` are the tests of Key, Gre
 Fernandez, "Composite Goodness-of-fit Tests with Kernels", JMLR 26 (2025).
 """
 
-from cgof import bootstraps, estimators, kernels, models
+from cgof import bootstraps, estimators, kernels, models, reference
 from cgof._api.compare import compare
 from cgof._api.composite_test import composite_test
 from cgof._api.fit import fit
@@ -43,4 +43,5 @@ __all__ = [
     "mmd_squared",
     "mmd_test",
     "models",
+    "reference",
 ]

@@ -61,7 +61,8 @@ def test_commands_name_what_exists(page):
 
 def test_docstring_examples():
     runner = doctest.DocTestRunner()
-    for module in (cgof, cgof.kernels, cgof.models, cgof.estimators, cgof.bootstraps):
+    modules = cgof, cgof.kernels, cgof.models, cgof.estimators, cgof.bootstraps, cgof.reference
+    for module in modules:
         for name in module.__all__:
             if not callable(item := getattr(module, name)):
                 continue
