@@ -1,8 +1,10 @@
 """Imports in the core point one way, and a plain import is light."""
 
 import ast
+import re
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -12,22 +14,15 @@ import cgof
 
 CORE = Path(cgof.__file__).parent
 LAYERS = [
-    ["_arrays", "_streams", "_warn"],
-    ["_backend", "_summaries"],
-    ["_linear", "_loops", "_transfer"],
-    ["_tangents"],
+    ["_arrays", "reference"],
     ["kernels", "_execution"],
-    ["_discrepancies", "_data"],
-    ["_gauss_newton", "bootstraps"],
+    ["_discrepancies", "_data", "_mcmc"],
+    ["bootstraps"],
     ["models"],
     ["estimators", "_results"],
-    ["_search"],
-    ["_procedure"],
-    ["_scores"],
-    ["_regression"],
-    ["_ksd_test", "_mmd_test", "_mmd_bound_test", "_composite_test", "_fit"],
-    ["_comparison"],
-    ["_compare"],
+    ["_fitting"],
+    ["_methods"],
+    ["_api"],
     ["__init__"],
 ]
 HEIGHT = {name: height for height, layer in enumerate(LAYERS) for name in layer}
@@ -65,7 +60,7 @@ def test_there_is_no_import_circle():
         module: {name if name in paths else name.rpartition(".")[0] for name in imports(path)}
         for module, path in paths.items()
     }
-    assert "cgof._gauss_newton" in graph["cgof.estimators"]
+    assert "cgof._arrays.gauss_newton" in graph["cgof.estimators"]
     TopologicalSorter(graph).prepare()
 
 
@@ -77,3 +72,65 @@ def test_a_numpy_test_imports_no_optional_library(xp):
     )
     output = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert output.stdout.strip() == "[]", output.stderr
+
+
+def nodes(*folders):
+    for folder in folders:
+        for path in folder.rglob("*.py"):
+            yield from ((path, node) for node in ast.walk(ast.parse(path.read_text("utf-8"))))
+
+
+def test_a_models_private_attributes_stay_in_models():
+    private = {
+        node.attr if isinstance(node, ast.Attribute) else node.name
+        for _, node in nodes(CORE / "models")
+        if isinstance(node, ast.Attribute | ast.FunctionDef)
+    }
+    reads = [
+        f"{path.name}: {ast.unparse(node)}"
+        for path, node in nodes(CORE)
+        if CORE / "models" not in path.parents
+        and isinstance(node, ast.Attribute)
+        and re.match("_[a-z]", node.attr)
+        and node.attr in private
+        and re.search("(model|family|regression|traits)$", ast.unparse(node.value))
+    ]
+    assert "_support" in private
+    assert len(reads) <= 15, reads
+
+
+def test_models_and_families_have_types():
+    untyped = [
+        path.name
+        for path in CORE.rglob("*.py")
+        for _ in re.findall(r"\b(?:model|family): Any\b", path.read_text("utf-8"))
+    ]
+    assert len(untyped) <= 30, untyped
+
+
+def test_results_see_a_fit_only_through_its_protocol():
+    protocols = {
+        node.name
+        for path, node in nodes(CORE / "_results")
+        if path.name == "fit.py" and isinstance(node, ast.FunctionDef)
+    }
+    reads = [node for _, node in nodes(CORE / "_results") if isinstance(node, ast.Attribute)]
+    asked = {node.attr for node in reads if ast.unparse(node.value).endswith("fitted")}
+    assert "cdf" in asked
+    assert asked <= protocols
+    assert "problem" not in {node.attr for node in reads}
+
+
+def test_no_class_name_is_used_twice():
+    folders = CORE, CORE.parent / "backends"
+    names = Counter(node.name for _, node in nodes(*folders) if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_one_driver_resamples_for_every_method():
+    callers = {
+        path.relative_to(CORE).as_posix()
+        for path, node in nodes(CORE)
+        if isinstance(node, ast.Call) and ast.unparse(node.func) == "run_blocks"
+    }
+    assert callers == {"_methods/run.py"}

@@ -1,25 +1,22 @@
 """The test that makes its own choices."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any, Literal
 
 from cgof._api.entry import entry_point
 from cgof._data.resolution import read_rounding
-from cgof._methods.choose import kernel_plan
-from cgof._methods.normal_scores.method import ScoreTest
+from cgof._methods.choose import choose
 from cgof._methods.normal_scores.other_readings import with_other_readings
 from cgof._methods.options import read_resampling
-from cgof._methods.problem import Problem, pose
-from cgof._methods.regression.method import RegressionTest
+from cgof._methods.problem import pose
 from cgof._methods.regression.problem import pose_regression
-from cgof._methods.run import run
+from cgof._methods.run import Method, run
 from cgof._results.record import Result
 from cgof.models._adapters.statsmodels.model import response_and_model
 from cgof.models._adapters.statsmodels.refusals import is_from_statsmodels
 from cgof.models._regression.model import Regression
-
-_MANY_PARAMETERS = 10
 
 
 @entry_point
@@ -79,28 +76,20 @@ def composite_test(
     said = read_rounding(resolution, rounding)
     if model is None or is_from_statsmodels(data):
         data, model = response_and_model(data, model)
-    kind: type[ScoreTest] = RegressionTest if isinstance(model, Regression) else ScoreTest
 
-    def posed(direction: str) -> AbstractContextManager[Problem]:
+    @contextmanager
+    def chosen(direction: str) -> Iterator[Method[Any]]:
         options = {"nan_policy": nan_policy, "rng": rng}
         rounded = replace(said, direction=direction)
-        if isinstance(model, Regression):
-            return pose_regression(data, model, rounded, **options)
-        return pose(data, model, None, estimator="mle", rounding=rounded, **options)
+        with (
+            pose_regression(data, model, rounded, **options)
+            if isinstance(model, Regression)
+            else pose(data, model, None, estimator="mle", rounding=rounded, **options)
+        ) as problem:
+            yield choose(problem, resampling.n_resamples)
 
-    with posed(rounding) as problem:
-        if problem.reading is None or _too_dear_to_refit(problem):
-            return run(problem, kernel_plan(problem), resampling)
-        result = kind(problem, kernel_plan).run(resampling)
-    if result.reject and problem.reading.step_was_found:
-        return with_other_readings(result, posed, kind, resampling)
+    with chosen(rounding) as method:
+        result, reading = run(method, resampling), method.problem.reading
+    if result.reject and reading is not None and reading.step_was_found:
+        return with_other_readings(result, chosen, resampling)
     return result
-
-
-def _too_dear_to_refit(problem: Problem) -> bool:
-    """Tell whether exact values meet a large unnormalised model, such as a neural network."""
-    model, reading = problem.model, problem.reading
-    has_likelihood = model.estimate or model.normalized
-    if has_likelihood or problem.p <= _MANY_PARAMETERS or not (reading and reading.is_exact):
-        return False
-    return kernel_plan(problem).bootstrap != "parametric"

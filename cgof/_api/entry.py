@@ -8,8 +8,8 @@ from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
+from cgof._data.read import MissingValues
 from cgof._execution.warn import warn
-from cgof._methods.problem import MissingValues
 from cgof._results.record import Result
 
 NAN_ANSWER = (
@@ -66,7 +66,7 @@ def _not_tested(stop: MissingValues, alpha: Any) -> Result:
         reject=False,
         params={},
         null_distribution=None,
-        model=stop.model.name,
+        model=stop.model_name,
         discrepancy=None,
         kernel=None,
         bootstrap=None,

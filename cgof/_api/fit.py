@@ -5,13 +5,14 @@ from typing import Any, Literal
 import numpy as np
 
 from cgof._api.entry import NAN_ANSWER, entry_point
+from cgof._data.read import MissingValues
 from cgof._execution.warn import warn
 from cgof._methods.fitted import Fitted
+from cgof._methods.kernel.method import distance_of, fit_data
 from cgof._methods.kernel.plan import ksd_plan, mmd_plan
 from cgof._methods.kernel_choice import read_kernels
 from cgof._methods.options import check_choice
-from cgof._methods.problem import MissingValues, pose
-from cgof._methods.run import distance_of, fit_data
+from cgof._methods.problem import pose
 from cgof._results.record import FitResult
 from cgof.kernels import Average
 
@@ -69,7 +70,7 @@ def fit(
         warn((NAN_ANSWER,))
         return FitResult(params={}, discrepancy=np.nan, converged=False)
 
-    warn(plan.warnings + found.warnings)
+    warn(problem.model.warnings + plan.warnings + found.warnings)
     return FitResult(
         params=Fitted(problem, found, None, plan.distance.kernel).params(),
         discrepancy=distance,

@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 from cgof._api.entry import entry_point
+from cgof._methods.kernel.method import KernelMethod
 from cgof._methods.kernel.plan import ksd_plan
 from cgof._methods.options import read_resampling
 from cgof._methods.problem import pose
@@ -84,4 +85,4 @@ def ksd_test(
     ) as problem:
         aggregated = isinstance(kernel, list | tuple)
         plan = ksd_plan(problem, bootstrap=bootstrap, rank=rank, aggregated=aggregated)
-        return run(problem, plan, resampling)
+        return run(KernelMethod.checked(problem, plan, resampling.n_resamples), resampling)

@@ -8,10 +8,10 @@ from cgof._api.entry import entry_point
 from cgof._arrays.backend import to_host
 from cgof._methods.fitted import Fitted
 from cgof._methods.kernel.distances import exact_mmd_for
+from cgof._methods.kernel.method import distance_of, fit_data
 from cgof._methods.kernel_choice import choose_kernels
 from cgof._methods.options import read_alpha
 from cgof._methods.problem import Problem, pose
-from cgof._methods.run import distance_of, fit_data
 from cgof._results.record import Result
 from cgof.estimators._mmd import ExactMmd
 from cgof.kernels._profiles import Scaled
@@ -79,7 +79,7 @@ def _run(problem: Problem, alpha: float) -> Result:
         null_distribution=None,
         kernel=mmd.kernel,
         bootstrap=None,
-        warnings=(*warnings, *problem.ties(), *found.warnings),
+        warnings=(*problem.model.warnings, *warnings, *problem.ties(), *found.warnings),
         **Fitted.of(problem, found, samples, mmd.kernel).fields(),
     )
 

@@ -1,6 +1,10 @@
 """Summaries of samples. Each keeps the axis that it reduces."""
 
-from cgof._arrays import Array, namespace, or_else
+import numpy as np
+
+from cgof._arrays import Array, HostArray, indices_like, namespace, or_else
+
+_QUANTILE_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 
 
 def mean(x: Array, axis: int = -1) -> Array:
@@ -40,3 +44,19 @@ def ceiling(logs: Array, axis: int = -1) -> Array:
 def log_sum_exp(logs: Array, axis: int = -1) -> Array:
     xp, shift = namespace(logs), ceiling(logs, axis)
     return shift + xp.log(xp.sum(xp.exp(logs - shift), axis=axis, keepdims=True))
+
+
+def spread_of(x: HostArray) -> HostArray:
+    """Return a positive spread for each column of `(n, d)` data, which outliers leave alone."""
+    quantiles = quantiles_of(x[None])[0]
+    spread = (quantiles[-1] - quantiles[0]) / 2
+    spread = np.where(spread > 0, spread, x.std(axis=0))
+    return np.where(spread > 0, spread, 1.0)
+
+
+def quantiles_of(x: Array) -> Array:
+    xp, ordered = namespace(x), namespace(x).sort(x, axis=1, stable=False)
+    quantiles = xp.take(
+        ordered, indices_like((_QUANTILE_LEVELS * x.shape[1]).astype(int), x), axis=1
+    )
+    return quantiles + 0 * ordered[:, -1:, :]  # NaN, which sorts last, must show

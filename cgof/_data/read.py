@@ -119,3 +119,10 @@ def _locate(found: HostArray, adjective: str, names: tuple[str, ...] | None) -> 
     if count == 1:
         return f"1 {adjective} value, {place}"
     return f"{count} {adjective} values, the first {place}"
+
+
+class MissingValues(Exception):
+    """Stops a test that must answer NaN, under ``nan_policy="propagate"``."""
+
+    def __init__(self, data: Data, model_name: str) -> None:
+        self.data, self.model_name = data, model_name

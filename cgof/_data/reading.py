@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,11 +26,6 @@ class Line(NamedTuple):
     high: float
     atoms: tuple[float, ...]
     discrete: bool
-
-    @classmethod
-    def of(cls, model: Any) -> "Line":
-        low, high = (float(end.flat[0]) for end in (model._support.low, model._support.high))
-        return cls(low, high, tuple(model._atoms), model.discrete)
 
     def starts_above(self, values: HostArray) -> HostArray:
         """Flag the values that have no mass at or below them."""

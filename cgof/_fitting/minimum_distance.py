@@ -29,7 +29,7 @@ _CREEP = 0.005
 def minimum_distance(
     task: Task, distance: Distance, samples: Samples, settings: MinimumDistance
 ) -> Estimate:
-    if isinstance(distance, Ksd) and task.model._statistics and settings.optimizer is None:
+    if isinstance(distance, Ksd) and task.model.statistics and settings.optimizer is None:
         natural = NaturalKsd(**{f.name: getattr(distance, f.name) for f in fields(distance)})
         if (closed := _in_closed_form(task, natural, samples, settings.ridge)) is not None:
             return closed
@@ -52,7 +52,7 @@ def _in_closed_form(
     theta = ksd.to_model(fits.theta)[0]
     if not np.isfinite(theta).all():
         return None
-    doubtful = singular and not given and not (given is None and task.model._flexible)
+    doubtful = singular and not given and not (given is None and task.model.flexible)
     return Estimate(
         method="minimum distance, in closed form",
         distance=ksd,

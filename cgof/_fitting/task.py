@@ -1,18 +1,18 @@
 """What a fit is given, and what it returns."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, epsilon
-from cgof._arrays.tangents import Tangents, narrow_width
+from cgof._arrays import Array, HostArray, Params
 from cgof._execution.device import Device
-from cgof._fitting.rescue.approach import spread_of
 from cgof.estimators._objective import Fits, Samples
+from cgof.estimators._widths import extent_of, first_tangents
 from cgof.models._parameters import Coordinates
+from cgof.models._prepare.prepared import PreparedModel
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,13 +21,20 @@ class Task:
 
     x: HostArray
     """The observations, `(n, d)`."""
-    model: Any
-    coordinates: Coordinates
-    start: HostArray
-    """The model's own starting point, `(1, p)`."""
-    limits: tuple[HostArray, HostArray] | None
-    device: Device
+    model: PreparedModel
     rng: np.random.Generator
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return self.model.coordinates
+
+    @property
+    def start(self) -> HostArray:
+        return self.model.start  # type: ignore[no-any-return]
+
+    @property
+    def device(self) -> Device:
+        return Device(self.model.like)
 
     @property
     def n(self) -> int:
@@ -48,18 +55,16 @@ class Task:
 
     @cached_property
     def extent(self) -> float:
-        """The size of the data, of its spread or of its reciprocal spread, whichever is largest."""
-        some = self.x[:: 1 + self.n // 10_000]
-        return float(max(1.0, np.abs(some).max(), 1 / spread_of(some).min()))
+        return extent_of(self.x)
+
+    def params_at(self, theta: HostArray) -> Params:
+        return self.coordinates.to_params(theta)
+
+    def starting_at(self, theta: HostArray) -> Self:
+        return replace(self, model=replace(self.model, start=theta))
 
     def objective_options(self) -> dict[str, Any]:
-        width = narrow_width(max(epsilon(self.device.like), self.model._precision))
-        return {
-            "model": self.model,
-            "coordinates": self.coordinates,
-            "tangents": Tangents(np.full(self.p, width) if self.start_is_guess else width),
-            "limits": self.limits,
-        }
+        return {"model": self.model, "tangents": first_tangents(self.model)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,5 +92,5 @@ def run_part(device: Device, coordinates: Coordinates, part: Any, x: Array) -> A
     return device.call(_run_formula, coordinates, part.__func__, part.__self__, x)
 
 
-def _run_formula(coordinates: Coordinates, formula: Any, model: Any, x: Array) -> Array:
+def _run_formula(coordinates: Coordinates, formula: Any, model: PreparedModel, x: Array) -> Array:
     return coordinates.to_theta(formula(model, x))

@@ -1,24 +1,47 @@
-"""What `composite_test` chooses where it has no normal scores: several columns, or a simulator."""
+"""Every choice that `composite_test` makes: the method, the estimator, the views, the bootstrap.
 
+docs/choosing.md has them as a table, and docs/calibration.md tells how the weights were chosen.
+"""
+
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._discrepancies.features import default_rank
+from cgof._discrepancies.score_views import VIEWS
 from cgof._fitting.estimate import SCORE_MATCHING
+from cgof._fitting.task import Estimate
 from cgof._methods.kernel.distances import ksd_for, mmd_for
+from cgof._methods.kernel.method import KernelMethod
 from cgof._methods.kernel.plan import Plan
-from cgof._methods.kernel.views import View
+from cgof._methods.kernel.views import KernelView
 from cgof._methods.kernel.warnings import ROWS_PER_PARAMETER
 from cgof._methods.kernel_choice import KernelChoice
+from cgof._methods.normal_scores.fit import by_intervals, by_own_estimator, by_score_matching
+from cgof._methods.normal_scores.method import NormalScoresMethod
+from cgof._methods.normal_scores.observe import reading_of
 from cgof._methods.problem import Problem
+from cgof._methods.regression.method import RegressionMethod
+from cgof._methods.regression.problem import RegressionProblem
+from cgof._methods.run import Method, View
+from cgof.estimators._observed import Observed
 from cgof.estimators._shape import ShapeMmd
 from cgof.kernels import Gaussian, median_heuristic
+from cgof.models._regression.by_row import has_two_values
 from cgof.models._sampling import noise_sets
 
-# Each view has a lengthscale and a weight. For the KSD the unit is √d, on whitened data; for the
-# MMD it is the median heuristic. docs/calibration.md tells how they were chosen.
+# The weights of the views of normal scores, and of a regression's views.
+_SCORE_WEIGHTS = {"fine": 0.08, "middle": 0.2, "wide": 0.3}
+_SCORE_WEIGHTS |= {"light tails": 0.2, "heavy tails": 0.08, "skew": 0.14}
+_COVARIATE_WEIGHTS = {"link": 0.15, "curve": 0.25, "interaction": 0.12, "spread": 0.2}
+_RESIDUAL_SHAPE_WEIGHT = 0.28
+_MANY_PARAMETERS = 10
+
+# Each kernel view has a lengthscale and a weight. For the KSD the unit is √d, on whitened data;
+# for the MMD it is the median heuristic.
 _KSD_SCALES = {"fine": (0.15, 0.03), "wide": (2.0, 0.07)}
 _SHAPE_WEIGHT = 0.4
 _MOMENTS = {"light tails": 0.2, "heavy tails": 0.1, "skew": 0.2}
@@ -35,7 +58,52 @@ _UNSEEN_ROUNDING = 30.0
 """Below this value of n·(step / spread)⁴, the variance that rounding adds cannot be detected."""
 
 
-def kernel_plan(problem: Problem) -> Plan:
+def choose(problem: Problem, n_resamples: int) -> Method[Any]:
+    if isinstance(problem, RegressionProblem):
+        # A response with two values has no shape apart from its mean.
+        shapes = () if has_two_values(problem.model) else _score_views()
+        shapes = tuple(
+            View(f"shape: {v.name}", v.kernel, _RESIDUAL_SHAPE_WEIGHT * v.weight) for v in shapes
+        )
+        return RegressionMethod(problem, shapes, _COVARIATE_WEIGHTS)
+    if problem.reading is None or _too_dear_to_refit(problem):
+        return KernelMethod.checked(problem, _kernel_plan(problem), n_resamples)
+    return NormalScoresMethod(problem, _score_views(), _column_estimator(problem))
+
+
+# One column with a CDF
+
+
+def _score_views() -> tuple[View, ...]:
+    return tuple(
+        View(v.name, Gaussian(v.lengthscale) if v.lengthscale else None, _SCORE_WEIGHTS[v.name])
+        for v in VIEWS
+    )
+
+
+def _column_estimator(problem: Problem) -> Callable[[Problem, Observed], Estimate]:
+    model = problem.model
+    if reading_of(problem).is_exact and (model.by_row or not model.discrete):
+        if model.estimate is not None or not problem.p:
+            return by_own_estimator
+        if not model.normalized and model.score:
+            return partial(by_score_matching, plan=_kernel_plan(problem))
+    return by_intervals
+
+
+def _too_dear_to_refit(problem: Problem) -> bool:
+    """Tell whether exact values meet a large unnormalised model, such as a neural network."""
+    model, reading = problem.model, problem.reading
+    has_likelihood = model.estimate or model.normalized
+    if has_likelihood or problem.p <= _MANY_PARAMETERS or not (reading and reading.is_exact):
+        return False
+    return _kernel_plan(problem).bootstrap != "parametric"
+
+
+# Several columns, or a simulator
+
+
+def _kernel_plan(problem: Problem) -> Plan:
     model, n, d = problem.model, problem.n, problem.d
     estimator: Any = "mle" if model.estimate or model.normalized else None
     # A landmark gives the KSD one feature for each column.
@@ -45,7 +113,7 @@ def kernel_plan(problem: Problem) -> Plan:
         rank_or_exact = rank
 
     step = problem.coarsest_step()
-    parametric = problem.has_sampler and (
+    parametric = problem.model.has_sampler and (
         _cost(problem, estimator, rank_or_exact) <= _BUDGET
         or n < ROWS_PER_PARAMETER * problem.p
         or n * step**4 > _UNSEEN_ROUNDING
@@ -89,7 +157,7 @@ _ROUNDING_NEEDS_A_SAMPLER = (
 )
 
 
-def _stein_views(problem: Problem, step: float, parametric: bool) -> tuple[View, ...]:
+def _stein_views(problem: Problem, step: float, parametric: bool) -> tuple[KernelView, ...]:
     """No kernel is narrower than the rounding, or it would see only that."""
     n, d = problem.n, problem.d
     if not parametric:
@@ -98,12 +166,14 @@ def _stein_views(problem: Problem, step: float, parametric: bool) -> tuple[View,
     shape = Gaussian(max(step, np.sqrt(2) * ((2 * d + 1) * n / 4) ** (-1 / (d + 4))))
     views = _kernel_views(_KSD_SCALES, np.sqrt(d), step)[n > _EXACT_ROWS :]
     if problem.model.simulate and n * (n + _SIMULATIONS) <= 100 * _BUDGET:
-        views += (View("clusters", shape, _SHAPE_WEIGHT, None, ShapeMmd(shape), _noise(problem)),)
-    return views + tuple(View(name, None, weight) for name, weight in _MOMENTS.items())
+        views += (
+            KernelView("clusters", shape, _SHAPE_WEIGHT, None, ShapeMmd(shape), _noise(problem)),
+        )
+    return views + tuple(KernelView(name, None, weight) for name, weight in _MOMENTS.items())
 
 
 def _noise(problem: Problem) -> HostArray | None:
-    if problem.model._mapped is not None:
+    if problem.model.mapped is not None:
         return None
     return noise_sets(problem.model.noise, [(problem.rng, 1)], min(2 * problem.n, _SIMULATIONS))
 
@@ -111,7 +181,7 @@ def _noise(problem: Problem) -> HostArray | None:
 def _cost(problem: Problem, estimator: str | None, rank: int | None) -> float:
     """Count roughly the kernel values that one parametric replicate needs."""
     model, passes = problem.model, len(_MMD_SCALES)
-    if estimator is None and model._statistics is None:
+    if estimator is None and model.statistics is None:
         tangents = 1 if model.score else 2 + problem.p
         passes += _FIT_STEPS * tangents * (problem.p > 0)
     return passes * problem.n * (rank or problem.n) * (1 + problem.d) / 2
@@ -119,9 +189,9 @@ def _cost(problem: Problem, estimator: str | None, rank: int | None) -> float:
 
 def _kernel_views(
     scales: dict[str, tuple[float, float]], unit: float, shortest: float = 0.0
-) -> tuple[View, ...]:
+) -> tuple[KernelView, ...]:
     return tuple(
-        View(name, Gaussian(max(lengthscale * unit, shortest)), weight)
+        KernelView(name, Gaussian(max(lengthscale * unit, shortest)), weight)
         for name, (lengthscale, weight) in scales.items()
     )
 

@@ -10,31 +10,87 @@ from cgof._arrays.backend import to_host
 from cgof._arrays.transfer import is_array
 from cgof._data.columns import cell_offsets
 from cgof._data.read import read_data
+from cgof._data.reading import Reading
 from cgof._discrepancies.normal_scores import draw_between
 from cgof._execution.device import on_host
 from cgof._fitting.task import Estimate
-from cgof._methods.kernel.unrounding import sampler_at
 from cgof._methods.problem import Problem
 from cgof.estimators._distance import Distance
 from cgof.estimators._ksd import scores_on_line
 from cgof.estimators._objective import Samples
 from cgof.estimators._observed import Values
-from cgof.models._derived import offers_cdf
-from cgof.models._parts import visible
+from cgof.models._model import Model
+from cgof.models._prepare.prepared import PreparedModel
 
 
 @dataclass(frozen=True)
 class Fitted:
+    """It follows the protocol `Fit`, through which a result sees it."""
+
     problem: Problem
     estimate: Estimate
     noise: HostArray | None
     """That of the simulations which stand for the model."""
     kernel: Any
     """The kernel of the witness."""
+    excess: Any = None
+    """The share of the normal scores below each of `LEVELS`, less the model's share.
+
+    It is `(1 + n_resamples, levels)`, the data first, and NaN for a replicate that failed. It is
+    None where the test was not of normal scores.
+    """
 
     @classmethod
     def of(cls, problem: Problem, estimate: Estimate, samples: Samples, kernel: Any) -> "Fitted":
         return cls(problem, estimate, on_host(samples.noise), kernel)
+
+    @property
+    def family(self) -> Model:
+        return self.problem.family
+
+    @property
+    def name(self) -> str:
+        return self.problem.model.name
+
+    @property
+    def n(self) -> int:
+        return self.problem.n
+
+    @property
+    def d(self) -> int:
+        return self.problem.d
+
+    @property
+    def columns(self) -> tuple[str, ...] | None:
+        return self.problem.data.columns
+
+    @property
+    def values(self) -> HostArray:
+        return self.problem.data.values
+
+    @property
+    def points(self) -> HostArray:
+        return self.problem.x
+
+    @property
+    def reading(self) -> Reading | None:
+        return self.problem.reading
+
+    @property
+    def discrete(self) -> bool:
+        return self.problem.model.discrete
+
+    @property
+    def atoms(self) -> tuple[float, ...]:
+        return self.problem.model.atoms
+
+    @property
+    def has_cdf(self) -> bool:
+        return self.problem.model.log_cdf is not None
+
+    @property
+    def by_row(self) -> bool:
+        return bool(self.problem.model.by_row)
 
     @property
     def is_stein(self) -> bool:
@@ -42,11 +98,8 @@ class Fitted:
 
     def host_params(self) -> Params:
         """Return copies, so that a caller who changes them changes neither model nor fit."""
-        params = self.problem.coordinates.to_params(self.estimate.theta)
-        return {
-            name: np.array(value)
-            for name, value in visible(self.problem.model._in_order(params)).items()
-        }
+        params = self.problem.model.reported(self.estimate.theta)
+        return {name: np.array(value) for name, value in params.items()}
 
     def params(self) -> Params:
         return {name: like(v, self.problem.data.like) for name, v in self.host_params().items()}
@@ -88,7 +141,7 @@ class Fitted:
         steps, total = problem.columns.steps, np.full(problem.n, -np.inf)
         offsets = cell_offsets(problem.n, problem.d)
         for offset in offsets:
-            x = problem.model._support.clip(problem.x + offset * steps)
+            x = problem.model.support.clip(problem.x + offset * steps)
             total = np.logaddexp(total, self._log_densities(x))
         log_weight = np.log(steps[steps > 0]).sum() - np.log(len(offsets))
         return float(total.sum() + problem.n * log_weight)
@@ -99,7 +152,7 @@ class Fitted:
     def row_scores(self) -> tuple[HostArray, HostArray]:
         """Return the ends of each row's interval of normal scores: one array twice, if exact."""
         problem = self.problem
-        if problem.d > 1 or not offers_cdf(problem.model):
+        if problem.d > 1 or not problem.model.has_cdf:
             lack = f"the data has {problem.d} columns" if problem.d > 1 else "the model has none"
             raise ValueError(
                 f"Residuals are normal scores, which need the CDF of one variable, but {lack}. "
@@ -121,7 +174,7 @@ class Fitted:
         """Return the CDF at any `(k,)` points, for a model of one column that has one."""
         model, (low, high) = self.problem.model, self.support(0)
         x = np.floor(points) if model.discrete else points
-        inside = (x < high) & ((low <= x) if model.discrete or model._atoms else (low < x))
+        inside = (x < high) & ((low <= x) if model.discrete or model.atoms else (low < x))
         safe = np.where(inside, x, self.problem.x[0, 0])[None, :, None]
         logs = self._fetch(_log_cdf, model, self._batch_params(), safe)[0]
         return np.where(inside, np.exp(logs), 1.0 * (x >= high))
@@ -134,7 +187,7 @@ class Fitted:
         return low, low if high is None else high[0]
 
     def _batch_params(self) -> Params:
-        return self.problem.coordinates.to_params(self.estimate.theta[None])
+        return self.problem.params_at(self.estimate.theta[None])
 
     def _resolution(self) -> Any:
         if (columns := self.problem.columns) is None:
@@ -149,14 +202,12 @@ class Fitted:
         )
 
     def to_real_line(self, points: HostArray) -> HostArray:
-        return np.asarray(self.problem.model._support.to_real_line(points))
+        return np.asarray(self.problem.model.support.to_real_line(points))
 
     def scores(self, points: HostArray) -> HostArray:
         """Return the model's scores on the real line, at `(k, d)` points."""
         problem, theta = self.problem, self.estimate.theta[None]
-        return self._fetch(scores_on_line, problem.model, problem.coordinates, theta, points[None])[
-            0
-        ]
+        return self._fetch(scores_on_line, problem.model, theta, points[None])[0]
 
     def _fetch(self, function: Any, *arguments: Any) -> HostArray:
         with np.errstate(all="ignore"), self.problem.full_precision():
@@ -191,18 +242,18 @@ class Fitted:
         return list(range(self.problem.d))
 
     def support(self, column: int) -> tuple[float, float]:
-        ends, d = self.problem.model._support, self.problem.d
+        ends, d = self.problem.model.support, self.problem.d
         low, high = (float(np.broadcast_to(end, d)[column]) for end in (ends.low, ends.high))
         return low, high
 
     def draws(self, n: int) -> HostArray | None:
         """Return the same `n` or fewer finite draws on every call, if the model can give any."""
         problem = self.problem
-        if not problem.has_sampler:
+        if not problem.model.has_sampler:
             return None
         try:
             with problem.full_precision():
-                sampler = sampler_at(problem, self.estimate.theta)
+                sampler = problem.sampler_at(self.estimate.theta)
                 draws = on_host(sampler([(np.random.default_rng(0), 1)], n))[0]
         except ValueError:  # A fitted density need not have a finite integral.
             return None
@@ -239,15 +290,15 @@ def _integral(slopes: HostArray, nodes: HostArray) -> HostArray:
     return np.cumulative_sum(areas, axis=-1, include_initial=True)
 
 
-def _log_densities(model: Any, params: Params, x: Array) -> Array:
+def _log_densities(model: PreparedModel, params: Params, x: Array) -> Array:
     return model.log_density(params, x)
 
 
-def _log_cdf(model: Any, params: Params, x: Array) -> Array:
+def _log_cdf(model: PreparedModel, params: Params, x: Array) -> Array:
     return model.log_cdf(params, x)
 
 
-def _scores(model: Any, params: Params, observed: Any) -> Any:
+def _scores(model: PreparedModel, params: Params, observed: Any) -> Any:
     return observed.scores(model, params)
 
 

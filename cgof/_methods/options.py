@@ -1,7 +1,6 @@
 """Checks of the keyword arguments that the tests share."""
 
 import numbers
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -20,8 +19,6 @@ class Resampling:
     alpha: float
     workers: Any
     progress: Any
-    advance: Callable[[int], object] = lambda count: None
-    """Reports that more replicates are done."""
 
 
 def read_resampling(n_resamples: Any, alpha: Any, workers: Any, progress: Any) -> Resampling:

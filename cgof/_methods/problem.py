@@ -15,10 +15,9 @@ from cgof._arrays.transfer import narrowest, on_accelerator
 from cgof._data.checks import check_shape, check_spread, check_support, tie_warning
 from cgof._data.columns import Columns, read_columns
 from cgof._data.intervals import read_observations
-from cgof._data.read import Data, read_data
-from cgof._data.reading import Line, Reading, read_column
+from cgof._data.read import Data, MissingValues, read_data
+from cgof._data.reading import Reading, read_column
 from cgof._data.resolution import Rounding
-from cgof._execution.device import Device
 from cgof._execution.limits import FEWER_PARAMETERS, check_gram_memory, check_magnitude
 from cgof._execution.streams import read_rng
 from cgof._execution.work import check_work
@@ -28,13 +27,14 @@ from cgof._methods.ends import ends_with_density
 from cgof._methods.kernel_choice import kernel_type, read_kernels
 from cgof.kernels._base import Kernel
 from cgof.kernels._function import has_function
-from cgof.models._adapters.as_model import as_model
-from cgof.models._derived import inside_support, offers_cdf, offers_score
+from cgof.models._adapters.as_model import as_distribution
 from cgof.models._model import Model
 from cgof.models._prepare.calls import noting_refusals
 from cgof.models._prepare.data_functions import DataFunction
-from cgof.models._prepare.functions import has_user_functions
 from cgof.models._prepare.prepare import prepare
+from cgof.models._prepare.prepared import Traits
+from cgof.models._prepare.tried import Tried
+from cgof.models._sampling import Sampler
 
 _FEWEST_OTHERS = 20
 
@@ -56,12 +56,16 @@ class Problem(Task):
     """How each column was rounded, where they are to be tested as points."""
 
     @property
-    def has_sampler(self) -> bool:
-        return bool(self.model._draw or self.model.simulate)
+    def has_user_model(self) -> bool:
+        """Whether the family calls functions of the user's."""
+        return Traits(self.family).has_user_functions
 
     @property
     def libraries(self) -> set[str]:
         return _libraries(self.data, self.only_formulas)
+
+    def sampler_at(self, theta: HostArray) -> Sampler:
+        return self.model.sampler(self.params_at(theta))
 
     def full_precision(self) -> Any:
         return _full_precision(self.data, self.only_formulas)
@@ -76,7 +80,7 @@ class Problem(Task):
     def ties(self) -> list[str]:
         if self.columns is not None:
             return list(self.columns.warnings)
-        message = None if self.model.discrete else tie_warning(self.data, self.model._atoms)
+        message = None if self.model.discrete else tie_warning(self.data, self.model.atoms)
         return [message] if message else []
 
     def few_values(self) -> bool:
@@ -98,24 +102,17 @@ class Problem(Task):
         """
         if self.d == 1 or self.model.score is None:
             return False
-        z = self.model._support.to_real_line(self.x)
+        z = self.model.support.to_real_line(self.x)
         rows = z[:: max(1, self.n // 1000)]
         usual = robust_spread(rows - median(rows, -2), -2).ravel()
         spreads = np.array([column.std() for column in z.T])
         return bool(np.any(spreads > usual * epsilon(self.data.like) ** (-1 / 3)))
 
 
-class MissingValues(Exception):
-    """Stops a test that must answer NaN, under ``nan_policy="propagate"``."""
-
-    def __init__(self, data: Data, model: Model) -> None:
-        self.data, self.model = data, model
-
-
 @contextmanager
 def pose(
     data: Any,
-    model: Any,
+    model: object,
     discrepancy: str | None,
     *,
     kernel: Any = None,
@@ -131,31 +128,26 @@ def pose(
     `rounding` may the data be rounded or intervals; `x` then holds a possible value of each row.
     `function_like` is the array type of any other function of the user's that will take part.
     """
-    family, generator = as_model(model), read_rng(rng)
+    family, generator = as_distribution(model), read_rng(rng)
+    traits = Traits(family)
     read = read_observations if rounding else read_data
     table = data if isinstance(data, Data) else read(data, nan_policy)
     kernels = read_kernels(kernel)
     check_estimator(estimator)
-    reading, columns, points = _check_suits(table, family, rounding, minimises_distance(estimator))
-    x = family._support.clip(points.values) if offers_score(family) else points.values
+    reading, columns, points = _check_suits(table, traits, rounding, minimises_distance(estimator))
+    x = traits.support.clip(points.values) if traits.has_score else points.values
 
     only_formulas = function_like is None and not (
-        has_user_functions(family) or callable(estimator) or any(map(has_function, kernels))
+        traits.has_user_functions or callable(estimator) or any(map(has_function, kernels))
     )
     with _full_precision(table, only_formulas), noting_refusals():
         kernel_like = kernel_type(kernels, x, table.like) if kernels else function_like
-        ready, coordinates, start, working = prepare(
-            family,
-            guide_for(family, reading, x),
-            one_axis=table.one_axis,
-            data_like=table.like,
-            kernel_like=kernel_like,
-            simulates=discrepancy == "mmd" or not (offers_score(family) or reading),
-        )
-        theta, device = coordinates.to_theta(start)[None], Device(working)
+        simulates = discrepancy == "mmd" or not (traits.has_score or reading)
+        trials = Tried(table.one_axis, table.like, kernel_like, simulates)
+        ready = prepare(family, guide_for(traits, reading, x), trials)
+        coordinates = ready.coordinates
         if reading is not None and reading.off_the_ends() is not reading:
-            ends = ends_with_density(ready, coordinates, theta, device, reading)
-            _check_support(points, family, ends)
+            _check_support(points, traits, ends_with_density(ready, reading))
         check_shape(
             table,
             model_name=f"{family.name}, with {coordinates.size} free parameters,",
@@ -170,53 +162,51 @@ def pose(
         yield Problem(
             x=x,
             model=ready,
-            coordinates=coordinates,
-            start=theta,
-            limits=coordinates.limits(ready._limits(start, len(x))),
-            device=device,
             rng=generator,
             data=table,
             family=family,
             kernels=kernels,
             estimator=estimator,
-            kernel_like=_kernel_like(table.like, working) if kernel_like is None else kernel_like,
+            kernel_like=_kernel_like(table.like, ready.like)
+            if kernel_like is None
+            else kernel_like,
             only_formulas=only_formulas,
             reading=reading,
             columns=columns,
         )
 
 
-def guide_for(model: Model, reading: Reading | None, x: HostArray) -> HostArray:
+def guide_for(model: Traits, reading: Reading | None, x: HostArray) -> HostArray:
     """Return the `(rows, d)` values from which the model's own rules find a start."""
-    if reading is None or model._by_row:
+    if reading is None or model.by_row:
         return x
     reading = reading.off_the_ends()
     if reading.is_exact and not model.discrete:
         return reading.low[:, None]
-    guide = reading.guide(model._moving_ends)[:, None]
-    return inside_support(model, guide)
+    guide = reading.guide(model.moving_ends)[:, None]
+    return model.inside_support(guide)
 
 
 def _check_suits(
-    table: Data, model: Model, rounding: Rounding | None, needs_gram: bool
+    table: Data, model: Traits, rounding: Rounding | None, needs_gram: bool
 ) -> tuple[Reading | None, Columns | None, Data]:
-    needs, name = model._requirements(table.values.shape[1]), model.name
+    needs, name = model.requirements(table.values.shape[1]), model.name
     check_shape(table, model_name=name, dimension=needs.dimension, min_rows=max(2, needs.min_rows))
     if needs_gram or not model.normalized:
         check_gram_memory(needs.size)
     check_work(needs.work * len(table.values), f"One fit of {name}", FEWER_PARAMETERS)
     if table.has_missing:
-        raise MissingValues(table, model)
+        raise MissingValues(table, name)
     reading = columns = None
-    if rounding and table.values.shape[1] == 1 and offers_cdf(model):
-        reading = read_column(table, Line.of(model), rounding)
+    if rounding and table.values.shape[1] == 1 and model.has_cdf:
+        reading = read_column(table, model.line, rounding)
     elif table.ends is not None:
         raise ValueError(
             f"Intervals need the model's CDF, and {name} has neither that nor a density from "
             "which to derive it. Give the Model a log_cdf or a log_density."
         )
-    elif rounding and not (model.discrete or model._atoms):
-        columns = read_columns(table, model._support, rounding)
+    elif rounding and not (model.discrete or model.atoms):
+        columns = read_columns(table, model.support, rounding)
     points = table if columns is None else columns.points
     points = points if reading is None else replace(table, values=reading.points(table, name))
     # Whether a row may lie on an end of the support is known only once the model is prepared.
@@ -228,9 +218,9 @@ def _check_suits(
     return reading, columns, points
 
 
-def _check_support(points: Data, model: Model, ends: tuple[float, ...]) -> None:
+def _check_support(points: Data, model: Traits, ends: tuple[float, ...]) -> None:
     """Refuse the values that the model cannot produce. Those on one of the `ends` pass."""
-    needs = model._requirements(points.values.shape[1])
+    needs = model.requirements(points.values.shape[1])
     if needs.support is not None or needs.integers:
         check_support(
             points,

@@ -1,112 +1,118 @@
 """The course that every bootstrap test takes: fit, resample, count."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
-from cgof._arrays import like
+from cgof._arrays import HostArray, like
 from cgof._arrays.backend import to_host
-from cgof._execution.limits import check_memory
+from cgof._execution.blocks import run_blocks
 from cgof._execution.progress import progress_bar
-from cgof._fitting.estimate import SCORE_MATCHING, estimate, minimises_distance
+from cgof._execution.workers import check_fork
 from cgof._fitting.task import Estimate
 from cgof._methods import pvalues
 from cgof._methods.fitted import Fitted
-from cgof._methods.kernel import warnings as checks
-from cgof._methods.kernel.distances import check_tangent_memory
-from cgof._methods.kernel.plan import Plan
-from cgof._methods.kernel.views import View, through
 from cgof._methods.options import Resampling, too_few_resamples
 from cgof._methods.problem import Problem
-from cgof._methods.replicates import NullTable, multiplier_null, parametric_null
+from cgof._methods.replicates import Replicates
 from cgof._results.record import Component, Result
-from cgof.estimators._distance import Distance, shuffled
-from cgof.estimators._objective import Samples
+from cgof.kernels._base import Kernel
 from cgof.models._arguments import describe
 from cgof.models._parts import visible
 from cgof.models._prepare.calls import first_refusal
-from cgof.models._sampling import noise_sets
+
+_Fit = TypeVar("_Fit")
 
 
-def run(problem: Problem, plan: Plan, resampling: Resampling) -> Result:
-    checks.check_bootstrap(problem, plan)
-    checks.check_effort(problem, plan, resampling.n_resamples)
+@dataclass(frozen=True)
+class View:
+    """One statistic of the misfit. A test has one view, or combines several."""
+
+    name: str
+    kernel: Kernel | None
+    weight: float = 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Description:
+    """What a method makes of its table of statistics."""
+
+    views: Sequence[View]
+    statistics: HostArray
+    """`(1 + n_resamples, views)`, the data first."""
+    estimate: Estimate
+    fitted: Callable[[Any], Fitted]
+    """Takes the kernel of the witness."""
+    precision: float
+    """The relative rounding error of the statistics."""
+    warnings: Callable[[Result], Sequence[str]]
+    departure: Callable[[Result], str | None] = lambda result: None
+    """Asked only after a rejection."""
+    aggregated: bool = True
+    bootstrap: str = "parametric"
+
+
+class Method(Protocol[_Fit]):
+    """One way to test a problem. What it finds on the way travels in a `_Fit` of its own."""
+
+    @property
+    def problem(self) -> Problem: ...
+
+    def fit(self) -> _Fit:
+        """Fit the data."""
+
+    def replicates(self, fit: _Fit) -> Replicates:
+        """Say how to get the statistics of the data and of a block of replicates."""
+
+    def describe(self, fit: _Fit, table: HostArray) -> Description:
+        """Read the statistics, whose first row is the data's."""
+
+
+def run(method: Method[_Fit], resampling: Resampling) -> Result:
+    problem = method.problem
     with progress_bar(resampling.n_resamples, resampling.progress) as advance:
-        resampling = replace(resampling, advance=advance)
-        samples, found = fit_data(problem, plan.distance, plan.estimator)
-        if plan.fit_each_view and found.minimises:
-            plan = replace(
-                plan, views=tuple(_fit_view(problem, plan, v, samples) for v in plan.views)
-            )
-
-        given = problem, found, samples, plan.views, resampling
-        if plan.bootstrap == "parametric":
-            null = parametric_null(*given)
-        else:
-            null = multiplier_null(*given, corrected=plan.bootstrap == "corrected")
-
-    result = conclude(
-        problem,
-        resampling,
-        null,
-        found,
-        plan.views,
-        aggregated=plan.aggregated,
-        bootstrap=plan.bootstrap,
-        precision=plan.distance.precision,
-        fitted=lambda kernel: Fitted.of(problem, found, samples, kernel),
-    )
-    warnings = [*plan.warnings, *problem.ties(), *result.warnings]
-    warnings += [text for view in plan.views if view.estimate for text in view.estimate.warnings]
-    warnings += checks.bootstrap_warnings(problem, plan, found)
-    if not result.n_failed:
-        table = pvalues.settle(null.statistics, plan.distance.precision)[0]
-        warnings += checks.replicate_warnings(problem, plan, table)
-    if result.reject:
-        warnings += checks.rejection_warnings(problem, found, samples)
-        warnings += checks.weight_warnings(plan, found, result)
-    return replace(result, warnings=tuple(dict.fromkeys(warnings)))
+        fit = method.fit()
+        table, first_error = _resample(problem, method.replicates(fit), resampling, advance)
+    found = method.describe(fit, table)
+    result = _count(problem, found, resampling, first_error)
+    warnings = [*problem.model.warnings, *result.warnings, *found.warnings(result)]
+    departure = found.departure(result) if result.reject else None
+    return replace(result, warnings=tuple(dict.fromkeys(warnings)), departure=departure)
 
 
-def fit_data(problem: Problem, distance: Distance, estimator: Any) -> tuple[Samples, Estimate]:
-    if minimises_distance(estimator) or estimator == SCORE_MATCHING:
-        check_tangent_memory(distance, problem.n, problem.d)
-        starts = getattr(estimator, "starts", None) or 1
-        check_memory(starts * problem.p, "the starts of the fit", "Lower starts.")
-    m = distance.n_simulations
-    noise = None if m is None else noise_sets(problem.model.noise, [(problem.rng, 1)], m)
-    samples = problem.device.call(distance.prepare, shuffled(problem.x[None]), noise)
-    return samples, estimate(problem, distance, samples, estimator)
-
-
-def distance_of(problem: Problem, found: Estimate, samples: Samples) -> float:
-    """Return the squared discrepancy at the estimate, which must be finite."""
-    value = float(problem.device.fetch(found.distance.distance_at, samples, found.fits)[0])
-    if not np.isfinite(value):
-        raise _not_finite(problem, found)
-    return value
-
-
-def conclude(
+def _resample(
     problem: Problem,
+    replicates: Replicates,
     resampling: Resampling,
-    null: NullTable,
-    found: Estimate,
-    views: tuple[View, ...],
-    *,
-    aggregated: bool,
-    bootstrap: str,
-    precision: float,
-    fitted: Callable[[Any], Fitted],
+    advance: Callable[[int], object],
+) -> tuple[HostArray, str | None]:
+    workers = resampling.workers if replicates.refits else 1
+    check_fork(workers, problem.libraries)
+    chunks = run_blocks(
+        replicates.compute,
+        problem.rng,
+        resampling.n_resamples,
+        block_size=replicates.block_size,
+        chunk_size=replicates.chunk_size,
+        equal_chunks=problem.device.compiles,
+        workers=workers,
+        threads=int(resampling.n_resamples / replicates.per_thread),
+        advance=advance,
+    )
+    table = np.concatenate([chunks[0].observed, *(chunk.replicates for chunk in chunks)])
+    return table, next((chunk.first_error for chunk in chunks if chunk.first_error), None)
+
+
+def _count(
+    problem: Problem, found: Description, resampling: Resampling, first_error: str | None
 ) -> Result:
-    """Turn the table of statistics into a result. `fitted` takes the kernel of the witness."""
-    if not np.isfinite(to_host(like(null.statistics[0], problem.data.like))).all():
-        raise _not_finite(problem, found)
-    table, failed = pvalues.settle(null.statistics, precision)
-    warnings = [*too_few_resamples(resampling), *found.warnings]
-    warnings += checks.failure_warnings(problem, failed, null.first_error, resampling.alpha)
+    if not np.isfinite(to_host(like(found.statistics[0], problem.data.like))).all():
+        raise not_finite(problem, found.estimate)
+    views, (table, failed) = found.views, pvalues.settle(found.statistics, found.precision)
+    warnings = [*too_few_resamples(resampling), *found.estimate.warnings]
+    warnings += _failure_warnings(problem, failed, first_error, resampling.alpha)
 
     weights = np.array([view.weight for view in views])
     components = tuple(
@@ -115,7 +121,7 @@ def conclude(
             views, (weights / weights.sum()).tolist(), table.T, strict=True
         )
     )
-    statistics = pvalues.combine(table, weights) if aggregated else table[:, 0]
+    statistics = pvalues.combine(table, weights) if found.aggregated else table[:, 0]
     # Count in the float type of the answer, so that the result agrees with itself.
     answer = like(statistics, problem.data.like)
     statistics = to_host(answer).astype(float)
@@ -131,18 +137,18 @@ def conclude(
         alpha=resampling.alpha,
         reject=pvalue <= resampling.alpha,
         null_distribution=answer[1:],
-        kernel=kernels if aggregated else kernels[0],
-        bootstrap=bootstrap,
+        kernel=kernels if found.aggregated else kernels[0],
+        bootstrap=found.bootstrap,
         n_resamples=resampling.n_resamples,
         n_failed=int(failed.sum()),
-        components=components if aggregated else (),
+        components=components if found.aggregated else (),
         warnings=tuple(warnings),
-        **fitted(clearest).fields(),
+        **found.fitted(clearest).fields(),
     )
 
 
-def _not_finite(problem: Problem, found: Estimate) -> ValueError:
-    params = describe(visible(problem.coordinates.to_params(found.theta)))
+def not_finite(problem: Problem, found: Estimate) -> ValueError:
+    params = describe(visible(problem.params_at(found.theta)))
     return ValueError(
         f"The discrepancy between the data and {problem.model.name} is not finite at {params}. "
         "Check that the model and the kernel are finite at every observation; if the data has "
@@ -150,8 +156,23 @@ def _not_finite(problem: Problem, found: Estimate) -> ValueError:
     )
 
 
-def _fit_view(problem: Problem, plan: Plan, view: View, samples: Samples) -> View:
-    distance, prepared = through(problem.device, view, plan.distance, samples)
-    if distance is plan.distance:
-        return view
-    return replace(view, estimate=estimate(problem, distance, prepared, plan.estimator))
+def _failure_warnings(
+    problem: Problem, failed: HostArray, error: str | None, alpha: float
+) -> list[str]:
+    """Warn of replicates that failed, or raise if they leave the test unable to reject."""
+    if not failed.any():
+        return []
+    cause = (
+        f"The first error was this. {error}"
+        if error
+        else "Drawing or refitting gave values that are not finite, or are outside the support."
+    )
+    text = (
+        f"{failed.sum()} of {len(failed) - 1} replicates failed for {problem.model.name}. {cause}"
+    )
+    remedy = "Give the parameters bounds, or try another estimator."
+    if 1 <= alpha * len(failed) < 1 + failed.sum():
+        raise ValueError(
+            f"{text} With so many, the test could not reject at alpha={alpha:g}. {remedy}"
+        )
+    return [f"{text} They count against rejecting, so the p-value may be too large. {remedy}"]

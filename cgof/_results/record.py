@@ -6,6 +6,7 @@ from typing import Any
 
 from cgof._arrays import Array, Params
 from cgof._results import pickling, plain
+from cgof._results.fit import Fit
 from cgof._results.plots import figure
 from cgof._results.text import notebook, result_text
 
@@ -63,7 +64,8 @@ class Result:
     model : str
         The name of the family.
     discrepancy : {"ksd", "mmd"} or None
-        This and the next three are None where they played no part.
+        This and the next three are None where they played no part. Normal scores are always tested
+        by the KSD, and there this names the kind of `witness`: "mmd" for a model with no score.
     kernel : kernel, tuple of kernels, or None
         With the lengthscales that were used. In `composite_test` those of the KSD are in
         standard deviations of the data, and those of a multivariate MMD in each column's spread.
@@ -154,7 +156,7 @@ class Result:
 
         It is None if nothing was fitted, or if the model was lost in pickling.
         """
-        return None if self._fitted is None else self._fitted.problem.family
+        return None if self._fitted is None else self._fitted.family
 
     def residuals(self) -> Array:
         """Return each row's normal score, Φ⁻¹(F(x)), which is standard normal under the model.
@@ -253,9 +255,9 @@ class Result:
         """
         return plain.record(self)
 
-    def _fit(self, wanted: str) -> Any:
+    def _fit(self, wanted: str) -> Fit:
         if self._fitted is not None:
-            return self._fitted
+            return self._fitted  # type: ignore[no-any-return]
         if result_text.is_missing(self):
             raise ValueError(
                 f"This result has no {wanted}: the data has missing values and nan_policy="

@@ -7,6 +7,7 @@ from cgof._arrays import Array, Params, clip, like, namespace
 from cgof._arrays.tangents import Tangents
 from cgof.estimators._mmd import SimulatedMmd
 from cgof.models._derived import is_by_quadrature, seeds
+from cgof.models._prepare.prepared import PreparedModel
 
 # For a flexible basis, such as the kernel exponential family's.
 _FLEXIBLE_CONDITION = 1e6
@@ -14,8 +15,8 @@ _FLEXIBLE_RIDGE = 1e-4
 _SMOOTH_SECANT = 0.03
 
 
-def check_has_score(model: Any) -> None:
-    if any(model._moving_ends):
+def check_has_score(model: PreparedModel) -> None:
+    if any(model.moving_ends):
         raise ValueError(
             f"A free parameter of {model.name} moves its support, and then the KSD is not valid. "
             "Hold that parameter fixed, as in from_scipy(family, loc=0), or use mmd_test or "
@@ -29,7 +30,7 @@ def check_has_score(model: Any) -> None:
         )
 
 
-def has_kernel_mean(model: Any, params: Params, x: Array, kernel: Any) -> bool:
+def has_kernel_mean(model: PreparedModel, params: Params, x: Array, kernel: Any) -> bool:
     return (
         model.kernel_mean is not None and model.kernel_mean(params, x[:, :2, :], kernel) is not None
     )
@@ -40,18 +41,18 @@ def secant_tangents(mmd: SimulatedMmd) -> SimulatedMmd:
     model = mmd.model
     # A grid that adapts to each member makes its quantiles jump, if only slightly.
     jumps = model.discrete or model.noise is seeds or is_by_quadrature(model.simulate)
-    mmd = replace(mmd, jumps=mmd.jumps or jumps or model._secant_width is not None)
+    mmd = replace(mmd, jumps=mmd.jumps or jumps or model.secant_width is not None)
     if mmd.differentiable:
         return mmd
-    return mmd.with_tangents(Tangents(model._secant_width or _SMOOTH_SECANT, secants=True))
+    return mmd.with_tangents(Tangents(model.secant_width or _SMOOTH_SECANT, secants=True))
 
 
-def ridge_for(gram: Array, model: Any, precision: float) -> tuple[Array, Array]:
+def ridge_for(gram: Array, model: PreparedModel, precision: float) -> tuple[Array, Array]:
     """Return the default ridge of a closed form, relative to Γ, and whether Γ is singular."""
     xp = namespace(gram)
     scale = xp.sqrt(clip(xp.linalg.diagonal(gram), xp.finfo(gram.dtype).smallest_normal))
     singular = _worse_than(gram / scale / scale[:, None], 0.01 / precision)
-    if model._flexible:
+    if model.flexible:
         return _FLEXIBLE_RIDGE * like(_worse_than(gram, _FLEXIBLE_CONDITION), gram), singular
     return 100 * precision * like(singular, gram), singular
 

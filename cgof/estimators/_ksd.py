@@ -17,8 +17,7 @@ from cgof.estimators._closed_form import closed_form
 from cgof.estimators._distance import Distance, FeatureTerms
 from cgof.estimators._objective import Fits, Samples, for_each
 from cgof.kernels._base import Kernel
-from cgof.models._derived import statistic_slopes
-from cgof.models._parameters import Coordinates
+from cgof.models._prepare.prepared import PreparedModel
 
 _RESPONSE_ROWS = 1000
 
@@ -44,7 +43,7 @@ class Ksd(Distance):
 
     def scores(self, theta: Array, x: Array) -> Array:
         """Return the scores of the density on the real line, `(batch, n, d)`."""
-        return scores_on_line(self.model, self.coordinates, theta, x)
+        return scores_on_line(self.model, theta, x)
 
     def scores_and_tangents(self, theta: Array, x: Array) -> tuple[Array, Array]:
         return self.tangents.of(self.scores, theta, x)
@@ -75,11 +74,11 @@ class Ksd(Distance):
     def held(self) -> Any:
         flags = np.zeros(self.coordinates.size, dtype=bool)
         for name, span in self.coordinates.layout.spans.items():
-            flags[span] = name in self.model._unseen_by_scores
+            flags[span] = name in self.model.unseen_by_scores
         return flags
 
     def locate(self, x: Array) -> Samples:
-        z = self.model._support.to_real_line(x)
+        z = self.model.support.to_real_line(x)
         whitening = _mean_and_factor(z) if self.whiten else None
         points = self.to_points(z, whitening)
         landmarks = self.rank and features.choose_landmarks(points, self.rank)
@@ -113,7 +112,7 @@ class Ksd(Distance):
 
     def witness(self, samples: Samples, theta: Array, x: Array) -> Array:
         xp = namespace(x)
-        points = self.to_points(self.model._support.to_real_line(x[None, ...]), samples.whitening)
+        points = self.to_points(self.model.support.to_real_line(x[None, ...]), samples.whitening)
         inside = xp.all(xp.isfinite(points), axis=-1, keepdims=True)
         field = self._fields(samples, theta, False, or_else(inside, points, 0.0))[:, 0, ...]
         if samples.whitening is not None:
@@ -154,12 +153,12 @@ class NaturalKsd(Ksd):
 
     def scores_and_tangents(self, theta: Array, x: Array) -> tuple[Array, Array]:
         xp, zero = namespace(x), self._zero(x)
-        slopes = statistic_slopes(self.model, self._origin(x), x)
+        slopes = self.model.statistic_slopes(self._origin(x), x)
         change = xp.reshape(theta[:, None, :] @ merge_last(slopes), (-1, *x.shape[1:]))
         return Ksd.scores(self, zero[None, :], x) + change, for_each(theta, slopes)
 
     def to_model(self, theta: Array) -> Array:
-        return self.coordinates.to_theta(self.model._from_natural(self._origin(theta), theta))
+        return self.coordinates.to_theta(self.model.from_natural(self._origin(theta), theta))
 
     def rules(self) -> Any:
         return super().rules()._replace(logarithmic=None, limits=None, exact_curvature=True)
@@ -186,9 +185,9 @@ class NaturalKsd(Ksd):
         return self.params(self._zero(example))
 
 
-def scores_on_line(model: Any, coordinates: Coordinates, theta: Array, x: Array) -> Array:
+def scores_on_line(model: PreparedModel, theta: Array, x: Array) -> Array:
     x = for_each(theta, x)
-    return model._support.score_on_real_line(x, model.score(coordinates.to_params(theta), x))
+    return model.support.score_on_real_line(x, model.score(model.coordinates.to_params(theta), x))
 
 
 def _geometry(kernel: Kernel, x: Array, scores: Array, tangents: Array | None) -> Geometry:

@@ -9,6 +9,7 @@ from cgof._arrays.geometry import Geometry
 from cgof.estimators._objective import Objective
 from cgof.estimators._observed import Observed, Values
 from cgof.models._likelihood import likelihood_geometry
+from cgof.models._prepare.prepared import PreparedModel
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -17,7 +18,7 @@ class Likelihood(Objective):
         """Return each row's log likelihood, `(batch, n)`."""
         model, params = self.model, self.params(theta)
         terms = model.log_density(params, samples.x)
-        if any(model._moving_ends) and not model.discrete:
+        if any(model.moving_ends) and not model.discrete:
             return with_censored_extremes(terms, Values(samples.x), model, params)
         return terms
 
@@ -31,18 +32,18 @@ class Likelihood(Objective):
         return super().rules()._replace(scale=1.0)
 
 
-def with_censored_extremes(terms: Array, samples: Observed, model: Any, params: Params) -> Array:
+def with_censored_extremes(
+    terms: Array, samples: Observed, model: PreparedModel, params: Params
+) -> Array:
     """Let the row nearest to a free end of the support count as censored at its own value.
 
     Otherwise the end runs on to that row, where the density may be infinite.
     """
     xp, (low, high) = namespace(terms), samples.ends()
     counts = xp.ones_like(low) if samples.counts is None else samples.counts
-    for atom in model._atoms:  # Its rows say nothing of where the rest of the support ends.
+    for atom in model.atoms:  # Its rows say nothing of where the rest of the support ends.
         counts = or_else((low > atom) | (high < atom), counts + xp.zeros_like(low), 0.0)
-    sides = zip(
-        (1, -1), (high, low), (model.log_cdf, model.log_sf), model._moving_ends, strict=True
-    )
+    sides = zip((1, -1), (high, low), (model.log_cdf, model.log_sf), model.moving_ends, strict=True)
     for sign, inner, log_tail, moves in sides:
         if not moves:
             continue
@@ -53,7 +54,7 @@ def with_censored_extremes(terms: Array, samples: Observed, model: Any, params: 
         rows = xp.sum(counts * like(flagged, counts), axis=-1, keepdims=True)
         share = or_else(low != high, 1 / rows, 1.0)
         tail = log_tail(params, sign * or_else(xp.isfinite(extreme), extreme, 0.0)[..., None])
-        for atom in model._atoms:
+        for atom in model.atoms:
             mass = xp.exp(model.log_density(params, xp.full_like(extreme[..., None], atom)))
             tail = xp.log(xp.exp(tail) - or_else(sign * atom < extreme, mass, 0.0))
         # A row outside the support has a tail of one on the far side, and must stay impossible.

@@ -257,7 +257,7 @@ class ExactMmd(Mmd):
         return features.group_shares(samples.x.shape[1], count, values) * values
 
     def exact_terms(self, samples: Samples, theta: Array, corrected: bool) -> Any:
-        exact = corrected and self.model._kernel_product is not None
+        exact = corrected and self.model.kernel_product is not None
         on_data = self.embedding(samples, theta, samples.points, exact)
         if exact:
             model = self._own_geometry(theta)
@@ -293,7 +293,7 @@ class ExactMmd(Mmd):
         others = self.params(theta + join([0 * theta, steps, -steps], -2))
 
         def products(theta: Array) -> tuple[Array, Array]:
-            values = self.model._kernel_product(self.params(theta), others, self.kernel)
+            values = self.model.kernel_product(self.params(theta), others, self.kernel)
             slopes = (values[1 : 1 + p] - values[1 + p :]) / (
                 2 * namespace(theta).linalg.diagonal(steps)
             )

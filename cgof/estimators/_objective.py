@@ -10,6 +10,7 @@ from cgof._arrays.gauss_newton import StepRules, gauss_newton, masked
 from cgof._arrays.geometry import Geometry
 from cgof._arrays.tangents import Tangents
 from cgof.models._parameters import Coordinates
+from cgof.models._prepare.prepared import PreparedModel
 
 MOST_STEPS = 200
 
@@ -44,11 +45,12 @@ class Fits(NamedTuple):
 class Objective:
     """A subclass gives the `geometry`, and the one solver does the rest."""
 
-    model: Any
-    """With every part batched."""
-    coordinates: Coordinates
+    model: PreparedModel
     tangents: Tangents
-    limits: tuple[Array, Array] | None = None
+
+    @property
+    def coordinates(self) -> Coordinates:
+        return self.model.coordinates
 
     def geometry(self, samples: Any, theta: Array) -> Geometry:
         """Return the value, half its gradient and its curvature, for each row of `(batch, p)`."""
@@ -77,7 +79,7 @@ class Objective:
         return np.zeros(self.coordinates.size, dtype=bool)
 
     def rules(self) -> StepRules:
-        return StepRules(self.coordinates.logarithmic, self.limits)
+        return StepRules(self.coordinates.logarithmic, self.model.limits)
 
     def params(self, theta: Array) -> Params:
         return self.coordinates.to_params(theta)

@@ -5,12 +5,13 @@ with `log_cdf` and `log_sf`. A row with a count stands for that many equal rows.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from cgof._arrays import Array, Params, clip, epsilon, join, namespace, or_else
 from cgof._arrays.backend import special
 from cgof._arrays.summaries import median, robust_spread
 from cgof._discrepancies.normal_scores import Scores, log_probability, normal_score
+from cgof.models._prepare.prepared import PreparedModel
 
 Tails = tuple[Array, Array]
 """log F and log(1 − F) at some points."""
@@ -29,18 +30,18 @@ class Values(NamedTuple):
     def ends(self) -> tuple[Array, Array]:
         return self._censored(self.x[..., 0], self.x[..., 0])
 
-    def log_likelihoods(self, model: Any, params: Params) -> Array:
+    def log_likelihoods(self, model: PreparedModel, params: Params) -> Array:
         xp, terms = namespace(self.x), log_density(model, params, self.x)
         for censored, log_tail in (self.left, model.log_cdf), (self.right, model.log_sf):
             if censored is not None:
                 terms = xp.where(censored, log_tail(params, self.x), terms)
         return terms
 
-    def scores(self, model: Any, params: Params) -> Scores:
+    def scores(self, model: PreparedModel, params: Params) -> Scores:
         z = score_at(model, params, self.x)
-        if any(model._moving_ends) and not model.discrete:
+        if any(model.moving_ends) and not model.discrete:
             z = _off_the_ends(model, params, self.x, z)
-        if not (model.discrete or model._atoms) and self.left is None and self.right is None:
+        if not (model.discrete or model.atoms) and self.left is None and self.right is None:
             return Scores(z)
         return Scores(*self._censored(_score_below(model, params, self.x, z), z))
 
@@ -64,7 +65,7 @@ class Ranges(NamedTuple):
     def ends(self) -> tuple[Array, Array]:
         return self.low, self.high
 
-    def log_likelihoods(self, model: Any, params: Params) -> Array:
+    def log_likelihoods(self, model: PreparedModel, params: Params) -> Array:
         xp, (low, high) = namespace(self.x), self._tails(model, params)
         terms = log_probability(low, high)
         # A difference of two close probabilities has few digits, where the midpoint rule has many.
@@ -74,13 +75,13 @@ class Ranges(NamedTuple):
         midpoint = log_density(model, params, self.x) + xp.log(or_else(narrow, widths, 1.0))
         return xp.where(exact | narrow, midpoint, terms)
 
-    def scores(self, model: Any, params: Params) -> Scores:
+    def scores(self, model: PreparedModel, params: Params) -> Scores:
         xp, (low, high) = namespace(self.x), self._tails(model, params)
         low, high = normal_score(*low), normal_score(*high)
         below = _score_below(model, params, self.x, high)
         return Scores(xp.where(self.low == self.high, below, low), high)
 
-    def _tails(self, model: Any, params: Params) -> tuple[Tails, Tails]:
+    def _tails(self, model: PreparedModel, params: Params) -> tuple[Tails, Tails]:
         xp, tails = namespace(self.x), []
         for end, limits in (self.low, (-xp.inf, 0.0)), (self.high, (0.0, -xp.inf)):
             # A model need not take infinite points, nor have derivatives there.
@@ -107,23 +108,23 @@ class Cells(NamedTuple):
         infinity = xp.full_like(edges[..., :1], xp.inf)
         return join([-infinity, edges], -1), join([edges, infinity], -1)
 
-    def probabilities(self, model: Any, params: Params) -> Array:
+    def probabilities(self, model: PreparedModel, params: Params) -> Array:
         below, above = self._tails(model, params)
         middle = 1 - below[..., -1:] - above[..., :1]
         return join(
             [below[..., 1:] - below[..., :-1], middle, above[..., :-1] - above[..., 1:]], -1
         )
 
-    def log_likelihoods(self, model: Any, params: Params) -> Array:
+    def log_likelihoods(self, model: PreparedModel, params: Params) -> Array:
         xp, probabilities = namespace(self.counts), self.probabilities(model, params)
         return xp.log(or_else(self.counts > 0, probabilities, 1.0))
 
-    def scores(self, model: Any, params: Params) -> Scores:
+    def scores(self, model: PreparedModel, params: Params) -> Scores:
         below, above = self._tails(model, params)
         z = join([special("ndtri", below), -special("ndtri", above)], -1)
         return Scores(z[..., :-1], z[..., 1:])
 
-    def _tails(self, model: Any, params: Params) -> tuple[Array, Array]:
+    def _tails(self, model: PreparedModel, params: Params) -> tuple[Array, Array]:
         """Return F at minus infinity and the lower edges, and 1 − F at the rest and infinity."""
         xp = namespace(self.counts)
         below = above = xp.zeros_like(self.counts[..., :1])
@@ -137,14 +138,14 @@ class Cells(NamedTuple):
 Observed = Values | Ranges | Cells
 
 
-def score_at(model: Any, params: Params, x: Array) -> Array:
+def score_at(model: PreparedModel, params: Params, x: Array) -> Array:
     """Return Φ⁻¹(F(x)) at `(..., n, 1)` points."""
-    if model._normal_score is not None:
-        return model._normal_score(params, x)
+    if model.normal_score is not None:
+        return model.normal_score(params, x)
     return normal_score(model.log_cdf(params, x), model.log_sf(params, x))
 
 
-def log_density(model: Any, params: Params, x: Array) -> Array:
+def log_density(model: PreparedModel, params: Params, x: Array) -> Array:
     """Return the normalised log density: the model's own, or else the slope of its CDF."""
     if model.normalized and model.log_density is not None:
         return model.log_density(params, x)
@@ -161,19 +162,19 @@ def log_density(model: Any, params: Params, x: Array) -> Array:
     return log_probability(below, above) - xp.log(width[..., 0])
 
 
-def _score_below(model: Any, params: Params, x: Array, z: Array) -> Array:
+def _score_below(model: PreparedModel, params: Params, x: Array, z: Array) -> Array:
     """Return the score just below each value, which differs from `z` where the value has a mass."""
     xp = namespace(x)
     if model.discrete:
         return score_at(model, params, x - 1)
-    for atom in model._atoms:
-        below = xp.full_like(x if model._by_row else x[:, :1, :], atom)
+    for atom in model.atoms:
+        below = xp.full_like(x if model.by_row else x[:, :1, :], atom)
         below = below - clip(4 * epsilon(x) * xp.abs(below), xp.finfo(x.dtype).smallest_normal)
         z = xp.where(x[..., 0] == atom, score_at(model, params, below), z)
     return z
 
 
-def _off_the_ends(model: Any, params: Params, x: Array, z: Array) -> Array:
+def _off_the_ends(model: PreparedModel, params: Params, x: Array, z: Array) -> Array:
     """Where a fit has put an end of the support on a row, its score is infinite.
 
     Such a row counts as censored at its neighbour, and takes the median score beyond that.
@@ -181,7 +182,7 @@ def _off_the_ends(model: Any, params: Params, x: Array, z: Array) -> Array:
     xp = namespace(x)
     extremes = xp.min(x, axis=-2, keepdims=True), xp.max(x, axis=-2, keepdims=True)
     trace = 1e3 * epsilon(x) * (xp.abs(extremes[0]) + xp.abs(extremes[1]))
-    sides = zip((1, -1), extremes, (model.log_cdf, model.log_sf), model._moving_ends, strict=True)
+    sides = zip((1, -1), extremes, (model.log_cdf, model.log_sf), model.moving_ends, strict=True)
     for sign, extreme, log_tail, moves in sides:
         if moves:
             on_end = xp.isinf(log_tail(params, extreme - sign * trace)) & (x == extreme)[..., 0]

@@ -5,24 +5,30 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, Params, as_points, epsilon, like, namespace, or_else
-from cgof._arrays.backend import at_full_precision, to_host
-from cgof._arrays.tangents import Tangents, narrow_width
+from cgof._arrays.backend import at_full_precision, backend_of, to_host
 from cgof._arrays.transfer import convert, empty_like, is_traced, widest
 from cgof._arrays.trees import select
 from cgof._discrepancies.stein import check_stein_kernel
+from cgof._execution.device import Device, on_host
 from cgof._execution.streams import read_rng
+from cgof._execution.warn import warn
 from cgof.estimators._choices import check_has_score, has_kernel_mean, ridge_for, secant_tangents
 from cgof.estimators._distance import middle_row, shuffled
 from cgof.estimators._ksd import Ksd, NaturalKsd
 from cgof.estimators._likelihood import Likelihood
 from cgof.estimators._mmd import ExactMmd, SimulatedMmd
 from cgof.estimators._objective import MOST_STEPS, Objective, Samples
+from cgof.estimators._widths import differ, extent_of, first_tangents, tuned
 from cgof.kernels._function import as_kernel
 from cgof.kernels._median import median_heuristic, needs_data, with_default_scale
-from cgof.models._adapters.as_model import as_model
-from cgof.models._parts import is_batched, visible
-from cgof.models._prepare.functions import needs_host
-from cgof.models._prepare.prepare import assume
+from cgof.models._adapters.as_model import as_distribution
+from cgof.models._model import Model
+from cgof.models._parts import is_batched
+from cgof.models._prepare.assumed import Assumed
+from cgof.models._prepare.prepare import prepare
+from cgof.models._prepare.prepared import Traits
+
+_TUNINGS = 4
 
 
 @at_full_precision
@@ -55,14 +61,14 @@ def minimum_ksd(x: Array, model: Any, kernel: Any) -> Params:
     >>> round(float(estimators.minimum_ksd(x, models.Normal(), kernels.Gaussian())["loc"]))
     3
     """
-    setting = _Setting(x, model)
+    setting = _Pure(x, as_distribution(model))
     xp, model, start = namespace(setting.x), setting.model, setting.start
     check_has_score(model)
-    options = setting.with_kernel(kernel, model._support.to_real_line(setting.x))
+    options = setting.with_kernel(kernel, model.support.to_real_line(setting.x))
     check_stein_kernel(options["kernel"])
     ksd = Ksd(**options)
     samples = ksd.prepare(setting.x[None, ...])
-    if model._statistics is None or not start.shape[1]:
+    if model.statistics is None or not start.shape[1]:
         return setting.answer(setting.minimum(ksd, samples, start))
 
     natural, delta = NaturalKsd(**options), xp.zeros_like(start) + setting.zero
@@ -94,11 +100,11 @@ def minimum_mmd(x: Array, model: Any, kernel: Any, noise: Array | None = None) -
     -------
     dict
     """
-    setting = _Setting(x, model, noise)
+    setting = _Pure(x, as_distribution(model), noise)
     model, x, start = setting.model, setting.x[None, ...], setting.start
     options = setting.with_kernel(kernel, setting.x)
     if noise is None and has_kernel_mean(
-        model, setting.coordinates.to_params(start), x, options["kernel"]
+        model, model.coordinates.to_params(start), x, options["kernel"]
     ):
         mmd: Any = ExactMmd(**options)
     elif model.simulate is None:
@@ -126,15 +132,14 @@ def maximum_likelihood(x: Array, model: Any) -> Params:
     -------
     dict
     """
-    setting = _Setting(x, model)
+    setting = _Pure(x, as_distribution(model))
     model, samples = setting.model, Samples(setting.x[None, ...])
     likelihood = Likelihood(**setting.options)
     if is_batched(model.estimate):
-        return setting.answer(setting.coordinates.to_theta(model.estimate(samples.x)))
+        return setting.answer(model.coordinates.to_theta(model.estimate(samples.x)))
     if model.estimate is not None:
         return {
-            name: convert(v, setting.like)
-            for name, v in (model.estimate(x) | model._held()).items()
+            name: convert(v, setting.like) for name, v in (model.estimate(x) | model.held).items()
         }
     if not model.normalized:
         raise ValueError(
@@ -144,50 +149,53 @@ def maximum_likelihood(x: Array, model: Any) -> Params:
     return setting.answer(setting.minimum(likelihood, samples, setting.start, 1e-14))
 
 
-class _Setting:
-    """One data set and a model, ready for an objective."""
+class _Pure:
+    """One data set and a prepared model, on the way to an objective and back."""
 
-    def __init__(self, x: Array, model: Any, noise: Array | None = None) -> None:
-        model, points = as_model(model), as_points(x)
-        if model._dimension(model.fixed) not in (None, points.shape[-1]) or points.ndim > 2:
+    def __init__(self, x: Array, family: Model, noise: Array | None = None) -> None:
+        points, traits = as_points(x), Traits(family)
+        if traits.dimension not in (None, points.shape[-1]) or points.ndim > 2:
             raise ValueError(
-                f"x has shape {tuple(points.shape)}, which is not one data set for {model!r}. For "
+                f"x has shape {tuple(points.shape)}, which is not one data set for {family!r}. For "
                 "several data sets, use vmap or a loop."
             )
+        warn(traits.warnings)
         self.like = empty_like(points)
-        on_host = needs_host(model) and not is_traced(points)
-        self.x = to_host(points).astype(float) if on_host else like(points, widest(points))
-        model = model._for_data(self.x if is_traced(points) else to_host(self.x))
-        if noise is None and model.simulate is not None and not is_batched(model.simulate):
-            noise = model.noise(np.random.default_rng(0), 2)
-        self.model, self.coordinates, start, _ = assume(model, self.x, np.ndim(x) == 1, noise)
+        to_numpy = traits.needs_host and not is_traced(points)
+        self.x = to_host(points).astype(float) if to_numpy else like(points, widest(points))
+        self.model = prepare(family, self.x, Assumed(np.ndim(x) == 1, noise))
         # Torch keeps the graph of derivatives in θ only if θ is on one, so tie it to the data.
         self.zero = namespace(self.x).sum(self.x[:0, :])
-        self.start = like(self.coordinates.to_theta(start), self.x)[None, :] + self.zero
-        self.options = {
-            "model": self.model,
-            "coordinates": self.coordinates,
-            "tangents": Tangents(narrow_width(epsilon(self.x))),
-            "limits": self.coordinates.limits(model._limits(start, points.shape[0])),
-        }
+        self.start = like(self.model.start, self.x) + self.zero
+        self.options: dict[str, Any] = {"model": self.model, "tangents": first_tangents(self.model)}
 
     def with_kernel(self, kernel: Any, points: Array) -> dict[str, Any]:
         kernel = as_kernel(kernel)
         if needs_data(kernel):
             kernel = with_default_scale(kernel, median_heuristic(points))
-        return self.options | {
-            "kernel": kernel,
-            "like": self.like,
-            "shift": middle_row(points, kernel),
-        }
+        shift = middle_row(points, kernel)
+        return self.options | {"kernel": kernel, "like": self.like, "shift": shift}
 
     def minimum(
-        self, objective: Objective, samples: Samples, start: Array, tolerance: float = 1e-11
+        self, objective: Objective, samples: Samples, theta: Array, tolerance: float = 1e-11
     ) -> Array:
-        if not start.shape[1]:
-            return start
-        return objective.minimum(samples, start, MOST_STEPS, tolerance + epsilon(self.like)).theta
+        if not theta.shape[1]:
+            return theta
+        options = MOST_STEPS, tolerance + epsilon(self.like)
+        if backend_of(theta).differentiates or self.model.coordinates.origin is not None:
+            return objective.minimum(samples, theta, *options).theta
+        # Differences need widths that suit a user's parameters, as they do in the tests.
+        device, extent = Device(self.model.like), extent_of(to_host(self.x))
+        with np.errstate(all="ignore"):
+            for attempt in range(_TUNINGS):
+                if not np.isfinite(at := on_host(theta)).all():
+                    break
+                before, objective = objective, tuned(device, objective, samples, at, extent)
+                if attempt and not differ(device, before, objective):
+                    break
+                theta = objective.minimum(samples, theta, *options).theta
+        return theta
 
     def answer(self, theta: Array) -> Params:
-        params = visible(self.model._in_order(self.coordinates.to_params(theta[0, :])))
+        params = self.model.reported(theta[0, :])
         return {name: convert(value, self.like) for name, value in params.items()}

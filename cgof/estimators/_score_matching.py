@@ -27,7 +27,7 @@ class ScoreMatching(Objective):
 
     @classmethod
     def beside(cls, ksd: Ksd) -> "ScoreMatching":
-        return cls(model=ksd.model, coordinates=ksd.coordinates, tangents=ksd.tangents, ksd=ksd)
+        return cls(model=ksd.model, tangents=ksd.tangents, ksd=ksd)
 
     def rules(self) -> StepRules:
         return self.ksd.rules()
@@ -57,7 +57,7 @@ class ScoreMatching(Objective):
         self, samples: Samples, theta: Array, x: Array, tangents: bool
     ) -> tuple[Array, Array]:
         """Return the scores, then their tangents, `(batch, 1 + p, n, d)`, and their divergences."""
-        xp, support, d = namespace(x), self.model._support, x.shape[2]
+        xp, support, d = namespace(x), self.model.support, x.shape[2]
         z = support.to_real_line(x)
         if samples.whitening is None:
             width = _STEP * xp.min(xp.std(z, axis=1))

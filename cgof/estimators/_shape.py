@@ -22,10 +22,10 @@ class ShapeMmd:
         xp, model, params = namespace(theta), ksd.model, ksd.params(theta)
         sums = ksd.with_kernel(self.kernel).kernel_sums
         if draws is not None:
-            draws = model._support.to_real_line(model._support.clip(draws))
+            draws = model.support.to_real_line(model.support.clip(draws))
             return sums(_between, samples.points, ksd.to_points(draws, samples.whitening))
         centre, factor = samples.whitening
-        params = model._mapped(params, centre[:, 0, :], invert_lower(factor))
+        params = model.mapped(params, centre[:, 0, :], invert_lower(factor))
         values, norm = model.kernel_mean(params, samples.points, self.kernel)
         return at_least_zero(
             norm - 2 * xp.mean(values, axis=-1) + sums(mean_kernel, samples.points)

@@ -8,18 +8,30 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, like, namespace, or_else
 from cgof._arrays.backend import backend_of
-from cgof._arrays.summaries import mean
-from cgof._arrays.tangents import Tangents
+from cgof._arrays.summaries import mean, spread_of
+from cgof._arrays.tangents import Tangents, narrow_width
 from cgof._execution.device import Device, on_host
 from cgof.estimators._ksd import Ksd, NaturalKsd
 from cgof.estimators._mmd import SimulatedMmd
 from cgof.estimators._objective import Objective, Samples
-from cgof.models._derived import precision_of
+from cgof.models._prepare.prepared import PreparedModel
 
 _WIDEST_LOG_STEP = 0.5
 _ROUNDS = 30
 _ZOOMS = 6
 _ELEMENTS = 2**19
+
+
+def first_tangents(model: PreparedModel) -> Tangents:
+    """Return widths that suit coordinates with known units. Any others are still to be `tuned`."""
+    width, coordinates = narrow_width(model.precision_at(model.like)), model.coordinates
+    return Tangents(np.full(coordinates.size, width) if coordinates.origin is None else width)
+
+
+def extent_of(x: HostArray) -> float:
+    """Return the size of the data, of its spread or of its reciprocal spread: the largest."""
+    some = x[:: 1 + len(x) // 10_000]
+    return float(max(1.0, np.abs(some).max(), 1 / spread_of(some).min()))
 
 
 def find_steps(
@@ -59,7 +71,7 @@ class Probe:
     ) -> None:
         self.device, self.objective, self.samples, self.theta = device, objective, samples, theta
         self.widest = 10 * np.maximum(abs(theta[0]), extent)
-        self.precision = precision_of(objective.model, device.like)
+        self.precision = objective.model.precision_at(device.like)
         self.here, sizes = device.call(_response_and_sizes, objective, samples, theta)
         self.norm, spread = on_host(sizes)
         # Values far from zero are rounded, and a change must stand out from that.
@@ -108,7 +120,7 @@ def tuned(device: Device, objective: Any, samples: Samples, theta: HostArray, ex
     if not theta.size or isinstance(objective, NaturalKsd):
         return objective
     if isinstance(objective, SimulatedMmd) and not objective.differentiable:
-        if model._secant_width is not None or (known_units and not objective.rough):
+        if model.secant_width is not None or (known_units and not objective.rough):
             return objective
         return _tuned_secants(Probe(device, objective, samples, theta, extent), objective)
     if known_units:

@@ -36,8 +36,11 @@ def check_parts(parts: dict[str, Any], *, normalized: bool, discrete: bool) -> N
             "simulate(params, noise) and noise(rng, n) go together: give both. For a simulator "
             "that draws its own random numbers, give sample(params, rng, n)."
         )
-    if not given & {"log_density", "score", "simulate", "sample"}:
-        raise ValueError("A Model needs one of log_density, score, simulate with noise, or sample.")
+    if not given & {"log_density", "score", "log_cdf", "log_sf", "simulate", "sample"}:
+        raise ValueError(
+            "A Model needs one of log_density, score, simulate with noise, or sample. For one "
+            "variable, log_cdf or log_sf will do too."
+        )
     for flag, value in {"normalized": normalized, "discrete": discrete}.items():
         if not isinstance(value, bool | np.bool_):
             raise TypeError(f"{flag} must be True or False, not {value!r}.")

@@ -8,14 +8,26 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, Params, clip, epsilon, identity, join, like, namespace
+from cgof._arrays import (
+    Array,
+    HostArray,
+    Params,
+    clip,
+    epsilon,
+    identity,
+    join,
+    like,
+    namespace,
+    or_else,
+)
 from cgof._arrays.backend import backend_of
 from cgof._arrays.summaries import median, robust_spread
 from cgof.models._integrated_tails import integrated_tails
 from cgof.models._parts import batched
-from cgof.models._quadrature import simulate_by_quantiles
+from cgof.models._quadrature import HINTS, no_hints, simulate_by_quantiles
+from cgof.models._record import ModelRecord
 from cgof.models._support import Support
-from cgof.models._tails import beyond_support, log_complement
+from cgof.models._tails import Tails, beyond_support, log_between, log_complement
 
 TAILS = ("log_cdf", "log_sf")
 _CLEARANCE = 64
@@ -33,7 +45,7 @@ class Stencil(NamedTuple):
     precision: float
 
     @classmethod
-    def of(cls, x: Array, model: Any, precision: float) -> "Stencil":
+    def of(cls, x: Array, model: ModelRecord, precision: float) -> "Stencil":
         z = model._support.to_real_line(model._support.clip(x))
         centre = median(z, -2)
         # A score from differences is differenced again, and wider steps leave it less noise.
@@ -48,8 +60,12 @@ class Stencil(NamedTuple):
         return x, xp.maximum(steps, 2 * self.precision * xp.abs(x))
 
 
-def with_derived_parts(model: Any, stencil: Stencil | None, dimension: int) -> Any:
+def with_derived_parts(model: ModelRecord, stencil: Stencil | None, dimension: int) -> Any:
     """Complete a copy of a model whose parts are batched. Autodiff needs no `stencil`."""
+    if has_only_cdf(model):
+        model, source = copy.copy(model), model
+        model.log_density = batched(partial(_slope_of_cdf, source))
+        model.normalized, model._smooth_density = True, False
     whole = copy.copy(model)
     whole._stencil = stencil
     if not offers_score(model):
@@ -67,14 +83,14 @@ def with_derived_parts(model: Any, stencil: Stencil | None, dimension: int) -> A
     return whole
 
 
-def _whole_tail(model: Any, name: str) -> Any:
+def _whole_tail(model: ModelRecord, name: str) -> Any:
     """Return `log_cdf` or `log_sf` as a part that takes any x, if the model can have it."""
     if model._wrapped is not None or getattr(getattr(model, name), "takes_any_x", False):
         return getattr(model, name)
     return batched(partial(_tail, model, name)) if offers_cdf(model) else None
 
 
-def _tail(model: Any, name: str, params: Params, x: Array) -> Array:
+def _tail(model: ModelRecord, name: str, params: Params, x: Array) -> Array:
     def inside(x: Array) -> Array:
         if (own := getattr(model, name)) is not None:
             return own(params, x[..., None])
@@ -85,7 +101,36 @@ def _tail(model: Any, name: str, params: Params, x: Array) -> Array:
     return beyond_support(model, name, inside, x[..., 0])
 
 
-def offers_score(model: Any) -> bool:
+def _slope_of_cdf(model: ModelRecord, params: Params, x: Array) -> Array:
+    """Return the log density at `(..., n, 1)` points, from the mass of a short interval at each."""
+    xp, support = namespace(x), model._support
+
+    def tails(x: Array) -> Tails:
+        return Tails(*(_tail(model, name, params, x) for name in TAILS))
+
+    if model.discrete:
+        return log_between(tails(x - 1), tails(x))
+    z, precision = support.to_real_line(support.clip(x)), precision_of(model, x)
+    hints = params[HINTS] if HINTS in params else no_hints(model, x)
+    hints = support.to_real_line(support.clip(xp.reshape(hints, (-1,))))
+    reach = xp.abs(z - hints[hints.shape[0] // 2]) + (hints[-9] - hints[8])
+    for _ in range(2):
+        step = xp.maximum(precision ** (1 / 3) * reach, 4 * precision * xp.abs(z))
+        low, high = support.from_real_line(z - step), support.from_real_line(z + step)
+        below, above = tails(low), tails(high)
+        mass = log_between(below, above)
+        # The model may be far narrower than the hints: this is the length over which it changes.
+        own = 2 * step * xp.exp(xp.minimum(above.lower, below.upper) - mass)[..., None]
+        reach = xp.where(own < reach, own, reach)
+    resolved = xp.exp(mass) > 10 * float(xp.finfo(x.dtype).smallest_normal)
+    return or_else(resolved, mass - xp.log(high - low)[..., 0], -xp.inf)
+
+
+def has_only_cdf(model: ModelRecord) -> bool:
+    return not (model.log_density or model.score) and offers_cdf(model)
+
+
+def offers_score(model: ModelRecord) -> bool:
     """Tell whether a model has a score, or can derive one, for which the Stein identity holds."""
     smooth = model._smooth_density and not (
         model.discrete or model._atoms or any(model._moving_ends)
@@ -93,12 +138,12 @@ def offers_score(model: Any) -> bool:
     return bool(smooth and (model.score or model.log_density))
 
 
-def offers_cdf(model: Any) -> bool:
+def offers_cdf(model: ModelRecord) -> bool:
     """Tell whether a model of one variable has `log_cdf` and `log_sf` once it is prepared."""
     return bool(model.log_cdf or model.log_sf or model.log_density or model.score)
 
 
-def inside_support(model: Any, x: HostArray) -> HostArray:
+def inside_support(model: ModelRecord, x: HostArray) -> HostArray:
     """Move the values of a continuous model off the ends of its support, except for its atoms."""
     return x if model.discrete else np.where(np.isin(x, model._atoms), x, model._support.clip(x))
 
@@ -122,7 +167,7 @@ def is_by_quadrature(simulate: Any) -> bool:
     return getattr(simulate, "func", None) is simulate_by_quantiles
 
 
-def integrates_for_tails(model: Any) -> bool:
+def integrates_for_tails(model: ModelRecord) -> bool:
     """Tell whether the CDF of a prepared model, or of one within it, comes from quadrature."""
     if model._wrapped is not None:
         return integrates_for_tails(model._wrapped)
@@ -132,7 +177,7 @@ def integrates_for_tails(model: Any) -> bool:
     return source.log_cdf is None and source.log_sf is None
 
 
-def statistic_slopes(model: Any, origin: Params, x: Array) -> Array:
+def statistic_slopes(model: ModelRecord, origin: Params, x: Array) -> Array:
     """Return the gradients of the sufficient statistics on the real line, `(batch, p, n, d)`."""
     xp, support = namespace(x), model._support
     x, steps = (x, None) if model._stencil is None else model._stencil.around(x, support)
@@ -141,7 +186,9 @@ def statistic_slopes(model: Any, origin: Params, x: Array) -> Array:
     return slopes * support.stretch(x)[:, None, ...] if support.bounded else slopes
 
 
-def _score_of_density(model: Any, stencil: Stencil | None, params: Params, x: Array) -> Array:
+def _score_of_density(
+    model: ModelRecord, stencil: Stencil | None, params: Params, x: Array
+) -> Array:
     """Differentiate the log density. `x` must have every batch axis of the parameters."""
     log_density = partial(model.log_density, params)
     if stencil is None:
@@ -172,5 +219,5 @@ def differences_in_x(log_density: Callable[[Array], Array], x: Array, steps: Arr
     return join(slopes, -2).mT
 
 
-def precision_of(model: Any, x: Array) -> float:
+def precision_of(model: ModelRecord, x: Array) -> float:
     return max(epsilon(x), float(model._precision))

@@ -11,6 +11,7 @@ import numpy as np
 from cgof._arrays import Array, Params, clip, epsilon, join, like, namespace, or_else
 from cgof._arrays.backend import backend_of
 from cgof.models._quadrature import HINTS, LARGEST_COUNT, log_densities, no_hints
+from cgof.models._record import ModelRecord
 from cgof.models._tails import Tails
 
 _OUTWARDS = np.concat([np.arange(1, 48) / 16, 3 * 1.12 ** np.arange(24)])
@@ -22,13 +23,13 @@ _LEAST_COUNT_SPREAD = 16.0
 _NEGLIGIBLE = -1e30
 
 
-def integrated_tails(model: Any, params: Params, x: Array) -> Tails:
+def integrated_tails(model: ModelRecord, params: Params, x: Array) -> Tails:
     """Return the tails at `(..., n)` points inside the support."""
     lower, upper, _ = _integrate(model, params, x)
     return Tails.of(namespace(x).minimum(lower, upper), upper < lower)
 
 
-def normalised_logs(model: Any, params: Params, x: Array) -> Array:
+def normalised_logs(model: ModelRecord, params: Params, x: Array) -> Array:
     """Return the log density with its constant, at `(..., n, 1)` points inside the support."""
     if model.normalized:
         return model.log_density(params, x)
@@ -40,7 +41,7 @@ def normalised_logs(model: Any, params: Params, x: Array) -> Array:
     )
 
 
-def _integrate(model: Any, params: Params, x: Array) -> tuple[Array, Array, Array]:
+def _integrate(model: ModelRecord, params: Params, x: Array) -> tuple[Array, Array, Array]:
     """Return the log mass up to x and beyond it, and the log density of z where they meet."""
     xp, support = namespace(x), model._support
     hints = params[HINTS] if HINTS in params else no_hints(model, x)
@@ -77,7 +78,7 @@ def _integrate(model: Any, params: Params, x: Array) -> tuple[Array, Array, Arra
     )
 
 
-def _ladder(model: Any, centre: Array, spread: Array) -> Array:
+def _ladder(model: ModelRecord, centre: Array, spread: Array) -> Array:
     xp, nodes = namespace(centre), centre + spread * like(np.sinh(_LADDER), centre)
     if not model.discrete:
         return nodes
@@ -91,7 +92,7 @@ def _ladder(model: Any, centre: Array, spread: Array) -> Array:
 
 
 def _cell_logs(
-    model: Any, params: Params, nodes: Array, centre: Array, spread: Array
+    model: ModelRecord, params: Params, nodes: Array, centre: Array, spread: Array
 ) -> tuple[Array, Array]:
     """Return the log mass between nodes, by Richardson's extrapolation, and the logs at them."""
     xp = namespace(nodes)
@@ -120,7 +121,7 @@ def _cell_logs(
     return fine + share * clip(fine - coarse, -1.0, 1.0), heights[..., ::2]
 
 
-def _finite_logs(model: Any, params: Params, z: Array, centre: Array) -> Array:
+def _finite_logs(model: ModelRecord, params: Params, z: Array, centre: Array) -> Array:
     xp, logs = namespace(z), log_densities(model, params, z)
     finite = logs > _NEGLIGIBLE
     if model.log_density is not None and backend_of(z).differentiates and not model.discrete:

@@ -8,7 +8,7 @@ from cgof._arrays import Array, Params, epsilon, namespace, or_else
 from cgof._arrays.gauss_newton import StepRules, gauss_newton
 from cgof._arrays.geometry import Geometry
 from cgof._arrays.tangents import Tangents, narrow_width
-from cgof.models._parameters import coordinates_for
+from cgof.models._record import ModelRecord
 
 _STEPS = 200
 
@@ -60,12 +60,12 @@ def maximise(
     return or_else(xp.isfinite(value)[:, None], theta, xp.nan)
 
 
-def likeliest(model: Any, x: Array) -> Params:
+def likeliest(model: ModelRecord, x: Array) -> Params:
     """Climb from the model's own start, for each of `(..., n, d)` data sets."""
     xp, leading = namespace(x), x.shape[:-2]
     x = xp.reshape(x, (-1, *x.shape[-2:]))
     start = model.init(x)
-    coordinates = coordinates_for(model, start, batch_axes=1)
+    coordinates = model._coordinates(start, batch_axes=1)
 
     def terms(theta: Array, x: Array, origin: Array, unit: Array) -> Array:
         params = replace(coordinates, origin=origin, unit=unit).to_params(theta)

@@ -1,8 +1,7 @@
-"""The one record of a model: its pure functions, its bounds and its support."""
+"""A model as the user writes it, and what they can ask of one member."""
 
 import operator
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,35 +9,16 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params, like
 from cgof._arrays.backend import to_host
 from cgof._arrays.transfer import convert, float_like
+from cgof._execution.warn import warn
 from cgof.models import _arguments as arguments
+from cgof.models._changes import as_it_stands, without_users_methods
 from cgof.models._parameters import Coordinates
 from cgof.models._prepare import members
-from cgof.models._subclasses import without_users_methods
+from cgof.models._record import ModelRecord
 from cgof.models._support import Support
 
 
-@dataclass(frozen=True)
-class Requirements:
-    """What data must be like before a model can be fitted to it."""
-
-    dimension: int | None = None
-    min_rows: int = 2
-    support: tuple[Any, Any] | None = None
-    closed: bool = False
-    """Whether the ends of the support can occur."""
-    possible: tuple[float, ...] = ()
-    """The ends that can occur although the support is not closed."""
-    integers: bool = False
-    spread: bool = True
-    """Whether a constant column is an error."""
-    full_rank: bool = False
-    size: int = 0
-    """The number of free parameters, for a family in which it can be huge."""
-    work: float = 0.0
-    """The operations that its own fit spends on each row, where they can be many."""
-
-
-class Model:
+class Model(ModelRecord):
     """A parametric family, defined by a density, a score or a simulator.
 
     Write each function for one set of parameters, in NumPy, JAX or PyTorch. `params` is a dict
@@ -87,7 +67,8 @@ class Model:
     log_cdf, log_sf : callable, optional
         ``log_cdf(params, x)`` returns log P(X ≤ x), of shape ``(n,)``, and `log_sf` returns
         log P(X > x), for one variable. Either gives the other, less accurately in one tail.
-        Without them, both come from the density or the score by quadrature.
+        Without them, both come from the density or the score by quadrature. One of them alone
+        defines a model too.
 
     Examples
     --------
@@ -101,55 +82,6 @@ class Model:
     >>> model.sample({"loc": 0.0, "scale": 2.0}, rng=0, n=100).shape
     (100,)
     """
-
-    # A part that is not passed is a built-in family's method of that name, or else None.
-    init: Any = None
-    log_density: Any = None
-    score: Any = None
-    log_cdf: Any = None
-    log_sf: Any = None
-    simulate: Any = None
-    noise: Any = None
-    estimate: Any = None
-    kernel_mean: Any = None
-    _sample: Any = None
-    _draw: Any = None
-    """``_draw(params, rng, shape)``: independent draws by NumPy, faster than `simulate`."""
-    _statistics: Any = None
-    """``_statistics(origin, x)``: an exponential family's sufficient statistics, `(..., n, p)`.
-
-    The log density is that of the member `origin`, plus δ·statistics for natural parameters δ.
-    """
-    _from_natural: Any = None
-    """``_from_natural(origin, delta)``: the parameters, which are NaN if there is no member."""
-    _kernel_product: Any = None
-    """``_kernel_product(params, others, kernel)``: the inner product of two kernel means."""
-
-    _wrapped: Any = None
-    """The model that this one is made of, if any. It is prepared first: see `_around`."""
-    _own_names: tuple[str, ...] = ()
-    """The parameters that it adds to those of `_wrapped`."""
-    _by_row: tuple[str, ...] = ()
-    """The fixed parameters that hold one value for each row, so that rows are not alike."""
-    _mapped: Any = None
-    """``_mapped(params, centre, matrix)``: the member that describes ``matrix @ (x - centre)``."""
-
-    _moving_ends = (False, False)
-    """Whether a free parameter moves each end of the support."""
-    _atoms: tuple[float, ...] = ()
-    """The values to which a model that is otherwise continuous gives a probability."""
-    _normal_score: Any = None
-    """``_normal_score(params, x)``: a formula for Φ⁻¹(F(x)), which saves the way through F."""
-    _smooth_density = True
-    """False for a density with kinks or jumps, from which no score may be derived."""
-    _unseen_by_scores: tuple[str, ...] = ()
-    """The parameters that the KSD cannot estimate, which stay where `init` puts them."""
-    _flexible = False
-    """Whether an ill-conditioned fit is usual, and gets a ridge with no warning."""
-    _secant_width: float | None = None
-    """The width of differences in θ, for a simulator that is known to jump."""
-    _precision = 0.0
-    """The rounding error of the model's functions, where it is not that of their arguments."""
 
     def __init__(
         self,
@@ -181,7 +113,7 @@ class Model:
         if name is not None and not isinstance(name, str):
             raise TypeError(f"name must be a string, not {name!r}.")
         self.name = name or type(self).__name__
-        self.support = support
+        self.support = self._first_support = support
         self._support = Support() if support is None else arguments.interval(support, "support")
         self.bounds = arguments.named({} if bounds is None else bounds, "bounds")
         arguments.check_bounds(self.bounds)
@@ -226,7 +158,8 @@ class Model:
         if isinstance(n, bool) or not hasattr(n, "__index__") or operator.index(n) < 1:
             raise ValueError(f"n must be a positive integer, not {n!r}: sample(params, rng, n).")
         answer, generator = float_like(*params.values()), np.random.default_rng(rng)
-        model = without_users_methods(self)
+        model = as_it_stands(self, assigned_sample=False)
+        warn(model._ignored)
         draws = members.draw(model, self._complete(params), generator, operator.index(n), answer)
         return convert(draws[:, 0] if draws.shape[1] == 1 else draws, answer)
 
@@ -251,72 +184,20 @@ class Model:
         if points.ndim > 2:
             raise ValueError(f"x must have shape (n,) or (n, d), not {points.shape}.")
         columns = points if points.ndim == 2 else points.reshape(-1, 1)
+        model = as_it_stands(self)
+        warn(model._ignored)
         values = members.density(
-            without_users_methods(self),
+            model,
             self._complete(params),
             columns,
             float_like(x, *params.values()),
         )
         return like(values.reshape(points.shape[:1]), float_like(x))
 
-    def _requirements(self, d: int) -> Requirements:
-        """Say what data of `d` columns must be like."""
-        ends = self._support
-        # A density is taken to the real line, where an end of the support is infinitely far.
-        has_density = self.log_density is not None or self.score is not None
-        return Requirements(
-            dimension=ends.low.size if ends.low.size > 1 else None,
-            support=(ends.low[()], ends.high[()]) if ends.bounded else None,
-            closed=self.discrete or not has_density,
-            integers=self.discrete,
-            spread=not self.discrete,
-        )
-
-    def _dimension(self, params: Params) -> int | None:
-        """Return the number of columns that some of the parameters imply, if they do."""
-        return None
-
-    def _for_data(self, x: HostArray) -> "Model":
-        """Return this model, or a copy that is set up for `(n, d)` data."""
-        return self
-
-    def _data_for_wrapped(self, x: Array) -> Array:
-        """Return the `(..., n, d)` data on which `_wrapped` is tried and started."""
-        return x
-
-    def _around(self, wrapped: "Model", start: Params) -> "Model":
-        """Return a copy whose `_wrapped` has every part, batched, and starts at `start`."""
-        raise NotImplementedError
-
-    def _units(self, start: Params) -> Params | None:
-        """Return the natural unit of each location parameter, or None if θ has no known units."""
-        return None
-
-    def _limits(self, start: Params, n: int) -> Params:
-        """Return `{name: (low, high)}`, the range in which a fit to `n` rows looks."""
-        return {}
-
-    def _in_order(self, params: Params) -> Params:
-        """Arrange one member's parameters as they are reported."""
-        return params
-
-    def _held(self) -> dict[str, HostArray]:
-        return arguments.numbers(self.fixed, "fixed")
-
     def _parts(self) -> dict[str, Any]:
         stored = {part: "_sample" if part == "sample" else part for part in arguments.SIGNATURES}
         model = without_users_methods(self)
         return {part: getattr(model, attribute) for part, attribute in stored.items()}
-
-    def _free(self, start: Params) -> Params:
-        """Check starting values against the other arguments, and leave out the fixed ones."""
-        start = arguments.numbers(start, "init")  # `init` may have been assigned since.
-        arguments.check_names(
-            start | self.fixed, bounds=self.bounds, start_ranges=self.start_ranges
-        )
-        free = {name: value for name, value in start.items() if name not in self.fixed}
-        arguments.check_within(free, self.bounds, "init")
-        return free
 
     def _complete(self, params: Mapping[str, Any]) -> Params:
         """Check a user's parameters, and return them with the fixed ones as host arrays."""

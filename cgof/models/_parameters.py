@@ -233,16 +233,3 @@ class Coordinates:
                     parts[name] = block.release({name: end + xp.zeros_like(parts[name])})
             ends.append((self.layout.flatten(parts, self.origin) - self.origin) / self.unit)
         return ends[0], ends[1]
-
-
-def coordinates_for(model: Any, start: Params, batch_axes: int = 0) -> Coordinates:
-    """Lay out the free parameters of `start`, in the units that the model has there, if any."""
-    shapes = {
-        name: tuple(value.shape[batch_axes:])
-        for name, value in start.items()
-        if name not in model.fixed and not name.startswith(":")
-    }
-
-    coordinates = Coordinates(Layout(shapes, model.bounds), model._held())
-    units = model._units(start)
-    return coordinates if units is None else coordinates.centred(start, units)

@@ -5,7 +5,7 @@ leading axes are a batch of members.
 """
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import array_api_extra as xpx
 import numpy as np
@@ -13,6 +13,7 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params, clip, epsilon, join, like, namespace, or_else
 from cgof._arrays.backend import backend_of
 from cgof._arrays.summaries import ceiling
+from cgof.models._record import ModelRecord
 
 HINTS = ":hints"
 """The entry of the parameters that may hold sorted values of x, near which to look for mass."""
@@ -84,7 +85,7 @@ class DensityGrid(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def grid_of(model: Any, params: Params, hints: Array, effort: Effort) -> DensityGrid:
+def grid_of(model: ModelRecord, params: Params, hints: Array, effort: Effort) -> DensityGrid:
     """Resolve the density of each member, by putting new nodes where the old ones err most."""
     first = _first_nodes(model, effort, hints)
     xp, count = namespace(first), effort.nodes_a_round
@@ -108,26 +109,26 @@ def grid_of(model: Any, params: Params, hints: Array, effort: Effort) -> Density
     return DensityGrid(nodes, log_densities(model, params, nodes))
 
 
-def hints_from(model: Any, x: HostArray) -> HostArray:
+def hints_from(model: ModelRecord, x: HostArray) -> HostArray:
     """Return quantiles of the data, but for values that are infinitely far on the real line."""
     usual = (x > model._support.low) & (x < model._support.high) & ~np.isin(x, model._atoms)
     x = x[usual] if usual.any() and not model.discrete else x
     return np.asarray(np.quantile(x, np.linspace(0, 1, 65), method="nearest"))
 
 
-def no_hints(model: Any, example: Array) -> Array:
+def no_hints(model: ModelRecord, example: Array) -> Array:
     """Return stand-ins for hints, in the middle of the support."""
     return model._support.from_real_line(like(np.linspace(-1, 1, 65)[:, None], example))[:, 0]
 
 
-def draws_from(model: Any, grid: DensityGrid, levels: Array) -> Array:
+def draws_from(model: ModelRecord, grid: DensityGrid, levels: Array) -> Array:
     """Return the quantiles at `(..., m)` levels as points, `(..., m, 1)`."""
     z = grid.quantiles(levels, model.discrete)[..., None]
     return z if model.discrete else model._support.clip(model._support.from_real_line(z))
 
 
 @np.errstate(all="ignore")
-def simulate_by_quantiles(model: Any, params: Params, noise: Array) -> Array:
+def simulate_by_quantiles(model: ModelRecord, params: Params, noise: Array) -> Array:
     """Simulate from uniform noise. A member that has no integral gives NaN."""
     grid = grid_of(
         model, params, params[HINTS] if HINTS in params else no_hints(model, noise), QUICK
@@ -136,7 +137,7 @@ def simulate_by_quantiles(model: Any, params: Params, noise: Array) -> Array:
     return or_else(grid.falls_off(model.discrete)[..., None, None], draws, float("nan"))
 
 
-def log_densities(model: Any, params: Params, nodes: Array) -> Array:
+def log_densities(model: ModelRecord, params: Params, nodes: Array) -> Array:
     """Return the log density of z, up to a constant, at sorted nodes."""
     xp, support = namespace(nodes), model._support
     if model.log_density is None:
@@ -160,7 +161,7 @@ def log_densities(model: Any, params: Params, nodes: Array) -> Array:
     return or_else(xp.isfinite(logs), logs, -xp.inf)
 
 
-def _resolved_range(model: Any, nodes: Array) -> tuple[float, float]:
+def _resolved_range(model: ModelRecord, nodes: Array) -> tuple[float, float]:
     """Return the range of z in which x is resolved, and its square does not overflow."""
     precision = max(epsilon(nodes), model._precision)
     largest, support = (1e138 if precision < 1e-10 else 1e17), model._support
@@ -173,7 +174,7 @@ def _resolved_range(model: Any, nodes: Array) -> tuple[float, float]:
     return float(ends.flat[0]), float(ends.flat[1])
 
 
-def _integrated_scores(model: Any, params: Params, nodes: Array) -> tuple[Array, Array]:
+def _integrated_scores(model: ModelRecord, params: Params, nodes: Array) -> tuple[Array, Array]:
     """Integrate the score by Simpson's rule. Return the log density, and each cell's error."""
     xp, support, n = namespace(nodes), model._support, nodes.shape[-1]
     widths = _right(nodes) - _left(nodes)
@@ -198,7 +199,7 @@ def _integrated_scores(model: Any, params: Params, nodes: Array) -> tuple[Array,
     return logs, or_else(errors > 1e-7, errors, 0.0)
 
 
-def _needs(model: Any, params: Params, nodes: Array) -> Array:
+def _needs(model: ModelRecord, params: Params, nodes: Array) -> Array:
     """Return each cell's claim on the next nodes."""
     xp = namespace(nodes)
     middles = (_left(nodes) + _right(nodes)) / 2
@@ -237,7 +238,7 @@ def _distances(per_decade: int) -> HostArray:
     return np.concat([-sizes[::-1], [0.0], sizes])
 
 
-def _first_nodes(model: Any, effort: Effort, hints: Array) -> Array:
+def _first_nodes(model: ModelRecord, effort: Effort, hints: Array) -> Array:
     """Spread nodes around zero and around the hints."""
     xp, support = namespace(hints), model._support
     z = hints if model.discrete else support.to_real_line(support.clip(hints))

@@ -11,6 +11,7 @@ from cgof.models._arguments import describe
 from cgof.models._derived import is_by_quadrature, seeds, uniforms
 from cgof.models._parts import visible
 from cgof.models._quadrature import HINTS, THOROUGH, DensityGrid, draws_from, grid_of
+from cgof.models._record import ModelRecord
 
 Streams = Sequence[tuple[np.random.Generator, int]]
 """Generators, each with the number of data sets to draw from it."""
@@ -24,7 +25,7 @@ def noise_sets(noise: Callable[..., HostArray], streams: Streams, n: int) -> Hos
     return sets[..., None] if sets.ndim == 2 else sets
 
 
-def resolved_grid(model: Any, params: Params, run: Run) -> DensityGrid:
+def resolved_grid(model: ModelRecord, params: Params, run: Run) -> DensityGrid:
     """Return the grid of one member, or raise if its density has no integral."""
     grid, falls_off = run(_thorough_grid, model, params)
     if not falls_off:
@@ -38,12 +39,12 @@ def resolved_grid(model: Any, params: Params, run: Run) -> DensityGrid:
     return grid
 
 
-def _thorough_grid(model: Any, params: Params) -> tuple[DensityGrid, Array]:
+def _thorough_grid(model: ModelRecord, params: Params) -> tuple[DensityGrid, Array]:
     grid = grid_of(model, params, params[HINTS], THOROUGH)
     return grid, grid.falls_off(model.discrete)
 
 
-def _simulate(model: Any, params: Params, noise: Array) -> Array:
+def _simulate(model: ModelRecord, params: Params, noise: Array) -> Array:
     return model.simulate(params, noise)
 
 
@@ -51,14 +52,14 @@ def _simulate(model: Any, params: Params, noise: Array) -> Array:
 class Sampler:
     """Draws from the member of a prepared model whose parameters, on the host, are `params`."""
 
-    model: Any
+    model: ModelRecord
     params: Params
     like: Array
     run: Run
     grid: DensityGrid | None = None
 
     @classmethod
-    def of(cls, model: Any, params: Params, like: Array, run: Run) -> "Sampler":
+    def of(cls, model: ModelRecord, params: Params, like: Array, run: Run) -> "Sampler":
         # One member is worth a finer grid than a simulator can afford.
         on_grid = is_by_quadrature(model.simulate) or hasattr(model.simulate, "on_grid")
         by_grid = on_grid and not (model._sample or model._draw)
@@ -81,7 +82,7 @@ class Sampler:
 
 
 @np.errstate(all="ignore")
-def quantiles_by_bisection(model: Any, params: Params, levels: HostArray) -> HostArray:
+def quantiles_by_bisection(model: ModelRecord, params: Params, levels: HostArray) -> HostArray:
     """Invert a CDF on the host, at `(m,)` levels that may each have their own parameters."""
     # Doubles have the order of their bits, so 64 halvings find any of them.
     ends = np.concat([model._support.low - model.discrete, model._support.high], axis=None)

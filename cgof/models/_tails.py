@@ -12,6 +12,7 @@ import numpy as np
 from cgof._arrays import Array, Params, clip, like, namespace, or_else
 from cgof._arrays.backend import special
 from cgof.models._parts import Part, elementwise
+from cgof.models._record import ModelRecord
 
 
 class Tails(NamedTuple):
@@ -38,7 +39,7 @@ def tail(method: Part) -> Any:
     return elementwise(anywhere)
 
 
-def beyond_support(model: Any, name: str, inside: Part, x: Array) -> Array:
+def beyond_support(model: ModelRecord, name: str, inside: Part, x: Array) -> Array:
     """Extend the tail `name`, which is the function `inside` within the support, to all numbers."""
     xp, low, high = namespace(x), model._support.low.item(), model._support.high.item()
     middle = model._support.middle.item()

@@ -158,3 +158,31 @@ def test_a_density_stays_in_its_library(test, xp, float64, rng, monkeypatch):
     monkeypatch.setattr(kind, "to_numpy", counted)
     assert test(x, model, n_resamples=99, rng=0).n_failed == 0
     assert 200 < sum(counts) < 0.6 * 200 * 99
+
+
+@pytest.mark.parametrize("bounds", [{}, {"scale": (0, None)}])
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_a_numpy_model_keeps_its_digits_in_any_units(unit, bounds, rng):
+    def log_density(params, x):
+        u = (x - params["loc"]) / params["scale"]
+        return -u - 2 * np.logaddexp(0, -u) - np.log(params["scale"])
+
+    def fits(x, unit):
+        model = cgof.Model(
+            init={"loc": unit, "scale": 2 * unit},
+            bounds=bounds,
+            log_density=log_density,
+            normalized=True,
+            simulate=lambda params, u: params["loc"] + params["scale"] * u,
+            noise=lambda rng, n: rng.logistic(size=n),
+        )
+        kernel = cgof.kernels.Gaussian(2 * unit)
+        found = [
+            cgof.estimators.maximum_likelihood(x, model),
+            cgof.estimators.minimum_ksd(x, model, kernel),
+            cgof.estimators.minimum_mmd(x, model, kernel),
+        ]
+        return np.array([list(each.values()) for each in found]) / unit
+
+    x = rng.logistic(2.0, 1.5, 150)
+    np.testing.assert_allclose(fits(x * unit, unit), fits(x, 1.0), rtol=1e-4)

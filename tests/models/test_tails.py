@@ -8,6 +8,7 @@ import cgof
 from cgof import models
 from cgof._arrays.backend import to_host
 from cgof.models._prepare.prepare import prepare
+from cgof.models._prepare.tried import Tried
 
 MEMBERS = [
     (models.Normal(), {"loc": 1.0, "scale": 2.0}, stats.norm(1, 2)),
@@ -29,10 +30,9 @@ def points_of(reference, smallest):
 
 
 def prepared(model, x):
-    options = {"one_axis": True, "data_like": np.zeros(0), "kernel_like": None, "simulates": False}
     with np.errstate(all="ignore"):
-        ready = prepare(model, x[:, None].astype(float), **options)
-    return ready.model, ready.coordinates.to_params(ready.coordinates.to_theta(ready.start))
+        ready = prepare(model, x[:, None].astype(float), Tried(True, np.zeros(0)))
+    return ready, ready.coordinates.to_params(ready.start[0])
 
 
 @pytest.mark.parametrize(("model", "params", "reference"), MEMBERS, ids=NAMES)
@@ -52,8 +52,6 @@ def test_derived_tails_match_scipy(model, params, reference, source):
     if getattr(model, source) is None:
         pytest.skip("Counts have no score.")
     parts = {source: lambda p, x: getattr(model, source)(p, x)}
-    if source in ("log_cdf", "log_sf"):
-        parts["log_density"] = lambda p, x: 0 * x
     user = cgof.Model(init=params, support=model.support, discrete=model.discrete, **parts)
     ready, values = prepared(user, reference.rvs(100, random_state=0))
     x = points_of(reference, 1e-9).astype(float)
@@ -72,3 +70,38 @@ def test_the_weights_of_far_modes_are_seen(share, rejects, rng):
     x = np.where(np.arange(100) < 100 * share, 50, -50) + 0.1 * rng.normal(size=100)
     model = cgof.Model(init={"centre": 0.0}, log_density=log_density)
     assert cgof.composite_test(x, model, n_resamples=39, rng=0).reject == rejects
+
+
+@pytest.mark.parametrize("part", ["log_cdf", "log_sf"])
+@pytest.mark.parametrize("unit", [1e-6, 1.0, 1e6])
+def test_one_tail_alone_defines_a_model(part, unit, rng):
+    def tail(params, x):
+        return getattr(stats.logistic, part.replace("_", ""))(x, params["loc"], params["scale"])
+
+    member = {"loc": 3 * unit, "scale": 2 * unit}
+    init = {"loc": unit, "scale": unit}
+    model = cgof.Model(init=init, bounds={"scale": (0, None)}, **{part: tail})
+    x = stats.logistic.rvs(**member, size=200, random_state=rng)
+    result = cgof.composite_test(x, model, n_resamples=39, rng=0)
+    np.testing.assert_allclose(list(result.params.values()), stats.logistic.fit(x), rtol=1e-3)
+    assert not result.reject
+    assert cgof.composite_test(abs(x - member["loc"]), model, n_resamples=39, rng=0).reject
+    np.testing.assert_allclose(model.density(member, x), stats.logistic.pdf(x, **member), rtol=1e-4)
+    assert stats.kstest(model.sample(member, 0, 2000), stats.logistic(**member).cdf).pvalue > 0.01
+
+
+def test_a_cdf_alone_defines_counts_and_can_be_truncated(rng):
+    model = cgof.Model(
+        init={"mu": 1.0},
+        bounds={"mu": (0, None)},
+        support=(0, None),
+        discrete=True,
+        log_cdf=lambda params, x: stats.poisson.logcdf(x, params["mu"]),
+    )
+    x = rng.poisson(3.0, 300)
+    for data, wrap in (x, lambda m: m), (x[x > 0], lambda m: cgof.models.Truncated(m, low=1)):
+        found, expected = (
+            cgof.composite_test(data, wrap(each), n_resamples=39, rng=0)
+            for each in (model, cgof.models.Poisson())
+        )
+        assert found.params["mu"] == pytest.approx(expected.params["mu"], rel=1e-4)

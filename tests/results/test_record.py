@@ -199,3 +199,9 @@ def test_numbers_outlive_a_module_that_cannot_be_imported(monkeypatch):
         result = cgof.ksd_test(Z[:20], models.Normal(0.0, 1.0), kernel=bump, **QUICK)
         payload = pickle.dumps(result)
     assert repr(pickle.loads(payload)) == repr(result)
+
+
+def test_a_test_of_counts_is_described_as_the_ksd_that_it_is(rng):
+    result = cgof.composite_test(rng.poisson(3, 50), cgof.models.Poisson(), n_resamples=39, rng=0)
+    assert "KSD of normal scores" in str(result)
+    assert "MMD" not in str(result)

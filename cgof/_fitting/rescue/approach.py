@@ -9,18 +9,18 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, indices_like, join, namespace
+from cgof._arrays import Array, HostArray, join, namespace
 from cgof._arrays.gauss_newton import StepRules, gauss_newton
 from cgof._arrays.geometry import Geometry, coordinate_geometry
+from cgof._arrays.summaries import quantiles_of, spread_of
 from cgof._arrays.tangents import Tangents
 from cgof._execution.device import Device
 from cgof.estimators._distance import Distance
 from cgof.estimators._ksd import scores_on_line
 from cgof.estimators._widths import find_steps
-from cgof.models._parameters import Coordinates
+from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._sampling import noise_sets
 
-_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
 _ROWS = 300
 _AT_ONCE = 128
 _NEAR = 0.25
@@ -32,7 +32,7 @@ _FLAT = 0.02
 class Approach:
     def __init__(self, device: Device, distance: Distance, given: HostArray) -> None:
         self.device, self.logarithmic = device, distance.coordinates.logarithmic
-        self.arguments = (distance.model, distance.coordinates, device.put(given))
+        self.arguments = (distance.model, device.put(given))
 
     def _misfit(self, theta: HostArray) -> HostArray:
         raise NotImplementedError
@@ -80,7 +80,7 @@ class ByQuantiles(Approach):
         self, device: Device, distance: Distance, x: HostArray, rng: np.random.Generator
     ) -> None:
         super().__init__(device, distance, noise_sets(distance.model.noise, [(rng, 1)], _ROWS))
-        self.target = _quantiles(x[None])
+        self.target = quantiles_of(x[None])
         self.unit = spread_of(x) * np.sqrt(self.target.size)
 
     def _misfit(self, theta: HostArray) -> HostArray:
@@ -97,7 +97,7 @@ class ByScores(Approach):
     def __init__(self, device: Device, distance: Distance, x: HostArray) -> None:
         some = x[:: -(-len(x) // (4 * _ROWS))]
         super().__init__(device, distance, some[None])
-        self.spread = spread_of(distance.model._support.to_real_line(some))
+        self.spread = spread_of(distance.model.support.to_real_line(some))
 
     def _offset_and_steepness(self, theta: HostArray) -> tuple[HostArray, HostArray]:
         centre, spread = self.device.fetch_each(_score_moments, self.arguments, theta, _AT_ONCE)
@@ -122,24 +122,10 @@ def approach_for(
     return None if distance.model.score is None else ByScores(device, distance, x)
 
 
-def spread_of(x: HostArray) -> HostArray:
-    """Return a positive spread for each column of `(n, d)` data, which outliers leave alone."""
-    quantiles = _quantiles(x[None])[0]
-    spread = (quantiles[-1] - quantiles[0]) / 2
-    spread = np.where(spread > 0, spread, x.std(axis=0))
-    return np.where(spread > 0, spread, 1.0)
+def _simulated_quantiles(model: PreparedModel, noise: Array, theta: Array) -> Array:
+    return quantiles_of(model.simulate(model.coordinates.to_params(theta), noise))
 
 
-def _quantiles(x: Array) -> Array:
-    xp, ordered = namespace(x), namespace(x).sort(x, axis=1, stable=False)
-    quantiles = xp.take(ordered, indices_like((_LEVELS * x.shape[1]).astype(int), x), axis=1)
-    return quantiles + 0 * ordered[:, -1:, :]  # NaN, which sorts last, must show
-
-
-def _simulated_quantiles(model: Any, coordinates: Coordinates, noise: Array, theta: Array) -> Array:
-    return _quantiles(model.simulate(coordinates.to_params(theta), noise))
-
-
-def _score_moments(model: Any, coordinates: Coordinates, x: Array, theta: Array) -> Any:
-    xp, scores = namespace(x), scores_on_line(model, coordinates, theta, x)
+def _score_moments(model: PreparedModel, x: Array, theta: Array) -> Any:
+    xp, scores = namespace(x), scores_on_line(model, theta, x)
     return xp.mean(scores, axis=1), xp.std(scores, axis=1)

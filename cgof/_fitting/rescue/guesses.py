@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from cgof._arrays import HostArray, Params
-from cgof._fitting.rescue.approach import spread_of
+from cgof._arrays.summaries import spread_of
 from cgof.models._parameters import Coordinates
 from cgof.models._parts import visible
 from cgof.models._support import Support

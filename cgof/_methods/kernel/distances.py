@@ -30,7 +30,7 @@ _TRIAL_DRAWS = 100
 def ksd_for(problem: Problem, choice: KernelChoice, rank: Any, whiten: bool = False) -> Ksd:
     check_stein_kernel(choice.overall)
     return Ksd(
-        **_shared(problem, choice, problem.model._support.to_real_line(problem.x)),
+        **_shared(problem, choice, problem.model.support.to_real_line(problem.x)),
         rank=_read_rank(problem, rank, problem.n <= EXACT_ROWS, lambda rank: rank * problem.d),
         whiten=whiten,
     )

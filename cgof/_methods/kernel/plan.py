@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from cgof._methods.kernel.distances import ksd_for, mmd_for
-from cgof._methods.kernel.views import View
+from cgof._methods.kernel.views import KernelView
 from cgof._methods.kernel_choice import KernelChoice, choose_kernels
 from cgof._methods.options import check_choice, check_rank, read_count
 from cgof._methods.problem import Problem
@@ -16,7 +16,7 @@ from cgof.estimators._distance import Distance
 class Plan:
     distance: Distance
     """The discrepancy, with the kernel of the fit."""
-    views: tuple[View, ...]
+    views: tuple[KernelView, ...]
     aggregated: bool
     bootstrap: str
     estimator: Any
@@ -30,7 +30,7 @@ def ksd_plan(
 ) -> Plan:
     _check_options(bootstrap, rank)
     check_has_score(problem.model)
-    z = problem.model._support.to_real_line(problem.x)
+    z = problem.model.support.to_real_line(problem.x)
     choice = choose_kernels(problem.kernels, z, problem.kernel_like, derivatives=True)
     return _plan(problem, ksd_for(problem, choice, rank), choice, bootstrap, aggregated)
 
@@ -44,9 +44,9 @@ def mmd_plan(
     n_simulations: int | None = None,
 ) -> Plan:
     _check_options(bootstrap, rank)
-    if problem.model._by_row:
+    if problem.model.by_row:
         raise ValueError(
-            f"{problem.model.name} has a different {problem.model._by_row[0]} for each row, but "
+            f"{problem.model.name} has a different {problem.model.by_row[0]} for each row, but "
             "the MMD needs one distribution for all. Use composite_test, or "
             "estimators.maximum_likelihood for the fit alone."
         )
@@ -67,7 +67,7 @@ def _plan(
 ) -> Plan:
     return Plan(
         distance=distance if len(choice.kernels) == 1 else distance.with_kernel(choice.typical),
-        views=tuple(View(repr(each), each) for each in choice.kernels),
+        views=tuple(KernelView(repr(each), each) for each in choice.kernels),
         aggregated=aggregated,
         bootstrap=bootstrap,
         estimator=problem.estimator,

@@ -12,17 +12,11 @@ import numpy as np
 from cgof._arrays import HostArray
 from cgof._execution.device import on_host
 from cgof._methods.problem import Problem
-from cgof.models._sampling import Sampler
 
 _HARMLESS_STEP = 0.5
 """In standard deviations. It widens a fit by 1%."""
 _ROUNDS = 6
 _DATA_SETS = 12
-
-
-def sampler_at(problem: Problem, theta: HostArray) -> Sampler:
-    device = problem.device
-    return Sampler.of(problem.model, problem.coordinates.to_params(theta), device.like, device.call)
 
 
 def unrounded(problem: Problem, steps: Any, theta: HostArray) -> Any:
@@ -34,7 +28,7 @@ def unrounded(problem: Problem, steps: Any, theta: HostArray) -> Any:
         bias = _fits(trial, seed) - _fits(replace(trial, cells=None), seed)
         if not np.isfinite(bias).all():
             break
-        moved = sampler_at(problem, theta - np.median(bias, axis=0))
+        moved = problem.sampler_at(theta - np.median(bias, axis=0))
         steps, trial = trial, replace(trial, sampler=moved)
     return steps
 

@@ -1,4 +1,4 @@
-"""A view is one statistic of the misfit. A test has one view, or combines several."""
+"""The views of the kernel method, and their values on a batch of fitted data sets."""
 
 from dataclasses import dataclass
 
@@ -9,19 +9,17 @@ from cgof._arrays.trees import tree_concat
 from cgof._discrepancies.moments import MOMENTS
 from cgof._execution.device import Device, on_host
 from cgof._fitting.task import Estimate
+from cgof._methods.run import View
 from cgof.estimators._distance import Distance
 from cgof.estimators._ksd import Ksd
 from cgof.estimators._objective import Fits, Samples
 from cgof.estimators._shape import ShapeMmd
-from cgof.kernels._base import Kernel
 
 
 @dataclass(frozen=True)
-class View:
-    name: str
-    kernel: Kernel | None
-    """None for one of the Stein moments, which `name` picks."""
-    weight: float = 1.0
+class KernelView(View):
+    """With no kernel it is one of the Stein moments, which `name` picks."""
+
     estimate: Estimate | None = None
     """The view's own fit to the data, if it does not use the shared one."""
     shape: ShapeMmd | None = None
@@ -31,7 +29,7 @@ class View:
 
 
 def through(
-    device: Device, view: View, distance: Distance, samples: Samples
+    device: Device, view: KernelView, distance: Distance, samples: Samples
 ) -> tuple[Distance, Samples]:
     """Return the distance and the samples as a kernel view sees them."""
     if view.kernel is None or view.kernel is distance.kernel:
@@ -42,7 +40,7 @@ def through(
 
 def discrepancies(
     device: Device,
-    views: tuple[View, ...],
+    views: tuple[KernelView, ...],
     distance: Distance,
     samples: Samples,
     fits: Fits,

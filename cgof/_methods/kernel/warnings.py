@@ -33,7 +33,7 @@ def check_bootstrap(problem: Problem, plan: Plan) -> None:
             f"The data is constant, so the {plan.bootstrap} bootstrap has no variation to "
             'resample. Use bootstrap="parametric".'
         )
-    if plan.bootstrap == "parametric" and not problem.has_sampler:
+    if plan.bootstrap == "parametric" and not problem.model.has_sampler:
         other = "" if model.score else " in mmd_test"
         raise ValueError(
             f"The parametric bootstrap draws from the fitted model, and {model.name} has no "
@@ -49,7 +49,7 @@ def check_effort(problem: Problem, plan: Plan, n_resamples: int) -> None:
     once = kernels * rows * (distance.rank or rows) * (1 + problem.d / 20)
     remedies = ["lower n_resamples", "test a random subset of the rows or fewer columns"]
     if plan.bootstrap == "parametric":
-        fit = problem.n * problem.model._requirements(problem.d).work
+        fit = problem.n * problem.model.requirements(problem.d).work
         work = (1 + n_resamples) * (once + fit)
         remedies.insert(0, 'use ksd_test or mmd_test with bootstrap="corrected"')
     else:
@@ -101,7 +101,7 @@ def bootstrap_warnings(problem: Problem, plan: Plan, found: Estimate) -> list[st
 def rejection_warnings(problem: Problem, found: Estimate, samples: Samples) -> list[str]:
     model = problem.model
     # A textbook exponential family has no fine features, and its replicates share its bias.
-    textbook = model._statistics and model.estimate
+    textbook = model.statistics and model.estimate
     if textbook or not sharper_member_fits(problem, found, samples):
         return []
     return [
@@ -110,28 +110,6 @@ def rejection_warnings(problem: Problem, found: Estimate, samples: Samples) -> l
         "a sharper member seems to fit. Use a smaller lengthscale, another estimator, or "
         "composite_test."
     ]
-
-
-def failure_warnings(
-    problem: Problem, failed: HostArray, error: str | None, alpha: float
-) -> list[str]:
-    """Warn of replicates that failed, or raise if they leave the test unable to reject."""
-    if not failed.any():
-        return []
-    cause = (
-        f"The first error was this. {error}"
-        if error
-        else "Drawing or refitting gave values that are not finite, or are outside the support."
-    )
-    text = (
-        f"{failed.sum()} of {len(failed) - 1} replicates failed for {problem.model.name}. {cause}"
-    )
-    remedy = "Give the parameters bounds, or try another estimator."
-    if 1 <= alpha * len(failed) < 1 + failed.sum():
-        raise ValueError(
-            f"{text} With so many, the test could not reject at alpha={alpha:g}. {remedy}"
-        )
-    return [f"{text} They count against rejecting, so the p-value may be too large. {remedy}"]
 
 
 def replicate_warnings(problem: Problem, plan: Plan, table: HostArray) -> list[str]:

@@ -16,7 +16,7 @@ _CLEAR = 0.05
 
 def describe_departure(fitted: ScoreFitted, components: tuple[Component, ...]) -> str | None:
     sentences = [describe_shape(fitted, components)]
-    if not fitted.problem.model._by_row:
+    if not fitted.problem.model.by_row:
         sentences.append(_describe_range(fitted))
     return " ".join(filter(None, sentences)) or None
 

@@ -16,8 +16,8 @@ from cgof._methods.normal_scores.observe import as_observed, reading_of
 from cgof._methods.problem import Problem
 from cgof._methods.replicates import padded, possible_draws
 from cgof.estimators._observed import Cells, Observed, Values, score_at
-from cgof.models._derived import integrates_for_tails
-from cgof.models._quadrature import HINTS, hints_from
+from cgof.models._prepare.prepared import PreparedModel
+from cgof.models._quadrature import HINTS
 from cgof.models._sampling import Sampler, Streams
 
 _HINTING_DRAWS = 1000
@@ -45,7 +45,7 @@ class RowDraws:
     reached. So a larger data set can be compared with smaller replicates, scaled by √(size / n).
     """
 
-    device: Device
+    model: PreparedModel
     sampler: Sampler
     coarsening: Coarsening
     stand_in: HostArray
@@ -57,7 +57,7 @@ class RowDraws:
         return int(self.stand_in.shape[1])
 
     def __call__(self, streams: Streams, rows: int) -> Draws:
-        device, model = self.device, self.sampler.model
+        device, model = Device(self.model.like), self.model
         x = padded(self.sampler(streams, self.size), rows)
         x, possible = device.call(possible_draws, model, x, self.stand_in)
         observed: Observed = Values(x)
@@ -101,29 +101,27 @@ class CellDraws:
 
 def with_fitted_hints(problem: Problem, theta: HostArray) -> Problem:
     """Show a CDF by quadrature where the fitted member has mass, which may be far from the data."""
-    model, device, coordinates = problem.model, problem.device, problem.coordinates
-    if model._by_row or not integrates_for_tails(model) or (model.discrete and model.normalized):
+    model, coordinates = problem.model, problem.coordinates
+    if model.by_row or not model.integrates_for_tails or (model.discrete and model.normalized):
         return problem
-    sampler = Sampler.of(model, coordinates.to_params(theta), device.like, device.call)
+    sampler = problem.sampler_at(theta)
     draws = on_host(sampler([(np.random.default_rng(0), 1)], _HINTING_DRAWS)).ravel()
     values = np.concat([draws[np.isfinite(draws)], np.repeat(coordinates.fixed[HINTS], 8)])
-    fixed = coordinates.fixed | {HINTS: hints_from(model, values)}
-    return replace(problem, coordinates=replace(coordinates, fixed=fixed))
+    fixed = coordinates.fixed | {HINTS: model.hints_from(values)}
+    return replace(problem, model=replace(model, coordinates=replace(coordinates, fixed=fixed)))
 
 
 def draws_for(problem: Problem, theta: HostArray) -> RowDraws | CellDraws:
-    model, device, reading = problem.model, problem.device, reading_of(problem)
-    params = problem.coordinates.to_params(theta)
-    if reading.partition is not None and not model._by_row:
+    model, reading = problem.model, reading_of(problem)
+    if reading.partition is not None and not model.by_row:
         return _cell_draws(problem, problem.coordinates.to_params(theta[None]))
     size = problem.n
-    if not model._by_row:
-        telling = float(np.mean(~(reading.censored | np.isin(problem.x[:, 0], model._atoms))))
+    if not model.by_row:
+        telling = float(np.mean(~(reading.censored | np.isin(problem.x[:, 0], model.atoms))))
         wanted = max(_ENOUGH_ROWS, _ENOUGH_ROWS_PER_PARAMETER * problem.p)
         size = min(size, 500 * math.ceil(wanted / max(telling, 1 / size) / 500))
-    sampler = Sampler.of(model, params, device.like, device.call)
     stand_in = problem.x[None, np.linspace(0, problem.n - 1, size).round().astype(int)]
-    return RowDraws(device, sampler, reading.coarsening, stand_in, problem.n)
+    return RowDraws(model, problem.sampler_at(theta), reading.coarsening, stand_in, problem.n)
 
 
 def _cell_draws(problem: Problem, params: Params) -> CellDraws:

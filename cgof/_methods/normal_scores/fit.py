@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,14 +10,15 @@ from cgof._arrays.tangents import Tangents
 from cgof._execution.device import Device, on_host
 from cgof._fitting.estimate import estimate
 from cgof._fitting.task import Estimate, run_part
+from cgof._methods.kernel.method import fit_data
 from cgof._methods.kernel.plan import Plan
 from cgof._methods.problem import Problem, guide_for
-from cgof._methods.run import fit_data
 from cgof.estimators._closed_form import closed_form
 from cgof.estimators._objective import Fits
 from cgof.estimators._observed import Observed, Values
 from cgof.estimators._observed_likelihood import ObservedLikelihood
 from cgof.estimators._widths import tuned
+from cgof.models._prepare.prepared import PreparedModel
 
 _MOST_ROWS = 5000
 
@@ -31,7 +31,7 @@ def by_own_estimator(problem: Problem, observed: Observed) -> Estimate:
 def by_intervals(problem: Problem, observed: Observed) -> Estimate:
     """Maximise the likelihood of the rows as they were observed."""
     model, options = problem.model, problem.objective_options()
-    if any(model._moving_ends) and problem.device.precision < 1e-10:
+    if any(model.moving_ends) and problem.device.precision < 1e-10:
         # An end comes within about 1/n of a row, and a difference must not step across it.
         options["tangents"] = Tangents(float(np.clip(0.01 / problem.n, 1e-8, 1e-4)), secants=True)
     if problem.p and model.estimate is not None and not _is_init(model):
@@ -39,11 +39,11 @@ def by_intervals(problem: Problem, observed: Observed) -> Estimate:
         guide = problem.device.put(guide_for(model, problem.reading, problem.x)[None])
         start = on_host(run_part(problem.device, problem.coordinates, model.estimate, guide))
         if np.isfinite(start).all():
-            problem = replace(problem, start=start)
+            problem = problem.starting_at(start)
     return estimate(problem, None, observed, ObservedLikelihood(**options))
 
 
-def _is_init(model: Any) -> bool:
+def _is_init(model: PreparedModel) -> bool:
     return getattr(model.estimate, "__func__", 0) is getattr(model.init, "__func__", 1)
 
 
@@ -54,7 +54,7 @@ def by_score_matching(problem: Problem, observed: Observed, plan: Plan) -> Estim
     """
     _, found = fit_data(problem, plan.distance, plan.estimator)
     if _deviance_to_gain(problem, found.theta[None]) > 2 * (2 + problem.p):
-        return by_intervals(replace(problem, start=found.theta[None]), observed)
+        return by_intervals(problem.starting_at(found.theta[None]), observed)
     return replace(found, refit=partial(_refit_by_distance, problem.device, found))
 
 

@@ -13,16 +13,11 @@ from cgof._methods.fitted import Fitted
 from cgof._methods.normal_scores.observe import as_observed, as_ranges, observed_data, reading_of
 from cgof._methods.problem import Problem
 from cgof.estimators._observed import Observed
+from cgof.models._prepare.prepared import PreparedModel
 
 
 @dataclass(frozen=True)
 class ScoreFitted(Fitted):
-    excess: HostArray
-    """The share of the scores below each of `LEVELS`, less the model's share.
-
-    It is `(1 + n_resamples, levels)`, the data first. A replicate that failed is NaN.
-    """
-
     @property
     def is_stein(self) -> bool:
         return self.problem.model.score is not None
@@ -56,7 +51,7 @@ class ScoreFitted(Fitted):
 
     def row_scores(self) -> tuple[HostArray, HostArray]:
         reading = reading_of(self.problem).off_the_ends()
-        if reading.partition is None or self.problem.model._by_row:
+        if reading.partition is None or self.problem.model.by_row:
             return self._scores_of(reading.coarsening, reading.low, reading.high)
         low, high, _ = reading.distinct_rows
         ends = self._scores_of(reading.coarsening, low, high)
@@ -90,11 +85,11 @@ class ScoreFitted(Fitted):
 
 def log_likelihood(problem: Problem, theta: HostArray) -> float:
     """Return the log likelihood of the rows as they were read, with no row set apart."""
-    params = problem.coordinates.to_params(theta[None])
+    params = problem.params_at(theta[None])
     return float(problem.device.fetch(_total, problem.model, params, observed_data(problem)))
 
 
-def _total(model: Any, params: Params, observed: Observed) -> Array:
+def _total(model: PreparedModel, params: Params, observed: Observed) -> Array:
     terms = observed.log_likelihoods(model, params)
     xp = namespace(terms)
     if observed.counts is not None:
@@ -102,5 +97,5 @@ def _total(model: Any, params: Params, observed: Observed) -> Array:
     return xp.sum(terms)
 
 
-def _residual(model: Any, params: Params, observed: Observed) -> Array:
+def _residual(model: PreparedModel, params: Params, observed: Observed) -> Array:
     return stein_residual(observed.scores(model, params), observed.counts)

@@ -6,14 +6,18 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._data.coarsening import Coarsening
-from cgof._data.reading import Line, Reading
+from cgof._data.reading import Reading
 from cgof._methods.problem import Problem
 from cgof.estimators._observed import Ranges, Values
-from cgof.models._derived import inside_support
+from cgof.models._prepare.prepared import PreparedModel
 
 
 def as_observed(
-    model: Any, coarsening: Coarsening, low: HostArray, high: HostArray, counts: Any = None
+    model: PreparedModel,
+    coarsening: Coarsening,
+    low: HostArray,
+    high: HostArray,
+    counts: Any = None,
 ) -> Values | Ranges:
     """Arrange `(batch, n)` rows that came through `coarsening`."""
     if not coarsening.groups:
@@ -22,13 +26,13 @@ def as_observed(
             for end, censors in zip((low, high), coarsening.limits.sides, strict=True)
         )
         x = low if left is None else np.where(left, high, low)
-        return Values(inside_support(model, x[..., None]), counts, left, right)
+        return Values(model.inside_support(x[..., None]), counts, left, right)
     return as_ranges(model, low, high, counts)
 
 
-def as_ranges(model: Any, low: HostArray, high: HostArray, counts: Any = None) -> Ranges:
-    line = Line.of(model)
-    x, wide = inside_support(model, line.point_in(low, high)[..., None]), low < high
+def as_ranges(model: PreparedModel, low: HostArray, high: HostArray, counts: Any = None) -> Ranges:
+    line = model.line
+    x, wide = model.inside_support(line.point_in(low, high)[..., None]), low < high
     low = np.where(wide & line.starts_above(low), -np.inf, low)
     return Ranges(x, counts, low, np.where(wide & (high >= line.high), np.inf, high))
 
@@ -37,7 +41,7 @@ def observed_data(problem: Problem, *, for_scores: bool = False) -> Values | Ran
     """Return the data as a batch of one, with equal rows counted where they are common."""
     reading, model = reading_of(problem), problem.model
     reading = reading.off_the_ends() if for_scores else reading
-    if model._by_row or not (model.discrete or reading.coarsening.groups):
+    if model.by_row or not (model.discrete or reading.coarsening.groups):
         return as_observed(model, reading.coarsening, reading.low[None], reading.high[None])
     low, high, counts = reading.distinct_rows
     if problem.device.compiles:  # Rows that count for nothing let other data share the code.

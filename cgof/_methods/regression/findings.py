@@ -10,9 +10,7 @@ from cgof._data.covariates import Covariate
 from cgof._discrepancies.covariates import evidence
 from cgof._methods.regression.misfits import Misfit
 
-# docs/calibration.md tells how these were chosen.
-WEIGHTS = {"link": 0.15, "curve": 0.25, "interaction": 0.12, "spread": 0.2}
-SHAPE_WEIGHT = 0.28
+_VIEWS = ("link", "curve", "interaction", "spread")
 
 _TRACE = 0.03
 _STRONG_EVIDENCE = 7.0
@@ -70,7 +68,7 @@ def findings(table: HostArray, misfits: list[Misfit]) -> tuple[list[Finding], li
     visible = (np.count_nonzero(logs[usable], axis=0) > 0) & ~np.array(fitted_away, dtype=bool)
 
     found, suspicion = [], dict[Covariate, float]()
-    for view in WEIGHTS:
+    for view in _VIEWS:
         members = [i for i, misfit in enumerate(misfits) if misfit.view == view and visible[i]]
         if not members:
             continue

@@ -29,7 +29,7 @@ class RegressionEstimate(Estimate):
 
 def estimate(problem: RegressionProblem, observed: Observed) -> RegressionEstimate:
     """Climb from a few starts. The steps of differences are sized anew until they suit the fit."""
-    device, model, rules = problem.device, problem.on_device(), _rules(problem)
+    device, model, rules = problem.device, problem.regression.on_device(), _rules(problem)
     first = thetas = _starts(problem)
     units, bends = _units(device, model, observed, first[0], model.units)
     for _ in range(_MOST_ROUNDS):
@@ -82,35 +82,36 @@ def _starts(problem: RegressionProblem) -> HostArray:
     """Return θ with no effects; by least squares on the response; and as statsmodels found it."""
     starts, y = np.zeros((3, problem.p)), problem.x[:, 0]
     # The shrinkage keeps a zero off the end of the link.
-    guess = (3 * y + y.mean()) / 4 if problem.model.discrete or problem.model._atoms else y
-    known, linear = problem.family._starts(), problem.coordinates.predictors
+    guess = (3 * y + y.mean()) / 4 if problem.model.discrete or problem.model.atoms else y
+    known, linear = problem.regression.known_starts, problem.regression.rows.predictors
     for index, each in enumerate(p for p in linear if isinstance(p, Linear)):
         span, projection = slice(*each.span), each.basis / len(each.basis)
-        level = each.link.predictor(np.asarray(problem.marginal[each.name]))
+        level = each.link.predictor(np.asarray(problem.regression.marginal[each.name]))
         level = np.nan_to_num(level) - each.offset + np.zeros(len(each.basis))
         starts[:, span] = level @ projection
         line = each.link.predictor(guess) - each.offset
-        if index == 0 and each.name in problem.designs and np.isfinite(line).all():
+        if index == 0 and each.name in problem.regression.designs and np.isfinite(line).all():
             starts[1, span] = line @ projection
         if each.name in known:
-            starts[2, span] = problem.designs[each.name].from_coefficients @ known[each.name]
+            starts[2, span] = (
+                problem.regression.designs[each.name].from_coefficients @ known[each.name]
+            )
     return starts
 
 
 def _rules(problem: RegressionProblem) -> StepRules:
     """Flag the steps to keep short, and keep a shared parameter within its family's limits."""
     logarithmic, limits = np.zeros(problem.p), np.tile([[-np.inf], [np.inf]], problem.p)
-    ranges = problem.model._limits(problem.marginal, problem.n)
-    for each in problem.coordinates.predictors:
+    ranges = problem.regression.shared_limits(problem.n)
+    for each in problem.regression.rows.predictors:
         if not isinstance(each, Linear):
             continue
         # Only a constant: along a covariate with one far row, a good step can be very long.
         is_log = each.link.name != "identity" and not each.link.ends_at_zero
         logarithmic[slice(*each.span)] = is_log & (np.ptp(each.basis, axis=0) == 0)
-        if each.name not in problem.family._terms:
-            for side, end in enumerate(ranges.get(each.name, ())):
-                if end is not None:
-                    limits[side, each.span[0]] = each.link.predictor(np.asarray(end, dtype=float))
+        for side, end in enumerate(ranges.get(each.name, ())):
+            if end is not None:
+                limits[side, each.span[0]] = each.link.predictor(np.asarray(end, dtype=float))
     return StepRules(logarithmic, (limits[0], limits[1]) if np.isfinite(limits).any() else None)
 
 

@@ -1,6 +1,6 @@
 """What a result keeps of a regression: its coefficients, and the means to draw its residuals."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 import numpy as np
@@ -14,43 +14,28 @@ from cgof._methods.regression.problem import RegressionProblem
 from cgof._methods.regression.statistics import surprise
 from cgof._methods.regression.steps import RegressionSteps
 from cgof._results.coefficients import Coefficients
-from cgof._results.plots.plot_residuals import Binned
+from cgof._results.fit import Binned
 from cgof.estimators._observed import Observed
-from cgof.models._parts import visible
-from cgof.models._regression.predictors import Curve, RowModel
+from cgof.models._regression.predictors import RowModel
 
 _BAND_REPLICATES = 200
 _MOST_BINS, _MOST_LEVELS = 12, 25
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class RegressionFitted(ScoreFitted):
-    problem: RegressionProblem
+    problem: RegressionProblem = field(kw_only=False)
     steps: RegressionSteps
     suspects: tuple[Covariate, ...]
     """The covariates, those with the most evidence of misfit first."""
 
     def host_params(self) -> Params:
-        problem, theta, params = self.problem, self.estimate.theta, Params()
-        for each in problem.coordinates.predictors:
-            own = theta[slice(*each.span)]
-            if isinstance(each, Curve):
-                params |= each.coordinates.to_params(own)
-            elif each.name in problem.designs:
-                params[each.name] = problem.designs[each.name].to_coefficients @ own
-            elif each.name not in problem.functions:
-                params[each.name] = each.link.parameter(own)[0]
-        params |= visible(problem.family.family._held())
+        params = self.problem.regression.reported(self.estimate.theta)
         return {name: np.array(value) for name, value in params.items()}
 
     def fields(self) -> dict[str, Any]:
-        params = self.host_params()
-        by_parameter = {
-            name: dict(zip(design.names, params[name].tolist(), strict=True))
-            for name, design in self.problem.designs.items()
-        }
-        named = self.problem.family._named(by_parameter, params)
-        return super().fields() | {"coefficients": Coefficients(named, by_parameter)}
+        coefficients = self.problem.regression.coefficients(self.host_params())
+        return super().fields() | {"coefficients": Coefficients(*coefficients)}
 
     def witness(self, x: Any) -> NoReturn:
         raise ValueError(
@@ -61,7 +46,7 @@ class RegressionFitted(ScoreFitted):
     def binned(self, count: int) -> list[Binned]:
         """Bin the residuals along the fitted value and the `count` most suspect covariates."""
         problem = self.problem
-        first = problem.coordinates.predictors[0]
+        first = problem.regression.rows.predictors[0]
         values = first.link.parameter(first.at(self.estimate.theta)) + np.zeros(problem.n)
         along = [Covariate(f"fitted {first.name}", values), *self.suspects[:count]]
         bins = [_bins(covariate) for covariate in along]

@@ -16,7 +16,6 @@ from cgof._arrays.gauss_newton import StepRules, gauss_newton
 from cgof._arrays.geometry import Geometry
 from cgof._arrays.linear import cholesky
 from cgof._arrays.loops import for_rows
-from cgof.models._derived import precision_of
 from cgof.models._regression.predictors import Linear, RowModel
 
 _STEPS = 200
@@ -36,7 +35,7 @@ def fit(
         lambda theta, rows: geometry(model, theta, rows),
         start,
         steps=_STEPS,
-        tolerance=tolerance + precision_of(model.family, start),
+        tolerance=tolerance + model.family.precision_at(start),
         args=(rows,),
         full_output=True,
         _rules=rules._replace(scale=1.0, exact_curvature=linear),
@@ -70,8 +69,8 @@ def derivatives(
     Differences serve on every backend: they give both orders from the same few values, and no
     library has the derivatives of every CDF in its parameters.
     """
-    precision = precision_of(model.family, predictors[0])
-    share = precision**0.2 if model.family._smooth_density else _ACROSS_KINKS
+    precision = model.family.precision_at(predictors[0])
+    share = precision**0.2 if model.family.smooth_density else _ACROSS_KINKS
     steps, pairs = model.steps(predictors, share), list(combinations(moving, 2))
     directions = [(j,) for j in moving] + pairs
     values = shifted(model, predictors, rows, steps, directions)

@@ -8,10 +8,10 @@ import numpy as np
 from cgof._arrays import Array, epsilon, identity, like, namespace, or_else
 from cgof._arrays.loops import for_rows
 from cgof._execution.device import Device
-from cgof._methods.regression.by_row import has_two_values
 from cgof._methods.regression.likelihood import derivatives, weighted_gram
 from cgof._methods.regression.problem import RegressionProblem
 from cgof.estimators._observed import Values
+from cgof.models._regression.by_row import has_two_values
 from cgof.models._regression.predictors import Linear, RowModel
 
 
@@ -35,10 +35,10 @@ def escape(model: RowModel, rows: Values, theta: Array) -> tuple[Array, Array]:
     xp, family, predictors = namespace(theta), model.family, model.at(theta)
     slopes, design = derivatives(model, predictors, rows, [0])[1][0], model.predictors[0]
     basis = design.with_slopes(theta)[1].mT
-    extreme = rows.x[..., 0] == float(family._support.low.flat[0])
+    extreme = rows.x[..., 0] == float(family.support.low.flat[0])
     if has_two_values(family):
         extreme = xp.ones_like(extreme)
-    elif np.isfinite(family._support.high).all():
+    elif np.isfinite(family.support.high).all():
         extreme = extreme | xp.isinf(family.log_sf(model.params(predictors), rows.x))
     # Where a row is predicted perfectly, its slope is lost in rounding.
     floor = max(epsilon(theta) ** 0.75, 500 * epsilon(theta))
@@ -64,7 +64,7 @@ class Separation:
 
     @classmethod
     def of(cls, problem: RegressionProblem, model: RowModel, rows: Any) -> "Separation | None":
-        first, support = model.predictors[0], problem.model._support
+        first, support = model.predictors[0], problem.model.support
         linear = isinstance(first, Linear) and first.basis.shape[1] and not first.link.ends_at_zero
         if not (linear and problem.model.discrete and isinstance(rows, Values)):
             return None
@@ -80,7 +80,7 @@ class Separation:
         """Refuse separated data, or return a warning where the test can go on."""
         if not self.flags(rows, theta)[0]:
             return ()
-        design = problem.designs[self.model.predictors[0].name]
+        design = problem.regression.designs[self.model.predictors[0].name]
         direction = (
             design.to_coefficients @ self.device.fetch(escape, self.model, rows, theta)[1][0]
         )

@@ -45,5 +45,5 @@ def surprise(model: RowModel, observed: Observed, theta: Array) -> Array:
     score that is zero on average is a multiple of this.
     """
     xp, family = namespace(theta), model.family
-    y = observed.ends()[0] - float(family._support.low.flat[0])
+    y = observed.ends()[0] - float(family.support.low.flat[0])
     return (1 - 2 * y) * xp.expm1(observed.log_likelihoods(family, model.to_params(theta)))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from cgof._results.fit import CovariateFit, Fit
 from cgof._results.plots import (
     panel,
     plot_comparison,
@@ -15,7 +16,7 @@ from cgof._results.plots import (
 )
 
 
-def draw(result: Any, fitted: Any, axes: Any, kind: str | None) -> Any:
+def draw(result: Any, fitted: Fit, axes: Any, kind: str | None) -> Any:
     pictures = {None: _draw_overview, "qq": _draw_qq, "residuals": _draw_residuals}
     if not (kind is None or isinstance(kind, str)) or kind not in pictures:
         raise ValueError(f"kind must be one of {list(pictures)}, not {kind!r}.")
@@ -31,12 +32,12 @@ def draw_comparison(results: dict[str, Any], axes: Any) -> Any:
     return axes
 
 
-def _draw_overview(result: Any, fitted: Any, axes: Any) -> Any:
-    if fitted.problem.model._by_row:
+def _draw_overview(result: Any, fitted: Fit, axes: Any) -> Any:
+    if fitted.by_row:
         return _draw_by_row(result, fitted, axes)
     panels = _panels(axes, 3, (12, 4.3 if result.departure else 3.8))
     fit, witness, null = panels
-    (plot_line if fitted.problem.d == 1 else plot_plane).draw(fitted, fit, witness)
+    (plot_line if fitted.d == 1 else plot_plane).draw(fitted, fit, witness)
     plot_null.draw(result, null)
     panel.caption(witness, result.departure)
     if not result.reject:
@@ -45,10 +46,10 @@ def _draw_overview(result: Any, fitted: Any, axes: Any) -> Any:
     return panels
 
 
-def _draw_by_row(result: Any, fitted: Any, axes: Any) -> Any:
+def _draw_by_row(result: Any, fitted: Fit, axes: Any) -> Any:
     """Each row has its own distribution, so residuals take the place of the fit and the witness."""
     panels, residuals = _panels(axes, 3, (12, 4.3)), fitted.host_residuals()
-    binned = fitted.binned(1) if panel.is_regression(fitted) else []
+    binned = fitted.binned(1) if isinstance(fitted, CovariateFit) else []
     if plot_qq.has_shape(result):
         plot_qq.draw(result, fitted, panels[0])
     else:
@@ -62,9 +63,9 @@ def _draw_by_row(result: Any, fitted: Any, axes: Any) -> Any:
     return panels
 
 
-def _draw_residuals(result: Any, fitted: Any, axes: Any) -> Any:
+def _draw_residuals(result: Any, fitted: Fit, axes: Any) -> Any:
     residuals = fitted.host_residuals()
-    if not panel.is_regression(fitted):
+    if not isinstance(fitted, CovariateFit):
         panels = _panels(axes, 1, (6, 3.8))
         plot_residuals.draw_in_order(panels[0], residuals)
         return panels
@@ -80,7 +81,7 @@ def _draw_residuals(result: Any, fitted: Any, axes: Any) -> Any:
     return panels
 
 
-def _draw_qq(result: Any, fitted: Any, axes: Any) -> Any:
+def _draw_qq(result: Any, fitted: Fit, axes: Any) -> Any:
     plot_qq.check(fitted)
     (axes,) = _panels(axes, 1, (5.4, 5.4))
     plot_qq.draw(result, fitted, axes)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._results.fit import Fit
 from cgof._results.text.result_text import count
 
 DATA, MODEL, NEUTRAL = "#3b7bbf", "#d9541e", "#777777"
@@ -50,9 +51,9 @@ def grid(low: float, high: float, *, whole: bool = False) -> HostArray:
     return np.unique(np.round(points)) if whole else points
 
 
-def model_cdf(fitted: Any, n_draws: int = DRAWS) -> Callable[[HostArray], HostArray] | None:
+def model_cdf(fitted: Fit, n_draws: int = DRAWS) -> Callable[[HostArray], HostArray] | None:
     """Return the fitted model's CDF, or else that of its draws, or else None."""
-    if fitted.problem.model.log_cdf is not None:
+    if fitted.has_cdf:
         return fitted.cdf  # type: ignore[no-any-return]
     if (draws := fitted.draws(n_draws)) is None:
         return None
@@ -66,24 +67,20 @@ def bars(axes: Any, heights: HostArray, edges: HostArray, fill: float = 1, **sty
     axes.bar(edges[:-1] + widths / 2, heights, fill * widths, linewidth=0, alpha=0.5, **style)
 
 
-def is_regression(fitted: Any) -> bool:
-    return hasattr(fitted, "binned")
-
-
 def shorten(name: str) -> str:
     name = " ".join(name.split())
     return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
 
 
-def column_name(fitted: Any, column: int) -> str:
-    if names := fitted.problem.data.columns:
+def column_name(fitted: Fit, column: int) -> str:
+    if names := fitted.columns:
         return shorten(names[column])
-    return "x" if fitted.problem.d == 1 else f"column {column}"
+    return "x" if fitted.d == 1 else f"column {column}"
 
 
-def window(fitted: Any, draws: HostArray | None, column: int) -> tuple[float, float]:
+def window(fitted: Fit, draws: HostArray | None, column: int) -> tuple[float, float]:
     """Return a range that holds the bulk of the data, and of the model unless that is far off."""
-    low, high = _bulk(fitted.problem.data.values[:, column])
+    low, high = _bulk(fitted.values[:, column])
     if draws is not None:
         model_low, model_high = np.clip(
             np.quantile(draws[:, column], [0.005, 0.995]), *_bulk(draws[:, column])

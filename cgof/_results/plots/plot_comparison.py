@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
+from cgof._results.fit import Fit
 from cgof._results.plots import panel, plot_line, plot_plane
 from cgof._results.plots.panel import NEUTRAL
 
@@ -22,14 +23,14 @@ def draw(results: dict[str, Any], fits: dict[str, Any], axes: Any) -> None:
     title = "The leading fits" if fitting else "None of these fits: the nearest families"
 
     shown = [fitted for fitted, _, _ in curves]
-    if shown[0].problem.d > 1:
+    if shown[0].d > 1:
         _draw_columns(curves, axes, title)
-    elif any(fitted.problem.model._by_row for fitted in shown):
+    elif any(fitted.by_row for fitted in shown):
         _draw_residuals(curves, axes, title)
     else:
         # Counts get a bar each, whichever family leads.
-        reader = max(shown, key=lambda fitted: fitted.problem.model.discrete)
-        atoms = tuple({atom for fitted in shown for atom in fitted.problem.model._atoms})
+        reader = max(shown, key=lambda fitted: fitted.discrete)
+        atoms = tuple({atom for fitted in shown for atom in fitted.atoms})
         picture = plot_line.picture_of(reader, axes, atoms)
         picture.draw_data(NEUTRAL)
         for fitted, words, style in curves:
@@ -40,7 +41,7 @@ def draw(results: dict[str, Any], fits: dict[str, Any], axes: Any) -> None:
 def _draw_residuals(curves: list[Any], axes: Any, title: str) -> None:
     """Each row of a regression has its own distribution, so only the scores can be pooled."""
     for fitted, words, style in curves:
-        if fitted.problem.model.log_cdf is not None:
+        if fitted.has_cdf:
             scores = np.sort(fitted.host_residuals())
             normal = ndtri((np.arange(len(scores)) + 0.5) / len(scores))
             axes.plot(normal, scores, label=words, **style)
@@ -51,7 +52,7 @@ def _draw_residuals(curves: list[Any], axes: Any, title: str) -> None:
 
 def _draw_columns(curves: list[Any], axes: Any, title: str) -> None:
     first = curves[0][0]
-    data = first.problem.data.values[:, :2]
+    data = first.values[:, :2]
     limits = [panel.window(first, None, column) for column in (0, 1)]
     dots = data[:: 1 + len(data) // _DOTS]
     axes.scatter(*dots.T, s=9, alpha=0.55, linewidths=0, color=NEUTRAL, label="data")
@@ -67,11 +68,11 @@ def _draw_columns(curves: list[Any], axes: Any, title: str) -> None:
     panel.note(axes, panel.out_of_view(data, None, limits))
 
 
-def _pair_density(fitted: Any, grid: Any) -> Any:
+def _pair_density(fitted: Fit, grid: Any) -> Any:
     """Return the density of the first two columns: exact if there are no more, else from draws."""
     from scipy.ndimage import gaussian_filter
 
-    exact = fitted.problem.d == 2 and not fitted.problem.model.discrete
+    exact = fitted.d == 2 and not fitted.discrete
     if exact and (density := fitted.density_on_plane(grid)) is not None:
         return density
     if (draws := fitted.draws(5 * panel.DRAWS)) is None:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA
 from cgof._results.text.result_text import count
@@ -22,20 +23,20 @@ class Histogram:
     A mass has no density, so a stem has a scale of its own, on the right.
     """
 
-    def __init__(self, fitted: Any, axes: Any, atoms: tuple[float, ...]) -> None:
+    def __init__(self, fitted: Fit, axes: Any, atoms: tuple[float, ...]) -> None:
         self.fitted, self.axes = fitted, axes
         self.draws = fitted.draws(panel.DRAWS)
         self.notes: list[str] = []
         self.peak = self.tallest = self.stem_scale = 1.0
 
-        reading, values = fitted.problem.reading, fitted.problem.x[:, 0]
+        reading, values = fitted.reading, fitted.points[:, 0]
         low, high = (reading.low, reading.high) if reading else (values, values)
         self.open_rows = np.isinf(high - low)
         self.in_bars = ~self.open_rows
         self.stems: dict[float, tuple[float, float, float]] = {}
         """For each atom, the ends of the cell that holds it, and the data's share there."""
         start, stop = panel.window(fitted, self.draws, 0)
-        for atom in () if fitted.problem.model.discrete else atoms:
+        for atom in () if fitted.discrete else atoms:
             if (rows := ((low < atom) | (low == high)) & (low <= atom) & (atom <= high)).any():
                 below = min(low[rows].min(), atom - max(abs(np.spacing(atom)), _TINY))
                 self.stems[atom] = below, high[rows].max(), rows.mean()
@@ -48,10 +49,10 @@ class Histogram:
         self.limits = min(ends), max(ends)
 
     def draw_data(self, color: str = DATA) -> None:
-        values, n = self.fitted.problem.x[self.in_bars], self.fitted.problem.n
+        values, n = self.fitted.points[self.in_bars], self.fitted.n
         heights = np.histogram(values, self.edges)[0] / n / np.diff(self.edges)
         # Counts stand apart, so that each is seen to be one value.
-        apart = self.fitted.problem.model.discrete and np.diff(self.edges).max() == 1
+        apart = self.fitted.discrete and np.diff(self.edges).max() == 1
         panel.bars(self.axes, heights, self.edges, 0.8 if apart else 1, color=color, label="data")
         self.peak = self.tallest = heights.max() or 1.0
         self.notes += panel.out_of_view(values, self.draws, [self.limits])
@@ -69,8 +70,8 @@ class Histogram:
             name = f"data at {atom:g}: {share:.0%}"
             self.axes.plot([atom, atom], [0, share * self.stem_scale], label=name, **stem)
 
-    def draw_model(self, fitted: Any, name: str, **style: Any) -> None:
-        counts = self.fitted.problem.model.discrete
+    def draw_model(self, fitted: Fit, name: str, **style: Any) -> None:
+        counts = self.fitted.discrete
         grid = panel.grid(self.edges[0], self.edges[-1], whole=counts)
         heights = self._curve(fitted, grid)
         below = panel.model_cdf(fitted) if heights is None or self.stems else None
@@ -83,7 +84,7 @@ class Histogram:
             for start, stop, _ in self.stems.values():
                 shares -= np.diff(below(np.clip(self.edges, start, stop)))
             heights = shares / np.diff(self.edges)
-            name += ", simulated" * (fitted.problem.model.log_cdf is None)
+            name += ", simulated" * (not fitted.has_cdf)
             self.axes.stairs(heights, self.edges, linewidth=1.5, label=name, **style)
         else:
             self.notes.append("no density or draws of the model")
@@ -98,7 +99,7 @@ class Histogram:
             self.peak = max(self.peak, min(share[0] * self.stem_scale, 2.5 * self.tallest))
 
     def finish(self, title: str) -> None:
-        discrete = self.fitted.problem.model.discrete
+        discrete = self.fitted.discrete
         top = (1.3 + 0.15 * len(self.notes)) * self.peak
         self.axes.set(xlim=self.limits, ylim=(0, top))
         quantity = "probability" if discrete else "density"
@@ -107,13 +108,13 @@ class Histogram:
         if discrete:
             self.axes.locator_params(axis="x", integer=True)
 
-    def _curve(self, fitted: Any, grid: HostArray) -> HostArray | None:
+    def _curve(self, fitted: Fit, grid: HostArray) -> HostArray | None:
         """Return the model's height at each point, or None if it must be drawn bar by bar."""
-        reading = fitted.problem.reading
+        reading = fitted.reading
         if reading is None or not reading.coarsening.groups:
             return fitted.density(grid[:, None])  # type: ignore[no-any-return]
         lattice = reading.coarsening.lattice
-        if self.fitted.problem.model.discrete and lattice:
+        if self.fitted.discrete and lattice:
             low, high = (lattice.edge(lattice.index(grid) + side) for side in (0, 1))
             return np.asarray(fitted.cdf(high) - fitted.cdf(low)) / lattice.step  # type: ignore[no-any-return]
         # A curve would seem to miss bars that are wide cells, even where their areas agree.
@@ -121,9 +122,8 @@ class Histogram:
         return None if wide else fitted.density(grid[:, None])
 
 
-def _bar_edges(fitted: Any, low: float, high: float) -> HostArray:
-    problem = fitted.problem
-    values, coarsening = problem.data.values[:, 0], problem.reading and problem.reading.coarsening
+def _bar_edges(fitted: Fit, low: float, high: float) -> HostArray:
+    values, coarsening = fitted.values[:, 0], fitted.reading and fitted.reading.coarsening
     if coarsening and coarsening.bins and not coarsening.bins.exact.any():
         bounds = np.unique(np.clip(coarsening.bins.bounds, *fitted.support(0)))
         return np.asarray(bounds[np.isfinite(bounds)])
@@ -132,15 +132,15 @@ def _bar_edges(fitted: Any, low: float, high: float) -> HostArray:
     if coarsening and (lattice := coarsening.lattice):
         first, last = lattice.cell(np.array([low + 1e-6 * lattice.step, high]))
         origin, step, cells = lattice.edge(first), lattice.step, last - first + 1
-    elif problem.model.discrete or (
+    elif fitted.discrete or (
         high - low >= 5 and np.abs(values).max() <= 1e12 and np.all(values == np.round(values))
     ):
         origin, step, cells = np.ceil(low) - 0.5, 1.0, np.floor(high) - np.ceil(low) + 1
     else:
         return np.unique(np.linspace(low, high, bars + 1))
     # Bars that held unequal numbers of cells would draw a comb that is not in the data.
-    width = np.ceil(cells / (max(bars, _MOST_BARS // 2) if problem.model.discrete else bars))
+    width = np.ceil(cells / (max(bars, _MOST_BARS // 2) if fitted.discrete else bars))
     edges = origin + step * width * np.arange(np.ceil(cells / width) + 1)
-    if problem.model.discrete:
+    if fitted.discrete:
         return np.asarray(edges)
     return np.unique(np.clip(edges, *fitted.support(0)))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA, MODEL, NEUTRAL
 from cgof._results.plots.plot_histogram import Histogram
@@ -14,14 +15,13 @@ _MOST_DOTS = 70
 _ARROWS = 24
 
 
-def draw(fitted: Any, fit_axes: Any, witness_axes: Any) -> None:
-    model = fitted.problem.model
-    picture = picture_of(fitted, fit_axes, model._atoms)
+def draw(fitted: Fit, fit_axes: Any, witness_axes: Any) -> None:
+    picture = picture_of(fitted, fit_axes, fitted.atoms)
     picture.draw_data()
     picture.draw_model(fitted, "fitted model", color=MODEL)
-    picture.finish(f"The data and the fitted\n{panel.shorten(model.name)}")
+    picture.finish(f"The data and the fitted\n{panel.shorten(fitted.name)}")
 
-    grid = panel.grid(*np.clip(picture.limits, *fitted.support(0)), whole=model.discrete)
+    grid = panel.grid(*np.clip(picture.limits, *fitted.support(0)), whole=fitted.discrete)
     witness = fitted.host_witness(grid[:, None])[:, 0]
     witness_axes.axhline(0, color=NEUTRAL, linewidth=0.8)
     if fitted.is_stein:
@@ -29,17 +29,17 @@ def draw(fitted: Any, fit_axes: Any, witness_axes: Any) -> None:
     else:
         _draw_mmd_witness(fitted, witness_axes, grid, witness)
     witness_axes.set_xlim(picture.limits)
-    if model.discrete:
+    if fitted.discrete:
         witness_axes.locator_params(axis="x", integer=True)
 
 
-def picture_of(fitted: Any, axes: Any, atoms: tuple[float, ...]) -> Histogram | Survival:
+def picture_of(fitted: Fit, axes: Any, atoms: tuple[float, ...]) -> Histogram | Survival:
     """Choose how to show the data, from the way in which it was observed."""
     return Survival(fitted, axes) if is_censored(fitted) else Histogram(fitted, axes, atoms)
 
 
-def _draw_mmd_witness(fitted: Any, axes: Any, grid: HostArray, witness: HostArray) -> None:
-    dotted = fitted.problem.model.discrete and len(grid) <= _MOST_DOTS
+def _draw_mmd_witness(fitted: Fit, axes: Any, grid: HostArray, witness: HostArray) -> None:
+    dotted = fitted.discrete and len(grid) <= _MOST_DOTS
     axes.plot(grid, witness, ".-" if dotted else "-", color="black", linewidth=1.2)
     sides = (
         (witness > 0, MODEL, "more model than data"),
@@ -54,7 +54,7 @@ def _draw_mmd_witness(fitted: Any, axes: Any, grid: HostArray, witness: HostArra
     panel.note(axes, [])
 
 
-def _draw_stein_witness(fitted: Any, axes: Any, grid: HostArray, witness: HostArray) -> None:
+def _draw_stein_witness(fitted: Fit, axes: Any, grid: HostArray, witness: HostArray) -> None:
     axes.plot(grid, witness, color="black", linewidth=1.2)
     axes.fill_between(grid, witness, color=NEUTRAL, alpha=0.15, linewidth=0)
     step = len(grid) // _ARROWS

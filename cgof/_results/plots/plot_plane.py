@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.column_pair import ColumnPairs
 from cgof._results.plots.panel import DATA, MODEL
@@ -16,8 +17,8 @@ _COMPARED = 20_000
 _MASSES = (0.95, 0.8, 0.5, 0.2)
 
 
-def draw(fitted: Any, fit_axes: Any, witness_axes: Any) -> None:
-    data, d = fitted.problem.data.values, fitted.problem.d
+def draw(fitted: Fit, fit_axes: Any, witness_axes: Any) -> None:
+    data, d = fitted.values, fitted.d
     rows = np.random.default_rng(0).choice(len(data), min(len(data), _COMPARED), replace=False)
     some, dots = data[rows], data[rows[:_DOTS]]
     draws = fitted.draws(max(2 * _DOTS, len(some) if d > 2 else 0))
@@ -42,20 +43,20 @@ def draw(fitted: Any, fit_axes: Any, witness_axes: Any) -> None:
         _draw_heights(witness_axes, grid, witness[..., 0])
         meaning = "Where they differ: red has more model\nthan data, blue has more data"
     title = "The data" if d == 2 else f"2 of the data's {d:,} columns"
-    title += f" and the fitted\n{panel.shorten(fitted.problem.model.name)}"
+    title += f" and the fitted\n{panel.shorten(fitted.name)}"
     for axes, heading in (fit_axes, title), (witness_axes, meaning):
         panel.label(axes, heading, *(panel.column_name(fitted, column) for column in pair))
         axes.set(xlim=limits[0], ylim=limits[1])
 
 
-def _compare(fitted: Any, data: HostArray, draws: HostArray | None) -> ColumnPairs | None:
+def _compare(fitted: Fit, data: HostArray, draws: HostArray | None) -> ColumnPairs | None:
     if not fitted.is_stein:
         return None if draws is None else ColumnPairs(data, draws=draws)
     return ColumnPairs(fitted.to_real_line(data), scores=fitted.scores(data))
 
 
 def _witness(
-    fitted: Any,
+    fitted: Fit,
     comparison: ColumnPairs | None,
     data: HostArray,
     pair: list[int],
@@ -79,8 +80,8 @@ def mesh(limits: list[tuple[float, float]], size: int) -> HostArray:
     return np.stack(np.meshgrid(*sides), axis=-1)
 
 
-def _scatter(fitted: Any, axes: Any, points: HostArray, **style: Any) -> None:
-    if fitted.problem.model.discrete:
+def _scatter(fitted: Fit, axes: Any, points: HostArray, **style: Any) -> None:
+    if fitted.discrete:
         # Equal counts would hide one another.
         points = points + np.random.default_rng(len(axes.collections)).uniform(
             -0.3, 0.3, points.shape
@@ -89,11 +90,11 @@ def _scatter(fitted: Any, axes: Any, points: HostArray, **style: Any) -> None:
 
 
 def _draw_model(
-    fitted: Any, axes: Any, draws: HostArray | None, limits: list[tuple[float, float]]
+    fitted: Fit, axes: Any, draws: HostArray | None, limits: list[tuple[float, float]]
 ) -> list[str]:
     """Draw contours of the density, or else draws. Return a note if there are neither."""
     grid, density = mesh(limits, 120), None
-    if fitted.problem.d == 2 and not fitted.problem.model.discrete:
+    if fitted.d == 2 and not fitted.discrete:
         density = fitted.density_on_plane(grid)
     if (
         density is not None
@@ -103,7 +104,7 @@ def _draw_model(
         contours(axes, grid, density, _MASSES, colors=MODEL)
         axes.plot([], [], color=MODEL, label="fitted model")
     elif draws is not None:
-        count = int(np.clip(fitted.problem.n, _DOTS // 5, _DOTS))
+        count = int(np.clip(fitted.n, _DOTS // 5, _DOTS))
         _scatter(fitted, axes, draws[:count], color=MODEL, label="fitted model, simulated")
     else:
         return ["no density or draws of the model"]

@@ -8,6 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from cgof._arrays import HostArray
 from cgof._discrepancies.score_views import LEVELS
+from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA, MODEL, NEUTRAL
 from cgof._results.text import result_text
@@ -23,19 +24,19 @@ def has_shape(result: Any) -> bool:
     return not result.normal_scores or bool(result._fitted.excess.size)
 
 
-def check(fitted: Any) -> None:
-    problem = fitted.problem
-    if problem.d > 1:
+def check(fitted: Fit) -> None:
+    if fitted.d > 1:
         raise ValueError(
-            f'kind="qq" needs one column, but the data has {problem.d}. Use plot(), or test each '
+            f'kind="qq" needs one column, but the data has {fitted.d}. Use plot(), or test each '
             "column alone."
         )
 
 
-def draw(result: Any, fitted: Any, axes: Any) -> None:
-    n, quantile = fitted.problem.n, _quantile_function(fitted)
+def draw(result: Any, fitted: Fit, axes: Any) -> None:
+    n, quantile = fitted.n, _quantile_function(fitted)
     refitted = result.normal_scores and has_shape(result)
     excess = fitted.excess if refitted else _excess_of_one_member(n)
+    assert excess is not None
     lower, upper = envelope(excess[1:], 1 - result.alpha, n)
 
     # The band bounds the share of the data below each of the model's quantiles. So each height
@@ -50,9 +51,9 @@ def draw(result: Any, fitted: Any, axes: Any) -> None:
     axes.fill_betweenx(heights, position(lower), position(upper), **band)
     axes.plot(ends, ends, color=MODEL, linewidth=1.2, label="fitted model")
 
-    reading, ranks = fitted.problem.reading, _spread_ranks(n)
+    reading, ranks = fitted.reading, _spread_ranks(n)
     across, up = quantile((ranks + 0.5) / n), _sorted_values(fitted)[ranks]
-    if not refitted or (reading.is_exact and not reading.line.discrete):
+    if not (refitted and reading) or (reading.is_exact and not reading.line.discrete):
         axes.plot(across, up, ".", color=DATA, label="data")
     else:
         # As in the replicates, each row is spread over its interval as the model would spread it.
@@ -65,7 +66,7 @@ def draw(result: Any, fitted: Any, axes: Any) -> None:
         across, up = np.append(curve[0], across[beyond]), np.append(curve[1], up[beyond])
     _set_limits(axes, across, np.append(up, across))
 
-    column = "normal score" if fitted.problem.model._by_row else panel.column_name(fitted, 0)
+    column = "normal score" if fitted.by_row else panel.column_name(fitted, 0)
     title = f"{panel.shorten(result.model)}\n{result_text.verdict(result).capitalize()}"
     panel.label(axes, title, f"{column}: quantiles of the fit", f"{column}: quantiles of the data")
     panel.note(axes, [])
@@ -94,23 +95,22 @@ def _excess_of_one_member(n: int) -> HostArray:
     return np.asarray(np.cumsum(counts, axis=1)[:, :-1] / n - ndtr(LEVELS))
 
 
-def _within_data(fitted: Any, heights: HostArray, shares: HostArray) -> HostArray:
+def _within_data(fitted: Fit, heights: HostArray, shares: HostArray) -> HostArray:
     """Beyond the last row, limit or bin, the curve would show the model and not the data."""
-    problem, reading = fitted.problem, fitted.problem.reading
-    seen = np.abs(shares - 0.5) < 0.5 - 0.25 / problem.n
-    if not problem.model._by_row:
+    reading = fitted.reading
+    seen = np.abs(shares - 0.5) < 0.5 - 0.25 / fitted.n
+    if reading and not fitted.by_row:
         ends = np.concatenate([reading.low, reading.high])
         ends, reach = ends[np.isfinite(ends)], 0.5 * reading.line.discrete
         seen &= (ends.min() - reach <= heights) & (heights <= ends.max() + reach)
     return np.asarray(seen | ~seen.any())
 
 
-def _sorted_values(fitted: Any) -> HostArray:
-    problem = fitted.problem
-    if problem.model._by_row:
+def _sorted_values(fitted: Fit) -> HostArray:
+    if fitted.by_row:
         return np.sort(fitted.host_residuals())
-    values = np.sort(problem.x[:, 0])
-    if not problem.model.discrete:
+    values = np.sort(fitted.points[:, 0])
+    if not fitted.discrete:
         return values
     # Equal counts are spread evenly over their cell, as the model's quantiles are.
     first, after = (np.searchsorted(values, values, side) for side in ("left", "right"))
@@ -125,26 +125,25 @@ def _spread_ranks(n: int) -> HostArray:
     return np.unique((n * ndtr(scores)).astype(int))
 
 
-def _quantile_function(fitted: Any) -> Callable[[HostArray], HostArray]:
+def _quantile_function(fitted: Fit) -> Callable[[HostArray], HostArray]:
     """Invert the model's CDF, with each count's probability spread evenly over its cell."""
-    problem = fitted.problem
-    if problem.model._by_row:
+    if fitted.by_row:
         return ndtri  # type: ignore[no-any-return]
     if (cdf := panel.model_cdf(fitted, _SIMULATIONS)) is None:
         raise ValueError(
-            f'kind="qq" needs the quantiles of {problem.model.name}, which has neither a CDF nor '
+            f'kind="qq" needs the quantiles of {fitted.name}, which has neither a CDF nor '
             "draws at the fitted parameters. Use plot()."
         )
 
     def smooth_cdf(x: HostArray) -> HostArray:
-        if not problem.model.discrete:
+        if not fitted.discrete:
             return cdf(x)
         count = np.floor(x + 0.5)
         return np.asarray(cdf(count) - (count + 0.5 - x) * (cdf(count) - cdf(count - 1)))
 
     # Halving on this scale reaches a far tail in few steps, and stays fine near the data.
-    quartiles = np.quantile(problem.x, [0.25, 0.5, 0.75])
-    centre, unit = quartiles[1], np.ptp(quartiles) or np.ptp(problem.x) or 1.0
+    quartiles = np.quantile(fitted.points, [0.25, 0.5, 0.75])
+    centre, unit = quartiles[1], np.ptp(quartiles) or np.ptp(fitted.points) or 1.0
 
     def quantile(shares: HostArray) -> HostArray:
         place, step = np.zeros(len(shares)), 20.0

@@ -1,28 +1,16 @@
 """A regression's residuals against one covariate, in bins, with the bands that chance allows."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._results.fit import Binned
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA, MODEL, NEUTRAL
 
 _MOST_POINTS = 1500
 _COVERAGE = 0.95
-
-
-class Binned(NamedTuple):
-    """In each table the first row is the data, the rest are replicates, and a column is a bin."""
-
-    label: str
-    values: HostArray
-    """The covariate, row by row."""
-    levels: tuple[str, ...] | None
-    centres: HostArray
-    means: HostArray
-    spreads: HostArray | None
-    """The root mean square of the normal scores. None for a response with two values."""
 
 
 def draw(axes: Any, binned: Binned, residuals: HostArray) -> None:

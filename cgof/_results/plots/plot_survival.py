@@ -5,27 +5,29 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA
 
 _MOST_TICKS = 200
 
 
-def is_censored(fitted: Any) -> bool:
+def is_censored(fitted: Fit) -> bool:
     """Bins that are open at an end count as censored, but they are clearer as bars."""
-    reading = fitted.problem.reading
+    reading = fitted.reading
     if reading is None or not reading.censored.any():
         return False
     return reading.coarsening.bins is None or reading.partition is None
 
 
 class Survival:
-    def __init__(self, fitted: Any, axes: Any) -> None:
+    def __init__(self, fitted: Fit, axes: Any) -> None:
         self.fitted, self.axes = fitted, axes
         self.limits = panel.window(fitted, None, 0)
 
     def draw_data(self, color: str = DATA) -> None:
-        reading, values = self.fitted.problem.reading, self.fitted.problem.data.values[:, 0]
+        reading, values = self.fitted.reading, self.fitted.values[:, 0]
+        assert reading is not None
         left, right = np.isneginf(reading.low), np.isposinf(reading.high)
         values = np.where(left, reading.high, np.where(right, reading.low, values))
         if right.any():
@@ -45,14 +47,14 @@ class Survival:
         name = f"{reading.censored.sum():,} censored"
         self.axes.plot(limits, heights, "|", color=color, markersize=8, label=name)
 
-    def draw_model(self, fitted: Any, name: str, **style: Any) -> None:
+    def draw_model(self, fitted: Fit, name: str, **style: Any) -> None:
         grid = panel.grid(*self.limits)
         self.axes.plot(grid, 1 - fitted.cdf(grid), label=name, **style)
 
     def finish(self, title: str) -> None:
         self.axes.set(xlim=self.limits, ylim=(0, 1.04))
         panel.label(self.axes, title, panel.column_name(self.fitted, 0), "survival: share above")
-        data = self.fitted.problem.data.values
+        data = self.fitted.values
         panel.note(self.axes, panel.out_of_view(data, None, [self.limits]))
 
 

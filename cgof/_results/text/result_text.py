@@ -125,7 +125,7 @@ def count(number: int, noun: str) -> str:
 
 
 def _discrepancy(result: Any) -> str:
-    parts = [str(result.discrepancy).upper() + " of normal scores" * result.normal_scores]
+    parts = ["KSD of normal scores" if result.normal_scores else str(result.discrepancy).upper()]
     if result.components:
         parts.append(f"{count(len(result.components), 'view')} combined")
     if result.n_simulations:

@@ -4,16 +4,29 @@ from typing import Any
 
 from cgof.models._adapters.scipy.kinds import comes_from
 from cgof.models._adapters.scipy.model import from_scipy
+from cgof.models._changes import as_it_stands
 from cgof.models._model import Model
-from cgof.models._subclasses import without_users_methods
 
 
 def as_model(model: Any) -> Model:
     if isinstance(model, Model):
-        return without_users_methods(model)
+        return as_it_stands(model)
     if comes_from(model, "scipy.stats"):
         return from_scipy(model)
     raise TypeError(f"model must be a cgof model or a scipy.stats family, {_advice(model)}")
+
+
+def as_distribution(model: Any) -> Model:
+    """Do as `as_model`, where all rows must come from one distribution."""
+    family = as_model(model)
+    if family._has_predictors:
+        raise ValueError(
+            "This needs one distribution for all rows, and a regression has one for each. Use "
+            "cgof.composite_test(response, regression): its result has the maximum-likelihood fit "
+            "too, in params and coefficients. To truncate or inflate, wrap the family inside the "
+            "Regression."
+        )
+    return family
 
 
 def _advice(model: Any) -> str:

@@ -2,16 +2,18 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from cgof._arrays import HostArray, Params
 from cgof.models._parameters import Coordinates
+from cgof.models._record import ModelRecord
 
 
 @np.errstate(all="ignore")
-def covering_start(model: Any, x: HostArray, log_density: Callable[..., HostArray]) -> Params:
+def covering_start(
+    model: ModelRecord, x: HostArray, log_density: Callable[..., HostArray]
+) -> Params:
     """Return the likeliest of `init` and of its variants with one or two values beside the data.
 
     `log_density(params, x)` works on the host, for one member.

@@ -20,9 +20,10 @@ from cgof.models._adapters import constraints
 from cgof.models._adapters.count_tails import count_tails
 from cgof.models._adapters.covering import covering_start
 from cgof.models._adapters.scipy.kinds import comes_from
-from cgof.models._model import Model, Requirements
+from cgof.models._model import Model
 from cgof.models._parameters import Coordinates
 from cgof.models._parts import visible
+from cgof.models._record import Requirements
 
 _KINKED = ("Laplace", "AsymmetricLaplace", "AsymmetricLaplaceQuantile")
 """Their scores jump at the location, which derivatives therefore cannot fit."""
@@ -34,6 +35,7 @@ class DistributionModel(Model):
     """A subclass names the array library, and says how to sample from a NumPy generator."""
 
     library: ClassVar[str]
+    _owns_support = True
 
     def __init__(self, family: Callable[..., Any], init: Mapping[str, Any], fixed: Params) -> None:
         self.family = family

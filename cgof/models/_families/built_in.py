@@ -10,9 +10,10 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params, like
 from cgof.models import _arguments as arguments
 from cgof.models._likelihood import likeliest
-from cgof.models._model import Model, Requirements
+from cgof.models._model import Model
 from cgof.models._parameters import Coordinates
 from cgof.models._parts import from_data
+from cgof.models._record import Requirements
 
 POSITIVE = (0.0, None)
 SHARE = (0.0, 1.0)
@@ -20,6 +21,8 @@ SHARE = (0.0, 1.0)
 
 class BuiltIn(Model):
     """A model whose parts are its own methods. Its `init` is a start that outliers cannot move."""
+
+    _owns_support = True
 
     def __init__(
         self,

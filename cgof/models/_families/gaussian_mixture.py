@@ -15,9 +15,10 @@ from cgof._arrays.summaries import log_sum_exp
 from cgof.models import _arguments as arguments
 from cgof.models._families import em, gaussians
 from cgof.models._families.built_in import BuiltIn, positive_integer
-from cgof.models._model import Model, Requirements
+from cgof.models._model import Model
 from cgof.models._parameters import factor_of, with_factor
 from cgof.models._parts import formula, from_data
+from cgof.models._record import Requirements
 
 
 class GaussianMixture(BuiltIn):

@@ -13,6 +13,7 @@ from cgof._arrays.summaries import log_sum_exp
 from cgof.kernels import Average, Gaussian
 from cgof.models._parameters import factor_of
 from cgof.models._parts import visible
+from cgof.models._record import ModelRecord
 from cgof.models._tails import Tails, beyond_support
 
 _USUAL_COLUMNS = 16
@@ -41,7 +42,7 @@ def score(mean: Array, factor: Array, x: Array) -> Array:
     return multiply(multiply(mean[..., None, :] - x, inverse.mT), inverse)
 
 
-def log_tail(family: Any, name: str, model: Gaussians, x: Array) -> Array:
+def log_tail(family: ModelRecord, name: str, model: Gaussians, x: Array) -> Array:
     """Return the `log_cdf` or the `log_sf` at `(..., n, 1)` points."""
     if x.shape[-1] != 1 or model.means.shape[-1] != 1:
         raise ValueError(f"{name} needs one dimension: x of shape (n,), and means of one column.")

@@ -23,7 +23,6 @@ from cgof.models import _arguments as arguments
 from cgof.models._derived import uniforms
 from cgof.models._families.built_in import BuiltIn, positive_integer, positive_number
 from cgof.models._integrated_tails import integrated_tails
-from cgof.models._model import Requirements
 from cgof.models._parts import elementwise, formula, from_data
 from cgof.models._quadrature import (
     HINTS,
@@ -34,6 +33,7 @@ from cgof.models._quadrature import (
     log_densities,
     no_hints,
 )
+from cgof.models._record import Requirements
 from cgof.models._tails import Tails, tail
 
 _PRIOR_SCALE = 100.0

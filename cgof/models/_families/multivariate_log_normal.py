@@ -8,8 +8,8 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params, namespace
 from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._families.multivariate_normal import MultivariateNormal
-from cgof.models._model import Requirements
 from cgof.models._parts import formula, from_data
+from cgof.models._record import Requirements
 
 _LOGS = MultivariateNormal()
 

@@ -17,9 +17,10 @@ from cgof._arrays.linear import cholesky, invert_lower, multiply, scatter_factor
 from cgof._arrays.summaries import mean, median, robust_spread
 from cgof.models._families import gaussians
 from cgof.models._families.built_in import BuiltIn
-from cgof.models._model import Model, Requirements
+from cgof.models._model import Model
 from cgof.models._parameters import factor_of, with_factor
 from cgof.models._parts import formula, from_data
+from cgof.models._record import Requirements
 
 _OUTLYING = 4.0
 """The robust standard deviations, in any column, beyond which a start discounts a row."""

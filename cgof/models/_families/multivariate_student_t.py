@@ -13,9 +13,9 @@ from cgof.models import _arguments as arguments
 from cgof.models._families import gaussians
 from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._families.multivariate_normal import MultivariateNormal
-from cgof.models._model import Requirements
 from cgof.models._parameters import factor_of, with_factor
 from cgof.models._parts import formula, from_data
+from cgof.models._record import Requirements
 
 
 class MultivariateStudentT(BuiltIn):

@@ -9,8 +9,9 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params, clip, epsilon, like, namespace
 from cgof._arrays.backend import backend_of, special
 from cgof._arrays.transfer import float_like
-from cgof.models._model import Model, Requirements
+from cgof.models._model import Model
 from cgof.models._parts import formula
+from cgof.models._record import Requirements
 
 PUBLISHED = {
     "alpha1": 22.0,

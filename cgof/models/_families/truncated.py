@@ -14,12 +14,12 @@ from cgof._arrays import (
     or_else,
 )
 from cgof.models import _arguments as arguments
-from cgof.models._adapters.as_model import as_model
-from cgof.models._derived import uniforms
+from cgof.models._adapters.as_model import as_distribution
+from cgof.models._derived import has_only_cdf, uniforms
 from cgof.models._families.wrapper import Wrapper
-from cgof.models._model import Model, Requirements
 from cgof.models._parts import formula, from_data, visible
 from cgof.models._quadrature import simulate_by_quantiles
+from cgof.models._record import ModelRecord, Requirements
 from cgof.models._sampling import quantiles_by_bisection
 from cgof.models._support import Support
 from cgof.models._tails import Tails, beyond_support, log_between
@@ -51,7 +51,7 @@ class Truncated(Wrapper):
     noise = staticmethod(uniforms)
 
     def __init__(self, family: Any, low: Any = None, high: Any = None) -> None:
-        family, limits = as_model(family), arguments.interval((low, high), "(low, high)")
+        family, limits = as_distribution(family), arguments.interval((low, high), "(low, high)")
         if not limits.bounded or limits.low.ndim:
             raise ValueError("Truncated needs one number for low, for high, or for each.")
         if family._atoms:
@@ -69,7 +69,7 @@ class Truncated(Wrapper):
             raise ValueError(
                 f"{family.name} has at most one value with low={low} and high={high}. Widen them."
             )
-        if family.log_density is None:
+        if family.log_density is None and not has_only_cdf(family):
             self.log_density = None
         super().__init__(family, Support(*ends), {}, {})
 
@@ -110,7 +110,7 @@ class Truncated(Wrapper):
     def init(self, x: Array) -> Params:
         return self._base_start(x)
 
-    def _inherit(self, family: Model) -> None:
+    def _inherit(self, family: ModelRecord) -> None:
         super()._inherit(family)
         vars(self).pop("score", None)
         if family.score is None:

@@ -6,9 +6,11 @@ from typing import Any
 
 from cgof._arrays import Array, Params, like, namespace
 from cgof.models import _arguments as arguments
-from cgof.models._model import Model, Requirements
+from cgof.models._derived import has_only_cdf, offers_cdf
+from cgof.models._model import Model
 from cgof.models._parts import is_batched, visible
-from cgof.models._prepare.prepare import assumed_parts
+from cgof.models._prepare.assumed import assumed_parts
+from cgof.models._record import ModelRecord, Requirements
 from cgof.models._support import Support
 
 _INHERITED = (
@@ -18,11 +20,14 @@ _INHERITED = (
     "_flexible",
     "_precision",
     "_by_row",
+    "_ignored",
 )
 
 
 class Wrapper(Model):
     """Its parts call those of `_wrapped`, which `prepare` first makes batched and complete."""
+
+    _owns_support = True
 
     _shapes: dict[str, tuple[int, ...]]
     """Those of the parameters of `_wrapped`."""
@@ -33,7 +38,7 @@ class Wrapper(Model):
         kind = type(self).__name__
         if family._requirements(1).dimension not in (None, 1):
             raise ValueError(f"{kind} needs a family of one variable, which {family!r} is not.")
-        if family.log_density is None and family.score is None:
+        if not offers_cdf(family):
             raise ValueError(
                 f"{kind} needs a family with a density, and {family.name} is a simulator. Give it "
                 "a log_density, or change what it simulates."
@@ -44,20 +49,20 @@ class Wrapper(Model):
             init=self.init,
             bounds=family.bounds | bounds,
             support=(support.low.item(), support.high.item()),
-            normalized=family.normalized and self.log_density is not None,
+            normalized=(family.normalized or has_only_cdf(family)) and self.log_density is not None,
             discrete=family.discrete,
             fixed=family.fixed | fixed,
             start_ranges=family.start_ranges,
             name=f"{kind}({family.name})",
         )
 
-    def _inherit(self, family: Model) -> None:
+    def _inherit(self, family: ModelRecord) -> None:
         for name in _INHERITED:
             setattr(self, name, getattr(family, name))
         if family._draw is None:
             self._draw = None
 
-    def _around(self, wrapped: Model, start: Params) -> Model:
+    def _around(self, wrapped: ModelRecord, start: Params) -> Model:
         ready = copy.copy(self)
         ready._wrapped, ready._shapes = wrapped, {k: tuple(v.shape) for k, v in start.items()}
         ready._wrapped_start = None if _is_formula(wrapped.init) else start
@@ -68,7 +73,7 @@ class Wrapper(Model):
         """Return the wrapped model, ready to be called on `x`, and its parameters."""
         base, own = self._wrapped, {k: v for k, v in params.items() if k not in self._own_names}
         if not is_batched(base.log_density or base.score):  # This is a user's own call.
-            base = assumed_parts(base, visible(own), namespace(x).reshape(x, (-1, 1)), True)
+            base = assumed_parts(base, visible(own), namespace(x).reshape(x, (-1, 1)))
         return base, own
 
     def _base_start(self, x: Array) -> Params:

@@ -16,14 +16,15 @@ from cgof._arrays import (
     or_else,
 )
 from cgof.models import _arguments as arguments
-from cgof.models._adapters.as_model import as_model
+from cgof.models._adapters.as_model import as_distribution
 from cgof.models._derived import below_one, uniforms
 from cgof.models._families.built_in import SHARE
 from cgof.models._families.wrapper import Wrapper
 from cgof.models._integrated_tails import normalised_logs
-from cgof.models._model import Model, Requirements
+from cgof.models._model import Model
 from cgof.models._parts import formula, from_data
 from cgof.models._quadrature import simulate_by_quantiles
+from cgof.models._record import Requirements
 from cgof.models._support import Support
 from cgof.models._tails import Tails
 
@@ -59,7 +60,7 @@ class ZeroInflated(Wrapper):
     _secant_width = 0.25
 
     def __init__(self, family: Any, zero: Any = None) -> None:
-        family = as_model(family)
+        family = as_distribution(family)
         if "zero" in family.bounds | family.fixed | (
             family.init if isinstance(family.init, dict) else {}
         ):

@@ -23,6 +23,7 @@ from cgof.models._prepare.calls import (
     probe,
     with_shape,
 )
+from cgof.models._record import ModelRecord
 
 
 @dataclass(eq=False)
@@ -36,7 +37,7 @@ class DataFunction:
     looped: ClassVar[bool] = True
     function: Callable[[Any], Any]
     label: str
-    model: Any
+    model: ModelRecord
     like: Array
     one_axis: bool
     shapes: dict[str, tuple[int, ...]] | None = None

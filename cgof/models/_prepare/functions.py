@@ -33,6 +33,7 @@ from cgof.models._prepare.calls import (
     with_shape,
 )
 from cgof.models._prepare.samplers import CheckedNoise, black_box
+from cgof.models._record import ModelRecord
 
 POINT_PARTS = ("_statistics", "log_density", "score", *TAILS)
 """The parts that take points."""
@@ -59,14 +60,14 @@ class Trial:
         return {name: np.shape(value) for name, value in self.params.items()}
 
 
-def has_user_functions(model: Any) -> bool:
+def has_user_functions(model: ModelRecord) -> bool:
     names = (*POINT_PARTS, "simulate", "_sample", "init", "estimate", "kernel_mean")
     parts = [getattr(model, name) for name in names]
     wrapped = model._wrapped is not None and has_user_functions(model._wrapped)
     return wrapped or any(map(_is_function, parts))
 
 
-def point_parts(model: Any, trial: Trial) -> dict[str, Looped]:
+def point_parts(model: ModelRecord, trial: Trial) -> dict[str, Looped]:
     """Find how to call each of the user's functions of points."""
     widths = {"score": trial.rows.shape[1], "_statistics": None}
     return {
@@ -80,7 +81,9 @@ def point_parts(model: Any, trial: Trial) -> dict[str, Looped]:
     }
 
 
-def check_point_parts(model: Any, parts: dict[str, Looped], trial: Trial, x: HostArray) -> None:
+def check_point_parts(
+    model: ModelRecord, parts: dict[str, Looped], trial: Trial, x: HostArray
+) -> None:
     if tails := {name: parts[name].call for name in TAILS if name in parts}:
         trials.check_tails(tails, trial.params, trial.rows)
     for call in (part.call for name, part in parts.items() if name not in TAILS):
@@ -90,7 +93,7 @@ def check_point_parts(model: Any, parts: dict[str, Looped], trial: Trial, x: Hos
         trials.check_repeats(call, trial.params, trial.rows)
 
 
-def simulator(model: Any, trial: Trial, columns: int | None) -> dict[str, Any]:
+def simulator(model: ModelRecord, trial: Trial, columns: int | None) -> dict[str, Any]:
     """Return a user's `simulate` and `noise` as batched parts, having tried them."""
     if model.simulate is None or is_batched(model.simulate):
         return {}
@@ -106,7 +109,7 @@ def simulator(model: Any, trial: Trial, columns: int | None) -> dict[str, Any]:
     return {"simulate": part, "noise": noise}
 
 
-def sampler(model: Any, trial: Trial, columns: int | None) -> dict[str, Any]:
+def sampler(model: ModelRecord, trial: Trial, columns: int | None) -> dict[str, Any]:
     """Return a black-box `sample` as a batched part whose noise is seeds, having tried it."""
     if model._sample is None:
         return {}
@@ -123,14 +126,14 @@ def sampler(model: Any, trial: Trial, columns: int | None) -> dict[str, Any]:
     return {"_sample": Looped(call, trial.shapes)}
 
 
-def needs_host(model: Any) -> bool:
+def needs_host(model: ModelRecord) -> bool:
     """Tell whether a model, or one within it, has a formula that only NumPy can run."""
     formulas = [getattr(model, name) for name in (*POINT_PARTS, "simulate")]
     wrapped = model._wrapped is not None and needs_host(model._wrapped)
     return wrapped or any(getattr(part, "on_host", False) for part in formulas)
 
 
-def working_type(model: Any, parts: dict[str, Looped], trial: Trial) -> Array:
+def working_type(model: ModelRecord, parts: dict[str, Looped], trial: Trial) -> Array:
     """Return the array type in which all of `parts`, and the model's formulas, can run together."""
     if needs_host(model):
         return np.zeros(0)
@@ -153,7 +156,7 @@ def working_type(model: Any, parts: dict[str, Looped], trial: Trial) -> Array:
     return widest(first)
 
 
-def with_parts(model: Any, parts: dict[str, Any], working: Array) -> Any:
+def with_parts(model: ModelRecord, parts: dict[str, Any], working: Array) -> Any:
     """Return a copy of the model with these parts, each looped if it must leave `working`."""
     adapted = copy.copy(model)
     for name, part in parts.items():
@@ -165,7 +168,7 @@ def with_parts(model: Any, parts: dict[str, Any], working: Array) -> Any:
     return adapted
 
 
-def stencil_for(model: Any, trial: Trial, working: Array) -> Stencil | None:
+def stencil_for(model: ModelRecord, trial: Trial, working: Array) -> Stencil | None:
     if backend_of(working).differentiates or model.discrete:
         return None
     if isinstance(model.log_density, Looped):
@@ -173,7 +176,7 @@ def stencil_for(model: Any, trial: Trial, working: Array) -> Stencil | None:
     return Stencil.of(trial.rows, model, epsilon(working))
 
 
-def fingerprint(original: Any, adapted: Any, trial: Trial, working: Array) -> bytes:
+def fingerprint(original: ModelRecord, adapted: ModelRecord, trial: Trial, working: Array) -> bytes:
     """Identify what a model computes, whatever the data, so that compiled code is safe to reuse."""
     backend = backend_of(working)
     with contextlib.suppress(pickle.PicklingError, TypeError, AttributeError):

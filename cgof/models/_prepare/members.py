@@ -13,12 +13,13 @@ from cgof._arrays.backend import backend_of, full_precision_in, imported_librari
 from cgof._arrays.transfer import widest
 from cgof._execution.device import Device
 from cgof.models._arguments import describe
-from cgof.models._derived import TAILS, inside_support, seeds, with_derived_parts
+from cgof.models._derived import TAILS, inside_support, offers_cdf, seeds, with_derived_parts
 from cgof.models._parts import is_batched
 from cgof.models._prepare import functions, trials
 from cgof.models._prepare.calls import as_numbers, require_finite, subject_of, with_shape
 from cgof.models._prepare.samplers import black_box
 from cgof.models._quadrature import HINTS, DensityGrid, log_densities, no_hints
+from cgof.models._record import ModelRecord
 from cgof.models._sampling import Sampler, resolved_grid
 
 
@@ -29,7 +30,9 @@ def _as_in_a_test() -> Iterator[None]:
 
 
 @_as_in_a_test()
-def draw(model: Any, params: Params, rng: np.random.Generator, n: int, like: Array) -> HostArray:
+def draw(
+    model: ModelRecord, params: Params, rng: np.random.Generator, n: int, like: Array
+) -> HostArray:
     """Return `(n, d)` draws, given all the parameters on the host."""
     subject = subject_of("sample" if model._sample else "simulate", params)
     if model._sample is not None:
@@ -55,7 +58,7 @@ def draw(model: Any, params: Params, rng: np.random.Generator, n: int, like: Arr
 
 
 @_as_in_a_test()
-def density(model: Any, params: Params, x: HostArray, like: Array) -> HostArray:
+def density(model: ModelRecord, params: Params, x: HostArray, like: Array) -> HostArray:
     """Evaluate the normalised density at `(n, d)` host points."""
     _check_has_density(model, params, x.shape[1])
     inside = model._support.contains(x).all(axis=1)
@@ -75,7 +78,7 @@ def density(model: Any, params: Params, x: HostArray, like: Array) -> HostArray:
         )
         parts = _on_line(model, trial, dimension_known=True)
     ready, device = _ready(model, parts, trial)
-    if model.normalized:
+    if ready.normalized:
         logs = device.fetch(_log_density, ready, params, points[None])[0]
     else:
         logs = _normalised_logs(ready, params, points[:, 0], device)
@@ -89,8 +92,8 @@ def density(model: Any, params: Params, x: HostArray, like: Array) -> HostArray:
     return values
 
 
-def _check_has_density(model: Any, params: Params, d: int) -> None:
-    if model.log_density is None and model.score is None:
+def _check_has_density(model: ModelRecord, params: Params, d: int) -> None:
+    if not offers_cdf(model):
         raise ValueError(
             f"{model.name} is a simulator, which has no density. Give it a log_density, or draw "
             "a histogram of its sample."
@@ -104,7 +107,7 @@ def _check_has_density(model: Any, params: Params, d: int) -> None:
         )
 
 
-def _ready(model: Any, parts: dict[str, Any], trial: functions.Trial) -> tuple[Any, Device]:
+def _ready(model: ModelRecord, parts: dict[str, Any], trial: functions.Trial) -> tuple[Any, Device]:
     """Run where the user's functions do, unless that would compile them for a single use."""
     calls = [part.call for part in parts.values() if hasattr(part, "call")]
     eager = calls and not backend_of(calls[0].like).compiles
@@ -120,9 +123,11 @@ def _ready(model: Any, parts: dict[str, Any], trial: functions.Trial) -> tuple[A
     return with_derived_parts(adapted, None, 1), Device(working)
 
 
-def _on_line(model: Any, trial: functions.Trial, *, dimension_known: bool) -> dict[str, Any]:
+def _on_line(
+    model: ModelRecord, trial: functions.Trial, *, dimension_known: bool
+) -> dict[str, Any]:
     """Take the model as one-dimensional, unless its function reads several columns."""
-    name = "score" if model.log_density is None else "log_density"
+    name = next(name for name in ("log_density", "score", *TAILS) if getattr(model, name))
     if is_batched(getattr(model, name)):
         return {}
     refusal = (
@@ -146,11 +151,11 @@ def _on_line(model: Any, trial: functions.Trial, *, dimension_known: bool) -> di
     return parts
 
 
-def _log_density(model: Any, params: Params, x: Array) -> Array:
+def _log_density(model: ModelRecord, params: Params, x: Array) -> Array:
     return model.log_density(params, x)
 
 
-def _normalised_logs(model: Any, params: Params, x: HostArray, device: Device) -> HostArray:
+def _normalised_logs(model: ModelRecord, params: Params, x: HostArray, device: Device) -> HostArray:
     hints = np.quantile(x, np.linspace(0, 1, 65), method="nearest")
     z = x if model.discrete else model._support.to_real_line(x)
     nodes = np.union1d(to_host(resolved_grid(model, params | {HINTS: hints}, device.call).nodes), z)

@@ -9,6 +9,7 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params
 from cgof._arrays.backend import to_host
 from cgof.models._prepare.calls import Call, candidates, first_working, own_copy, subject_of
+from cgof.models._record import ModelRecord
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,9 @@ class _Seeded:
         return self.sample(copies, np.random.default_rng(int(noise[0])), len(noise))
 
 
-def black_box(model: Any, params: Params, noise: HostArray, like: Array) -> tuple[Call, Array]:
+def black_box(
+    model: ModelRecord, params: Params, noise: HostArray, like: Array
+) -> tuple[Call, Array]:
     """Make `sample(params, rng, n)` a function of parameters and `seeds`. Return a draw too."""
     counts = {name: value for name, value in model.fixed.items() if isinstance(value, int)}
     call = Call("sample", model._sample, None, one_axis=True)

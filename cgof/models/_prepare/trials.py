@@ -15,6 +15,7 @@ from cgof._arrays.transfer import convert
 from cgof.models._derived import Stencil, differences_in_x
 from cgof.models._prepare.batching import Broadcast, Looped
 from cgof.models._prepare.calls import SINGLE, Call, subject_of
+from cgof.models._record import ModelRecord
 from cgof.models._support import Support
 
 _STEPS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
@@ -112,7 +113,7 @@ def check_randomness(name: str, draw: Callable[[int], HostArray]) -> HostArray:
     return first
 
 
-def check_in_support(draws: HostArray, model: Any, subject: str) -> None:
+def check_in_support(draws: HostArray, model: ModelRecord, subject: str) -> None:
     valid = model._support.contains(draws) & (draws == np.round(draws) if model.discrete else True)
     if not valid.all():
         kind, ends = "integers" if model.discrete else "values", model._support
@@ -180,7 +181,7 @@ def runs_as_batch(part: Looped, params: Params, x: HostArray) -> bool:
     return agree(together, alone, 1e-12)
 
 
-def calibrated_stencil(part: Looped, params: Params, x: HostArray, model: Any) -> Stencil:
+def calibrated_stencil(part: Looped, params: Params, x: HostArray, model: ModelRecord) -> Stencil:
     """Take the usual step for differences in x if it is accurate, and else the most stable."""
     usual, support = Stencil.of(x, model, part.call.precision), model._support
     if part.call.precision >= SINGLE:
@@ -196,7 +197,7 @@ def calibrated_stencil(part: Looped, params: Params, x: HostArray, model: Any) -
     return usual._replace(step=min(pairwise(_STEPS), key=gap)[0])
 
 
-def has_true_gradient(part: Looped, params: Params, x: HostArray, model: Any) -> bool:
+def has_true_gradient(part: Looped, params: Params, x: HostArray, model: ModelRecord) -> bool:
     """Check a library's derivative in x by differences, since a function can cut it in silence."""
     stencil, support = calibrated_stencil(part, params, x, model), model._support
     points = convert(stencil.around(x, support)[0], part.call.like)

@@ -18,12 +18,6 @@ from cgof.models._regression.design import design
 from cgof.models._regression.functions import row_function
 from cgof.models._regression.terms import Term, by_parameter, check_parameters, read_term
 
-_NOT_ONE_DISTRIBUTION = (
-    "This needs one distribution for all rows, and a regression has one for each. Use "
-    "cgof.composite_test(response, regression): its result has the maximum-likelihood fit too, in "
-    "params and coefficients. To truncate or inflate, wrap the family inside the Regression."
-)
-
 
 class Regression(Model):
     """A family of which some parameters depend on covariates.
@@ -63,6 +57,8 @@ class Regression(Model):
     >>> cgof.composite_test(counts, model, rng=0).reject
     True
     """
+
+    _has_predictors = _owns_support = True
 
     _kept: HostArray | None = None
     """Where each row stood in `covariates`, if some were dropped."""
@@ -116,7 +112,8 @@ class Regression(Model):
                 f"{sorted(lengths)}. Each needs one row for each observation."
             )
         self.name = f"{family.name} regression"
-        self.support, self._support = family.support, family._support
+        self.support = self._first_support = family.support
+        self._support = family._support
         self.normalized, self.discrete = family.normalized, family.discrete
         self.fixed, self.bounds, self.start_ranges = family.fixed, {}, {}
 
@@ -144,12 +141,6 @@ class Regression(Model):
             "A regression has a density for each row, not one. Use its family's density, with the "
             "parameters of a row."
         )
-
-    def _requirements(self, d: int) -> NoReturn:
-        raise ValueError(_NOT_ONE_DISTRIBUTION)
-
-    def _for_data(self, x: HostArray) -> NoReturn:
-        raise ValueError(_NOT_ONE_DISTRIBUTION)
 
     def _columns(self) -> list[Covariate]:
         return [*(c for term in self._terms.values() for c in term.columns), *self._others]
@@ -213,7 +204,7 @@ class Regression(Model):
         return rows
 
 
-def _with_rows(family: Any, rows: HostArray) -> Any:
+def _with_rows(family: Model, rows: HostArray) -> Model:
     """Keep some rows of the fixed parameters that differ by row, such as a binomial's trials."""
     if not family._by_row:
         return family

@@ -6,6 +6,7 @@ from typing import Any
 from cgof._arrays import Array, Params, clip, like, namespace
 from cgof._arrays.tangents import Tangents
 from cgof.models._parameters import Coordinates
+from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._regression.links import Link
 
 
@@ -59,7 +60,7 @@ class RowModel:
     It stands where the `Coordinates` of any other model do.
     """
 
-    family: Any
+    family: PreparedModel
     fixed: Params
     predictors: tuple[Linear | Curve, ...]
     units: Array

@@ -9,7 +9,7 @@ import numpy as np
 from cgof._arrays import HostArray, Params
 from cgof._arrays.summaries import mean
 from cgof.models import _arguments as arguments
-from cgof.models._adapters.scipy.internals import shape_domains
+from cgof.models._adapters.scipy.internals import ScipyFamily, shape_domains
 from cgof.models._families.built_in import POSITIVE, BuiltIn
 from cgof.models._model import Model
 from cgof.models._parts import elementwise, from_column, on_host
@@ -21,7 +21,7 @@ CIRCULAR = ("vonmises", "wrapcauchy")
 class Angles(BuiltIn):
     """The density repeats with each turn, so `loc` moves the mode and not the support."""
 
-    def __init__(self, family: Any, fixed: Params) -> None:
+    def __init__(self, family: ScipyFamily, fixed: Params) -> None:
         name, domains = family.name, shape_domains(family)
         if fixed.get("scale") is None:
             raise ValueError(

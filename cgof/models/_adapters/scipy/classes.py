@@ -13,9 +13,10 @@ from cgof.models._adapters.scipy.internals import class_domains, is_discrete_cla
 from cgof.models._adapters.scipy.parameters import moving_ends, numbers_held, trials
 from cgof.models._adapters.scipy.smoothness import obeys_stein_identity
 from cgof.models._derived import uniforms
-from cgof.models._model import Model, Requirements
+from cgof.models._model import Model
 from cgof.models._parameters import Coordinates
 from cgof.models._parts import elementwise, on_host, visible
+from cgof.models._record import Requirements
 from cgof.models._tails import tail
 
 

@@ -5,8 +5,6 @@ end nears an observation. The extreme observation there counts as censored: it c
 tail probability in place of its density, which keeps the end away from the data.
 """
 
-from typing import Any
-
 import numpy as np
 
 from cgof._arrays import HostArray, Params
@@ -15,7 +13,12 @@ from cgof._arrays.geometry import Geometry
 from cgof._arrays.linear import solve_gram
 from cgof.models._adapters.scipy.parameters import KINKED
 from cgof.models._adapters.scipy.simplex_search import simplex_search
-from cgof.models._adapters.scipy.steps import DifferenceSteps, gap_coordinates, logarithmic_steps
+from cgof.models._adapters.scipy.steps import (
+    DifferenceSteps,
+    Fittable,
+    gap_coordinates,
+    logarithmic_steps,
+)
 from cgof.models._families.gamma import Gamma
 from cgof.models._families.log_normal import LogNormal
 from cgof.models._families.weibull import Weibull
@@ -46,7 +49,7 @@ _TILE = 2**16
 
 
 @np.errstate(all="ignore")
-def fit(model: Any, x: HostArray) -> HostArray:
+def fit(model: Fittable, x: HostArray) -> HostArray:
     """Return `theta` for each row of `(batch, n)` data. No row depends on another."""
     if model.coordinates.size == 0:
         return np.zeros((len(x), 0))
@@ -59,7 +62,7 @@ def fit(model: Any, x: HostArray) -> HostArray:
     return np.concat([_by_search(model, tile) for tile in tiles])
 
 
-def _by_formula(model: Any, x: HostArray) -> HostArray:
+def _by_formula(model: Fittable, x: HostArray) -> HostArray:
     try:
         loc, scale = model.family.fit(x, **{f"f{k}": v for k, v in model.fixed.items()})
     except ValueError:
@@ -68,13 +71,13 @@ def _by_formula(model: Any, x: HostArray) -> HostArray:
     return model.coordinates.to_theta({"loc": loc, "scale": scale * (1 + 1e-14) or np.nan})
 
 
-def _by_built_in(model: Any, x: HostArray) -> HostArray:
+def _by_built_in(model: Fittable, x: HostArray) -> HostArray:
     fixed = {name: value for name, value in model.fixed.items() if name != "loc"}
     params = _BUILT_IN[model.known_as](**fixed).estimate(x[..., None] - model.fixed["loc"])
     return np.asarray(model.coordinates.to_theta(params))
 
 
-def _by_search(model: Any, x: HostArray) -> HostArray:
+def _by_search(model: Fittable, x: HostArray) -> HostArray:
     n_shapes = sum(name not in model.fixed for name in model.standard.names)
     starts = _starts(model, x, max(1, 10 * n_shapes))
     if n_shapes and (lost := np.isinf(_loss(model, starts[0], x))).any():
@@ -88,7 +91,7 @@ def _by_search(model: Any, x: HostArray) -> HostArray:
     return ends[[int(np.argmin(losses)) if losses.min() < losses[0] - _CLEAR_GAIN else 0]]
 
 
-def _climb(model: Any, start: HostArray, x: HostArray) -> HostArray:
+def _climb(model: Fittable, start: HostArray, x: HostArray) -> HostArray:
     unsolved = np.ones(len(x), dtype=bool)
     if model.known_as not in KINKED:
         start, unsolved = _by_solver(model, start, x)
@@ -103,7 +106,7 @@ def _climb(model: Any, start: HostArray, x: HostArray) -> HostArray:
     return start
 
 
-def _by_solver(model: Any, start: HostArray, x: HostArray) -> tuple[HostArray, HostArray]:
+def _by_solver(model: Fittable, start: HostArray, x: HostArray) -> tuple[HostArray, HostArray]:
     """Climb from each start. Return the ends, and flag those that are short of a maximum."""
     n, steps = x.shape[1], DifferenceSteps.of(model, start, x)
     shifts = _WIDTH * np.eye(start.shape[1] + 1, start.shape[1], -1)[:, None, :]
@@ -125,14 +128,14 @@ def _by_solver(model: Any, start: HostArray, x: HostArray) -> tuple[HostArray, H
     ends = model.coordinates.to_theta(steps.params(model, moves))[:, 0]
     found = np.isfinite(_loss(model, ends, x))
     if any(model._moving_ends) and not gap_coordinates(model):
-        # DifferenceSteps that keep carrying an end past the data shrink to nothing, short of the maximum.
+        # Steps that keep carrying an end past the data shrink to nothing, short of the maximum.
         last = geometry(moves, steps, x)
         change = -solve_gram(last.gram, last.gradient[:, None, :], damping=1e-6)[:, 0]
         converged &= n * last.decrease(change) < _CLEAR_GAIN
     return np.where(found[:, None], ends, start), ~(converged & found)
 
 
-def _terms(model: Any, params: Params, x: HostArray) -> HostArray:
+def _terms(model: Fittable, params: Params, x: HostArray) -> HostArray:
     """Return the log likelihood of each value in sorted rows."""
     terms = model.terms(params, x)
     for upper, extreme in enumerate((x[:, :1], x[:, -1:])):
@@ -143,13 +146,13 @@ def _terms(model: Any, params: Params, x: HostArray) -> HostArray:
     return np.asarray(terms)
 
 
-def _loss(model: Any, theta: HostArray, x: HostArray) -> HostArray:
+def _loss(model: Fittable, theta: HostArray, x: HostArray) -> HostArray:
     params = model.coordinates.to_params(theta[..., None, :]) | model.fixed
     total = _terms(model, params, x).sum(axis=-1)
     return np.where(np.isfinite(total), -total, np.inf)
 
 
-def _starts(model: Any, x: HostArray, count: int | None) -> HostArray:
+def _starts(model: Fittable, x: HostArray, count: int | None) -> HostArray:
     """Rank `count` trial shapes, each moved and stretched on to a sorted row, likeliest first."""
     n = x.shape[1]
     ranks = np.linspace(0, n - 1, min(n, _THINNED)).round().astype(int)

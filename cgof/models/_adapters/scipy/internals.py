@@ -1,18 +1,23 @@
 """Every private name of SciPy's that cgof reads, each with what serves where it is missing."""
 
 import inspect
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from cgof._arrays import HostArray, Params
 
+if TYPE_CHECKING:  # `scipy.stats` takes longer to import than all of cgof.
+    from scipy.stats import rv_continuous, rv_discrete
 
-def shape_names(family: Any) -> list[str]:
+ScipyFamily: TypeAlias = "rv_continuous | rv_discrete"
+
+
+def shape_names(family: ScipyFamily) -> list[str]:
     return list((family.shapes or "").replace(",", " ").split())
 
 
-def has_own(family: Any, method: str) -> bool:
+def has_own(family: ScipyFamily, method: str) -> bool:
     """Tell whether a family has a formula for a method, and not SciPy's slow or rough default."""
     from scipy.stats import rv_continuous, rv_discrete
 
@@ -21,7 +26,7 @@ def has_own(family: Any, method: str) -> bool:
     return default is None or getattr(type(family), f"_{method}", None) is not default
 
 
-def unchecked(family: Any, method: str, x: HostArray, shapes: Params) -> HostArray | None:
+def unchecked(family: ScipyFamily, method: str, x: HostArray, shapes: Params) -> HostArray | None:
     """Call a method without SciPy's checks, which repeat each shape for every point.
 
     The points must be inside the support. Returns None if the formula cannot be called so.
@@ -33,7 +38,7 @@ def unchecked(family: Any, method: str, x: HostArray, shapes: Params) -> HostArr
     return values if values.shape == x.shape else None
 
 
-def shape_domains(family: Any) -> dict[str, tuple[Any, Any]]:
+def shape_domains(family: ScipyFamily) -> dict[str, tuple[Any, Any]]:
     """Return the bounds of each shape of a classic family."""
     # A user's subclass seldom describes its shapes. They are positive unless it checks them itself.
     low = None if has_own(family, "argcheck") else 0
@@ -41,7 +46,7 @@ def shape_domains(family: Any) -> dict[str, tuple[Any, Any]]:
     return domains | {shape.name: _as_bounds(shape.domain) for shape in _shape_info(family)}
 
 
-def integer_shapes(family: Any) -> list[str]:
+def integer_shapes(family: ScipyFamily) -> list[str]:
     return [shape.name for shape in _shape_info(family) if shape.integrality]
 
 
@@ -66,7 +71,7 @@ def is_discrete_class(kind: type) -> bool:
     return any(base.__name__ == "DiscreteDistribution" for base in kind.__mro__)
 
 
-def _shape_info(family: Any) -> list[Any]:
+def _shape_info(family: ScipyFamily) -> list[Any]:
     return list(family._shape_info()) if hasattr(family, "_shape_info") else []
 
 

@@ -10,7 +10,7 @@ from cgof.models import _arguments as arguments
 from cgof.models._adapters.scipy.angles import CIRCULAR, Angles
 from cgof.models._adapters.scipy.classes import ScipyClassModel
 from cgof.models._adapters.scipy.fit import fit
-from cgof.models._adapters.scipy.internals import has_own
+from cgof.models._adapters.scipy.internals import ScipyFamily, has_own
 from cgof.models._adapters.scipy.kinds import classify, is_distribution_class
 from cgof.models._adapters.scipy.parameters import (
     KINKED,
@@ -24,9 +24,10 @@ from cgof.models._adapters.scipy.standard import Standard
 from cgof.models._derived import uniforms
 from cgof.models._families.multivariate_normal import MultivariateNormal
 from cgof.models._families.normal import Normal
-from cgof.models._model import Model, Requirements
+from cgof.models._model import Model
 from cgof.models._parameters import Coordinates
 from cgof.models._parts import elementwise, from_column, on_host, visible
+from cgof.models._record import Requirements
 from cgof.models._tails import tail
 
 
@@ -83,8 +84,9 @@ class ScipyModel(Model):
     """A family of one variable. `known_as` is SciPy's name for it, or empty for a user's own."""
 
     noise = staticmethod(uniforms)
+    _owns_support = True
 
-    def __init__(self, family: Any, known_as: str, fixed: Params) -> None:
+    def __init__(self, family: ScipyFamily, known_as: str, fixed: Params) -> None:
         self.family, self.known_as = family, known_as
         discrete = hasattr(family, "logpmf")
         bounds = parameter_bounds(family)

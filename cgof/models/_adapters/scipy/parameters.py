@@ -7,7 +7,7 @@ import numpy as np
 
 from cgof._arrays import Params
 from cgof.models import _arguments as arguments
-from cgof.models._adapters.scipy.internals import integer_shapes, shape_domains
+from cgof.models._adapters.scipy.internals import ScipyFamily, integer_shapes, shape_domains
 from cgof.models._parameters import Coordinates
 
 KINKED = (
@@ -20,7 +20,7 @@ _REAL_TOO = {"nbinom": "n"}
 """Shapes that SciPy calls integers, though its formulas hold for any positive number."""
 
 
-def parameter_bounds(family: Any) -> dict[str, tuple[Any, Any]]:
+def parameter_bounds(family: ScipyFamily) -> dict[str, tuple[Any, Any]]:
     """Return the bounds of every parameter, in SciPy's order."""
     bounds = shape_domains(family) | {"loc": (None, None)}
     return bounds if hasattr(family, "logpmf") else bounds | {"scale": (0, None)}
@@ -35,7 +35,7 @@ def numbers_held(name: str, bounds: Params, fixed: Params) -> Params:
     return {name: float(value) for name, value in values.items()}
 
 
-def held_values(family: Any, known_as: str, bounds: Params, fixed: Params) -> Params:
+def held_values(family: ScipyFamily, known_as: str, bounds: Params, fixed: Params) -> Params:
     """Check the values that a user holds fixed, and add those that cannot be free."""
     if known_as == "poisson_binom":
         raise ValueError("poisson_binom has a vector parameter. Write it as a cgof.Model.")

@@ -1,14 +1,13 @@
 """Whether a density is smooth enough for the KSD, found by looking at it."""
 
-from typing import Any
-
 import numpy as np
 
 from cgof._arrays import HostArray, Params
+from cgof.models._record import ModelRecord
 
 
 @np.errstate(all="ignore")
-def obeys_stein_identity(model: Any, params: Params) -> bool:
+def obeys_stein_identity(model: ModelRecord, params: Params) -> bool:
     """Check that the density has no jump or pole, as a histogram has, and falls to zero."""
     support = model._support
 

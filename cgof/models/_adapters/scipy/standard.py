@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray, Params
-from cgof.models._adapters.scipy.internals import has_own, shape_names, unchecked
+from cgof.models._adapters.scipy.internals import ScipyFamily, has_own, shape_names, unchecked
 from cgof.models._integrated_tails import integrated_tails
 from cgof.models._quadrature import simulate_by_quantiles
 from cgof.models._support import Support
@@ -20,7 +20,7 @@ _CDF_BY_INTEGRAL = ("genhyperbolic", "geninvgauss", "norminvgauss")
 
 
 class Standard:
-    def __init__(self, family: Any, known_as: str, members: Params) -> None:
+    def __init__(self, family: ScipyFamily, known_as: str, members: Params) -> None:
         """`members` holds a column of valid values for each shape."""
         self.family, self.known_as, self.names = family, known_as, shape_names(family)
         self.discrete = hasattr(family, "logpmf")

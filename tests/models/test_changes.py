@@ -1,4 +1,4 @@
-"""A user's subclass is the model that it passed to the constructor, whatever its methods."""
+"""A change to a model after its constructor has run takes effect, or gets a warning."""
 
 import numpy as np
 import pytest
@@ -30,6 +30,7 @@ def answers(model):
     return np.concat([tests, model.sample(MEMBER, 0, 5), model.density(MEMBER, X[:5])])
 
 
+@pytest.mark.filterwarnings("ignore:Mine.* is not used")
 @pytest.mark.parametrize("names", [["score"], ["log_cdf"], NAMES])
 @pytest.mark.parametrize(
     ("base", "options"),
@@ -63,3 +64,42 @@ def test_methods_that_are_passed_are_parts_and_the_others_stay_the_users():
     result = cgof.composite_test(X, mine, n_resamples=39, rng=0)
     assert result.params["loc"] == pytest.approx(X.mean(), abs=1e-3)
     assert mine.log_cdf(0.0) == pytest.approx(np.log(0.5))
+
+
+def test_an_override_of_a_built_in_part_gets_a_warning():
+    mine = type("Mine", (models.Normal,), {"log_density": unrelated})()
+    with pytest.warns(UserWarning, match="Mine.log_density is not used"):
+        result = cgof.composite_test(X, mine, n_resamples=39, rng=0)
+    assert "Mine.log_density" in result.warnings[0]
+    with pytest.warns(UserWarning, match="Mine.log_density is not used"):
+        mine.density(MEMBER, X)
+
+
+def test_a_method_that_could_not_be_a_part_gets_no_warning():
+    mine = type("Mine", (models.Normal,), {"score": lambda self: 1.0})()
+    assert_allclose(answers(mine), answers(models.Normal()))
+
+
+def test_an_assigned_support_takes_effect():
+    options = {"init": {"rate": 1.0}, "log_density": lambda p, x: -p["rate"] * x}
+    late, early = cgof.Model(**options), cgof.Model(**options, support=(0, None))
+    late.support = (0, None)
+    found, expected = (cgof.ksd_test(abs(X), m, n_resamples=39, rng=0) for m in (late, early))
+    assert (found.statistic, found.pvalue) == (expected.statistic, expected.pvalue)
+    assert late.sample({"rate": 1.0}, 0, 50).min() > 0
+
+
+def test_the_support_of_a_built_in_family_cannot_be_assigned():
+    model = models.Normal()
+    model.support = (0, None)
+    with pytest.warns(UserWarning, match="support that was assigned.*Truncated"):
+        cgof.composite_test(X, model, n_resamples=39, rng=0)
+
+
+@pytest.mark.parametrize("make", [models.Normal, lambda: cgof.Model(init=MEMBER, log_density=bell)])
+def test_an_assigned_sampler_draws_the_replicates(make):
+    model, sizes = make(), []
+    own = model.sample
+    model.sample = lambda params, rng, n: sizes.append(n) or own(params, rng, n)
+    cgof.composite_test(X, model, n_resamples=19, rng=0)
+    assert sizes.count(len(X)) >= 19

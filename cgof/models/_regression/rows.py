@@ -9,8 +9,7 @@ from cgof._arrays import HostArray
 from cgof._data.containers import is_a
 from cgof._data.covariates import common_index, index_of
 from cgof._data.intervals import Intervals, read_observations
-from cgof._data.read import Data, check_nan_policy
-from cgof._methods.problem import MissingValues
+from cgof._data.read import Data, MissingValues, check_nan_policy
 from cgof.models._regression.model import Regression
 
 
@@ -40,7 +39,7 @@ def paired(response: Any, regression: Regression, nan_policy: str) -> tuple[Data
 
     missing = np.isnan(data.values[:, 0]) | _missing_covariates(regression, n, nan_policy)
     if missing.any() and nan_policy == "propagate":
-        raise MissingValues(data, regression)
+        raise MissingValues(data, regression.name)
     if missing.all():
         raise ValueError(
             f'nan_policy="omit" leaves no data: all {n} rows have a missing value. Drop the '

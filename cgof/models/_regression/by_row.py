@@ -1,8 +1,8 @@
 """A prepared family, made to take a value of each parameter for each row."""
 
 import copy
+from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -11,13 +11,16 @@ from cgof._arrays.backend import to_host
 from cgof._execution.device import Device
 from cgof.models._derived import seeds
 from cgof.models._parts import Part, batched
+from cgof.models._prepare.prepared import PreparedModel
+from cgof.models._record import ModelRecord
 from cgof.models._sampling import noise_sets
 
 _POINT_PARTS = ("log_density", "log_cdf", "log_sf", "_normal_score")
 
 
-def by_row(family: Any, name: str, varying: tuple[str, ...], device: Device) -> Any:
+def by_row(prepared: PreparedModel, name: str, varying: tuple[str, ...]) -> PreparedModel:
     """The rows become one more batch axis, along which each member has a single point."""
+    family, device = prepared._record, Device(prepared.like)
     model = copy.copy(family)
     for part in _POINT_PARTS:
         if (function := getattr(family, part)) is not None:
@@ -25,11 +28,11 @@ def by_row(family: Any, name: str, varying: tuple[str, ...], device: Device) -> 
     model._sample, model._draw = None, family._draw or partial(_simulate, family, varying, device)
     model._by_row = (*family._by_row, *varying)
     model.name, model._fingerprint = name, family._fingerprint + b"by row"
-    return model
+    return replace(prepared, _record=model)
 
 
-def has_two_values(model: Any) -> bool:
-    return bool(model.discrete and np.all(model._support.high - model._support.low == 1))
+def has_two_values(model: PreparedModel) -> bool:
+    return bool(model.discrete and np.all(model.support.high - model.support.low == 1))
 
 
 def _at_each_row(part: Part, params: Params, x: Array) -> Array:
@@ -37,7 +40,7 @@ def _at_each_row(part: Part, params: Params, x: Array) -> Array:
 
 
 def _simulate(
-    family: Any,
+    family: ModelRecord,
     varying: tuple[str, ...],
     device: Device,
     params: Params,
@@ -57,5 +60,5 @@ def _simulate(
     return np.asarray(device.fetch(_simulated, family, params, noise)[..., 0].T)
 
 
-def _simulated(family: Any, params: Params, noise: Array) -> Array:
+def _simulated(family: ModelRecord, params: Params, noise: Array) -> Array:
     return family.simulate(params, noise)

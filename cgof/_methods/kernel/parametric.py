@@ -1,0 +1,70 @@
+"""The parametric bootstrap of views of the KSD or the MMD."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import Array, HostArray
+from cgof._data.columns import ColumnCells
+from cgof._execution.device import Device, on_host
+from cgof._fitting.task import Estimate
+from cgof._methods.kernel.unrounding import unrounded
+from cgof._methods.kernel.views import KernelView, discrepancies
+from cgof._methods.problem import Problem
+from cgof._methods.replicates import Replicates, padded, parametric_replicates, possible_draws
+from cgof.estimators._distance import Distance
+from cgof.estimators._objective import Fits, Samples
+from cgof.models._sampling import Sampler, Streams, noise_sets
+
+
+@dataclass(frozen=True)
+class KernelSteps:
+    """The steps for views of the KSD or the MMD."""
+
+    device: Device
+    sampler: Sampler
+    found: Estimate
+    views: tuple[KernelView, ...]
+    data: Array
+    cells: ColumnCells | None
+
+    def sample(self, streams: Streams, rows: int) -> Array:
+        return self.device.put(padded(self.sampler(streams, self.data.shape[1]), rows))
+
+    def estimate(self, x: Array, streams: Streams) -> tuple[Samples, Fits, Array]:
+        distance, noise = self.found.distance, None
+        if distance.n_simulations is not None:
+            noise = noise_sets(distance.model.noise, streams, distance.n_simulations)
+            noise = padded(noise, x.shape[0])
+        samples, possible = self.device.call(_prepare, distance, x, noise, self.data, self.cells)
+        return samples, self.found.refit(samples), possible
+
+    def discrepancy(self, x: Array, refitted: tuple[Samples, Fits, Array]) -> HostArray:
+        (samples, fits, possible), distance = refitted, self.found.distance
+        values = discrepancies(self.device, self.views, distance, samples, fits, replicates=True)
+        return np.where(on_host(possible)[:, None], values, np.nan)
+
+
+def _prepare(
+    distance: Distance, x: Array, noise: Any, data: Array, cells: ColumnCells | None
+) -> tuple[Samples, Array]:
+    x, possible = possible_draws(distance.model, x, data)
+    return distance.prepare(x if cells is None else cells.middles(x), noise), possible
+
+
+def kernel_replicates(
+    problem: Problem, estimate: Estimate, samples: Samples, views: tuple[KernelView, ...]
+) -> Replicates:
+    device, distance, n, d = problem.device, estimate.distance, problem.n, problem.d
+    sampler = problem.sampler_at(estimate.theta)
+    cells = problem.columns.cells if problem.columns else None
+    observed = n * discrepancies(device, views, distance, samples, estimate.fits, replicates=False)
+    m = distance.n_simulations or 0
+    width = (1 + estimate.minimises * problem.p) * (d + 1 if m else 1)
+    elements = max(n, m) * d * width + (distance.rank or 0) ** 2
+    elements += 0 if samples.noise is None else int(np.prod(samples.noise.shape))
+    pairs = (distance.rank or n + m) * (n + m)
+    steps = KernelSteps(device, sampler, estimate, views, samples.x, cells)
+    steps = unrounded(problem, steps, estimate.theta)
+    return parametric_replicates(problem, steps, observed, elements, pairs)

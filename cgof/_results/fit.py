@@ -1,0 +1,87 @@
+"""All that text and plots may ask of a fit. Each method's `Fitted` follows these protocols."""
+
+from typing import Any, NamedTuple, Protocol, runtime_checkable
+
+from cgof._arrays import Array, HostArray
+from cgof._data.reading import Reading
+
+
+class Fit(Protocol):
+    """The data, and the member of the family that was fitted to it. Points are `(k, d)`."""
+
+    @property
+    def family(self) -> Any:
+        """The model as the user gave it."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def n(self) -> int: ...
+    @property
+    def d(self) -> int: ...
+    @property
+    def columns(self) -> tuple[str, ...] | None: ...
+
+    @property
+    def values(self) -> HostArray:
+        """The data as it was given."""
+
+    @property
+    def points(self) -> HostArray:
+        """A value that each row may have had, inside the model's support."""
+
+    @property
+    def reading(self) -> Reading | None:
+        """How one column was recorded, where it was tested by its normal scores."""
+
+    @property
+    def discrete(self) -> bool: ...
+    @property
+    def atoms(self) -> tuple[float, ...]: ...
+    @property
+    def has_cdf(self) -> bool: ...
+
+    @property
+    def by_row(self) -> bool:
+        """Whether each row has its own distribution."""
+
+    @property
+    def is_stein(self) -> bool:
+        """Whether the witness is a vector field, and not model minus data."""
+
+    @property
+    def excess(self) -> HostArray | None:
+        """The share of the normal scores below each level, less the model's: the data's first."""
+
+    def support(self, column: int) -> tuple[float, float]: ...
+    def cdf(self, points: HostArray) -> HostArray: ...
+    def density(self, points: HostArray) -> HostArray | None: ...
+    def density_on_plane(self, grid: HostArray) -> HostArray | None: ...
+    def draws(self, n: int) -> HostArray | None: ...
+    def scores(self, points: HostArray) -> HostArray: ...
+    def to_real_line(self, points: HostArray) -> HostArray: ...
+    def host_witness(self, points: HostArray) -> HostArray: ...
+    def host_residuals(self) -> HostArray: ...
+    def witness(self, x: Any) -> Array: ...
+    def residuals(self) -> Array: ...
+
+
+class Binned(NamedTuple):
+    """In each table the first row is the data, the rest are replicates, and a column is a bin."""
+
+    label: str
+    values: HostArray
+    """The covariate, row by row."""
+    levels: tuple[str, ...] | None
+    centres: HostArray
+    means: HostArray
+    spreads: HostArray | None
+    """The root mean square of the normal scores. None for a response with two values."""
+
+
+@runtime_checkable
+class CovariateFit(Protocol):
+    """What a regression's fit offers as well."""
+
+    def binned(self, count: int) -> list[Binned]:
+        """Bin the residuals along the fitted value and the `count` most suspect covariates."""

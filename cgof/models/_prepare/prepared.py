@@ -1,0 +1,145 @@
+"""All that the rest of the package may know of a model."""
+
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+from cgof._arrays import Array, HostArray, Params
+from cgof._data.reading import Line
+from cgof._execution.device import Device
+from cgof.models import _derived as derived
+from cgof.models._parameters import Coordinates
+from cgof.models._parts import visible
+from cgof.models._prepare.functions import has_user_functions, needs_host
+from cgof.models._quadrature import hints_from
+from cgof.models._record import ModelRecord, Requirements
+from cgof.models._sampling import Sampler
+from cgof.models._support import Support
+
+_Value = TypeVar("_Value")
+
+
+class _Read(Generic[_Value]):
+    """An attribute of the record, for reading only. `ModelRecord` says what each one means."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+
+    def __get__(self, traits: "Traits", owner: type) -> _Value:
+        return getattr(traits._record, self.name)  # type: ignore[no-any-return]
+
+
+@dataclass(frozen=True, eq=False)
+class Traits:
+    """What is known of a model before it meets the data, and so decides how that is read."""
+
+    _record: ModelRecord
+
+    name = _Read[str]("name")
+    support = _Read[Support]("_support")
+    discrete = _Read[bool]("discrete")
+    normalized = _Read[bool]("normalized")
+    atoms = _Read[tuple[float, ...]]("_atoms")
+    moving_ends = _Read[tuple[bool, bool]]("_moving_ends")
+    by_row = _Read[tuple[str, ...]]("_by_row")
+    warnings = _Read[tuple[str, ...]]("_ignored")
+
+    @property
+    def has_score(self) -> bool:
+        return derived.offers_score(self._record)
+
+    @property
+    def has_cdf(self) -> bool:
+        """Whether it has one on data of one column."""
+        return derived.offers_cdf(self._record)
+
+    @property
+    def has_user_functions(self) -> bool:
+        return has_user_functions(self._record)
+
+    @property
+    def needs_host(self) -> bool:
+        return needs_host(self._record)
+
+    @property
+    def dimension(self) -> int | None:
+        """The number of columns that the fixed parameters imply, if they do."""
+        return self._record._dimension(self._record.fixed)
+
+    @property
+    def held(self) -> Params:
+        """The fixed parameters, on the host."""
+        return self._record._held()
+
+    @property
+    def line(self) -> Line:
+        low, high = (float(end.flat[0]) for end in (self.support.low, self.support.high))
+        return Line(low, high, tuple(self.atoms), self.discrete)
+
+    def requirements(self, d: int) -> Requirements:
+        return self._record._requirements(d)
+
+    def inside_support(self, x: HostArray) -> HostArray:
+        return derived.inside_support(self._record, x)
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedModel(Traits):
+    """A model that is ready for one data set. Each part is batched, or is None if it cannot be had.
+
+    Compiled code is keyed by the record. What depends on the data is in the other fields.
+    """
+
+    coordinates: Coordinates
+    start: Array
+    """The model's own starting point for this data, `(1, p)`."""
+    limits: tuple[Array, Array] | None
+    """The lowest and the highest θ."""
+    like: Array
+    """An empty array of the library, device and float type in which the parts run."""
+
+    init = _Read[Any]("init")
+    log_density = _Read[Any]("log_density")
+    score = _Read[Any]("score")
+    log_cdf = _Read[Any]("log_cdf")
+    log_sf = _Read[Any]("log_sf")
+    normal_score = _Read[Any]("_normal_score")
+    simulate = _Read[Any]("simulate")
+    noise = _Read[Any]("noise")
+    estimate = _Read[Any]("estimate")
+    kernel_mean = _Read[Any]("kernel_mean")
+    kernel_product = _Read[Any]("_kernel_product")
+    mapped = _Read[Any]("_mapped")
+    statistics = _Read[Any]("_statistics")
+    from_natural = _Read[Any]("_from_natural")
+
+    start_ranges = _Read[Params]("start_ranges")
+    smooth_density = _Read[bool]("_smooth_density")
+    unseen_by_scores = _Read[tuple[str, ...]]("_unseen_by_scores")
+    flexible = _Read[bool]("_flexible")
+    secant_width = _Read[float | None]("_secant_width")
+
+    @property
+    def has_sampler(self) -> bool:
+        return bool(self._record._draw or self.simulate)
+
+    @property
+    def integrates_for_tails(self) -> bool:
+        return derived.integrates_for_tails(self._record)
+
+    def sampler(self, params: Params) -> Sampler:
+        """Return the sampler of one member, whose parameters are on the host."""
+        return Sampler.of(self._record, params, self.like, Device(self.like).call)
+
+    def precision_at(self, x: Array) -> float:
+        """Return the rounding error of the parts, given arrays like `x`."""
+        return derived.precision_of(self._record, x)
+
+    def statistic_slopes(self, origin: Params, x: Array) -> Array:
+        return derived.statistic_slopes(self._record, origin, x)
+
+    def hints_from(self, values: HostArray) -> HostArray:
+        return hints_from(self._record, values)
+
+    def reported(self, theta: Array) -> Params:
+        """Return one member's parameters as a user sees them."""
+        return visible(self._record._in_order(self.coordinates.to_params(theta)))

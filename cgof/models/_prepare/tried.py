@@ -1,0 +1,94 @@
+"""Meet a user's functions on real data, where a failure can still name its cause."""
+
+import copy
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import Array, HostArray, Params
+from cgof._arrays.backend import library_of
+from cgof.models._parts import is_batched, visible
+from cgof.models._prepare import functions
+from cgof.models._prepare.data_functions import DataFunction, KernelMeanFunction
+from cgof.models._prepare.prepare import Bound
+from cgof.models._quadrature import HINTS, hints_from
+from cgof.models._record import ModelRecord
+
+_TRIAL_ROWS = 48
+_MOST_PARAMETERS = 2**14
+
+
+@dataclass(frozen=True)
+class Tried:
+    """Tries each function once, at the start, to find its library and how it serves a batch."""
+
+    one_axis: bool
+    data_like: Array
+    kernel_like: Array | None = None
+    """The array type that a user's kernel needs."""
+    simulates: bool = False
+    """Whether fits will call the simulator."""
+
+    def start(self, model: ModelRecord, x: HostArray) -> tuple[ModelRecord, Params]:
+        if not callable(model.init):
+            return model, model._free(model.init) | model._held()
+        if not is_batched(model.init):
+            init = DataFunction(model.init, "init", model, self.data_like, self.one_axis)
+            model = copy.copy(model)
+            model.init = init
+        start = {k: v[0] for k, v in model.init(x[None]).items() if k not in model.fixed}
+        return model, start | model._held()
+
+    def bind(
+        self, model: ModelRecord, x: HostArray, start: Params, inner_like: Array | None
+    ) -> Bound:
+        (n, d), layout = x.shape, model._coordinates(start).layout
+        if not is_batched(model.estimate):  # A formula for the estimate needs no Gram matrix.
+            _check_size(layout.size)
+        rows = x[np.linspace(0, n - 1, min(n, _TRIAL_ROWS)).astype(int)]
+        rows = rows if model.discrete else model._support.clip(rows)
+        preferred = self.data_like if self.kernel_like is None else self.kernel_like
+        trial = functions.Trial(visible(start), rows, self.one_axis, preferred)
+
+        in_fits = functions.point_parts(model, trial)
+        functions.check_point_parts(model, in_fits, trial, x)
+        parts: dict[str, Any] = in_fits | functions.simulator(model, trial, d)
+        parts |= functions.sampler(model, trial, d)
+        if model.estimate is not None and not is_batched(model.estimate):
+            given = model.estimate, "the model's estimate", model, self.data_like, self.one_axis
+            parts["estimate"] = DataFunction(*given, layout.shapes)
+        if model.kernel_mean is not None and not is_batched(model.kernel_mean):
+            parts["kernel_mean"] = KernelMeanFunction(
+                model.kernel_mean, trial.params, rows, self.one_axis, preferred
+            )
+        if self.simulates and (
+            part := parts.get("simulate") or (not model.simulate and parts.get("_sample"))
+        ):
+            in_fits["simulate"] = part
+
+        working = functions.working_type(model, in_fits, trial)
+        if inner_like is not None:
+            agree = not in_fits or library_of(working) == library_of(inner_like)
+            working = inner_like if agree else np.zeros(0)
+        foreign = self.kernel_like is not None and library_of(preferred) != library_of(working)
+        if foreign or (self.simulates and "kernel_mean" in parts):
+            working = np.zeros(0)
+
+        adapted = functions.with_parts(model, parts, working)
+        return Bound(
+            adapted,
+            working,
+            functions.stencil_for(adapted, trial, working),
+            functions.fingerprint(model, adapted, trial, working) + bytes([d == 1]),
+            {HINTS: hints_from(model, x[:: -(-n // 10_000), 0])} if d == 1 else {},
+        )
+
+
+def _check_size(size: int) -> None:
+    if size > _MOST_PARAMETERS:
+        raise ValueError(
+            f"The model has {size:,} free parameters, and their Gram matrix would take "
+            f"{8 * size**2 / 2**30:,.1f} GiB. The limit is 2 GiB, or {_MOST_PARAMETERS:,} "
+            "parameters. Hold most of them with fixed=, or use a model with fewer."
+        )

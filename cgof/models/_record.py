@@ -1,0 +1,173 @@
+"""The record of a model: every part and hook that a family may define, with its default."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from cgof._arrays import Array, HostArray, Params
+from cgof.models import _arguments as arguments
+from cgof.models._parameters import Coordinates, Layout
+from cgof.models._support import Support
+
+
+@dataclass(frozen=True)
+class Requirements:
+    """What data must be like before a model can be fitted to it."""
+
+    dimension: int | None = None
+    min_rows: int = 2
+    support: tuple[Any, Any] | None = None
+    closed: bool = False
+    """Whether the ends of the support can occur."""
+    possible: tuple[float, ...] = ()
+    """The ends that can occur although the support is not closed."""
+    integers: bool = False
+    spread: bool = True
+    """Whether a constant column is an error."""
+    full_rank: bool = False
+    size: int = 0
+    """The number of free parameters, for a family in which it can be huge."""
+    work: float = 0.0
+    """The operations that its own fit spends on each row, where they can be many."""
+
+
+class ModelRecord:
+    """The base of `Model`. Only `cgof.models` reads it; the rest sees a `PreparedModel`."""
+
+    name: str
+    normalized: bool
+    discrete: bool
+    support: Any
+    _first_support: Any = None
+    """The `support` that the constructor got, of which `_support` was made."""
+    _support: Support
+    bounds: Params
+    fixed: Params
+    start_ranges: Params
+
+    # A part that is not passed is a built-in family's method of that name, or else None.
+    init: Any = None
+    log_density: Any = None
+    score: Any = None
+    log_cdf: Any = None
+    log_sf: Any = None
+    simulate: Any = None
+    noise: Any = None
+    estimate: Any = None
+    kernel_mean: Any = None
+    _sample: Any = None
+    _draw: Any = None
+    """``_draw(params, rng, shape)``: independent draws by NumPy, faster than `simulate`."""
+    _statistics: Any = None
+    """``_statistics(origin, x)``: an exponential family's sufficient statistics, `(..., n, p)`.
+
+    The log density is that of the member `origin`, plus δ·statistics for natural parameters δ.
+    """
+    _from_natural: Any = None
+    """``_from_natural(origin, delta)``: the parameters, which are NaN if there is no member."""
+    _kernel_product: Any = None
+    """``_kernel_product(params, others, kernel)``: the inner product of two kernel means."""
+
+    _wrapped: Any = None
+    """The model that this one is made of, if any. It is prepared first: see `_around`."""
+    _own_names: tuple[str, ...] = ()
+    """The parameters that it adds to those of `_wrapped`."""
+    _by_row: tuple[str, ...] = ()
+    """The fixed parameters that hold one value for each row, so that rows are not alike."""
+    _mapped: Any = None
+    """``_mapped(params, centre, matrix)``: the member that describes ``matrix @ (x - centre)``."""
+
+    _moving_ends = (False, False)
+    """Whether a free parameter moves each end of the support."""
+    _atoms: tuple[float, ...] = ()
+    """The values to which a model that is otherwise continuous gives a probability."""
+    _normal_score: Any = None
+    """``_normal_score(params, x)``: a formula for Φ⁻¹(F(x)), which saves the way through F."""
+    _smooth_density = True
+    """False for a density with kinks or jumps, from which no score may be derived."""
+    _unseen_by_scores: tuple[str, ...] = ()
+    """The parameters that the KSD cannot estimate, which stay where `init` puts them."""
+    _flexible = False
+    """Whether an ill-conditioned fit is usual, and gets a ridge with no warning."""
+    _secant_width: float | None = None
+    """The width of differences in θ, for a simulator that is known to jump."""
+    _precision = 0.0
+    """The rounding error of the model's functions, where it is not that of their arguments."""
+
+    _has_predictors = False
+    """True for a regression, which is prepared in its own way, as a `PreparedRegression`."""
+
+    _owns_support = False
+    """Whether the support belongs to the family, and so is not for the user to assign."""
+
+    _ignored: tuple[str, ...] = ()
+    """Warnings about changes to the model that can have no effect."""
+
+    # Preparation sets these two.
+    _stencil: Any = None
+    _fingerprint: Any = None
+    """Bytes that identify what the parts compute, and so key their compiled code."""
+
+    def _requirements(self, d: int) -> Requirements:
+        """Say what data of `d` columns must be like."""
+        ends = self._support
+        # A density is taken to the real line, where an end of the support is infinitely far.
+        has_density = self.log_density or self.score or self.log_cdf or self.log_sf
+        return Requirements(
+            dimension=ends.low.size if ends.low.size > 1 else None,
+            support=(ends.low[()], ends.high[()]) if ends.bounded else None,
+            closed=self.discrete or not has_density,
+            integers=self.discrete,
+            spread=not self.discrete,
+        )
+
+    def _dimension(self, params: Params) -> int | None:
+        """Return the number of columns that some of the parameters imply, if they do."""
+        return None
+
+    def _for_data(self, x: HostArray) -> "ModelRecord":
+        """Return this model, or a copy that is set up for `(n, d)` data."""
+        return self
+
+    def _data_for_wrapped(self, x: Array) -> Array:
+        """Return the `(..., n, d)` data on which `_wrapped` is tried and started."""
+        return x
+
+    def _around(self, wrapped: "ModelRecord", start: Params) -> "ModelRecord":
+        """Return a copy whose `_wrapped` has every part, batched, and starts at `start`."""
+        raise NotImplementedError
+
+    def _units(self, start: Params) -> Params | None:
+        """Return the natural unit of each location parameter, or None if θ has no known units."""
+        return None
+
+    def _limits(self, start: Params, n: int) -> Params:
+        """Return `{name: (low, high)}`, the range in which a fit to `n` rows looks."""
+        return {}
+
+    def _in_order(self, params: Params) -> Params:
+        """Arrange one member's parameters as they are reported."""
+        return params
+
+    def _held(self) -> dict[str, HostArray]:
+        return arguments.numbers(self.fixed, "fixed")
+
+    def _free(self, start: Params) -> Params:
+        """Check starting values against the other arguments, and leave out the fixed ones."""
+        start = arguments.numbers(start, "init")  # `init` may have been assigned since.
+        arguments.check_names(
+            start | self.fixed, bounds=self.bounds, start_ranges=self.start_ranges
+        )
+        free = {name: value for name, value in start.items() if name not in self.fixed}
+        arguments.check_within(free, self.bounds, "init")
+        return free
+
+    def _coordinates(self, start: Params, batch_axes: int = 0) -> Coordinates:
+        """Lay out the free parameters of `start`, in the units that the model has there, if any."""
+        shapes = {
+            name: tuple(value.shape[batch_axes:])
+            for name, value in start.items()
+            if name not in self.fixed and not name.startswith(":")
+        }
+        coordinates = Coordinates(Layout(shapes, self.bounds), self._held())
+        units = self._units(start)
+        return coordinates if units is None else coordinates.centred(start, units)
