@@ -1,6 +1,5 @@
 """Read covariates, as people have them, into named columns of numbers."""
 
-import sys
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -56,27 +55,6 @@ def read_covariates(table: Any, role: str) -> tuple[Covariate, ...]:
                 "the log of zero would be. Correct or remove such rows."
             )
     return covariates
-
-
-def index_of(table: Any) -> Any:
-    """Return the row labels of a pandas object, or None."""
-    if isinstance(table, Mapping):
-        return common_index({f"column {name!r}": index_of(table[name]) for name in table})
-    pandas = sys.modules.get("pandas")
-    return table.index if pandas and isinstance(table, pandas.Series | pandas.DataFrame) else None
-
-
-def common_index(indexes: Mapping[str, Any]) -> Any:
-    """Return the row labels that all have, and refuse labels that disagree."""
-    labelled = [(role, index) for role, index in indexes.items() if index is not None]
-    for role, index in labelled[1:]:
-        if not index.equals(labelled[0][1]):
-            raise ValueError(
-                f"The indexes of {labelled[0][0]} and {role} differ, so their rows may not belong "
-                "together. Take both from one frame, align them with .loc, or pass .to_numpy() "
-                "to pair the rows by position."
-            )
-    return labelled[0][1] if labelled else None
 
 
 def distinct(covariates: Iterable[Covariate]) -> tuple[Covariate, ...]:
@@ -181,4 +159,4 @@ def _categories(name: str, values: list[Any], order: list[Any] | None) -> Covari
     levels = order or sorted({value for value in values if not _is_missing(value)})
     codes = {level: code for code, level in enumerate(levels)}
     positions = np.array([codes.get(value, np.nan) for value in values], dtype=float)
-    return Covariate(name, positions, tuple(map(str, levels)))
+    return Covariate(name, positions, tuple(map(str, levels))).take(np.arange(len(values)))

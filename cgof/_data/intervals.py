@@ -1,11 +1,13 @@
 """Data that is known only to lie in intervals."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._data.alignment import RowInput, aligned, labels_of
 from cgof._data.containers import Table, is_a, unpack
 from cgof._data.numbers import to_floats
 from cgof._data.read import Data, read_data
@@ -54,19 +56,9 @@ class Intervals:
     def _ends(self) -> tuple[HostArray, HostArray, Table]:
         """Return both ends as floats, and the table that sets the type of the answer."""
         (low, first), (high, second) = _column(self.low, "low"), _column(self.high, "high")
-        if first and second and len(low) != len(high):
-            raise ValueError(
-                f"low has {len(low)} rows and high has {len(high)}. Give both ends of every row."
-            )
         if (table := first or second) is None:
             raise ValueError("low and high are single numbers. Give one interval for each row.")
-        if all(is_a(end, "pandas", "Series") for end in (self.low, self.high)) and (
-            not self.low.index.equals(self.high.index)
-        ):
-            raise ValueError(
-                "low and high have different indexes, so their rows may not belong together. "
-                "Take both from one data frame, or pass their .to_numpy()."
-            )
+        aligned(self._row_inputs())
         low, high = np.broadcast_arrays(low, high)
         for wrong, fault, remedy in [
             (low > high, "has its lower end above its upper end", "Are low and high swapped?"),
@@ -80,27 +72,47 @@ class Intervals:
                 )
         return low, high, table
 
+    def _row_inputs(self) -> list[RowInput]:
+        """A missing end is left to `read_data`, which finds it among the values."""
+        ends = {"low": self.low, "high": self.high}
+        return [
+            RowInput(name, np.zeros(len(_column(end, name)[0]), dtype=bool), labels_of(end))
+            for name, end in ends.items()
+            if not _is_scalar(end)
+        ]
 
-def read_observations(data: Any, nan_policy: str) -> Data:
+
+def read_observations(data: Any, nan_policy: str, beside: Sequence[RowInput] = ()) -> Data:
     """Read values or intervals. For an interval, `Data.values` holds one of its finite points."""
     if is_a(data, "scipy.stats", "CensoredData"):
+        if beside:
+            raise TypeError(
+                "CensoredData does not keep the order of its rows, so they cannot be paired with "
+                f"{beside[0].role}. Use cgof.Intervals(time, np.where(censored, np.inf, time))."
+            )
         data = _from_censored_data(data)
     if not isinstance(data, Intervals):
-        return read_data(data, nan_policy)
+        return read_data(data, nan_policy, beside)
     low, high, table = data._ends()
     finite_low, finite_high = (
         np.where(np.isinf(low), high, low),
         np.where(np.isinf(high), low, high),
     )
-    read = read_data(finite_low + (finite_high - finite_low) / 2, nan_policy)
+    read = read_data(
+        finite_low + (finite_high - finite_low) / 2, nan_policy, [*data._row_inputs(), *beside]
+    )
     if read.kept_rows is not None:
         low, high = low[read.kept_rows], high[read.kept_rows]
     ends = None if np.array_equal(low, high) else (low.copy(), high.copy())
     return replace(read, like=table.like, resolution=table.resolution, ends=ends)
 
 
+def _is_scalar(end: Any) -> bool:
+    return bool(np.isscalar(end) or getattr(end, "ndim", None) == 0)
+
+
 def _column(end: Any, name: str) -> tuple[HostArray, Table | None]:
-    if np.isscalar(end) or getattr(end, "ndim", None) == 0:
+    if _is_scalar(end):
         return np.array([float(end)]), None
     table = unpack(end)
     if len(table.columns) > 1:

@@ -1,11 +1,13 @@
 """The one place where the user's data is read."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from cgof._arrays import Array, HostArray
+from cgof._data.alignment import RowInput, aligned, labels_of, refuse_missing
 from cgof._data.containers import unpack
 from cgof._data.numbers import to_floats
 
@@ -28,7 +30,7 @@ class Data:
     """The number of rows that `nan_policy="omit"` dropped."""
 
     has_missing: bool
-    """Whether `values` holds NaN, which only `nan_policy="propagate"` allows."""
+    """Whether a row has a missing value, which only `nan_policy="propagate"` allows."""
 
     like: Array
     """An empty array with the library, device and float type to compute and answer in."""
@@ -42,6 +44,9 @@ class Data:
     ends: tuple[HostArray, HostArray] | None = None
     """The `(n,)` ends of the rows, if they came as intervals and not all of those are points."""
 
+    labels: Any = None
+    """The pandas index of the input, omitted rows included, if it or any beside it had one."""
+
     def label(self, column: int) -> str:
         """Name a column in a message."""
         return _label(self.columns, self.values.shape[1], column)
@@ -51,8 +56,11 @@ class Data:
         return int(row if self.kept_rows is None else self.kept_rows[row])
 
 
-def read_data(data: Any, nan_policy: str = "raise") -> Data:
-    """Read any container of real numbers, or raise an error that names cause and remedy."""
+def read_data(data: Any, nan_policy: str = "raise", beside: Sequence[RowInput] = ()) -> Data:
+    """Read any container of real numbers, or raise an error that names cause and remedy.
+
+    `beside` is all else that came row by row. Its owner keeps the rows in `Data.kept_rows`.
+    """
     check_nan_policy(nan_policy)
     table = unpack(data)
     width = len(table.columns)
@@ -60,45 +68,52 @@ def read_data(data: Any, nan_policy: str = "raise") -> Data:
     for index, column in enumerate(table.columns):
         values[:, index] = to_floats(column, _label(table.names, width, index))
 
-    n_omitted, has_missing, kept_rows = 0, False, None
+    missing = np.zeros(len(values), dtype=bool)
     if not np.isfinite(values).all():
-        if (infinite := np.isinf(values)).any():
+        missing = _missing_rows(values, table.names, nan_policy)
+    rows = aligned([RowInput("the data", missing, labels_of(data)), *beside])
+    kept_rows = None
+    if nan_policy == "raise":
+        refuse_missing(beside)
+    elif nan_policy == "omit" and rows.missing.any():
+        kept_rows = np.flatnonzero(~rows.missing)
+        if not kept_rows.size:
             raise ValueError(
-                f"Found {_locate(infinite, 'infinite', table.names)}. Every value must be finite "
-                "in double precision: correct or remove those rows."
+                f'nan_policy="omit" leaves no data: all {len(values)} rows have a missing '
+                "value. Drop the columns that are mostly missing, or supply complete rows."
             )
-        missing = np.isnan(values)
-        empty = missing.all(axis=0)
-        if nan_policy != "propagate" and empty.any() and not empty.all():
-            raise ValueError(
-                f"All {len(values)} values of {_label(table.names, width, int(empty.argmax()))} "
-                "are missing. Drop that column: omitting its rows would leave no data."
-            )
-        if nan_policy == "raise":
-            raise ValueError(
-                f"Found {_locate(missing, 'missing', table.names)}. "
-                'Pass nan_policy="omit" to drop the rows with missing values.'
-            )
-        has_missing = nan_policy == "propagate"
-        if nan_policy == "omit":
-            kept_rows = np.flatnonzero(~missing.any(axis=1))
-            if not kept_rows.size:
-                raise ValueError(
-                    f'nan_policy="omit" leaves no data: all {len(values)} rows have a missing '
-                    "value. Drop the columns that are mostly missing, or supply complete rows."
-                )
-            n_omitted = len(values) - len(kept_rows)
-            values = values[kept_rows]
     return Data(
-        values=values,
+        values=values if kept_rows is None else values[kept_rows],
         one_axis=table.one_axis,
         columns=table.names,
-        n_omitted=n_omitted,
-        has_missing=has_missing,
+        n_omitted=0 if kept_rows is None else len(values) - len(kept_rows),
+        has_missing=nan_policy == "propagate" and bool(rows.missing.any()),
         like=table.like,
         resolution=table.resolution,
         kept_rows=kept_rows,
+        labels=rows.labels,
     )
+
+
+def _missing_rows(values: HostArray, names: tuple[str, ...] | None, nan_policy: str) -> HostArray:
+    if (infinite := np.isinf(values)).any():
+        raise ValueError(
+            f"Found {_locate(infinite, 'infinite', names)}. Every value must be finite "
+            "in double precision: correct or remove those rows."
+        )
+    missing = np.isnan(values)
+    empty = missing.all(axis=0)
+    if nan_policy != "propagate" and empty.any() and not empty.all():
+        raise ValueError(
+            f"All {len(values)} values of {_label(names, values.shape[1], int(empty.argmax()))} "
+            "are missing. Drop that column: omitting its rows would leave no data."
+        )
+    if nan_policy == "raise":
+        raise ValueError(
+            f"Found {_locate(missing, 'missing', names)}. "
+            'Pass nan_policy="omit" to drop the rows with missing values.'
+        )
+    return np.asarray(missing.any(axis=1))
 
 
 def check_nan_policy(nan_policy: Any) -> None:

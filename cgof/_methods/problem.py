@@ -34,6 +34,7 @@ from cgof.models._prepare.data_functions import DataFunction
 from cgof.models._prepare.prepare import prepare
 from cgof.models._prepare.prepared import Traits
 from cgof.models._prepare.tried import Tried
+from cgof.models._rows import read_beside
 from cgof.models._sampling import Sampler
 
 _FEWEST_OTHERS = 20
@@ -129,9 +130,10 @@ def pose(
     `function_like` is the array type of any other function of the user's that will take part.
     """
     family, generator = as_distribution(model), read_rng(rng)
+    table, read = data, read_observations if rounding else read_data
+    if not isinstance(table, Data):
+        table, family = read_beside(read, data, family, nan_policy)
     traits = Traits(family)
-    read = read_observations if rounding else read_data
-    table = data if isinstance(data, Data) else read(data, nan_policy)
     kernels = read_kernels(kernel)
     check_estimator(estimator)
     reading, columns, points = _check_suits(table, traits, rounding, minimises_distance(estimator))

@@ -1,9 +1,11 @@
 """The record of a model: every part and hook that a family may define, with its default."""
 
+import copy
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 from cgof._arrays import Array, HostArray, Params
+from cgof._data.alignment import RowInput
 from cgof.models import _arguments as arguments
 from cgof.models._parameters import Coordinates, Layout
 from cgof.models._support import Support
@@ -73,6 +75,8 @@ class ModelRecord:
     """The parameters that it adds to those of `_wrapped`."""
     _by_row: tuple[str, ...] = ()
     """The fixed parameters that hold one value for each row, so that rows are not alike."""
+    _row_inputs: tuple[RowInput, ...] = ()
+    """All that the user gave it row by row, which the data must line up with: see `_take`."""
     _mapped: Any = None
     """``_mapped(params, centre, matrix)``: the member that describes ``matrix @ (x - centre)``."""
 
@@ -127,6 +131,16 @@ class ModelRecord:
     def _for_data(self, x: HostArray) -> "ModelRecord":
         """Return this model, or a copy that is set up for `(n, d)` data."""
         return self
+
+    def _take(self, rows: HostArray) -> Self:
+        """Keep some rows of all that differs by row. They are then paired with the data."""
+        if not self._row_inputs:
+            return self
+        taken = copy.copy(self)
+        taken._row_inputs = ()
+        taken.fixed = self.fixed | {name: self.fixed[name][rows] for name in self._by_row}
+        taken._wrapped = self._wrapped and self._wrapped._take(rows)
+        return taken
 
     def _data_for_wrapped(self, x: Array) -> Array:
         """Return the `(..., n, d)` data on which `_wrapped` is tried and started."""

@@ -18,13 +18,13 @@ QUICK = {"n_resamples": 19, "rng": 0}
     ("low", "high", "message"),
     [
         ([1, 3], [2, 2], r"\(3, 2\] in row 1 has its lower end above.*swapped"),
-        ([1, 2], [1, 2, 3], "low has 2 rows and high has 3"),
+        ([1, 2], [1, 2, 3], "low has 2, but high has 3"),
         ([1, INF], [1, INF], "is infinite"),
         ([1, -INF], [1, INF], "says nothing"),
         (1, 2, "single numbers"),
         (np.ones((3, 2)), np.ones((3, 2)), "one dimension"),
         (["a"], [1], "text"),
-        (pd.Series([1, 2]), pd.Series([1, 2], index=[1, 0]), "different indexes"),
+        (pd.Series([1, 2]), pd.Series([1, 2], index=[1, 0]), "indexes of low and high differ"),
     ],
 )
 def test_malformed_intervals(low, high, message):

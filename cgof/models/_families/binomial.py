@@ -16,7 +16,7 @@ from cgof._arrays import (
 )
 from cgof._arrays.backend import special
 from cgof._arrays.summaries import mean
-from cgof._data.covariates import index_of
+from cgof._data.alignment import read_by_row
 from cgof.models import _arguments as arguments
 from cgof.models._families.built_in import SHARE
 from cgof.models._families.counts import Counts
@@ -44,8 +44,12 @@ class Binomial(Counts):
     """
 
     def __init__(self, n: Any, p: Any = None) -> None:
+        if np.ndim(n):
+            n, given = read_by_row(n, "the n of Binomial")
+            if np.ptp(n) != 0:
+                self._by_row, self._row_inputs = ("n",), (given,)
+            n[given.missing] = 0  # until `nan_policy` has dealt with those rows
         trials = _read_trials(n)
-        self._by_row, self._index = ("n",) if trials.ndim else (), index_of(n)
         support = (0.0, float(trials.max()))
         super().__init__({"n": trials, "p": p}, {"p": SHARE}, support=support, discrete=True)
 
@@ -93,8 +97,7 @@ class Binomial(Counts):
     def _check_rows(self, rows: int, trials: int) -> None:
         if rows != trials:
             raise ValueError(
-                f"Binomial has {trials} values of n, but there are {rows} rows. Give one n for "
-                "each row, and drop rows with missing values from both."
+                f"Binomial has {trials} values of n, but there are {rows} rows. Give one for each."
             )
 
     def _shaped(self, params: Params, label: str) -> Params:

@@ -20,6 +20,7 @@ _INHERITED = (
     "_flexible",
     "_precision",
     "_by_row",
+    "_row_inputs",
     "_ignored",
 )
 

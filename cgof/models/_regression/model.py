@@ -2,17 +2,17 @@
 
 import copy
 from collections.abc import Mapping
-from typing import Any, NoReturn
+from typing import Any, NoReturn, Self
 
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params
 from cgof._arrays.backend import to_host
 from cgof._arrays.transfer import convert, float_like, is_array
-from cgof._data.covariates import Covariate, common_index, distinct, index_of, read_covariates
+from cgof._data.alignment import RowInput, aligned, labels_of
+from cgof._data.covariates import Covariate, distinct, read_covariates
 from cgof.models import _arguments as arguments
 from cgof.models._adapters.as_model import as_model
-from cgof.models._families.wrapper import Wrapper
 from cgof.models._model import Model
 from cgof.models._regression.design import design
 from cgof.models._regression.functions import row_function
@@ -63,6 +63,9 @@ class Regression(Model):
     _kept: HostArray | None = None
     """Where each row stood in `covariates`, if some were dropped."""
 
+    _repeats: HostArray | None = None
+    """How many observations each row stands for, unless that is always one."""
+
     def __init__(
         self,
         family: Any,
@@ -97,20 +100,14 @@ class Regression(Model):
         if self.init and not any(term.function for term in self._terms.values()):
             raise ValueError("init starts the parameters of a function, but no predictor is one.")
 
-        tables = {f"the predictor of {name!r}": given for name, given in predictors.items()}
-        tables |= {f"the offset of {name!r}": given for name, given in offsets.items()}
-        tables["covariates"] = covariates
-        indexes = {role: index_of(table) for role, table in tables.items()}
-        trials = getattr(family._wrapped or family, "_index", None)
-        self._index = common_index(indexes | {"the trials": trials})
-        lengths = {len(column.values) for column in self._columns()}
-        lengths |= {len(family.fixed[name]) for name in family._by_row}
-        self._length = min(lengths, default=None)
-        if len(lengths) > 1:
-            raise ValueError(
-                f"The predictors, offsets, covariates or trials differ in length: "
-                f"{sorted(lengths)}. Each needs one row for each observation."
-            )
+        inputs = [*family._row_inputs, *_row_inputs(self._others, covariates)]
+        for name, term in self._terms.items():
+            inputs += _row_inputs(term.covariates, predictors[name])
+            if term.offset is not None:
+                missing = np.isnan(term.offset.values)
+                inputs.append(RowInput("the offset", missing, labels_of(offsets[name])))
+        self._row_inputs = tuple(inputs)
+        self._length = len(aligned(inputs).missing) if inputs else None
         self.name = f"{family.name} regression"
         self.support = self._first_support = family.support
         self._support = family._support
@@ -149,19 +146,13 @@ class Regression(Model):
         """Return the covariates along which the test looks for misfit."""
         return distinct(self._columns())
 
-    def _rows_for(self, missing: HostArray) -> HostArray:
-        """Return the rows to test, given which have a missing value."""
-        return np.flatnonzero(~missing)
-
-    def _take(self, rows: HostArray, n: int) -> "Regression":
-        """Keep some of the `n` rows, and the categories that occur in them."""
+    def _take(self, rows: HostArray) -> Self:
+        """Keep some rows, and the categories that occur in them."""
         taken = copy.copy(self)
-        taken._length, taken.family = len(rows), _with_rows(self.family, rows)
+        taken._length, taken._row_inputs, taken.family = len(rows), (), self.family._take(rows)
         taken._terms = {name: term.take(rows) for name, term in self._terms.items()}
         taken._others = tuple(covariate.take(rows) for covariate in self._others)
-        if not np.array_equal(rows, np.arange(n)):
-            taken._kept = rows if self._kept is None else self._kept[rows]
-        taken._index = None if self._index is None else self._index[rows]
+        taken._kept = rows if self._kept is None else self._kept[rows]
         return taken
 
     def _named(self, coefficients: dict[str, dict[str, float]], params: Params) -> dict[str, float]:
@@ -204,15 +195,9 @@ class Regression(Model):
         return rows
 
 
-def _with_rows(family: Model, rows: HostArray) -> Model:
-    """Keep some rows of the fixed parameters that differ by row, such as a binomial's trials."""
-    if not family._by_row:
-        return family
-    taken = copy.copy(family)
-    taken.fixed = family.fixed | {name: family.fixed[name][rows] for name in family._by_row}
-    if isinstance(family, Wrapper):
-        taken._wrapped = _with_rows(family._wrapped, rows)
-    return taken
+def _row_inputs(columns: tuple[Covariate, ...], table: Any) -> list[RowInput]:
+    labels = labels_of(table)
+    return [RowInput(f"the covariate {c.name!r}", np.isnan(c.values), labels) for c in columns]
 
 
 def _columns_of(covariates: Any) -> tuple[Covariate, ...]:

@@ -100,7 +100,7 @@ def test_trials_and_functions_lose_the_same_rows(frame, rng):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda y, x: (y[1:], x), "149 rows, but the covariates have 150"),
+        (lambda y, x: (y[1:], x), "has 149, but the covariate 'a' has 150"),
         (lambda y, x: (y.sort_values(), x), "indexes"),
         (lambda y, x: (cgof.Intervals(y[::-1], y[::-1]), x), "indexes"),
         (lambda y, x: (y, {"a": x.a, "b": x.b[::-1]}), "indexes"),
@@ -128,7 +128,7 @@ def test_refuses_data(change, message, frame, y):
         (lambda x: Regression(models.Normal(loc=0), loc=x), "held fixed"),
         (lambda x: Regression(models.Normal(), loc=x, link="logarithm"), "link must be one of"),
         (lambda x: Regression(models.Normal(), loc=x, offset={"scale": x.a}), "no predictor"),
-        (lambda x: Regression(models.Normal(), loc=x, offset=np.ones(3)), "differ in length"),
+        (lambda x: Regression(models.Normal(), loc=x, offset=np.ones(3)), "the offset has 3"),
         (lambda x: Regression(models.Normal(), loc=x, init={"a": 1}), "no predictor is one"),
         (lambda x: Regression(models.Normal(), loc=lambda p, c: x.a, link="log"), "no link"),
         (lambda x: Regression(models.Normal(), scale=lambda p, c: x.a), "between 0 and inf"),
@@ -144,5 +144,5 @@ def test_refuses_models(make, message, frame, y):
 
 def test_trials_in_another_order_are_refused(rng):
     frame = pandas.DataFrame({"a": rng.normal(size=30), "trials": rng.integers(5, 9, size=30)})
-    with pytest.raises(ValueError, match=r"indexes of .* and the trials differ"):
+    with pytest.raises(ValueError, match=r"indexes of the n of Binomial and .* differ"):
         models.Regression(models.Binomial(frame.trials[::-1]), p=frame[["a"]])

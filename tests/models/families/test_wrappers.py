@@ -144,7 +144,7 @@ def test_trials_that_differ_by_row():
     assert estimators.maximum_likelihood(x, model)["p"] == pytest.approx(x.sum() / n.sum())
     with pytest.raises(ValueError, match="Use composite_test"):
         cgof.mmd_test(x, model)
-    with pytest.raises(ValueError, match="50 values of n, but there are 49"):
+    with pytest.raises(ValueError, match="has 49, but the n of Binomial has 50"):
         cgof.composite_test(x[1:], model)
     with pytest.raises(ValueError, match="successes in"):
         cgof.composite_test(x[::-1], model)

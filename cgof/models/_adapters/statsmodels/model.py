@@ -1,11 +1,12 @@
 """A fitted statsmodels result, as the same model in cgof's terms."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from cgof._arrays import HostArray, Params
+from cgof._data.alignment import RowInput
 from cgof._data.covariates import Covariate, distinct, unused_name
 from cgof.models._adapters.statsmodels.likelihoods import likelihood_of
 from cgof.models._adapters.statsmodels.refusals import (
@@ -98,22 +99,18 @@ class StatsmodelsRegression(Regression):
         self._response, self._alpha = found.response, found.alpha
         self._repeats = _repeats(result)
         # Without pandas input, statsmodels makes up labels or has none.
-        labels = getattr(model.data, "row_labels", None)
-        self._index = labels if hasattr(labels, "equals") else None
+        labels: Any = getattr(model.data, "row_labels", None)
+        if hasattr(labels, "equals"):
+            self._row_inputs += (RowInput("the fit", np.zeros(len(labels), dtype=bool), labels),)
 
     def _suspects(self) -> tuple[Covariate, ...]:
         return distinct(self._variables)
 
-    def _rows_for(self, missing: HostArray) -> HostArray:
-        if self._repeats is None:
-            return super()._rows_for(missing)
-        return np.repeat(np.arange(len(missing)), self._repeats * ~missing)
-
-    def _take(self, rows: HostArray, n: int) -> Regression:
-        taken: Any = super()._take(rows, n)
+    def _take(self, rows: HostArray) -> Self:
+        taken = super()._take(rows)
         taken._variables = tuple(variable.take(rows) for variable in self._variables)
-        taken._repeats = None
-        return taken  # type: ignore[no-any-return]
+        taken._repeats = None if self._repeats is None else self._repeats[rows]
+        return taken
 
     def _starts(self) -> Params:
         return {

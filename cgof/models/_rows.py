@@ -1,0 +1,17 @@
+"""Pair the data with what a model holds for each row, such as trials or covariates."""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+from cgof._data.alignment import RowInput
+from cgof._data.read import Data
+from cgof.models._record import ModelRecord
+
+_Model = TypeVar("_Model", bound=ModelRecord)
+Reader = Callable[[Any, str, Sequence[RowInput]], Data]
+
+
+def read_beside(read: Reader, data: Any, model: _Model, nan_policy: str) -> tuple[Data, _Model]:
+    """Read the data, and return it and the model with only the rows to be tested."""
+    table = read(data, nan_policy, model._row_inputs)
+    return table, model if table.kept_rows is None else model._take(table.kept_rows)
