@@ -28,8 +28,8 @@ TORCH = "torch==2.13.0"
 LIBRARIES = {
     "numpy": [*PEERS, "matplotlib", "polars", "pyarrow", "dask[distributed]", "psutil"],
     "strict": ["array-api-strict"],
-    "jax": ["jax[cuda12]" if DEVICE else "jax", "optax", "numpyro", "blackjax"],
-    "torch": [TORCH, "jax"],  # a test checks that a Torch model leaves JAX alone
+    "jax": ["jax[cuda12]" if DEVICE else "jax", "optax", "numpyro", "blackjax", "equinox", "flax"],
+    "torch": [TORCH, "zuko", "jax"],  # a test checks that a Torch model leaves JAX alone
 }
 IN_SINGLE_PRECISION = [
     "tests/api/test_ksd_and_mmd_tests.py",

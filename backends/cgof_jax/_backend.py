@@ -9,8 +9,10 @@ import jax.numpy as jnp
 import numpy as np
 
 from cgof._arrays import Array, HostArray
+from cgof._arrays.backend import Branches
 from cgof_jax._compile import compiled, fingerprint
 from cgof_jax._optimizers import optax_minimiser
+from cgof_jax._pytrees import pytree_branches
 from cgof_jax._settings import current_settings, full_precision
 from cgof_jax._special import special_function
 from cgof_numpy import StandardBackend
@@ -114,6 +116,9 @@ class JaxBackend(StandardBackend):
 
     def fingerprint(self, function: Callable[..., Any], arguments: tuple[Any, ...]) -> bytes:
         return fingerprint(function, arguments)
+
+    def branches(self, container: Any) -> Branches | None:
+        return pytree_branches(container)
 
     def can_fork(self) -> bool:
         # Every public way to ask whether JAX has started its threads would start them.

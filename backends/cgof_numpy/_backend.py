@@ -10,6 +10,7 @@ import numpy as np
 import scipy.special
 
 from cgof._arrays import Array, HostArray, identity, indices_like, like, namespace
+from cgof._arrays.backend import Branches
 from cgof._arrays.trees import tree_concat, tree_leaves, tree_map, tree_stack
 from cgof_numpy._optimizers import scipy_minimiser
 
@@ -155,6 +156,9 @@ class StandardBackend:
 
     def first_calls(self) -> contextlib.AbstractContextManager[Any]:
         return contextlib.nullcontext()
+
+    def branches(self, container: Any) -> Branches | None:
+        return None
 
     def can_fork(self) -> bool:
         return True

@@ -10,9 +10,10 @@ import numpy as np
 import torch
 
 from cgof._arrays import Array, HostArray
+from cgof._arrays.backend import Branches
 from cgof_numpy import StandardBackend
 from cgof_torch._derivatives import gradient, jacobian
-from cgof_torch._modules import refusing_training_mode
+from cgof_torch._modules import module_branches, refusing_training_mode
 from cgof_torch._optimizers import torch_minimiser
 from cgof_torch._settings import current_settings, full_precision
 from cgof_torch._special import special_function
@@ -87,6 +88,9 @@ class TorchBackend(StandardBackend):
 
     def first_calls(self) -> AbstractContextManager[Any]:
         return refusing_training_mode()
+
+    def branches(self, container: Any) -> Branches | None:
+        return module_branches(container)
 
     def can_fork(self) -> bool:
         return not torch.cuda.is_initialized()

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from functools import cache, wraps
 from importlib.metadata import EntryPoint, entry_points
-from typing import Any, ParamSpec, Protocol, TypeVar, runtime_checkable
+from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar, runtime_checkable
 
 import array_api_compat
 import numpy as np
@@ -15,6 +15,15 @@ from cgof._arrays import Array, HostArray, like, namespace
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
+
+
+class Branches(NamedTuple):
+    """A container of parameters, taken apart."""
+
+    children: dict[Any, Any]
+    """By key, or by a tuple of keys."""
+    rebuild: Callable[[list[Any], bool], Any]
+    """``rebuild(children, to_keep)``: a like container, for one call or for the user to keep."""
 
 
 @runtime_checkable
@@ -116,6 +125,9 @@ class Backend(Protocol):
 
     def first_calls(self) -> AbstractContextManager[Any]:
         """Return a scope for trying a user's function, which raises if a call would alter it."""
+
+    def branches(self, container: Any) -> Branches | None:
+        """Take apart one of the library's containers of parameters, or return None."""
 
     def can_fork(self) -> bool:
         """Tell whether the library would work in a process that is forked now."""

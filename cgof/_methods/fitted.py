@@ -101,8 +101,8 @@ class Fitted:
         params = self.problem.model.reported(self.estimate.theta)
         return {name: np.array(value) for name, value in params.items()}
 
-    def params(self) -> Params:
-        return {name: like(v, self.problem.data.like) for name, v in self.host_params().items()}
+    def params(self) -> Any:
+        return self.problem.model.tree.reported(self.host_params(), self.problem.data.like)
 
     def fields(self) -> dict[str, Any]:
         """Return the fields of a result that describe the data and the fit."""
@@ -262,8 +262,9 @@ class Fitted:
 
     def density(self, points: HostArray) -> HostArray | None:
         """Return the normalised density at `(k, d)` points, if the model has one."""
+        params = self.problem.model.tree.reported(self.host_params(), np.zeros(0))
         try:
-            return to_host(self.problem.family.density(self.host_params(), points))
+            return to_host(self.problem.family.density(params, points))
         except ValueError:  # This is how a model says that it has none.
             return None
 

@@ -9,6 +9,8 @@ from typing import Any
 
 import cloudpickle
 
+from cgof.models._tree import leaves_of
+
 
 @dataclass(frozen=True)
 class KernelName:
@@ -25,10 +27,11 @@ def pack(result: Any) -> tuple[dict[str, Any], list[bytes]]:
     fields = vars(result) | {
         "kernel": _name(result.kernel),
         "components": tuple(replace(c, kernel=_name(c.kernel)) for c in result.components),
+        "params": leaves_of(result.params),
         "_fitted": None,
     }
     payloads = []
-    for names in ("kernel", "components"), ("_fitted",):
+    for names in ("kernel", "components"), ("params",), ("_fitted",):
         try:
             payloads.append(cloudpickle.dumps({name: getattr(result, name) for name in names}))
         except Exception:  # A user's object may raise anything.

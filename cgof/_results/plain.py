@@ -6,7 +6,12 @@ from typing import Any
 
 import array_api_compat
 
+from cgof._arrays import Params
 from cgof._arrays.backend import to_host
+from cgof.models._tree import is_flat, leaves_of
+
+_LARGE_TREE = 1000
+_SMALL_LEAF = 10
 
 
 def record(instance: Any) -> dict[str, Any]:
@@ -20,7 +25,20 @@ def _field(name: str, value: Any) -> Any:
         return [record(component) for component in value]
     if name == "kernel" and value is not None:
         return [repr(kernel) for kernel in value] if isinstance(value, tuple) else repr(value)
+    if name == "params" and not is_flat(value):
+        return _plain(_summarised({path: to_host(leaf) for path, leaf in leaves_of(value).items()}))
     return _plain(value)
+
+
+def _summarised(leaves: Params) -> Params:
+    if sum(leaf.size for leaf in leaves.values()) <= _LARGE_TREE:
+        return leaves
+    return {
+        path: leaf
+        if leaf.size <= _SMALL_LEAF
+        else {"shape": leaf.shape, "mean": leaf.mean(), "sd": leaf.std()}
+        for path, leaf in leaves.items()
+    }
 
 
 def _plain(value: Any) -> Any:

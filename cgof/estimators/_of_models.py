@@ -27,6 +27,7 @@ from cgof.models._parts import is_batched
 from cgof.models._prepare.assumed import Assumed
 from cgof.models._prepare.prepare import prepare
 from cgof.models._prepare.prepared import Traits
+from cgof.models._tree import leaves_of
 
 _TUNINGS = 4
 
@@ -138,9 +139,7 @@ def maximum_likelihood(x: Array, model: Any) -> Params:
     if is_batched(model.estimate):
         return setting.answer(model.coordinates.to_theta(model.estimate(samples.x)))
     if model.estimate is not None:
-        return {
-            name: convert(v, setting.like) for name, v in (model.estimate(x) | model.held).items()
-        }
+        return model.tree.reported(leaves_of(model.estimate(x)) | model.held, setting.like)
     if not model.normalized:
         raise ValueError(
             f"maximum_likelihood needs a normalised density, which {model.name} lacks. Give the "
@@ -197,5 +196,4 @@ class _Pure:
         return theta
 
     def answer(self, theta: Array) -> Params:
-        params = self.model.reported(theta[0, :])
-        return {name: convert(value, self.like) for name, value in params.items()}
+        return self.model.tree.reported(self.model.reported(theta[0, :]), self.like)

@@ -71,7 +71,7 @@ def numbers(values: Any, label: str) -> dict[str, HostArray]:
         if array.dtype.kind not in "biuf":
             raise TypeError(
                 f"{label} has {name!r} = {value!r:.80}, but a parameter must be a real number or "
-                "an array of them. Give nested parameters names of their own."
+                "an array of them."
             )
         if not np.isfinite(array).all():
             raise ValueError(f"{label} has {name!r} = {value!r:.80}, but it must be finite.")

@@ -1,5 +1,6 @@
 """A model as the user writes it, and what they can ask of one member."""
 
+import copy
 import operator
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -13,9 +14,11 @@ from cgof._execution.warn import warn
 from cgof.models import _arguments as arguments
 from cgof.models._changes import as_it_stands, without_users_methods
 from cgof.models._parameters import Coordinates
+from cgof.models._parts import is_batched
 from cgof.models._prepare import members
 from cgof.models._record import ModelRecord
 from cgof.models._support import Support
+from cgof.models._tree import is_function, leaves_of
 
 
 class Model(ModelRecord):
@@ -29,8 +32,12 @@ class Model(ModelRecord):
 
     Parameters
     ----------
-    init : dict or callable
-        Starting values by name, or a function ``data -> dict``. Each is a number or an array.
+    init : dict, tree or callable
+        Starting values by name, each a number or an array, or a function of the data that returns
+        them. It may also be a tree: nested dicts, lists and tuples, any JAX pytree, or a
+        `torch.nn.Module`. `params` is then a tree like it, in your functions and in the result.
+        In a module only the trainable float arrays are fitted. `bounds`, `fixed` and
+        `start_ranges` name a leaf or a branch by its path, such as ``"layers.0.weight"``.
     bounds : dict, optional
         For each bounded parameter, ``(low, high)`` with None for an open end,
         ``"positive_definite"`` or ``"simplex"``.
@@ -86,7 +93,7 @@ class Model(ModelRecord):
     def __init__(
         self,
         *,
-        init: Mapping[str, Any] | Callable[[Any], Params],
+        init: Any,
         bounds: Mapping[str, Any] | None = None,
         support: tuple[Any, Any] | None = None,
         log_density: Callable[..., Array] | None = None,
@@ -98,7 +105,7 @@ class Model(ModelRecord):
         discrete: bool = False,
         estimate: Callable[[Any], Params] | None = None,
         kernel_mean: Callable[..., Any] | None = None,
-        fixed: Mapping[str, Any] | None = None,
+        fixed: Any = None,
         start_ranges: Mapping[str, Any] | None = None,
         name: str | None = None,
         log_cdf: Callable[..., Array] | None = None,
@@ -115,15 +122,17 @@ class Model(ModelRecord):
         self.name = name or type(self).__name__
         self.support = self._first_support = support
         self._support = Support() if support is None else arguments.interval(support, "support")
-        self.bounds = arguments.named({} if bounds is None else bounds, "bounds")
+        options = {"bounds": bounds, "fixed": fixed, "start_ranges": start_ranges}
+        vars(self).update({name: {} if v is None else v for name, v in options.items()})
+        if not (from_data := is_function(init)):
+            init = self._take_tree(init)
+        self.bounds = arguments.named(self.bounds, "bounds")
         arguments.check_bounds(self.bounds)
-        self.start_ranges = arguments.named(
-            {} if start_ranges is None else start_ranges, "start_ranges"
-        )
+        self.start_ranges = arguments.named(self.start_ranges, "start_ranges")
         arguments.check_start_ranges(self.start_ranges)
-        self.fixed = arguments.named({} if fixed is None else fixed, "fixed")
+        self.fixed = arguments.named(self.fixed, "fixed")
         arguments.check_within(arguments.numbers(self.fixed, "fixed"), self.bounds, "fixed")
-        if not callable(init):
+        if not from_data:
             self.init = arguments.numbers(init, "init")
             self._free(self.init)
         elif init != self.init:
@@ -138,7 +147,7 @@ class Model(ModelRecord):
             items.append(arguments.describe(self.fixed))
         return f"{self.name}({', '.join(items)})"
 
-    def sample(self, params: Mapping[str, Any], rng: Any, n: int) -> Array:
+    def sample(self, params: Any, rng: Any, n: int) -> Array:
         """Draw observations from one member of the family.
 
         Parameters
@@ -157,13 +166,12 @@ class Model(ModelRecord):
         """
         if isinstance(n, bool) or not hasattr(n, "__index__") or operator.index(n) < 1:
             raise ValueError(f"n must be a positive integer, not {n!r}: sample(params, rng, n).")
+        model, params = self._meeting(params, assigned_sample=False)
         answer, generator = float_like(*params.values()), np.random.default_rng(rng)
-        model = as_it_stands(self, assigned_sample=False)
-        warn(model._ignored)
-        draws = members.draw(model, self._complete(params), generator, operator.index(n), answer)
+        draws = members.draw(model, model._complete(params), generator, operator.index(n), answer)
         return convert(draws[:, 0] if draws.shape[1] == 1 else draws, answer)
 
-    def density(self, params: Mapping[str, Any], x: Any) -> Array:
+    def density(self, params: Any, x: Any) -> Array:
         """Evaluate the normalised density, or the probabilities of a discrete model.
 
         An unnormalised density is normalised by quadrature, in one dimension only.
@@ -184,15 +192,23 @@ class Model(ModelRecord):
         if points.ndim > 2:
             raise ValueError(f"x must have shape (n,) or (n, d), not {points.shape}.")
         columns = points if points.ndim == 2 else points.reshape(-1, 1)
-        model = as_it_stands(self)
-        warn(model._ignored)
+        model, params = self._meeting(params)
         values = members.density(
             model,
-            self._complete(params),
+            model._complete(params),
             columns,
             float_like(x, *params.values()),
         )
         return like(values.reshape(points.shape[:1]), float_like(x))
+
+    def _meeting(self, params: Any, *, assigned_sample: bool = True) -> tuple["Model", Params]:
+        """Return the model as it stands, and a user's parameters by name."""
+        model = as_it_stands(self, assigned_sample=assigned_sample)
+        warn(model._ignored)
+        if callable(model.init) and not is_batched(model.init):  # Only they can show the tree.
+            model = copy.copy(model)
+            model._take_tree(params)
+        return model, arguments.named(leaves_of(params) if model._tree.names else params, "params")
 
     def _parts(self) -> dict[str, Any]:
         stored = {part: "_sample" if part == "sample" else part for part in arguments.SIGNATURES}

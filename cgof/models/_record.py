@@ -9,6 +9,7 @@ from cgof._data.alignment import RowInput
 from cgof.models import _arguments as arguments
 from cgof.models._parameters import Coordinates, Layout
 from cgof.models._support import Support
+from cgof.models._tree import Tree, addressed, held_leaves, leaves_of, with_held
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class ModelRecord:
     bounds: Params
     fixed: Params
     start_ranges: Params
+    _tree = Tree()
+    """How the user nests the parameters, which are a flat dict everywhere else."""
 
     # A part that is not passed is a built-in family's method of that name, or else None.
     init: Any = None
@@ -161,6 +164,17 @@ class ModelRecord:
     def _in_order(self, params: Params) -> Params:
         """Arrange one member's parameters as they are reported."""
         return params
+
+    def _take_tree(self, start: Any) -> Any:
+        """Learn how the parameters are nested, and name them and their options by their paths."""
+        whole = with_held(start, self.fixed)
+        if (tree := Tree.of(whole)).root is None:
+            return start
+        self._tree, leaves = tree, leaves_of(whole)
+        self.fixed = held_leaves(self.fixed, leaves)
+        self.bounds = addressed(self.bounds, leaves)
+        self.start_ranges = addressed(self.start_ranges, leaves)
+        return leaves
 
     def _held(self) -> dict[str, HostArray]:
         return arguments.numbers(self.fixed, "fixed")

@@ -19,7 +19,7 @@ def quadratic(params, x):
         ({"log_density": None}, "needs one of"),
         ({"log_density": 3}, "must be a function"),
         ({"simulate": quadratic}, "go together"),
-        ({"init": [0.0]}, "must be a dict"),
+        ({"init": 0.0}, "must be a dict"),
         ({"init": {"loc": "zero"}}, "real number"),
         ({"init": {"loc": np.nan}}, "finite"),
         ({"bounds": {"lok": (0, 1)}}, "'lok'"),

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from cgof._arrays.backend import to_host
 from cgof._results.text import result_text
+from cgof.models._tree import leaves_of
 
 _WIDTH = 100
 _LONGEST_ALIGNED_NAME = 32
@@ -108,7 +109,7 @@ def _parameters(result: Any) -> str:
     linear = result.coefficients.by_parameter if result.coefficients else {}
     free = dict(result.coefficients or {}) | {
         name: value
-        for name, value in result.params.items()
+        for name, value in leaves_of(result.params).items()
         if name not in linear and name not in getattr(result.family, "fixed", ())
     }
     shown = ", ".join(f"{name}={_value(to_host(v).squeeze())}" for name, v in free.items())

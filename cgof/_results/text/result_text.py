@@ -2,12 +2,14 @@
 
 import math
 import textwrap
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
 
 from cgof._arrays import Params
 from cgof._arrays.backend import to_host
+from cgof.models._tree import is_flat, leaves_of
 
 Row = tuple[str, ...]
 
@@ -29,7 +31,7 @@ def describe(result: Any) -> str:
 def describe_fit(fit: Any) -> str:
     if math.isnan(fit.discrepancy):
         return f"No fit. {_MISSING}"
-    rows = [*_parameters(fit.params), ("discrepancy", f"{fit.discrepancy:.4g} (squared)")]
+    rows = [*_fitted(fit.params), ("discrepancy", f"{fit.discrepancy:.4g} (squared)")]
     if fit.ridge:
         rows.append(("ridge", f"{fit.ridge:.3g}"))
     if fit.n_omitted:
@@ -96,7 +98,7 @@ def facts(result: Any) -> list[Row]:
     coefficients = result.coefficients
     linear = coefficients.by_parameter if coefficients else {}
     rows += _parameters(coefficients or {}, "coefficients")
-    rows += _parameters({k: v for k, v in result.params.items() if k not in linear})
+    rows += _fitted(result.params, linear)
     rows.append(("estimator", f"{result.estimator}{', not converged' * (not result.converged)}"))
     if result.ridge:
         rows.append(("ridge", f"{result.ridge:.3g}"))
@@ -142,6 +144,15 @@ def _bootstrap(result: Any) -> str:
         return "none: a finite-sample bound, which gives no p-value"
     failed = f", of which {result.n_failed:,} failed" if result.n_failed else ""
     return f"{result.bootstrap}, {count(result.n_resamples, 'replicate')}{failed}"
+
+
+def _fitted(params: Any, left_out: Container[str] = ()) -> list[Row]:
+    leaves = {name: value for name, value in leaves_of(params).items() if name not in left_out}
+    rows, total = _parameters(leaves), sum(to_host(value).size for value in leaves.values())
+    if is_flat(params) or total <= _MOST_PARAMETERS:
+        return rows
+    summary = f"{total:,} numbers in {count(len(leaves), 'array')}"
+    return [("parameters", summary), *(("", line) for _, line in rows)]
 
 
 def _parameters(params: Params, label: str = "parameters") -> list[Row]:

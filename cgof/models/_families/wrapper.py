@@ -22,6 +22,7 @@ _INHERITED = (
     "_by_row",
     "_row_inputs",
     "_ignored",
+    "_tree",
 )
 
 

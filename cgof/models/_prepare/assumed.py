@@ -1,6 +1,7 @@
 """Meet a user's functions with no trials, so that the data may be traced."""
 
-from dataclasses import dataclass
+import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from cgof.models._derived import Stencil, with_derived_parts
 from cgof.models._parts import is_batched, visible
 from cgof.models._prepare import functions
 from cgof.models._prepare.batching import Looped, Vectorised
-from cgof.models._prepare.calls import Call
 from cgof.models._prepare.prepare import Bound
 from cgof.models._quadrature import HINTS, hints_from
 from cgof.models._record import ModelRecord
@@ -31,8 +31,11 @@ class Assumed:
         init = model.init
         if is_batched(init):
             start = {k: v[0, ...] for k, v in init(x[None, ...]).items() if k not in model.fixed}
+        elif callable(init):
+            model = copy.copy(model)
+            start = model._take_tree(init(x[:, 0] if self.one_axis else x))
         else:
-            start = init(x[:, 0] if self.one_axis else x) if callable(init) else init
+            start = init
         return model, {name: like(value, x) for name, value in (start | model._held()).items()}
 
     def bind(
@@ -51,7 +54,7 @@ class Assumed:
                 )
                 one_axis, axes = noise.ndim == 1, max(2, noise.ndim)
             width = {"_statistics": None, "score": d, "simulate": d}.get(name, 1)
-            call = Call(functions.LABELS.get(name, name), function, width, one_axis, empty_like(x))
+            call = replace(functions.call_of(model, name, width, one_axis), like=empty_like(x))
             parts[name] = kind(call, shapes, axes)
         adapted = functions.with_parts(model, parts, x)
         if exact:

@@ -24,6 +24,7 @@ from cgof.models._prepare.calls import (
     with_shape,
 )
 from cgof.models._record import ModelRecord
+from cgof.models._tree import leaves_of
 
 
 @dataclass(eq=False)
@@ -41,7 +42,7 @@ class DataFunction:
     like: Array
     one_axis: bool
     shapes: dict[str, tuple[int, ...]] | None = None
-    """Those of the free parameters. By default, whatever the first call returns."""
+    """Those of the free parameters. By default the first call decides, and sets the tree."""
     tried: bool = False
 
     def __call__(self, x: Array) -> Params:
@@ -69,7 +70,8 @@ class DataFunction:
                 continue
             self.one_axis, self.tried = one_axis, True
             if self.shapes is None:
-                free = self.model._free(arguments.numbers(output, f"{self.label}(data)"))
+                start = self.model._take_tree(output)
+                free = self.model._free(arguments.numbers(start, f"{self.label}(data)"))
                 self.shapes = {name: value.shape for name, value in free.items()}
             params = self._shaped(output)
             arguments.check_within(params, self.model.bounds, f"The result of {self.label}")
@@ -89,7 +91,8 @@ class DataFunction:
     def _shaped(self, output: Any) -> Params:
         assert self.shapes is not None
         label = f"The result of {self.label}"
-        params = arguments.numbers(output, label)
+        leaves = leaves_of(output)
+        params = arguments.numbers(leaves if leaves.keys() & self.shapes.keys() else output, label)
         arguments.check_names(self.shapes | self.model.fixed, **{label: params})
         return arguments.matching(params, self.shapes, label)
 

@@ -37,7 +37,7 @@ from cgof.models._record import ModelRecord
 
 POINT_PARTS = ("_statistics", "log_density", "score", *TAILS)
 """The parts that take points."""
-LABELS = {"_statistics": "sufficient_statistic"}
+_LABELS = {"_statistics": "sufficient_statistic"}
 _AT_DATA = (
     "It must be finite at every observation. Check init and bounds, and that the data lie in the "
     "model's support."
@@ -67,17 +67,23 @@ def has_user_functions(model: ModelRecord) -> bool:
     return wrapped or any(map(_is_function, parts))
 
 
+def call_of(model: ModelRecord, name: str, columns: int | None, one_axis: bool) -> Call:
+    return Call(
+        _LABELS.get(name, name), model._tree.taking(getattr(model, name)), columns, one_axis
+    )
+
+
 def point_parts(model: ModelRecord, trial: Trial) -> dict[str, Looped]:
     """Find how to call each of the user's functions of points."""
     widths = {"score": trial.rows.shape[1], "_statistics": None}
     return {
         name: batched_part(
-            Call(LABELS.get(name, name), function, widths.get(name, 1), trial.one_axis),
+            call_of(model, name, widths.get(name, 1), trial.one_axis),
             trial,
             trial.rows,
         )
         for name in POINT_PARTS
-        if (function := getattr(model, name)) is not None and not is_batched(function)
+        if _is_function(getattr(model, name))
     }
 
 
@@ -101,7 +107,7 @@ def simulator(model: ModelRecord, trial: Trial, columns: int | None) -> dict[str
     given = trials.check_randomness(
         "noise", lambda seed: noise(np.random.default_rng(seed), len(trial.rows))
     )
-    call = Call("simulate", model.simulate, columns, one_axis=given.ndim == 1)
+    call = call_of(model, "simulate", columns, one_axis=given.ndim == 1)
     given = given[:, None] if given.ndim == 1 else given
     part = batched_part(call, trial, given, points=False)
     part.call.check_finite(trial.params, given, _AT_START)

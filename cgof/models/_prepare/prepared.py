@@ -14,6 +14,7 @@ from cgof.models._quadrature import hints_from
 from cgof.models._record import ModelRecord, Requirements
 from cgof.models._sampling import Sampler
 from cgof.models._support import Support
+from cgof.models._tree import Tree
 
 _Value = TypeVar("_Value")
 
@@ -41,6 +42,7 @@ class Traits:
     atoms = _Read[tuple[float, ...]]("_atoms")
     moving_ends = _Read[tuple[bool, bool]]("_moving_ends")
     by_row = _Read[tuple[str, ...]]("_by_row")
+    tree = _Read[Tree]("_tree")
     warnings = _Read[tuple[str, ...]]("_ignored")
 
     @property
@@ -141,5 +143,5 @@ class PreparedModel(Traits):
         return hints_from(self._record, values)
 
     def reported(self, theta: Array) -> Params:
-        """Return one member's parameters as a user sees them."""
+        """Return one member's parameters by name, in the order in which a user sees them."""
         return visible(self._record._in_order(self.coordinates.to_params(theta)))

@@ -54,10 +54,11 @@ def black_box(
 ) -> tuple[Call, Array]:
     """Make `sample(params, rng, n)` a function of parameters and `seeds`. Return a draw too."""
     counts = {name: value for name, value in model.fixed.items() if isinstance(value, int)}
-    call = Call("sample", model._sample, None, one_axis=True)
+    sample = model._tree.taking(model._sample)
+    call = Call("sample", sample, None, one_axis=True)
     found, output = first_working(
-        lambda like: _Seeded(model._sample, counts, like)(params, noise),
-        candidates(like, model._sample, host_first=True),
+        lambda like: _Seeded(sample, counts, like)(params, noise),
+        candidates(like, sample, host_first=True),
         f"{subject_of('sample', params)} failed",
     )
-    return replace(call, function=_Seeded(model._sample, counts, found)), output
+    return replace(call, function=_Seeded(sample, counts, found)), output

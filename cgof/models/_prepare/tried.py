@@ -34,9 +34,8 @@ class Tried:
         if not callable(model.init):
             return model, model._free(model.init) | model._held()
         if not is_batched(model.init):
-            init = DataFunction(model.init, "init", model, self.data_like, self.one_axis)
             model = copy.copy(model)
-            model.init = init
+            model.init = DataFunction(model.init, "init", model, self.data_like, self.one_axis)
         start = {k: v[0] for k, v in model.init(x[None]).items() if k not in model.fixed}
         return model, start | model._held()
 
@@ -60,7 +59,7 @@ class Tried:
             parts["estimate"] = DataFunction(*given, layout.shapes)
         if model.kernel_mean is not None and not is_batched(model.kernel_mean):
             parts["kernel_mean"] = KernelMeanFunction(
-                model.kernel_mean, trial.params, rows, self.one_axis, preferred
+                model._tree.taking(model.kernel_mean), trial.params, rows, self.one_axis, preferred
             )
         if self.simulates and (
             part := parts.get("simulate") or (not model.simulate and parts.get("_sample"))
@@ -90,5 +89,6 @@ def _check_size(size: int) -> None:
         raise ValueError(
             f"The model has {size:,} free parameters, and their Gram matrix would take "
             f"{8 * size**2 / 2**30:,.1f} GiB. The limit is 2 GiB, or {_MOST_PARAMETERS:,} "
-            "parameters. Hold most of them with fixed=, or use a model with fewer."
+            "parameters. Hold most of them with fixed=, or use a model with fewer. To test a "
+            "trained network on held-out rows, pass init={} and call it inside log_density."
         )
