@@ -96,7 +96,13 @@ def _tail(model: ModelRecord, name: str, params: Params, x: Array) -> Array:
             return own(params, x[..., None])
         if (other := model.log_cdf or model.log_sf) is not None:
             return log_complement(other(params, x[..., None]))
-        return integrated_tails(model, params, x)[TAILS.index(name)]
+        tails = integrated_tails(model, params, x)
+        if model._atoms:  # There is one, at the lower end, where `log_density` gives its mass.
+            xp = namespace(x)
+            share = model.log_density(params, xp.full_like(x[..., :1, None], model._atoms[0]))
+            rest = log_complement(share)
+            tails = Tails(xp.logaddexp(share, rest + tails.lower), rest + tails.upper)
+        return tails[TAILS.index(name)]
 
     return beyond_support(model, name, inside, x[..., 0])
 

@@ -9,6 +9,7 @@ from cgof._arrays import HostArray, like
 from cgof._arrays.backend import to_host
 
 _INNER = ("base_dist", "component_distribution", "mixture_distribution", "mixing_distribution")
+_SAME_SUPPORT = ("Independent", "ExpandedDistribution", "HurdleProbs", "HurdleLogits")
 
 
 def nested(distribution: Any) -> Iterator[Any]:
@@ -17,6 +18,19 @@ def nested(distribution: Any) -> Iterator[Any]:
     for name in _INNER:
         if (inner := getattr(distribution, name, None)) is not None:
             yield from nested(inner)
+
+
+def is_plain(distribution: Any) -> bool:
+    """Tell whether it is a single one of the library's own, whose constraint tells the truth."""
+    kind, (_, *inner) = type(distribution), nested(distribution)
+    is_composite = inner or kind.__name__ in ("MixtureGeneral", "Delta")
+    return kind.__module__.startswith(("torch.", "numpyro.")) and not is_composite
+
+
+def _is_transformed(distribution: Any) -> bool:
+    """Tell whether what it declares is the range of its last transform, and no more."""
+    owner = next(kind for kind in type(distribution).__mro__ if "support" in vars(kind))
+    return owner.__name__ == "TransformedDistribution" and "support" not in vars(distribution)
 
 
 def constraint_on(distribution: Any, name: str, value: Any) -> Any:
@@ -61,12 +75,13 @@ def as_bounds(constraint: Any) -> tuple[HostArray, HostArray] | str:
 def support_of(distribution: Any, example: Any) -> tuple[HostArray, HostArray] | str:
     """Return the ends of the support. `example` is an array of the distribution's library."""
     kind = type(distribution).__name__
-    if kind == "Independent":
+    if kind in _SAME_SUPPORT:
         return support_of(distribution.base_dist, example)
+    if kind == "MixtureSameFamily" and not distribution.event_shape:
+        return support_of(distribution.component_distribution, example)
     declared = as_bounds(distribution.support)
-    if kind != "TransformedDistribution" or isinstance(declared, str):
+    if not _is_transformed(distribution) or isinstance(declared, str):
         return declared
-    # What is declared is the range of the last transform, which the base may not fill.
     base = support_of(distribution.base_dist, example)
     if isinstance(base, str) or any(t.domain.event_dim for t in distribution.transforms):
         return declared
@@ -98,8 +113,7 @@ def compact(ends: tuple[HostArray, HostArray], shape: tuple[int, ...]) -> tuple[
 
 
 def is_inside(member: Any, x: Any) -> Any:
-    """A transformed distribution declares the range of its last transform, and no more."""
-    if type(member).__name__ != "TransformedDistribution":
+    if not _is_transformed(member):
         return member.support.check(x)
     y = x
     for transform in reversed(member.transforms):

@@ -14,11 +14,12 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, clip, epsilon, like, namespace, or_else
 from cgof._arrays.backend import backend_named, library_of, to_host
-from cgof._arrays.transfer import widest
+from cgof._arrays.transfer import narrowest, widest
 from cgof.models import _arguments as arguments
 from cgof.models._adapters import constraints
 from cgof.models._adapters.count_tails import count_tails
 from cgof.models._adapters.covering import covering_start
+from cgof.models._adapters.masses import N_DRAWS, Draws, Masses, read_masses
 from cgof.models._adapters.scipy.kinds import comes_from
 from cgof.models._model import Model
 from cgof.models._parameters import Coordinates
@@ -36,6 +37,8 @@ class DistributionModel(Model):
 
     library: ClassVar[str]
     _owns_support = True
+    _is_single = False
+    """Whether it runs only in single precision, since it compares with constants of that type."""
 
     def __init__(self, family: Callable[..., Any], init: Mapping[str, Any], fixed: Params) -> None:
         self.family = family
@@ -49,6 +52,7 @@ class DistributionModel(Model):
         start = {key: value for key, value in start.items() if key not in fixed}
         self.integers = {key: int(fixed[key]) for key in held if isinstance(fixed[key], Integral)}
         example = self._first_member(start | held, name)
+        self._is_single = not self._runs(start | held)
         bounds = self._bounds(example, start, held)
         arguments.check_within(held, bounds, name)
         arguments.check_within(start, bounds, "init")
@@ -62,13 +66,17 @@ class DistributionModel(Model):
                 "vector. For angles in radians, use from_scipy(scipy.stats.vonmises, scale=1). "
                 "Otherwise write the density of such coordinates as a cgof.Model."
             )
-        support, self._moving_ends = self._support_of_family(start, held, bounds, name)
+        members = self._some_members(start, held, bounds)
+        support, self._moving_ends = self._support_of_family(members, name)
         self.moving_support = any(self._moving_ends)
-        discrete = constraints.is_discrete(example.support)
+        discrete, self._atoms = self._masses(members, name)
         scalar = np.prod(self.shape) == 1
-        invertible = scalar and not discrete and self._has("icdf", start | held)
+        has_density = scalar and not (discrete or self._atoms)
+        invertible = has_density and self._has("icdf", start | held)
+        # A model of one variable is otherwise sampled by its inverse CDF on a grid.
+        on_grid = scalar and not (self.moving_support or self._atoms)
         # A library's CDF loses the upper tail, and often its gradient, so quadrature serves better.
-        own_cdf = scalar and not discrete and self.moving_support and self._has("cdf", start | held)
+        own_cdf = has_density and self.moving_support and self._has("cdf", start | held)
         tails: Params = {"log_cdf": self._log_cdf} if own_cdf else {}
         if scalar and count_tails(example, self._converted(np.zeros(self.shape))) is not None:
             tails = {"log_cdf": self._count_log_cdf, "log_sf": self._count_log_sf}
@@ -79,8 +87,7 @@ class DistributionModel(Model):
             log_density=self._log_density,
             simulate=self._quantiles if invertible else None,
             noise=_uniforms if invertible else None,
-            # With neither, a model of one variable is sampled by its inverse CDF on a grid.
-            sample=None if invertible or (scalar and not self.moving_support) else self._draws,
+            sample=None if invertible or on_grid else self._draws,
             normalized=True,
             discrete=discrete,
             fixed=held,
@@ -97,7 +104,17 @@ class DistributionModel(Model):
 
     def _converted(self, values: Any) -> Array:
         anchor = backend_named(self.library).from_numpy(np.zeros(0, "float32"))
-        return like(np.array(values, dtype=float), widest(anchor))
+        return like(
+            np.array(values, dtype=float), (narrowest if self._is_single else widest)(anchor)
+        )
+
+    def _runs(self, params: Params) -> bool:
+        member = self._host_member(params)
+        try:
+            member.log_prob(self._converted(np.ones((*member.batch_shape, *member.event_shape))))
+        except Exception as error:  # Any other fault is worded where the function is first tried.
+            return not (isinstance(error, RuntimeError) and "Float" in str(error))
+        return True
 
     def _host_member(self, params: Params) -> Any:
         return self._member({key: self._converted(value) for key, value in visible(params).items()})
@@ -146,26 +163,43 @@ class DistributionModel(Model):
                 )
         return bounds
 
-    def _support_of_family(
-        self, start: Params, held: Params, bounds: Params, name: str
-    ) -> tuple[Any, tuple[bool, bool]]:
-        """Compare the supports of members near the start, and far from it."""
-        anchor, coordinates = self._converted(0.0), Coordinates.of(start, bounds)
-        first = constraints.support_of(self._host_member(start | held), anchor)
-        if isinstance(first, str):
-            raise ValueError(
-                f"{name} has the support {first}, which is not a box. Write the density of "
-                "unconstrained coordinates as a cgof.Model."
-            )
-        theta, supports = coordinates.to_theta(start), [first]
+    def _some_members(self, start: Params, held: Params, bounds: Params) -> list[Params]:
+        """Return the start, and other members near it and far from it."""
+        coordinates, members = Coordinates.of(start, bounds), [start | held]
+        theta = coordinates.to_theta(start)
         reach = np.where(coordinates.logarithmic, 1.0, 1 + abs(theta))
         shift = reach * np.random.default_rng(0).uniform(0.5, 1, theta.shape)
-        for distance in (0.01, 2, -2):
+        for distance in (0.01, 2, -2) if start else ():
             with suppress(ValueError, RuntimeError):
-                member = self._host_member(coordinates.to_params(theta + distance * shift) | held)
-                supports.append(constraints.support_of(member, anchor))  # type: ignore[arg-type]
+                self._ends(params := coordinates.to_params(theta + distance * shift) | held)
+                members.append(params)
+        return members
+
+    def _ends(self, params: Params) -> Any:
+        return constraints.support_of(self._host_member(params), self._converted(0.0))
+
+    def _support_of_family(self, members: list[Params], name: str) -> tuple[Any, tuple[bool, bool]]:
+        supports = [self._ends(params) for params in members]
+        if isinstance(supports[0], str):
+            raise ValueError(
+                f"{name} has the support {supports[0]}, which is not a box. Write the density of "
+                "unconstrained coordinates as a cgof.Model."
+            )
         ends, moves = constraints.common_ends(supports)
         return constraints.compact(ends, self.shape), moves
+
+    def _masses(self, members: list[Params], name: str) -> Masses:
+        example, rng = self._host_member(members[0]), np.random.default_rng(0)
+        self.discrete = declared = constraints.is_discrete(example.support)
+        self.name, seen = name, []
+        for params in () if constraints.is_plain(example) else members:
+            # A distribution need have no sampler, and a far member may be no distribution.
+            with suppress(NotImplementedError, ValueError, RuntimeError):
+                values = self._draws(params, rng, N_DRAWS)
+                values = values if values.dtype.kind == "f" else values.astype(float)
+                ends = constraints.compact(self._ends(params), self.shape)
+                seen.append(Draws(values, partial(self._host_log_density, params), ends))
+        return read_masses(name, seen, declared) if seen else Masses(declared)
 
     def _has(self, method: str, params: Params) -> bool:
         try:
@@ -216,7 +250,8 @@ class DistributionModel(Model):
         return to_host(self._sample_with(self._host_member(params), rng, n)).reshape(n, -1)
 
     def _requirements(self, d: int) -> Requirements:
-        return replace(super()._requirements(d), dimension=int(np.prod(self.shape)))
+        needs = super()._requirements(d)
+        return replace(needs, dimension=int(np.prod(self.shape)), possible=self._atoms)
 
     def _for_data(self, x: HostArray) -> Model:
         if not self.moving_support:

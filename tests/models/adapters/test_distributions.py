@@ -2,7 +2,6 @@
 
 import pickle
 import sys
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -14,16 +13,6 @@ from cgof._arrays.backend import to_host
 
 both = pytest.mark.library("jax", "torch")
 COV = [[2.0, 0.8], [0.8, 1.0]]
-
-
-@pytest.fixture
-def library(xp):
-    if "jax" in xp.__name__:
-        dist = pytest.importorskip("numpyro.distributions")
-        return SimpleNamespace(dist=dist, convert=models.from_numpyro)
-    import torch
-
-    return SimpleNamespace(dist=torch.distributions, convert=models.from_torch)
 
 
 @both
