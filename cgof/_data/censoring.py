@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._data.frequencies import rows_to_record, tally
 
 
 @dataclass(frozen=True)
@@ -44,27 +45,28 @@ class RandomLimits:
     """For each row, the index of the first limit that it could have had."""
 
     censored: HostArray
+    counts: HostArray
 
     @property
     def sides(self) -> tuple[bool, bool]:
         return self.side < 0, self.side > 0
 
     @classmethod
-    def estimate(cls, values: HostArray, censored: HostArray, side: int) -> "RandomLimits":
+    def estimate(
+        cls, values: HostArray, censored: HostArray, counts: HostArray, side: int
+    ) -> "RandomLimits":
         values = side * values
-        limits, counts = np.unique(values[censored], return_counts=True)
+        limits, ending = tally(values[censored], counts[censored])
         # A row that was seen at a limit tells nothing about censoring there.
-        beyond = len(values) - np.searchsorted(np.sort(values), limits, side="right")
-        survival = np.cumprod(beyond / (beyond + counts))
+        beyond = _count_above(limits, values, counts)
+        survival = np.cumprod(beyond / (beyond + ending))
         first = np.searchsorted(limits, values)
-        return cls(side, np.append(limits, np.inf), survival, first, censored)
+        return cls(side, np.append(limits, np.inf), survival, first, censored, counts)
 
     def draw(
         self, rng: np.random.Generator, shape: tuple[int, int]
     ) -> tuple[HostArray | float, HostArray | float]:
-        """Draw a limit for each row, or for rows picked at random if fewer are asked for."""
-        n = len(self.first)
-        rows = slice(None) if shape[1] == n else rng.integers(n, size=shape)
+        rows = rows_to_record(self.counts, rng, shape)
         first = self.first[rows]
         level = np.append(1.0, self.survival)[first] * (1 - rng.random(shape))
         drawn = np.maximum(first, np.searchsorted(-self.survival, -level, side="right"))
@@ -72,7 +74,13 @@ class RandomLimits:
         return (-np.inf, limits) if self.side > 0 else (-limits, np.inf)
 
 
-def find_limits(low: HostArray, high: HostArray) -> FixedLimits | RandomLimits:
+def _count_above(points: HostArray, values: HostArray, counts: HostArray) -> HostArray:
+    order = np.argsort(values)
+    below = np.cumulative_sum(counts[order], include_initial=True)
+    return np.asarray(below[-1] - below[np.searchsorted(values[order], points, side="right")])
+
+
+def find_limits(low: HostArray, high: HostArray, counts: HostArray) -> FixedLimits | RandomLimits:
     """Work out from the rows `(low, high]` how they were censored."""
     left, right = np.isneginf(low), np.isposinf(high)
     seen = ~(left | right)
@@ -93,5 +101,5 @@ def find_limits(low: HostArray, high: HostArray) -> FixedLimits | RandomLimits:
             f"lower limits, {lower:g}, and the lowest of the upper ones, {upper:g}."
         )
     if right.any():
-        return RandomLimits.estimate(np.where(right, low, high), right, 1)
-    return RandomLimits.estimate(np.where(left, high, low), left, -1)
+        return RandomLimits.estimate(np.where(right, low, high), right, counts, 1)
+    return RandomLimits.estimate(np.where(left, high, low), left, counts, -1)

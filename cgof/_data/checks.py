@@ -13,11 +13,12 @@ _CONSTANT_ULPS = {2.0**-52: 32, 2.0**-23: 4}
 _DEPENDENT_ULPS = 2
 # Covers the error of the factorisation itself, and cancellation before the data came.
 _DEPENDENT_FLOOR = 1e-12
+_TALLY_NAMES = ("count", "counts", "freq", "frequency", "n", "len")
 
 
 def check_shape(data: Data, *, model_name: str, dimension: int | None, min_rows: int) -> None:
     """Refuse the wrong number of columns, or too few rows."""
-    n, d = data.values.shape
+    n, d = data.n, data.values.shape[1]
     if dimension in (None, d) and n >= min_rows:
         return
     found = f"data has shape {(n,) if data.one_axis else (n, d)}"
@@ -38,6 +39,8 @@ def check_shape(data: Data, *, model_name: str, dimension: int | None, min_rows:
         message += " Supply more observations."
     elif dimension is not None and d > dimension:
         message += f" Select {_count(dimension, 'column')}, or use a model of dimension {d}."
+        if data.columns and data.columns[-1].lower() in _TALLY_NAMES:
+            message += f" If {data.label(d - 1)} counts the rows, pass it as frequencies."
     else:
         message += f" Use a model of dimension {d}, or give each observation {dimension} values."
     raise ValueError(message)

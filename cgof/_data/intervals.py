@@ -9,6 +9,7 @@ import numpy as np
 from cgof._arrays import HostArray
 from cgof._data.alignment import RowInput, aligned, labels_of
 from cgof._data.containers import Table, is_a, unpack
+from cgof._data.frequencies import Tallied, with_frequencies
 from cgof._data.numbers import to_floats
 from cgof._data.read import Data, read_data
 
@@ -84,6 +85,9 @@ class Intervals:
 
 def read_observations(data: Any, nan_policy: str, beside: Sequence[RowInput] = ()) -> Data:
     """Read values or intervals. For an interval, `Data.values` holds one of its finite points."""
+    if isinstance(data, Tallied):
+        read = read_observations(data.data, nan_policy, [*beside, data.rows])
+        return with_frequencies(read, data.frequencies)
     if is_a(data, "scipy.stats", "CensoredData"):
         if beside:
             raise TypeError(

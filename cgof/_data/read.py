@@ -1,7 +1,7 @@
 """The one place where the user's data is read."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ class Data:
     """Observations on the host, with what is needed to answer in the user's terms."""
 
     values: HostArray
-    """A private `(n, d)` float64 copy, C-contiguous."""
+    """A private `(n_rows, d)` float64 copy, C-contiguous."""
 
     one_axis: bool
     """Whether the data came as `(n,)`, as opposed to `(n, d)` or `(n, 1)`."""
@@ -27,7 +27,7 @@ class Data:
     columns: tuple[str, ...] | None
 
     n_omitted: int
-    """The number of rows that `nan_policy="omit"` dropped."""
+    """The number of observations that `nan_policy="omit"` dropped."""
 
     has_missing: bool
     """Whether a row has a missing value, which only `nan_policy="propagate"` allows."""
@@ -39,13 +39,35 @@ class Data:
     """The machine epsilon of the type that the data came in."""
 
     kept_rows: HostArray | None = None
-    """Where each row stood in the input, if any were omitted."""
+    """Where each row stood in the input, if any were dropped or repeated."""
 
     ends: tuple[HostArray, HostArray] | None = None
-    """The `(n,)` ends of the rows, if they came as intervals and not all of those are points."""
+    """The ends of the rows, if they came as intervals and not all of those are points."""
 
     labels: Any = None
     """The pandas index of the input, omitted rows included, if it or any beside it had one."""
+
+    frequencies: HostArray | None = None
+    """How often each row occurred, at least once. None where each is one observation."""
+
+    @property
+    def n_rows(self) -> int:
+        return len(self.values)
+
+    @property
+    def n(self) -> int:
+        """The number of observations."""
+        return self.n_rows if self.frequencies is None else int(self.frequencies.sum())
+
+    def take(self, rows: HostArray) -> "Data":
+        """Keep some rows, perhaps more than once."""
+        return replace(
+            self,
+            values=self.values[rows],
+            ends=self.ends and (self.ends[0][rows], self.ends[1][rows]),
+            kept_rows=rows if self.kept_rows is None else self.kept_rows[rows],
+            frequencies=None if self.frequencies is None else self.frequencies[rows],
+        )
 
     def label(self, column: int) -> str:
         """Name a column in a message."""

@@ -10,6 +10,7 @@ from cgof._arrays import HostArray
 from cgof._data.bins import Bins, align_ends, find_bins
 from cgof._data.censoring import FixedLimits, find_limits
 from cgof._data.coarsening import Coarsening
+from cgof._data.frequencies import row_of, tally
 from cgof._data.lattice import Lattice
 from cgof._data.partition import partition_of
 from cgof._data.read import Data
@@ -55,6 +56,13 @@ class Reading:
     resolution: float = 0.0
     step_was_found: bool = False
     warnings: tuple[str, ...] = ()
+    frequencies: HostArray | None = None
+    """How often each row occurred. None where each is one observation."""
+
+    @property
+    def counts(self) -> HostArray:
+        """The number of observations in each row."""
+        return np.ones(len(self.low), int) if self.frequencies is None else self.frequencies
 
     @property
     def is_exact(self) -> bool:
@@ -72,11 +80,11 @@ class Reading:
     def distinct_rows(self) -> tuple[HostArray, HostArray, HostArray]:
         """The ends of each distinct row, in order, and its count."""
         if self.is_exact or not (self.coarsening.censors or self.coarsening.bins):
-            low, counts = np.unique(self.low, return_counts=True)
+            low, counts = tally(self.low, self.frequencies)
             return low, low if self.is_exact else np.unique(self.high), counts
         # Complex numbers sort by their real part first, and much faster than rows do.
         pairs = np.stack([self.low, self.high], axis=1).view(complex)
-        distinct, counts = np.unique(pairs, return_counts=True)
+        distinct, counts = tally(pairs, self.frequencies)
         return distinct.real, distinct.imag, counts
 
     def off_the_ends(self) -> "Reading":
@@ -96,11 +104,12 @@ class Reading:
     def guide(self, moving_ends: tuple[bool, bool]) -> HostArray:
         """Return a few exact values like the rows, from which to start a fit."""
         low, high = self.low, self.high
-        if len(low) > _GUIDE_ROWS:
+        if (n := self.counts.sum()) > _GUIDE_ROWS:
             low, high, counts = self.distinct_rows
-            ranks = np.linspace(0, len(self.low) - 1, _GUIDE_ROWS)
-            rows = np.searchsorted(np.cumsum(counts), ranks, side="right")
+            rows = row_of(np.linspace(0, n - 1, _GUIDE_ROWS), counts)
             low, high = low[rows], high[rows]
+        else:
+            low, high = np.repeat(low, self.counts), np.repeat(high, self.counts)
         points = self._points_in(low, high)
         if not self.line.discrete:
             # Rows heaped on one limit would start a mixture's component as a spike there.
@@ -154,13 +163,14 @@ def read_column(data: Data, line: Line, rounding: Rounding) -> Reading:
         lattice, step, warnings = _lattice(data, line, rounding, exact)
         if lattice is not None:
             low[exact] = high[exact] = _within_limits(lattice, low, high, exact)
-        limits, seen = find_limits(low, high), np.isfinite(low) & np.isfinite(high)
+        counts = np.ones(len(low), int) if data.frequencies is None else data.frequencies
+        limits, seen = find_limits(low, high, counts), np.isfinite(low) & np.isfinite(high)
         fixed = (limits.lower, limits.upper) if isinstance(limits, FixedLimits) else (-np.inf,) * 2
         bins = find_bins(low[seen], high[seen], fixed) if seen.sum() > len(exact) else None
         coarsening = Coarsening(lattice, bins, limits)
         low[exact], high[exact] = replace(coarsening, bins=None).group(low[exact])
     found = lattice is not None and rounding.steps is None
-    return Reading(low, high, line, coarsening, step, found, tuple(warnings))
+    return Reading(low, high, line, coarsening, step, found, tuple(warnings), data.frequencies)
 
 
 def _lattice(

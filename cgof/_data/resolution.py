@@ -7,6 +7,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._arrays.backend import to_host
+from cgof._data.frequencies import tally
 from cgof._data.lattice import (
     ROUNDINGS,
     Lattice,
@@ -74,13 +75,14 @@ def read_lattice(
     Only `rows` count, if given. A value on one of the `ends` of the support can only have been
     rounded there, and one on an atom may tie without rounding.
     """
-    values = data.values[:, column] if rows is None else data.values[rows, column]
-    distinct, counts = np.unique(values, return_counts=True)
+    at = slice(None) if rows is None else rows
+    values = data.values[at, column]
+    distinct, counts = tally(values, None if data.frequencies is None else data.frequencies[at])
     step, label = rounding.step_of(data, column), data.label(column)
     on_an_end = np.isin(distinct[[0, -1]], np.setdiff1d(ends, atoms)).any()
     lattice = given_lattice(data, column, step, rows) if step else None
     if step is None:
-        lattice = find_lattice(distinct, len(values))
+        lattice = find_lattice(distinct, int(counts.sum()))
         if lattice is None and (on_an_end or rounding.direction != "nearest"):
             lattice = decimal_lattice(distinct, data.resolution)
 

@@ -69,7 +69,8 @@ def _by_simplex(simplex: Simplex, start: HostArray, samples: Any) -> Fits:
 
 def _best_climb(task: Task, search: Search, samples: Samples) -> HostArray:
     rng, x = np.random.default_rng(0), task.x  # The estimate depends on the data alone.
-    if task.n > _ROWS and samples.x.shape[1:] == x.shape and not task.model.by_row:
+    alike = task.frequencies is None and not task.model.by_row
+    if task.n > _ROWS and samples.x.shape[1:] == x.shape and alike:
         rows = rng.choice(task.n, _ROWS, replace=False)
         x, samples = x[rows], task.device.put(tree_map(lambda a: a[:, rows], on_host(samples)))
 

@@ -20,7 +20,9 @@ class Task:
     """A prepared model and one data set."""
 
     x: HostArray
-    """The observations, `(n, d)`."""
+    """The rows, `(n_rows, d)`."""
+    frequencies: HostArray | None = None
+    """How often each row occurred. Only a test of normal scores takes any but None."""
     model: PreparedModel
     rng: np.random.Generator
 
@@ -37,8 +39,13 @@ class Task:
         return Device(self.model.like)
 
     @property
-    def n(self) -> int:
+    def n_rows(self) -> int:
         return len(self.x)
+
+    @property
+    def n(self) -> int:
+        """The number of observations."""
+        return self.n_rows if self.frequencies is None else int(self.frequencies.sum())
 
     @property
     def d(self) -> int:

@@ -83,7 +83,8 @@ def _score_views() -> tuple[View, ...]:
 
 def _column_estimator(problem: Problem) -> Callable[[Problem, Observed], Estimate]:
     model = problem.model
-    if reading_of(problem).is_exact and (model.by_row or not model.discrete):
+    is_plain = reading_of(problem).is_exact and problem.frequencies is None
+    if is_plain and (model.by_row or not model.discrete):
         if model.estimate is not None or not problem.p:
             return by_own_estimator
         if not model.normalized and model.score:
@@ -97,7 +98,7 @@ def _too_dear_to_refit(problem: Problem) -> bool:
     has_likelihood = model.estimate or model.normalized
     if has_likelihood or problem.p <= _MANY_PARAMETERS or not (reading and reading.is_exact):
         return False
-    return _kernel_plan(problem).bootstrap != "parametric"
+    return problem.frequencies is None and _kernel_plan(problem).bootstrap != "parametric"
 
 
 # Several columns, or a simulator

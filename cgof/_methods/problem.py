@@ -34,10 +34,11 @@ from cgof.models._prepare.data_functions import DataFunction
 from cgof.models._prepare.prepare import prepare
 from cgof.models._prepare.prepared import Traits
 from cgof.models._prepare.tried import Tried
-from cgof.models._rows import read_beside
+from cgof.models._rows import read_beside, repeated
 from cgof.models._sampling import Sampler
 
 _FEWEST_OTHERS = 20
+_CHEAP_TO_REPEAT = 100_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,6 +134,8 @@ def pose(
     table, read = data, read_observations if rounding else read_data
     if not isinstance(table, Data):
         table, family = read_beside(read, data, family, nan_policy)
+    if rounding and not _takes_frequencies(table, Traits(family), rounding):
+        table, family = repeated(table, family, f"the test of {family.name}")
     traits = Traits(family)
     kernels = read_kernels(kernel)
     check_estimator(estimator)
@@ -163,6 +166,7 @@ def pose(
             )
         yield Problem(
             x=x,
+            frequencies=table.frequencies,
             model=ready,
             rng=generator,
             data=table,
@@ -178,12 +182,24 @@ def pose(
         )
 
 
+def _takes_frequencies(table: Data, model: Traits, rounding: Rounding) -> bool:
+    """Tell whether a table can be tested as it stands, at a cost that follows its rows."""
+    if table.frequencies is None or table.has_missing:
+        return True
+    if table.values.shape[1] > 1 or not model.has_cdf or model.by_row:
+        return False
+    if model.discrete or table.n > max(_CHEAP_TO_REPEAT, 10 * table.n_rows):
+        return True
+    # Exact values go to the model's own estimate, which knows nothing of frequencies.
+    return not read_column(table, model.line, rounding).is_exact
+
+
 def guide_for(model: Traits, reading: Reading | None, x: HostArray) -> HostArray:
     """Return the `(rows, d)` values from which the model's own rules find a start."""
     if reading is None or model.by_row:
         return x
     reading = reading.off_the_ends()
-    if reading.is_exact and not model.discrete:
+    if reading.is_exact and not model.discrete and reading.frequencies is None:
         return reading.low[:, None]
     guide = reading.guide(model.moving_ends)[:, None]
     return model.inside_support(guide)

@@ -85,7 +85,7 @@ def test_every_spelling_of_the_same_rows_gives_one_answer():
 def test_an_exact_row_draws_its_limit_from_the_reverse_kaplan_meier_estimate(side, rng):
     times, censored = np.array([1.0, 2, 3, 4, 5, 6]), np.array([0, 1, 0, 1, 1, 0], dtype=bool)
     ends = side * times, side * np.where(censored, INF, times)
-    limits = find_limits(*ends[::side]).draw(rng, (20_000, 6))[side > 0] * side
+    limits = find_limits(*ends[::side], np.ones(6, int)).draw(rng, (20_000, 6))[side > 0] * side
     assert (limits[:, censored] == times[censored]).all()
     survival = stats.ecdf(stats.CensoredData.right_censored(times, ~censored)).sf.evaluate
     for row in np.flatnonzero(~censored):

@@ -46,7 +46,7 @@ def _describe_range(fitted: ScoreFitted) -> str | None:
     low, high = fitted.row_scores()
     middle = row_moments(Scores(low, None if high is low else high))[0]
     least, most = problem.data.ends or (problem.data.values[:, 0] + 0.0,) * 2
-    start, stop, too_many = _worst_range(fitted.excess[0], middle)
+    start, stop, too_many = _worst_range(fitted.excess[0], middle, reading.counts)
     known = ~reading.censored
 
     if too_many:
@@ -55,7 +55,9 @@ def _describe_range(fitted: ScoreFitted) -> str | None:
         if not rows.any():
             return None
         a, b = least[rows].min(), most[rows].max()
-        if a == b and (rows.sum() > 1 or (low < high)[rows].any() or np.isfinite(stop - start)):
+        if a == b and (
+            reading.counts @ rows > 1 or (low < high)[rows].any() or np.isfinite(stop - start)
+        ):
             place, start, stop = f"of {a:.4g}", low[rows].min(), high[rows].max()
         elif np.isinf(start) or np.isinf(a):
             place, start, stop = f"of {b:.4g} or less", -np.inf, high[rows].max()
@@ -78,7 +80,8 @@ def _describe_range(fitted: ScoreFitted) -> str | None:
     # A censored row that reaches into the range counts by its share there.
     partly = ~inside & (low < stop) & (high > start) & (low < high)
     overlap = _mass(np.maximum(low[partly], start), np.minimum(high[partly], stop))
-    seen = inside.sum() + np.nansum(overlap / _mass(low[partly], high[partly]))
+    shares = overlap / _mass(low[partly], high[partly])
+    seen = reading.counts @ inside + np.nansum(reading.counts[partly] * shares)
     expected = problem.n * float(_mass(np.array(start), np.array(stop)))
     if (seen > expected) != too_many:
         return None
@@ -90,14 +93,16 @@ def _describe_range(fitted: ScoreFitted) -> str | None:
     )
 
 
-def _worst_range(excess: HostArray, scores: HostArray) -> tuple[float, float, bool]:
+def _worst_range(
+    excess: HostArray, scores: HostArray, counts: HostArray
+) -> tuple[float, float, bool]:
     """Return the scores between which the count is least likely, and whether it is too high."""
     levels, below = LEVELS, ndtr(LEVELS) + excess
     # A row beyond the levels has a range to itself.
     for extreme, inwards in (scores.min(), 1e-9), (scores.max(), -1e-9):
         if abs(extreme) > LEVELS[-1] + 0.1:
             place = np.searchsorted(levels, extreme)
-            share = np.mean(scores <= extreme + inwards)
+            share = np.average(scores <= extreme + inwards, weights=counts)
             levels, below = (
                 np.insert(levels, place, extreme + inwards),
                 np.insert(below, place, share),

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from cgof._arrays import Array, HostArray, Params
 from cgof._data.censoring import FixedLimits
 from cgof._data.coarsening import Coarsening
+from cgof._data.frequencies import MOST_REPEATED, too_many_observations
 from cgof._data.partition import edges_near
 from cgof._execution.device import Device, on_host
 from cgof._methods.normal_scores.observe import as_observed, reading_of
@@ -117,10 +118,13 @@ def draws_for(problem: Problem, theta: HostArray) -> RowDraws | CellDraws:
         return _cell_draws(problem, problem.coordinates.to_params(theta[None]))
     size = problem.n
     if not model.by_row:
-        telling = float(np.mean(~(reading.censored | np.isin(problem.x[:, 0], model.atoms))))
+        silent = reading.censored | np.isin(problem.x[:, 0], model.atoms)
+        telling = float(np.average(~silent, weights=reading.frequencies))
         wanted = max(_ENOUGH_ROWS, _ENOUGH_ROWS_PER_PARAMETER * problem.p)
         size = min(size, 500 * math.ceil(wanted / max(telling, 1 / size) / 500))
-    stand_in = problem.x[None, np.linspace(0, problem.n - 1, size).round().astype(int)]
+    if problem.frequencies is not None and size > MOST_REPEATED:
+        raise too_many_observations(problem.n, "a test in which nearly all are censored")
+    stand_in = problem.x[None, np.linspace(0, problem.n_rows - 1, size).round().astype(int)]
     return RowDraws(model, problem.sampler_at(theta), reading.coarsening, stand_in, problem.n)
 
 

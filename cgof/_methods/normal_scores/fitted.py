@@ -29,7 +29,7 @@ class ScoreFitted(Fitted):
             "normal_scores": True,
             "resolution": reading.resolution,
             "rounding": lattice and lattice.rounding,
-            "n_censored": int(reading.censored.sum()),
+            "n_censored": int(reading.counts @ reading.censored),
         }
 
     def discrepancy_fields(self) -> dict[str, Any]:
@@ -42,12 +42,9 @@ class ScoreFitted(Fitted):
 
     def log_likelihood_of(self, low: HostArray, high: HostArray) -> float:
         """Return the log likelihood of the same fit, were the rows read as `(low, high]`."""
-        model = self.problem.model
-        return float(
-            self._fetch(
-                _total, model, self._batch_params(), as_ranges(model, low[None], high[None])
-            )
-        )
+        model, counts = self.problem.model, reading_of(self.problem).counts
+        rows = as_ranges(model, low[None], high[None], 1.0 * counts[None])
+        return float(self._fetch(_total, model, self._batch_params(), rows))
 
     def row_scores(self) -> tuple[HostArray, HostArray]:
         reading = reading_of(self.problem).off_the_ends()

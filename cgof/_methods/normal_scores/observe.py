@@ -41,7 +41,8 @@ def observed_data(problem: Problem, *, for_scores: bool = False) -> Values | Ran
     """Return the data as a batch of one, with equal rows counted where they are common."""
     reading, model = reading_of(problem), problem.model
     reading = reading.off_the_ends() if for_scores else reading
-    if model.by_row or not (model.discrete or reading.coarsening.groups):
+    has_ties = model.discrete or reading.coarsening.groups or reading.frequencies is not None
+    if model.by_row or not has_ties:
         return as_observed(model, reading.coarsening, reading.low[None], reading.high[None])
     low, high, counts = reading.distinct_rows
     if problem.device.compiles:  # Rows that count for nothing let other data share the code.

@@ -1,0 +1,109 @@
+"""Frequency tables: rows that each stand for several equal observations."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._data.alignment import RowInput, read_by_row
+from cgof._data.read import Data
+
+MOST_REPEATED = 2_000_000
+"""The most observations that are ever written out one by one."""
+
+_MOST_COUNTED = 2**53
+
+
+class Tallied(NamedTuple):
+    """Any data, on its way to be read, with how often each row occurred."""
+
+    data: Any
+    frequencies: HostArray
+    rows: RowInput
+
+
+def tallied(data: Any, frequencies: Any) -> Any:
+    """Join the argument `frequencies` to the data, if it was given."""
+    if frequencies is None:
+        return data
+    if np.isscalar(frequencies):
+        raise TypeError(
+            f"frequencies is the single value {frequencies!r}, but must hold a whole number for "
+            'each row, such as table["count"].'
+        )
+    counts, rows = read_by_row(frequencies, "frequencies")
+    for wrong, fault, remedy in [
+        (rows.missing, "missing", "Give 0 for a row that never occurred, or drop the row."),
+        (counts < 0, "negative", "It must say how often the row occurred."),
+        (
+            np.isinf(counts) | (counts != np.floor(counts)),
+            "not a whole number",
+            "It must count independent observations. Multiply shares by the sample size, and "
+            "round; the test has no allowance for survey weights.",
+        ),
+    ]:
+        if wrong.any():
+            row = int(wrong.argmax())
+            raise ValueError(
+                f"frequencies is {fault} in row {row}, where it is {counts[row]}. {remedy}"
+            )
+    if not 0 < counts.sum() <= _MOST_COUNTED:
+        raise ValueError(
+            f"The frequencies add up to {counts.sum():g}, but their sum must be from 1 to 2**53. "
+            "Give the number of times that each row occurred."
+        )
+    return Tallied(data, counts.astype(np.int64), rows)
+
+
+def with_frequencies(data: Data, frequencies: HostArray) -> Data:
+    """Attach those of the input's rows. A row that never occurred is dropped, but not omitted."""
+    own = frequencies if data.kept_rows is None else frequencies[data.kept_rows]
+    if not own.any():
+        raise ValueError(
+            'nan_policy="omit" leaves no data: every row that occurred has a missing value. '
+            "Supply complete rows."
+        )
+    data = replace(data, n_omitted=int(frequencies.sum() - own.sum()))
+    if not own.all():
+        data, own = data.take(np.flatnonzero(own)), own[own > 0]
+    return replace(data, frequencies=own if own.max() > 1 else None)
+
+
+def each_observation(frequencies: HostArray, needed_by: str) -> HostArray:
+    """Return the row of every observation, or refuse if they are too many to write out."""
+    if (total := int(frequencies.sum())) > MOST_REPEATED:
+        raise too_many_observations(total, needed_by)
+    return np.repeat(np.arange(len(frequencies)), frequencies)
+
+
+def too_many_observations(total: int, needed_by: str) -> ValueError:
+    return ValueError(
+        f"The frequencies add up to {total:,}, but {needed_by} needs each observation on its own, "
+        f"and takes at most {MOST_REPEATED:,}. Test a random share of them: frequencies="
+        f"numpy.random.default_rng().binomial(frequencies, {0.5 * MOST_REPEATED / total:.1g})."
+    )
+
+
+def tally(values: HostArray, frequencies: HostArray | None) -> tuple[HostArray, HostArray]:
+    """Return the distinct values in order, and the number of observations of each."""
+    if frequencies is None:
+        return np.unique(values, return_counts=True)
+    distinct, places = np.unique(values, return_inverse=True)
+    return distinct, np.bincount(places.ravel(), frequencies).astype(np.int64)
+
+
+def row_of(observations: HostArray, frequencies: HostArray) -> HostArray:
+    """Return the row to which each numbered observation belongs."""
+    return np.searchsorted(np.cumsum(frequencies), observations, side="right")
+
+
+def rows_to_record(
+    frequencies: HostArray, rng: np.random.Generator, shape: tuple[int, int]
+) -> HostArray:
+    """Choose whose limits each draw gets: every observation's, or a sample's if draws are fewer."""
+    n = int(frequencies.sum())
+    if shape[1] == n:
+        return np.broadcast_to(np.repeat(np.arange(len(frequencies)), frequencies), shape)
+    chosen = rng.integers(n, size=shape)
+    return chosen if n == len(frequencies) else row_of(chosen, frequencies)
