@@ -1,5 +1,6 @@
 """The finite-sample test of Wolfer and Alquier."""
 
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +13,8 @@ from cgof._methods.kernel.method import distance_of, fit_data
 from cgof._methods.kernel_choice import choose_kernels
 from cgof._methods.options import read_alpha
 from cgof._methods.problem import Problem, pose
+from cgof._results.deferred import Deferred
+from cgof._results.misfit import largest_gap
 from cgof._results.record import Result
 from cgof.estimators._mmd import ExactMmd
 from cgof.kernels._profiles import Scaled
@@ -70,6 +73,7 @@ def _run(problem: Problem, alpha: float) -> Result:
     log_term = np.log(4 / alpha)
     bound = np.sqrt(2 * variance * log_term / n) + 16 / 3 * log_term / n
     threshold = float(n * bound**2)
+    fitted = Fitted.of(problem, found, samples, mmd.kernel)
     return Result(
         statistic=statistic,
         pvalue=None,
@@ -80,7 +84,8 @@ def _run(problem: Problem, alpha: float) -> Result:
         kernel=mmd.kernel,
         bootstrap=None,
         warnings=(*problem.model.warnings, *warnings, *problem.ties(), *found.warnings),
-        **Fitted.of(problem, found, samples, mmd.kernel).fields(),
+        _gap=Deferred(partial(largest_gap, fitted, alpha)),
+        **fitted.fields(),
     )
 
 

@@ -73,6 +73,10 @@ class Fitted:
         return self.problem.x
 
     @property
+    def frequencies(self) -> HostArray:
+        return np.ones(len(self.values))
+
+    @property
     def reading(self) -> Reading | None:
         return self.problem.reading
 
@@ -95,6 +99,28 @@ class Fitted:
     @property
     def is_stein(self) -> bool:
         return self.estimate.distance.name == "ksd"
+
+    def recorded_ends(self) -> tuple[HostArray, HostArray]:
+        reading, columns = self.problem.reading, self.problem.columns
+        if reading is not None:
+            return reading.low[:, None], reading.high[:, None]
+        if columns is None or columns.cells is None:
+            return self.values, self.values
+        edges, steps = columns.cells.edges, columns.steps
+        cells = np.ceil((self.points - edges) / np.where(steps > 0, steps, 1.0))
+        low, high = (
+            np.where(steps > 0, edges + k * steps, self.values) for k in (cells - 1, cells)
+        )
+        return low, high
+
+    def row_labels(self, rows: HostArray) -> list[Any]:
+        data = self.problem.data
+        positions = [data.input_row(row) for row in rows]
+        return positions if data.labels is None else list(data.labels[positions].tolist())
+
+    def log_densities(self) -> HostArray | None:
+        model = self.problem.model
+        return None if model.log_density is None else self._log_densities(self.problem.x)
 
     def host_params(self) -> Params:
         """Return copies, so that a caller who changes them changes neither model nor fit."""

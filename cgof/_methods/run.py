@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -17,6 +18,8 @@ from cgof._methods.fitted import Fitted
 from cgof._methods.options import Resampling, too_few_resamples
 from cgof._methods.problem import Problem
 from cgof._methods.replicates import Replicates
+from cgof._results.deferred import Deferred
+from cgof._results.misfit import largest_gap
 from cgof._results.record import Component, Result
 from cgof.kernels._base import Kernel
 from cgof.models._arguments import describe
@@ -130,6 +133,7 @@ def _count(
     kernels = tuple(view.kernel for view in views if view.kernel is not None)
     with_kernel = np.array([view.kernel is not None for view in views])
     clearest = kernels[pvalues.clearest(table[:, with_kernel])] if kernels else None
+    fitted = found.fitted(clearest)
     return Result(
         statistic=float(statistics[0]),
         pvalue=pvalue,
@@ -143,7 +147,8 @@ def _count(
         n_failed=int(failed.sum()),
         components=components if found.aggregated else (),
         warnings=tuple(warnings),
-        **found.fitted(clearest).fields(),
+        _gap=Deferred(partial(largest_gap, fitted, resampling.alpha)),
+        **fitted.fields(),
     )
 
 

@@ -31,6 +31,10 @@ class Fit(Protocol):
         """A value that each row may have had, inside the model's support."""
 
     @property
+    def frequencies(self) -> HostArray:
+        """How many observations each row stands for."""
+
+    @property
     def reading(self) -> Reading | None:
         """How one column was recorded, where it was tested by its normal scores."""
 
@@ -52,6 +56,18 @@ class Fit(Protocol):
     @property
     def excess(self) -> HostArray | None:
         """The share of the normal scores below each level, less the model's: the data's first."""
+
+    def recorded_ends(self) -> tuple[HostArray, HostArray]:
+        """Return the `(rows, d)` ends between which each value lies. Equal ends are exact."""
+
+    def row_labels(self, rows: HostArray) -> list[Any]:
+        """Return what the user calls these rows: index labels, or else positions in the input."""
+
+    def row_scores(self) -> tuple[HostArray, HostArray]:
+        """Return the ends of each row's interval of normal scores."""
+
+    def log_densities(self) -> HostArray | None:
+        """Return each row's log density, up to a constant, if the model has one."""
 
     def support(self, column: int) -> tuple[float, float]: ...
     def cdf(self, points: HostArray) -> HostArray: ...

@@ -1,14 +1,19 @@
 """What the tests return."""
 
 import copy
+import numbers
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from cgof._arrays import Array, Params
 from cgof._results import pickling, plain
+from cgof._results.deferred import Deferred
+from cgof._results.diagnosis import Diagnosis
 from cgof._results.fit import Fit
+from cgof._results.misfit import Gap, Misfit
 from cgof._results.plots import figure
 from cgof._results.text import notebook, result_text
+from cgof._results.worst_rows import worst_first
 
 
 @dataclass(frozen=True)
@@ -34,6 +39,20 @@ class Component:
     weight: float
     statistic: float
     pvalue: float
+
+
+class _Departure:
+    """A field that holds the words it was given, and else asks the result's diagnosis for them."""
+
+    def __get__(self, result: "Result | None", owner: type) -> str | None:
+        if result is None:
+            return None
+        given: str | None = vars(result)["departure"]
+        diagnosis = None if given else result._diagnosis()
+        return diagnosis.departure if diagnosis else given
+
+    def __set__(self, result: "Result", words: str | None) -> None:
+        vars(result)["departure"] = words
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -109,7 +128,8 @@ class Result:
     aic : float or None
         Twice the number of free parameters, less twice `log_likelihood`.
     departure : str or None
-        After a rejection on normal scores, which way the data departs from the fit, in words.
+        After a rejection, how the data departs from the fit, in words, with the main finding first.
+        It is worked out when first read. If a few rows lie far out, that tests again without them.
     coefficients : dict or None
         For a regression, the coefficients by column name. Those of a second predictor start with
         its parameter, as "scale: age" does. ``coefficients["scale"]`` gives one predictor's alone.
@@ -145,10 +165,68 @@ class Result:
     normal_scores: bool = False
     log_likelihood: float | None = None
     aic: float | None = None
-    departure: str | None = None
+    departure: _Departure = _Departure()
     coefficients: dict[str, float] | None = None
     warnings: tuple[str, ...] = ()
     _fitted: Any = field(default=None, repr=False)
+    _gap: Deferred[Gap | None] = field(default_factory=Deferred, repr=False)
+    _diagnosis: Deferred[Diagnosis | None] = field(default_factory=Deferred, repr=False)
+
+    @property
+    def misfit(self) -> Misfit | None:
+        """How far off the fit is, as a named tuple ``(size, low, high, where)``.
+
+        ``size`` is the largest gap between the data's CDF and the fit's, and ``where`` is the value
+        at which it occurs. The gap between the true distribution and this fit lies from ``low`` to
+        ``high``, with probability ``1 - alpha`` or more, whether or not the model is right. So if
+        ``high`` is below what you can tolerate, the fit is good enough.
+
+        Of several columns it takes the worst, which the printed result names. Where each row has
+        its own distribution, as in a regression, it is the gap of the normal scores, and ``where``
+        is a normal score. It is None if the fit gives neither a CDF nor draws.
+
+        Examples
+        --------
+        >>> import numpy as np, cgof
+        >>> data = np.random.default_rng(0).gamma(20.0, size=20_000)
+        >>> result = cgof.composite_test(data, cgof.models.Normal(), n_resamples=99, rng=0)
+        >>> result.reject, result.misfit.high < 0.05
+        (True, True)
+        """
+        gap = self._gap()
+        return None if gap is None else gap.misfit
+
+    def worst_rows(self, k: int = 5) -> list[Any]:
+        """Return the `k` rows that the fit explains least, worst first.
+
+        In one column, and in a regression, they are the rows that lie furthest into a tail of their
+        fitted distribution. In several columns they have the lowest density, or else lie furthest
+        from the model's draws. Some rows are the worst under any model, so this is no test.
+
+        Parameters
+        ----------
+        k : int, default 5
+            How many to give. With fewer rows than that, it gives all.
+
+        Returns
+        -------
+        list
+            Index labels for pandas data. Else positions in the data as it was given, which count
+            any rows that were omitted.
+
+        Examples
+        --------
+        >>> import cgof
+        >>> data = [0.3, -1.2, 9.0, 0.8, -0.4]
+        >>> cgof.composite_test(data, cgof.models.Normal(0, 1), rng=0).worst_rows(2)
+        [2, 1]
+        """
+        if isinstance(k, bool) or not isinstance(k, numbers.Integral):
+            raise TypeError(f"k must be a whole number of rows, not {k!r:.80}.")
+        if k < 0:
+            raise ValueError(f"k must be a number of rows, 0 or more, not {k}.")
+        fitted = self._fit("worst rows")
+        return fitted.row_labels(worst_first(fitted)[:k])
 
     @property
     def family(self) -> Any:
@@ -250,10 +328,10 @@ class Result:
         Returns
         -------
         dict
-            Arrays and tuples become lists, components become dicts, and kernels become text.
+            Arrays and tuples become lists, components and `misfit` dicts, and kernels text.
             JSON has no NaN or infinity, so each of those becomes None.
         """
-        return plain.record(self)
+        return plain.record(self) | {"misfit": self.misfit and self.misfit._asdict()}
 
     def _fit(self, wanted: str) -> Fit:
         if self._fitted is not None:

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 from cgof._arrays import HostArray
 from cgof._data.covariates import Covariate
 from cgof._discrepancies.covariates import evidence
-from cgof._methods.regression.misfits import Misfit
+from cgof._methods.regression.misfits import Pattern
 
 _VIEWS = ("link", "curve", "interaction", "spread")
 
@@ -19,7 +19,7 @@ _STRONG_EVIDENCE = 7.0
 class Finding(NamedTuple):
     """A view, with the kind of misfit in it for which the data has the most evidence."""
 
-    misfit: Misfit
+    misfit: Pattern
     statistics: HostArray
     """The log of the view's Bayes factor, for the data and then for each replicate."""
     excess: bool
@@ -51,7 +51,7 @@ class Finding(NamedTuple):
         return f"The spread changes with {names or 'the fitted value'}, unlike the model's."
 
 
-def findings(table: HostArray, misfits: list[Misfit]) -> tuple[list[Finding], list[Covariate]]:
+def findings(table: HostArray, misfits: list[Pattern]) -> tuple[list[Finding], list[Covariate]]:
     """Return the views that the fit has left anything to see in, and the suspect covariates first.
 
     Row 0 of `table` is the data. A replicate that failed is not finite, and stays so.
@@ -83,7 +83,7 @@ def findings(table: HostArray, misfits: list[Misfit]) -> tuple[list[Finding], li
     return sorted(found, key=_clarity), sorted(suspicion, key=lambda each: -suspicion[each])
 
 
-def _can_bend(misfit: Misfit) -> bool:
+def _can_bend(misfit: Pattern) -> bool:
     return misfit.along[0].levels is None and len(misfit.columns) > 1
 
 

@@ -15,7 +15,7 @@ from cgof._methods.normal_scores.observe import observed_data, reading_of
 from cgof._methods.regression.findings import Finding, findings
 from cgof._methods.regression.fit import RegressionEstimate, estimate
 from cgof._methods.regression.fitted import RegressionFitted
-from cgof._methods.regression.misfits import Misfit, misfits_for
+from cgof._methods.regression.misfits import Pattern, misfits_for
 from cgof._methods.regression.problem import RegressionProblem
 from cgof._methods.regression.separation import Separation
 from cgof._methods.regression.statistics import RegressionStatistics
@@ -34,7 +34,7 @@ class RegressionFit(NamedTuple):
     estimate: RegressionEstimate
     observed: Observed
     steps: RegressionSteps
-    misfits: list[Misfit]
+    misfits: list[Pattern]
 
 
 @dataclass(frozen=True)
@@ -114,7 +114,7 @@ class RegressionMethod:
         size = np.linalg.norm(theta)
         return theta * size / refitted if refitted > size else theta
 
-    def _statistics(self, found: RegressionEstimate) -> tuple[RegressionStatistics, list[Misfit]]:
+    def _statistics(self, found: RegressionEstimate) -> tuple[RegressionStatistics, list[Pattern]]:
         problem, regression = self.problem, self.problem.regression
         predictors = regression.rows.at(found.theta)
         varying = tuple(index for index, values in enumerate(predictors) if np.ptp(values) > 0)

@@ -25,7 +25,7 @@ _MOST_LEVELS = 30
 _MOST_LEVELS_IN_PRODUCTS = 6
 
 
-class Misfit(NamedTuple):
+class Pattern(NamedTuple):
     view: str
     """"link", "curve", "interaction" or "spread"."""
     along: tuple[Covariate, ...]
@@ -53,7 +53,7 @@ def misfits_for(
     *,
     has_spread: bool,
     has_intercept: bool,
-) -> tuple[Features, list[Misfit]]:
+) -> tuple[Features, list[Pattern]]:
     """`fitted` lists the predictors that vary by row, at the fit to the data."""
     covariates = _most_related_first(covariates, fitted)
     layout, leading = _Layout(), {}
@@ -92,7 +92,7 @@ class _Layout:
     """Hands out the columns of the table."""
 
     def __init__(self) -> None:
-        self.width, self.misfits, self._blocks = 0, list[Misfit](), list[HostArray]()
+        self.width, self.misfits, self._blocks = 0, list[Pattern](), list[HostArray]()
 
     def add(
         self,
@@ -108,7 +108,7 @@ class _Layout:
             variances = np.array(shape[: features.shape[1]], dtype=float)
             columns = self.width + np.arange(len(variances))
             share = weight / len(shapes)
-            self.misfits.append(Misfit(view, along, columns, variances, share, overall))
+            self.misfits.append(Pattern(view, along, columns, variances, share, overall))
         self.width += features.shape[1]
 
     def reserve(

@@ -4,6 +4,7 @@ from html import escape
 from typing import Any
 
 from cgof._results.text import comparison_text, result_text
+from cgof._results.text.summary import summary
 
 
 def describe(result: Any) -> str:
@@ -11,12 +12,16 @@ def describe(result: Any) -> str:
     headline = _cell("strong", result_text.headline(result))
     parts = [
         f"<p>{headline} {_cell('span', result_text.meaning(result))}</p>",
+        *(
+            f"<p>{_cell('strong', f'{k}:')} {_cell('span', words)}</p>"
+            for k, words in summary(result)
+        ),
+        *(_cell("p", f"Warning: {message}") for message in result.warnings),
         _table(facts),
     ]
     if result.components:
         header, *views = result_text.components(result)
         parts.append(_table([_cells("th", header), *(_cells("td", view) for view in views)]))
-    parts += [_cell("p", f"Warning: {message}") for message in result.warnings]
     return f"<div>{''.join(parts)}</div>"
 
 

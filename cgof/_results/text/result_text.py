@@ -9,22 +9,29 @@ import numpy as np
 
 from cgof._arrays import Params
 from cgof._arrays.backend import to_host
+from cgof._results.text.limiting import limit_of
+from cgof._results.text.summary import summary
 from cgof.models._tree import is_flat, leaves_of
 
 Row = tuple[str, ...]
 
 _WIDTH = 88
+_HANGING = " " * 7
 _MOST_VALUES = 6
 _MOST_PARAMETERS = 12
 _MISSING = 'The data has missing values, and nan_policy="propagate".'
 
 
 def describe(result: Any) -> str:
-    lines = [headline(result), *textwrap.wrap(meaning(result), _WIDTH), "", *_align(facts(result))]
-    if result.components:
-        lines += ["", *_align(components(result))]
+    lines = [headline(result), *textwrap.wrap(meaning(result), _WIDTH)]
+    for label, words in summary(result):
+        start = f"{label}:".ljust(len(_HANGING))
+        lines += textwrap.wrap(words, _WIDTH, initial_indent=start, subsequent_indent=_HANGING)
     for message in result.warnings:
         lines += ["", *textwrap.wrap(f"Warning: {message}", _WIDTH)]
+    lines += ["", *_align(facts(result))]
+    if result.components:
+        lines += ["", *_align(components(result))]
     return "\n".join(lines)
 
 
@@ -65,8 +72,7 @@ def meaning(result: Any) -> str:
         return "The test found no clear misfit. That does not prove the model right."
     if not result.converged:
         return "The fit did not converge, so the fault may lie with the fit and not the model."
-    general = "The data is further from the fitted model than chance readily explains."
-    return f"{general} {result.departure}" if result.departure else general
+    return "The data is further from the fitted model than chance readily explains."
 
 
 def rounded(result: Any) -> str:
@@ -98,7 +104,10 @@ def facts(result: Any) -> list[Row]:
     coefficients = result.coefficients
     linear = coefficients.by_parameter if coefficients else {}
     rows += _parameters(coefficients or {}, "coefficients")
-    rows += _fitted(result.params, linear)
+    if limit := limit_of(result):
+        rows += [("the fit is", f"in effect {limit.name}"), *_parameters(limit.params)]
+    else:
+        rows += _fitted(result.params, linear)
     rows.append(("estimator", f"{result.estimator}{', not converged' * (not result.converged)}"))
     if result.ridge:
         rows.append(("ridge", f"{result.ridge:.3g}"))
@@ -151,8 +160,8 @@ def _fitted(params: Any, left_out: Container[str] = ()) -> list[Row]:
     rows, total = _parameters(leaves), sum(to_host(value).size for value in leaves.values())
     if is_flat(params) or total <= _MOST_PARAMETERS:
         return rows
-    summary = f"{total:,} numbers in {count(len(leaves), 'array')}"
-    return [("parameters", summary), *(("", line) for _, line in rows)]
+    extent = f"{total:,} numbers in {count(len(leaves), 'array')}"
+    return [("parameters", extent), *(("", line) for _, line in rows)]
 
 
 def _parameters(params: Params, label: str = "parameters") -> list[Row]:

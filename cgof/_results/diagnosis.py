@@ -1,0 +1,12 @@
+"""What a rejection comes down to."""
+
+from typing import NamedTuple
+
+
+class Diagnosis(NamedTuple):
+    departure: str | None
+    """How the data differs from the fit, with the main finding first."""
+    advice: str | None = None
+    """What to try next, where the finding implies it."""
+    gist: str | None = None
+    """The main finding in a few words, for a table."""

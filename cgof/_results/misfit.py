@@ -1,0 +1,126 @@
+"""The size of a misfit: the largest gap between the data's CDF and the fit's."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from cgof._arrays import HostArray
+from cgof._results.empirical import ObservedCdf, dkw_margin, observed_cdf, pooled_cdf
+from cgof._results.fit import Fit
+from cgof._results.quantiles import cdf_of_draws
+
+_DRAWS_PER_ROW, _FEWEST_DRAWS, _MOST_DRAWS, _MOST_ELEMENTS = 50, 5000, 200_000, 4_000_000
+_RESAMPLED_ROWS, _RESAMPLES, _LEVELS = 5000, 2000, 200
+
+
+class Misfit(NamedTuple):
+    """The largest gap between the data's CDF and the fit's, with bounds on the true gap."""
+
+    size: float
+    low: float
+    high: float
+    where: float
+
+
+class Gap(NamedTuple):
+    """A misfit, with what is needed to put it in words."""
+
+    misfit: Misfit
+    data_share: float
+    fit_share: float
+    """Each is the share at or below `misfit.where`."""
+    column: int | None = None
+    """The worst one, if there are several."""
+    of_residuals: bool = False
+    span: tuple[float, float] | None = None
+    """The values over which it was measured, if censoring hides the rest."""
+
+
+def largest_gap(fitted: Fit, alpha: float) -> Gap | None:
+    if fitted.by_row:
+        return _of_residuals(fitted, alpha) if fitted.has_cdf else None
+    (low, high), counts = fitted.recorded_ends(), fitted.frequencies
+    curves = [
+        observed_cdf(low[:, j], high[:, j], counts, alpha / fitted.d) for j in range(fitted.d)
+    ]
+    observed = [curve for curve in curves if curve is not None]
+    if len(observed) < fitted.d:
+        return None
+    if fitted.d == 1 and fitted.has_cdf:
+        gap = _compare(observed[0], fitted.cdf(observed[0].points))
+    else:
+        gap = _against_draws(fitted, observed)
+    if gap is None:
+        return None
+    if fitted.discrete and not (fitted.values % 1).any():
+        gap = gap._replace(misfit=gap.misfit._replace(where=float(np.floor(gap.misfit.where))))
+    if np.isinf(high - low).any():
+        first, last = observed[0].points[[0, -1]].tolist()
+        span = first if np.isinf(low).any() else -np.inf, last if np.isinf(high).any() else np.inf
+        gap = gap._replace(span=span)
+    return gap
+
+
+def _compare(observed: ObservedCdf, fit_shares: HostArray) -> Gap | None:
+    """The bounds hold for any fit, however it was chosen, since the band does not depend on it."""
+    gaps = np.abs(observed.shares - fit_shares)
+    if not (len(gaps) and np.isfinite(gaps).all()):
+        return None
+    worst = int(gaps.argmax())
+    low, high = max(0.0, (gaps - observed.margins).max()), min(1.0, (gaps + observed.margins).max())
+    misfit = Misfit(*map(float, (gaps[worst], low, high, observed.points[worst])))
+    return Gap(misfit, float(observed.shares[worst]), float(fit_shares[worst]))
+
+
+def _against_draws(fitted: Fit, observed: list[ObservedCdf]) -> Gap | None:
+    """Take the worst column. The draws are a second sample, whose error widens the bounds."""
+    n = fitted.frequencies.sum()
+    most = min(_MOST_DRAWS, _MOST_ELEMENTS // fitted.d)
+    if (draws := fitted.draws(int(min(max(_DRAWS_PER_ROW * n, _FEWEST_DRAWS), most)))) is None:
+        return None
+    gaps, widening = [], math.sqrt(1 + n / len(draws))
+    for column, curve in enumerate(observed):
+        curve = curve._replace(margins=curve.margins * widening)
+        if gap := _compare(curve, cdf_of_draws(draws[:, column])(curve.points)):
+            gaps.append(gap._replace(column=column if fitted.d > 1 else None))
+    return max(gaps, key=lambda gap: gap.misfit.size, default=None)
+
+
+def _of_residuals(fitted: Fit, alpha: float) -> Gap | None:
+    """Each row has its own distribution, so pool the normal scores, as probabilities."""
+    low, high = map(ndtr, fitted.row_scores())
+    counts, censored = fitted.frequencies, np.isinf(np.subtract(*fitted.recorded_ends()))[:, 0]
+    observed = None
+    if censored.any():
+        # Spread as the model would spread them, censored rows would hide a part of the gap.
+        exact, ends = ndtr(fitted.host_residuals()), fitted.recorded_ends()
+        left, right = np.isinf(ends[0][:, 0]), np.isinf(ends[1][:, 0])
+        start = np.where(left, -np.inf, np.where(right, low, exact))
+        stop = np.where(right, np.inf, np.where(left, high, exact))
+        observed = observed_cdf(start, stop, counts, alpha)
+    if observed is None:
+        points, shares = pooled_cdf(low, high, counts)
+        margins = np.full(len(points), _pooled_margin(low, high, counts, alpha))
+        observed = ObservedCdf(points, shares, margins)
+    if (gap := _compare(observed, observed.points)) is None:
+        return None
+    where = float(ndtri(np.clip(gap.misfit.where, 1e-300, 1 - 1e-16)))
+    return gap._replace(misfit=gap.misfit._replace(where=where), of_residuals=True)
+
+
+def _pooled_margin(low: HostArray, high: HostArray, counts: HostArray, alpha: float) -> float:
+    """Return how far the pooled CDF strays when the rows are resampled, in its normal limit.
+
+    For exact rows that is DKW's margin. Rows that are wide intervals, as counts are, stray less.
+    """
+    n, rng = counts.sum(), np.random.default_rng(0)
+    widest = dkw_margin(n, alpha)
+    if np.average(high - low, weights=counts) < 10 / _LEVELS:
+        return widest
+    rows = rng.choice(len(low), _RESAMPLED_ROWS, p=counts / n)
+    low, high, levels = low[rows, None], high[rows, None], np.linspace(0, 1, _LEVELS)
+    shares = np.clip((levels - low) / np.maximum(high - low, 1e-12), 0, 1)
+    strays = rng.multivariate_normal(0 * levels, np.cov(shares.T) / n, _RESAMPLES, method="eigh")
+    return min(widest, float(np.quantile(np.abs(strays).max(axis=1), 1 - alpha)))

@@ -1,0 +1,47 @@
+"""The CDF and the quantiles of a fit to one column: its own, or else those of its draws."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._results.fit import Fit
+
+Curve = Callable[[HostArray], HostArray]
+
+_HALVINGS = 50
+
+
+def cdf_of_draws(draws: HostArray) -> Curve:
+    ordered = np.sort(draws)
+    return lambda points: np.searchsorted(ordered, points, side="right") / len(ordered)
+
+
+def model_cdf(fitted: Fit, n_draws: int) -> Curve | None:
+    if fitted.has_cdf:
+        return fitted.cdf
+    draws = fitted.draws(n_draws)
+    return None if draws is None else cdf_of_draws(draws[:, 0])
+
+
+def inverse_of(cdf: Curve, fitted: Fit) -> Curve:
+    """Invert the fit's CDF, with each count's probability spread evenly over its cell."""
+
+    def smooth_cdf(x: HostArray) -> HostArray:
+        if not fitted.discrete:
+            return cdf(x)
+        count = np.floor(x + 0.5)
+        return np.asarray(cdf(count) - (count + 0.5 - x) * (cdf(count) - cdf(count - 1)))
+
+    # Halving on this scale reaches a far tail in few steps, and stays fine near the data.
+    quartiles = np.quantile(fitted.points, [0.25, 0.5, 0.75])
+    centre, unit = quartiles[1], np.ptp(quartiles) or np.ptp(fitted.points) or 1.0
+
+    def quantile(shares: HostArray) -> HostArray:
+        place, step = np.zeros(len(shares)), 20.0
+        for _ in range(_HALVINGS):
+            place += np.where(smooth_cdf(centre + unit * np.sinh(place)) < shares, step, -step)
+            step /= 2
+        return np.asarray(centre + unit * np.sinh(place))
+
+    return quantile

@@ -1,0 +1,58 @@
+"""The first lines of a printed result, for a reader who does not know the method."""
+
+import math
+from typing import Any
+
+from cgof._results.misfit import Gap
+
+
+def summary(result: Any) -> list[tuple[str, str]]:
+    """Return a label and a sentence for the size of the misfit, its cause and the next step."""
+    gap, diagnosis = result._gap(), result._diagnosis() if result.converged else None
+    lines = {
+        "Size": gap and _size(gap, result),
+        "Cause": result.converged and result.departure,
+        "Next": diagnosis and diagnosis.advice,
+    }
+    return [(label, words) for label, words in lines.items() if words]
+
+
+def points(share: float, scale: float | None = None) -> str:
+    """Show a share in percentage points, to two digits of `scale`."""
+    decimals = 1 - math.floor(math.log10(100 * max(scale or share, 1e-6)))
+    return f"{100 * share:.{max(0, decimals)}f}" if share else "0"
+
+
+def number(value: float) -> str:
+    """Data far from the origin has its news in the last digits."""
+    if 1e3 <= abs(value) < 1e12:
+        return f"{value:.2f}".rstrip("0").rstrip(".")
+    return f"{value:.4g}" if abs(value) > 1e-29 else "0"
+
+
+def _size(gap: Gap, result: Any) -> str:
+    size, low, high, where = gap.misfit
+    bounds = f"{100 * (1 - result.alpha):.4g}% bounds {points(low, high)} to {points(high)}"
+    amount = f"off by up to {points(size, max(size, high / 10))} percentage points ({bounds})"
+    if gap.of_residuals:
+        blind = ", which says nothing of a wrong trend" * bool(result.coefficients)
+        return f"Over all rows together, the fit's probabilities are {amount}{blind}."
+    words = f"{_scope(gap, result)} fit's probabilities are {amount}"
+    if not result.reject:
+        return f"{words}."
+    fit, data = (points(share, min(size * 3, 0.5)) for share in (gap.fit_share, gap.data_share))
+    place = "below 0" if -1e-29 < where < 0 else f"up to {number(where)}"
+    return f"{words}: it puts {fit}% of values {place}, where the data has {data}%."
+
+
+def _scope(gap: Gap, result: Any) -> str:
+    if gap.column is not None:
+        name = result.columns[gap.column] if result.columns else f"column {gap.column}"
+        return f"In {name}, the worst column taken alone, the"
+    if gap.span is None:
+        return "The"
+    low, high = gap.span
+    ends = [f"from {number(low)}"] * (low > -math.inf) + [f"up to {number(high)}"] * (
+        high < math.inf
+    )
+    return f"In the range that was observed, {' '.join(ends)}, the"
