@@ -1,5 +1,6 @@
 """What the array API standard lacks. This file has the small conveniences that all code uses."""
 
+import sys
 from collections.abc import Sequence
 from typing import Any, TypeAlias
 
@@ -14,16 +15,32 @@ HostArray: TypeAlias = NDArray[Any]
 Params: TypeAlias = dict[str, Any]
 
 
-_ON_HOST = (float, np.ndarray, np.generic)
+NUMPY = (np.ndarray, np.generic)  # a tuple, since `torch.compile` cannot trace their union
 # Looking a namespace up costs more than most operations on a small array.
 _NAMESPACES: dict[type, Any] = {}
 
 
+def in_torch_compile() -> bool:
+    """Tell whether `torch.compile` is reading this code. It cannot follow a cached look-up."""
+    torch = sys.modules.get("torch")
+    return torch is not None and torch.compiler.is_dynamo_compiling()
+
+
+def is_array(value: Any) -> bool:
+    if in_torch_compile():
+        return isinstance(value, sys.modules["torch"].Tensor)
+    return array_api_compat.is_array_api_obj(value)
+
+
 def namespace(array: Array) -> Any:
     """Return the standard namespace of an array."""
+    if in_torch_compile():
+        from array_api_compat import torch
+
+        return torch
     if (xp := _NAMESPACES.get(type(array))) is None:
         # NumPy 2 follows the standard itself, and needs no wrapper.
-        is_numpy = isinstance(array, np.ndarray | np.generic)
+        is_numpy = isinstance(array, NUMPY)
         xp = _NAMESPACES[type(array)] = np if is_numpy else array_api_compat.array_namespace(array)
     return xp
 
@@ -33,22 +50,22 @@ def like(values: Any, model: Array) -> Array:
     if type(values) is type(model) and values.dtype == model.dtype:
         return values
     xp = namespace(model)
-    if xp is np and isinstance(values, _ON_HOST):
+    if xp is np and isinstance(values, (float, *NUMPY)):
         return np.asarray(values, dtype=model.dtype)
-    if xp is not np and isinstance(values, np.ndarray | np.generic):
+    if xp is not np and isinstance(values, NUMPY):
         # Some libraries refuse negative strides and read-only memory.
         values = np.require(np.asarray(values), requirements=["C", "W"])
-    elif array_api_compat.is_array_api_obj(values) and namespace(values) is xp:
+    elif is_array(values) and namespace(values) is xp:
         return xp.astype(values, model.dtype, copy=False)
-    return xp.asarray(values, dtype=model.dtype, device=array_api_compat.device(model))
+    return xp.asarray(values, dtype=model.dtype, device=device_of(model))
 
 
 def as_points(values: Any, model: Array | None = None) -> Array:
     """Return `(n,)` or `(..., n, d)` numbers as floats `(..., n, d)`, like `model` if given."""
     if model is not None:
         values = like(values, model)
-    elif not array_api_compat.is_array_api_obj(values):
-        values = np.asarray(values)
+    elif not is_array(values):
+        values = namespace(values).as_tensor(values) if in_torch_compile() else np.asarray(values)
     xp = namespace(values)
     if values.ndim == 0 or values.shape[-2 if values.ndim > 1 else 0] == 0:
         raise ValueError(f"Points need shape (n,) or (n, d), n >= 1, not {tuple(values.shape)}.")
@@ -78,14 +95,18 @@ def at_least_zero(array: Array) -> Array:
     return xp.where(array < 0, xp.zeros_like(array), array)
 
 
+def device_of(array: Array) -> Any:
+    return array.device if in_torch_compile() else array_api_compat.device(array)
+
+
 def indices_like(indices: HostArray, model: Array) -> Array:
     """Return host indices in the library and on the device of `model`."""
-    return namespace(model).asarray(indices, device=array_api_compat.device(model))
+    return namespace(model).asarray(indices, device=device_of(model))
 
 
 def identity(size: int, model: Array) -> Array:
     xp = namespace(model)
-    return xp.eye(size, dtype=model.dtype, device=array_api_compat.device(model))
+    return xp.eye(size, dtype=model.dtype, device=device_of(model))
 
 
 def epsilon(array: Array) -> float:

@@ -8,10 +8,9 @@ from functools import cache, wraps
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar, runtime_checkable
 
-import array_api_compat
 import numpy as np
 
-from cgof._arrays import Array, HostArray, like, namespace
+from cgof._arrays import NUMPY, Array, HostArray, in_torch_compile, is_array, like, namespace
 
 _P = ParamSpec("_P")
 _R = TypeVar("_R")
@@ -169,6 +168,10 @@ def _library_named(module: str) -> str:
 
 
 def backend_of(array: Array) -> Backend:
+    if in_torch_compile():
+        from cgof_torch._compile import TRACED
+
+        return TRACED
     return backend_named(library_of(array))
 
 
@@ -179,7 +182,7 @@ def imported_libraries() -> list[str]:
 
 def to_host(values: Any) -> HostArray:
     """Return an array of any library, or plain numbers, as a NumPy array."""
-    if array_api_compat.is_array_api_obj(values):
+    if is_array(values):
         return backend_of(values).to_numpy(values)
     return np.asarray(values)
 
@@ -217,13 +220,13 @@ def in_one_library(*arrays: Array | None, beside: Any = None) -> list[Array]:
     xp = namespace(model)
     if not xp.isdtype(model.dtype, "real floating"):
         model = xp.astype(model, xp.asarray(0.0).dtype)
-    return [like(a, model) if isinstance(a, np.ndarray | np.generic) else a for a in arrays]
+    return [like(a, model) if isinstance(a, NUMPY) else a for a in arrays]
 
 
 def _first_foreign_array(values: Iterable[Any]) -> Array | None:
     """Find an array that is not NumPy's, looking into trees and dataclasses."""
     for value in values:
-        if value is None or isinstance(value, np.ndarray | np.generic | float | int):
+        if value is None or isinstance(value, (*NUMPY, float, int)):
             continue
         if dataclasses.is_dataclass(value) and not isinstance(value, type):
             value = tuple(getattr(value, field.name) for field in dataclasses.fields(value))
@@ -231,7 +234,7 @@ def _first_foreign_array(values: Iterable[Any]) -> Array | None:
             value = tuple(value.values())
         if isinstance(value, tuple):
             value = _first_foreign_array(value)
-        if array_api_compat.is_array_api_obj(value) and not isinstance(value, type):
+        if is_array(value) and not isinstance(value, type):
             return value
     return None
 

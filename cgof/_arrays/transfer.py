@@ -6,9 +6,8 @@ import array_api_compat
 import numpy as np
 
 from cgof._arrays import Array, like, namespace
+from cgof._arrays import is_array as is_array
 from cgof._arrays.backend import backend_of, library_of, to_host
-
-is_array = array_api_compat.is_array_api_obj
 
 
 def convert(values: Any, model: Array) -> Array:

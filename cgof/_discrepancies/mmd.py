@@ -15,7 +15,12 @@ from cgof._arrays import (
 )
 from cgof._arrays.backend import at_full_precision, backend_of, in_one_library
 from cgof._arrays.geometry import Geometry, coordinate_geometry
-from cgof._discrepancies.residual import checked_for_residual, matched, move_to_one_library
+from cgof._discrepancies.residual import (
+    checked_for_residual,
+    matched,
+    move_to_one_library,
+    without_diagonal,
+)
 from cgof.kernels._base import Kernel
 from cgof.kernels._function import as_kernel
 from cgof.kernels._grid import Grid
@@ -23,11 +28,11 @@ from cgof.kernels._grid_choice import on_grid_or_pairs
 from cgof.kernels._median import median_heuristic, needs_data, with_default_scale
 
 
-def mmd_squared(x: Array, y: Array, kernel: Any) -> Array:
-    """Return the squared maximum mean discrepancy between two samples, as a V-statistic.
+def mmd_squared(x: Array, y: Array, kernel: Any, *, unbiased: bool = False) -> Array:
+    """Return the squared maximum mean discrepancy between two samples.
 
-    That is mean k(x, x′) − 2·mean k(x, y) + mean k(y, y′), and it is never negative.
-    It works under ``jit``, ``grad`` and ``vmap``, so it can serve as a loss.
+    That is mean k(x, x′) − 2·mean k(x, y) + mean k(y, y′).
+    It works under ``jit``, ``torch.compile``, ``grad`` and ``vmap``, so it can serve as a loss.
 
     Parameters
     ----------
@@ -35,6 +40,9 @@ def mmd_squared(x: Array, y: Array, kernel: Any) -> Array:
         The samples.
     kernel : kernel or callable
         A kernel with no lengthscale takes the median heuristic of both samples together.
+    unbiased : bool, default False
+        Leave out each point's pair with itself, which gives the U-statistic. It can be negative.
+        Use it as a loss on minibatches, where the V-statistic's bias narrows the fitted model.
 
     Returns
     -------
@@ -50,10 +58,17 @@ def mmd_squared(x: Array, y: Array, kernel: Any) -> Array:
     x, y = share_batch((x, 2), (y, 2))
     kernel = as_kernel(kernel)
     if needs_data(kernel) and x.ndim > 2:
-        return backend_of(x).vmap(lambda x, y: mmd_squared(x, y, kernel))(x, y)
+        return backend_of(x).vmap(lambda x, y: mmd_squared(x, y, kernel, unbiased=unbiased))(x, y)
     if needs_data(kernel):
         kernel = with_default_scale(kernel, median_heuristic(join([x, y], -2)))
-    return MmdResidual(x, y, kernel).geometry().distance
+    return _u_statistic(kernel, x, y) if unbiased else MmdResidual(x, y, kernel).geometry().distance
+
+
+@at_full_precision
+def _u_statistic(kernel: Kernel, x: Array, y: Array) -> Array:
+    on_x, on_y = (without_diagonal(mean_kernel(kernel, z), kernel._matrix, z) for z in (x, y))
+    between = namespace(x).mean(embedding(kernel, y, x)[..., 0, :], axis=-1)
+    return (on_x - between) + (on_y - between)
 
 
 def embedding(kernel: Kernel, sample: Array, points: Array, tangents: Array | None = None) -> Array:

@@ -1,10 +1,11 @@
 """What the residuals of the KSD and of the MMD share."""
 
+from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Any, Protocol
 
-from cgof._arrays import Array, like
-from cgof._arrays.backend import in_one_library
+from cgof._arrays import Array, like, namespace
+from cgof._arrays.backend import at_full_precision, in_one_library
 from cgof._arrays.geometry import Geometry
 from cgof.kernels._base import Kernel
 from cgof.kernels._function import as_kernel
@@ -39,6 +40,18 @@ def matched(residual: Any, array: Array) -> tuple[Any, Array]:
     """Return a residual and an array of numbers in one library and float type."""
     x, array = in_one_library(residual.x, array)
     return residual if x is residual.x else replace(residual, x=x), like(array, x)
+
+
+@at_full_precision
+def without_diagonal(mean: Array, matrix: Callable[..., Array], *arrays: Array) -> Array:
+    """Turn a matrix's mean over all pairs into that over distinct pairs.
+
+    `matrix` takes each of the `(..., n, d)` arrays twice, as a kernel's own methods do.
+    """
+    if (n := arrays[0].shape[-2]) < 2:
+        raise ValueError(f"unbiased=True needs at least 2 points in a sample, not {n}.")
+    alone = [array[..., None] for array in arrays for _ in range(2)]  # n batches of one point
+    return (n * mean - namespace(mean).mean(matrix(*alone)[..., 0, 0], axis=-1)) / (n - 1)
 
 
 def checked_for_residual(kernel: Any) -> Kernel:

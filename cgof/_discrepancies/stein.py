@@ -6,7 +6,12 @@ from typing import Any
 from cgof._arrays import Array, as_points, at_least_zero, join, merge_last, namespace, share_batch
 from cgof._arrays.backend import at_full_precision, backend_of, in_one_library
 from cgof._arrays.geometry import Geometry, coordinate_geometry
-from cgof._discrepancies.residual import checked_for_residual, matched, move_to_one_library
+from cgof._discrepancies.residual import (
+    checked_for_residual,
+    matched,
+    move_to_one_library,
+    without_diagonal,
+)
 from cgof.kernels._base import Kernel
 from cgof.kernels._blocks import blocked
 from cgof.kernels._function import as_kernel
@@ -15,12 +20,12 @@ from cgof.kernels._grid_choice import on_grid_or_pairs
 from cgof.kernels._median import median_heuristic, needs_data, with_default_scale
 
 
-def ksd_squared(x: Array, scores: Array, kernel: Any) -> Array:
-    """Return the squared kernel Stein discrepancy, as a V-statistic.
+def ksd_squared(x: Array, scores: Array, kernel: Any, *, unbiased: bool = False) -> Array:
+    """Return the squared kernel Stein discrepancy.
 
     That is the mean over all pairs of the Stein kernel
     h(x, y) = s(x)·s(y) k + s(x)·∇_y k + s(y)·∇_x k + ∇_x·∇_y k.
-    It works under ``jit``, ``grad`` and ``vmap``, so it can serve as a loss.
+    It works under ``jit``, ``torch.compile``, ``grad`` and ``vmap``, so it can serve as a loss.
 
     Parameters
     ----------
@@ -30,6 +35,9 @@ def ksd_squared(x: Array, scores: Array, kernel: Any) -> Array:
         The model's score s = ∇ log p at each point.
     kernel : kernel or callable
         A kernel with no lengthscale takes the median heuristic of `x`.
+    unbiased : bool, default False
+        Leave out each point's pair with itself, which gives the U-statistic. It can be negative.
+        Use it as a loss on minibatches, where the V-statistic's bias widens the fitted model.
 
     Returns
     -------
@@ -45,11 +53,16 @@ def ksd_squared(x: Array, scores: Array, kernel: Any) -> Array:
     x, scores = share_batch((x, 2), (scores, 2))
     kernel = as_kernel(kernel)
     if needs_data(kernel) and x.ndim > 2:
-        return backend_of(x).vmap(lambda x, s: ksd_squared(x, s, kernel))(x, scores)
+        return backend_of(x).vmap(lambda x, s: ksd_squared(x, s, kernel, unbiased=unbiased))(
+            x, scores
+        )
     if needs_data(kernel):
         kernel = with_default_scale(kernel, median_heuristic(x))
     ones = namespace(x).ones_like(x[..., :1].mT)
-    return at_least_zero(SteinResidual(x, scores, kernel).multiplied(ones, False)[0][..., 0])
+    mean = SteinResidual(x, scores, kernel).multiplied(ones, False)[0][..., 0]
+    if not unbiased:
+        return at_least_zero(mean)
+    return without_diagonal(mean, kernel._stein_matrix, x, scores)
 
 
 def check_stein_kernel(kernel: Kernel) -> None:

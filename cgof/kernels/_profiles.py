@@ -6,9 +6,7 @@ import numbers
 from dataclasses import dataclass
 from typing import Any, Self
 
-import array_api_compat
-
-from cgof._arrays import Array, namespace
+from cgof._arrays import Array, in_torch_compile, is_array, namespace
 from cgof._arrays.backend import to_host
 from cgof.kernels._distances import safe_inverse, safe_sqrt
 from cgof.kernels._radial import Radial
@@ -142,7 +140,9 @@ def _checked(lengthscale: Any, name: str) -> Any:
     value = None
     if isinstance(lengthscale, numbers.Real) and not isinstance(lengthscale, bool):
         value = lengthscale = float(lengthscale)
-    elif array_api_compat.is_array_api_obj(lengthscale) and lengthscale.ndim == 0:
+    elif is_array(lengthscale) and lengthscale.ndim == 0:
+        if in_torch_compile():
+            return lengthscale
         try:
             value = float(to_host(lengthscale))
         except (TypeError, RuntimeError):

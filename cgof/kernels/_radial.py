@@ -48,7 +48,8 @@ class Radial(Kernel):
     def _matrices(self, x: Array, y: Array, wanted: list[Matrix]) -> list[Array]:
         squared = squared_distances(x, y)
         profile = self._profile(squared, min(max(wanted), CURVE))
-        return [squared * profile[CURVE] if name is BEND else profile[name] for name in wanted]
+        # `torch.compile` cannot index a list by an enum.
+        return [squared * profile[2] if name is BEND else profile[name.value] for name in wanted]
 
     def _products(self, x: Array, y: Array, requests: Requests) -> dict[str, Array]:
         return multiply(self._matrices, x, y, requests)

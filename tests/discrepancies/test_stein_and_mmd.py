@@ -128,3 +128,56 @@ def test_the_default_lengthscale_survives_jit_vmap_and_grad(transforms, float64,
 
     slopes = [differences(loss, x) for x in batch]
     assert_allclose(host(jit(vmap(grad(loss)))(float64(batch))), slopes, atol=1e-6)
+
+
+@pytest.mark.parametrize("name", ["gaussian", "tilted", "function"])
+def test_unbiased_leaves_out_the_diagonal(name, float64):
+    kernel, definition = ALL[name]
+
+    def both(x, y):
+        return ksd_squared(x, -x, kernel, unbiased=True), mmd_squared(x, y, kernel, unbiased=True)
+
+    def off_diagonal(matrix):
+        return matrix[~np.eye(len(matrix), dtype=bool)].mean()
+
+    gram = kernels.Average(kernel)
+    within = sum(off_diagonal(gram(points, points)) for points in (X, Y))
+    expected = off_diagonal(stein_matrix(definition, X, -X)), within - 2 * gram(X, Y).mean()
+    found = run(both, float64(np.stack([X, X[::-1]])), float64(Y))
+    assert_allclose([host(value) for value in found], np.outer(expected, [1, 1]), rtol=1e-5)
+
+
+def test_the_unbiased_loss_on_minibatches_finds_the_true_spread(rng):
+    batches, spreads = rng.normal(size=(200, 64, 50)), np.arange(0.8, 1.8, 0.05)
+
+    def best(unbiased):
+        losses = [
+            ksd_squared(batches, -batches / s**2, kernels.Gaussian(7.0), unbiased=unbiased).mean()
+            for s in spreads
+        ]
+        return spreads[np.argmin(losses)]
+
+    assert best(True) == pytest.approx(1.0)
+    assert best(False) > 1.2
+
+
+def test_unbiased_needs_two_points():
+    with pytest.raises(ValueError, match="at least 2 points"):
+        mmd_squared(X, Y[:1], kernels.IMQ(1.0), unbiased=True)
+
+
+@pytest.mark.library("torch")
+def test_torch_compiles_both_into_one_graph(float64, rng):
+    import torch
+
+    def loss(x, lengthscale):
+        stein = ksd_squared(x, -x, kernels.Gaussian(), unbiased=True)
+        return stein + mmd_squared(x, Y, kernels.Matern(lengthscale))
+
+    inputs = float64(rng.normal(size=(100, 2))).requires_grad_(), float64(1.3).requires_grad_()
+    found, expected = (
+        torch.compile(loss, fullgraph=True, backend="aot_eager")(*inputs),
+        loss(*inputs),
+    )
+    torch.testing.assert_close(found, expected)
+    torch.testing.assert_close(*(torch.autograd.grad(value, inputs) for value in (found, expected)))
