@@ -3,6 +3,8 @@
 import inspect
 import warnings
 
+from cgof._execution.printable import printable
+
 
 def warn(messages: tuple[str, ...]) -> None:
     """Issue each message as a warning that points at the caller's own line."""
@@ -14,4 +16,4 @@ def warn(messages: tuple[str, ...]) -> None:
     ):
         frame, level = frame.f_back, level + 1
     for message in messages:
-        warnings.warn(message, UserWarning, stacklevel=level)
+        warnings.warn("\n".join(map(printable, message.split("\n"))), UserWarning, stacklevel=level)

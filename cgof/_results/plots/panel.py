@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._execution.printable import printable
 from cgof._results.fit import Fit
 from cgof._results.text.result_text import count
 
@@ -34,8 +35,8 @@ def note(axes: Any, lines: list[str]) -> None:
     handles, _ = axes.get_legend_handles_labels()
     handles += [axes.plot([], [], linestyle="none", label=line)[0] for line in lines]
     style = {"fontsize": "small", "framealpha": 0.8, "edgecolor": "none"}
-    for entry in axes.legend(handles=handles, loc="best", **style).get_texts():
-        entry.set(**_LITERAL)
+    for text in axes.legend(handles=handles, loc="best", **style).get_texts():
+        text.set(**_LITERAL)
 
 
 def caption(axes: Any, words: str | None) -> None:
@@ -67,8 +68,13 @@ def bars(axes: Any, heights: HostArray, edges: HostArray, fill: float = 1, **sty
     axes.bar(edges[:-1] + widths / 2, heights, fill * widths, linewidth=0, alpha=0.5, **style)
 
 
+def entry(words: str) -> str:
+    """Return a legend's label. Matplotlib hides one that starts with an underscore."""
+    return "\N{ZERO WIDTH SPACE}" * words.startswith("_") + words
+
+
 def shorten(name: str) -> str:
-    name = " ".join(name.split())
+    name = printable(" ".join(name.split()))
     return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
 
 

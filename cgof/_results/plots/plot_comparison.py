@@ -18,7 +18,7 @@ def draw(results: dict[str, Any], fits: dict[str, Any], axes: Any) -> None:
     for (name, result), color in zip(results.items(), _COLORS, strict=False):
         words = f"{panel.shorten(name)}, {'rejected, ' * result.reject}p = {result.pvalue:.3g}"
         style = {"color": color, "linestyle": "--" if result.reject else "-"}
-        curves.append((fits[name], words, style))
+        curves.append((fits[name], panel.entry(words), style))
     fitting = not next(iter(results.values())).reject
     title = "The leading fits" if fitting else "None of these fits: the nearest families"
 

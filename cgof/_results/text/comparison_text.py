@@ -4,6 +4,7 @@ import textwrap
 from typing import Any, NamedTuple
 
 from cgof._arrays.backend import to_host
+from cgof._execution.printable import printable
 from cgof._results.text import result_text
 from cgof.models._tree import leaves_of
 
@@ -44,7 +45,7 @@ def describe(comparison: Any) -> str:
         lines += [f"{title}:", *(part for line in group for part in _lay_out(line, width))]
     for message in comparison.warnings:
         lines += ["", *textwrap.wrap(f"Warning: {message}", _WIDTH)]
-    return "\n".join(lines)
+    return "\n".join(map(printable, lines))
 
 
 def headline(comparison: Any) -> str:

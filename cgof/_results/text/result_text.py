@@ -9,6 +9,7 @@ import numpy as np
 
 from cgof._arrays import Params
 from cgof._arrays.backend import to_host
+from cgof._execution.printable import printable
 from cgof._results.text.limiting import limit_of
 from cgof._results.text.summary import summary
 from cgof.models._tree import is_flat, leaves_of
@@ -32,7 +33,7 @@ def describe(result: Any) -> str:
     lines += ["", *_align(facts(result))]
     if result.components:
         lines += ["", *_align(components(result))]
-    return "\n".join(lines)
+    return "\n".join(map(printable, lines))
 
 
 def describe_fit(fit: Any) -> str:
@@ -190,5 +191,6 @@ def _abbreviate(names: list[str]) -> list[str]:
 
 
 def _align(rows: list[Row]) -> list[str]:
+    rows = [tuple(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
