@@ -19,7 +19,7 @@ from cgof.models import _arguments as arguments
 from cgof.models._adapters import constraints
 from cgof.models._adapters.count_tails import count_tails
 from cgof.models._adapters.covering import covering_start
-from cgof.models._adapters.masses import N_DRAWS, Draws, Masses, read_masses
+from cgof.models._adapters.masses import N_DRAWS, Masses, MemberDraws, read_masses
 from cgof.models._adapters.scipy.kinds import comes_from
 from cgof.models._model import Model
 from cgof.models._parameters import Coordinates
@@ -198,7 +198,7 @@ class DistributionModel(Model):
                 values = self._draws(params, rng, N_DRAWS)
                 values = values if values.dtype.kind == "f" else values.astype(float)
                 ends = constraints.compact(self._ends(params), self.shape)
-                seen.append(Draws(values, partial(self._host_log_density, params), ends))
+                seen.append(MemberDraws(values, partial(self._host_log_density, params), ends))
         return read_masses(name, seen, declared) if seen else Masses(declared)
 
     def _has(self, method: str, params: Params) -> bool:

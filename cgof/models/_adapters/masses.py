@@ -21,7 +21,7 @@ class Masses(NamedTuple):
     atoms: tuple[float, ...] = ()
 
 
-class Draws(NamedTuple):
+class MemberDraws(NamedTuple):
     """Those of one member."""
 
     values: HostArray
@@ -30,7 +30,7 @@ class Draws(NamedTuple):
     ends: tuple[HostArray, HostArray]
 
 
-def read_masses(name: str, members: list[Draws], declared_discrete: bool) -> Masses:
+def read_masses(name: str, members: list[MemberDraws], declared_discrete: bool) -> Masses:
     """Return what holds for all the members, or refuse a family that cgof cannot read."""
     for each in members:
         _check_inside(name, each)
@@ -53,7 +53,7 @@ def read_masses(name: str, members: list[Draws], declared_discrete: bool) -> Mas
     )
 
 
-def _check_inside(name: str, draws: Draws) -> None:
+def _check_inside(name: str, draws: MemberDraws) -> None:
     values, (low, high) = draws.values, draws.ends
     slack = 1e-4 * np.abs(values)
     if (outside := values[(values + slack < low) | (values - slack > high)]).size:
@@ -63,7 +63,7 @@ def _check_inside(name: str, draws: Draws) -> None:
         )
 
 
-def _is_counts(draws: Draws) -> bool:
+def _is_counts(draws: MemberDraws) -> bool:
     """Tell whether they are whole, with `log_prob` the logarithm of their probabilities."""
     values = draws.values
     if (values != np.round(values)).any() or np.spacing(np.abs(values).max()) > 1 / 16:
@@ -90,7 +90,7 @@ def _atoms(values: HostArray) -> list[float]:
     return atoms
 
 
-def _is_hurdle(draws: Draws, atom: float) -> bool:
+def _is_hurdle(draws: MemberDraws, atom: float) -> bool:
     if draws.values.shape[1] > 1 or np.any(draws.ends[0] != atom):
         return False
     stated = np.exp(draws.log_density(np.full((1, 1), atom))[0])
