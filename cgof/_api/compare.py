@@ -7,6 +7,7 @@ from typing import Any, Literal
 
 from cgof._api.composite_test import composite_test
 from cgof._api.entry import NAN_ANSWER, entry_point, without_warnings
+from cgof._data.frequencies import tallied
 from cgof._data.intervals import read_observations
 from cgof._data.read import Data
 from cgof._data.resolution import Rounding, given_lattice, read_rounding
@@ -30,6 +31,7 @@ def compare(
     data: Any,
     families: Any = None,
     *,
+    frequencies: Any = None,
     resolution: Any = "auto",
     rounding: Literal["nearest", "down", "up"] = "nearest",
     n_resamples: int | None = None,
@@ -57,7 +59,7 @@ def compare(
     n_resamples : int, optional
         The replicates for each family. The default is fewer than for one test, to save time: enough
         that ten lie beyond the threshold, which is 199 at ``alpha=0.05``.
-    resolution, rounding, alpha, nan_policy, workers, progress
+    frequencies, resolution, rounding, alpha, nan_policy, workers, progress
         As for `composite_test`.
     rng : int, numpy.random.Generator or None
         Every family starts from the same seed, so its p-value does not depend on the others. With
@@ -83,7 +85,7 @@ def compare(
     seed = read_rng(rng).integers(2**63)
     if families is None and (fits := statsmodels_results(data)):
         data, families = shared_response(fits), data
-    table = read_observations(data, nan_policy)
+    table = read_observations(tallied(data, frequencies), nan_policy)
     _check_steps(table, said)
     if families is not None:
         named = read_families(families)
@@ -94,6 +96,7 @@ def compare(
         return Comparison(rows, resampling.alpha, (NAN_ANSWER,))
 
     options = {
+        "frequencies": frequencies,
         "resolution": resolution,
         "rounding": rounding,
         "n_resamples": n_resamples,

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any, Literal
 
 from cgof._api.entry import entry_point
+from cgof._data.frequencies import tallied
 from cgof._data.resolution import read_rounding
 from cgof._methods.choose import choose
 from cgof._methods.normal_scores.other_readings import with_other_readings
@@ -24,6 +25,7 @@ def composite_test(
     data: Any,
     model: Any = None,
     *,
+    frequencies: Any = None,
     resolution: Any = "auto",
     rounding: Literal["nearest", "down", "up"] = "nearest",
     n_resamples: int = 999,
@@ -52,6 +54,10 @@ def composite_test(
         With no `model`, a fitted statsmodels result: see `models.from_statsmodels`.
     model : Model or scipy.stats family
         The family to test. For a `models.Regression`, `data` is the response.
+    frequencies : array-like of whole numbers, shape (n,), optional
+        How often each row occurred. The result is that of the repeated rows. For one column the
+        cost follows the rows, and not their sum. Several columns, a simulator, and a model that
+        differs by row take at most two million observations.
     resolution : "auto", float or sequence of floats, default "auto"
         The step to which the values were rounded, or one for each column; 0 means exact. By
         default it is found from values that tie, and `Result.resolution` reports it.
@@ -76,6 +82,7 @@ def composite_test(
     said = read_rounding(resolution, rounding)
     if model is None or is_from_statsmodels(data):
         data, model = response_and_model(data, model)
+    data = tallied(data, frequencies)
 
     @contextmanager
     def chosen(direction: str) -> Iterator[Method[Any]]:
