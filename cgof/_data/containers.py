@@ -39,6 +39,8 @@ def unpack(data: Any) -> Table:
     if is_a(data, "polars", "DataFrame", "Series"):
         return _from_polars(data)
     _refuse_other_objects(data)
+    if holds_categories(data):
+        raise not_numbers("categories", "the data")
     if array_api_compat.is_array_api_obj(data):
         return _from_library(data)
     if isinstance(data, Sequence):
@@ -57,6 +59,12 @@ def is_a(value: Any, module: str, *classes: str) -> bool:
     return library is not None and any(
         isinstance(value, getattr(library, name, ())) for name in classes
     )
+
+
+def holds_categories(column: Any) -> bool:
+    """Tell whether a column of pandas or Arrow is typed as categories, whatever its levels are."""
+    kind = column.type if is_a(column, "pyarrow", "Array", "ChunkedArray") else None
+    return str(getattr(column, "dtype", kind)).startswith(("category", "dictionary"))
 
 
 def _refuse_other_objects(data: Any) -> None:
@@ -163,7 +171,7 @@ def _from_pandas(data: Any) -> Table:
     named = [(data.name, data)] if one_axis else list(data.items())
     columns = []
     for name, series in named:
-        if str(series.dtype).startswith(("category", "dictionary")):
+        if holds_categories(series):
             raise not_numbers("categories", "the data" if name is None else f"column {name!r}")
         column = series.to_numpy()
         if series.dtype.kind in "iu" and column.dtype.kind == "f":

@@ -1,7 +1,10 @@
 """Read covariates, as people have them, into named columns of numbers."""
 
-from collections.abc import Iterable, Mapping
+import hashlib
+import sys
+from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, replace
+from itertools import chain, count
 from typing import Any
 
 import array_api_compat
@@ -10,7 +13,11 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._arrays.backend import to_host
+from cgof._data.containers import holds_categories, is_a
 from cgof._data.numbers import not_numbers, to_floats
+
+_IN_NUMPY = (nw.Float64, nw.Float32, nw.Int64, nw.Int32, nw.Int16, nw.Int8, nw.UInt8, nw.Boolean)
+"""The common types that go to NumPy as they are. Others, such as Int128, go by way of Python."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +27,11 @@ class Covariate:
     """`(n,)` floats with NaN where missing. For categories, positions in `levels`."""
 
     levels: tuple[str, ...] | None = None
+
+    @property
+    def width(self) -> int:
+        """The number of coefficients that it needs beside an intercept."""
+        return 1 if self.levels is None else len(self.levels) - 1
 
     def take(self, rows: HostArray) -> "Covariate":
         """Keep some rows, and only the categories that occur in them."""
@@ -59,17 +71,18 @@ def read_covariates(table: Any, role: str) -> tuple[Covariate, ...]:
 
 def distinct(covariates: Iterable[Covariate]) -> tuple[Covariate, ...]:
     """Drop the covariates that are constant or repeat another, and give the rest unique names."""
-    kept: dict[str, Covariate] = {}
+    kept, seen = dict[str, Covariate](), set[bytes]()
     for covariate in covariates:
-        values = covariate.values
-        if np.ptp(values) > 0 and not any(np.array_equal(values, c.values) for c in kept.values()):
+        digest = hashlib.sha256(np.ascontiguousarray(covariate.values + 0.0).data).digest()
+        if np.ptp(covariate.values) > 0 and digest not in seen:
             name = unused_name(covariate.name, kept)
             kept[name] = replace(covariate, name=name)
+            seen.add(digest)
     return tuple(kept.values())
 
 
-def unused_name(name: str, taken: Mapping[str, Any]) -> str:
-    candidates = (name, *(f"{name} ({number})" for number in range(2, len(taken) + 2)))
+def unused_name(name: str, taken: Container[str]) -> str:
+    candidates = chain([name], (f"{name} ({number})" for number in count(2)))
     return next(candidate for candidate in candidates if candidate not in taken)
 
 
@@ -80,6 +93,7 @@ def _split(table: Any, role: str) -> list[tuple[str, Any]]:
         # Narwhals refuses repeated names, which joined dummies often have.
         unnamed = list(table.columns) == list(range(table.shape[1]))
         return [(f"x{name + 1}" if unnamed else str(name), c) for name, c in table.items()]
+    table = _as_series(table)
     frame = nw.from_native(table, pass_through=True, allow_series=True)
     if isinstance(frame, nw.LazyFrame):
         raise TypeError(f"{role} is a lazy frame. Collect it first.")
@@ -104,6 +118,15 @@ def _split(table: Any, role: str) -> list[tuple[str, Any]]:
     return [(f"x{number}", column) for number, column in enumerate(columns, 1)]
 
 
+def _as_series(column: Any) -> Any:
+    """Wrap a bare array of pandas or Arrow, whose type NumPy would forget."""
+    if is_a(column, "pandas", "Index") or is_a(column, "pandas.api.extensions", "ExtensionArray"):
+        return sys.modules["pandas"].Series(column)
+    if is_a(column, "pyarrow", "Array"):
+        return sys.modules["pyarrow"].chunked_array([column])
+    return column
+
+
 def _as_array(values: Any) -> HostArray:
     if isinstance(values, np.ma.MaskedArray):
         return values
@@ -117,32 +140,42 @@ def _as_array(values: Any) -> HostArray:
 
 def _read_column(name: str, column: Any, role: str) -> Covariate:
     label = f"column {name!r} of {role}"
-    series = nw.from_native(column, pass_through=True, series_only=True)
+    series = nw.from_native(_as_series(column), pass_through=True, series_only=True)
     order = None
     if not isinstance(series, nw.Series):
         values = _as_array(column)
     elif series.dtype.is_temporal():
         raise not_numbers("durations" if series.dtype == nw.Duration else "dates or times", label)
-    elif series.dtype.is_numeric() and not series.null_count():
+    elif series.dtype in _IN_NUMPY and not series.null_count():
         values = series.to_numpy()
     else:
         values = np.fromiter(series.to_list(), dtype=object)
         values[series.is_null().to_numpy()] = None
-        if series.dtype in (nw.Categorical, nw.Enum):
-            # Polars shares the categories of a Categorical among columns, in no useful order.
-            ordered = series.dtype == nw.Enum or series.implementation.is_pandas_like()
-            order = series.cat.get_categories().to_list() if ordered else None
+        order = _order_of(series)
     if values.ndim != 1:
         raise ValueError(f"{label.capitalize()} must have shape (n,), not {values.shape}.")
-    if order is None and not _is_text(values, label):
+    if order is None and not _are_levels(values, label):
         return Covariate(name, np.array(to_floats(values, label)))
     return _categories(name, values.tolist(), order)
 
 
-def _is_text(values: HostArray, label: str) -> bool:
+def _order_of(series: Any) -> list[Any] | None:
+    """Return the levels of a column of categories, or no levels if they have no order."""
+    native = series.to_native()
+    if series.dtype == nw.Enum:
+        return list(series.dtype.categories)
+    if series.dtype != nw.Categorical and not holds_categories(native):
+        return None
+    # Polars shares the categories among columns, and Arrow lists them as it meets them.
+    return list(native.cat.categories) if str(getattr(native, "dtype", "")) == "category" else []
+
+
+def _are_levels(values: HostArray, label: str) -> bool:
+    """Tell whether the values are text or intervals, and not numbers."""
     if values.dtype.kind != "O":
         return values.dtype.kind in "SUT"
-    text = [isinstance(value, str) for value in values if not _is_missing(value)]
+    kinds = (str, getattr(sys.modules.get("pandas"), "Interval", str))
+    text = [isinstance(value, kinds) for value in values if not _is_missing(value)]
     if any(text) and not all(text):
         raise ValueError(
             f"Found both text and numbers in {label}. Convert it to numbers, with NaN for a "
@@ -152,7 +185,9 @@ def _is_text(values: HostArray, label: str) -> bool:
 
 
 def _is_missing(value: Any) -> bool:
-    return value is None or (isinstance(value, float) and np.isnan(value))
+    if isinstance(value, float):
+        return value != value
+    return value is None or value is getattr(sys.modules.get("pandas"), "NA", None)
 
 
 def _categories(name: str, values: list[Any], order: list[Any] | None) -> Covariate:

@@ -9,6 +9,7 @@ from scipy import linalg
 from cgof._arrays import HostArray
 from cgof._data.covariates import Covariate, unused_name
 
+_MOST_COEFFICIENTS = 2000
 _REDUNDANT = 1e-10
 """Among standardised columns, a singular value this far below the largest is rounding."""
 
@@ -30,6 +31,24 @@ class Design(NamedTuple):
     def has_constant(self) -> bool:
         """Whether the columns span a constant, which is then the first vector of the basis."""
         return bool(self.basis.shape[1] and np.ptp(self.basis[:, 0]) == 0)
+
+
+def check_width(width: int, widest: Covariate | None = None) -> None:
+    """Refuse linear predictors whose test would take many hours, or that name every row."""
+    advice = "Use fewer covariates, or their leading principal components."
+    if widest is not None and widest.levels is not None and 2 * widest.width > width:
+        advice = (
+            f"The covariate {widest.name!r} has {len(widest.levels):,} categories. If it is a "
+            "column of identifiers, drop it; if it holds numbers as text, convert it; otherwise "
+            "merge its rare categories."
+        )
+        if len(widest.levels) == len(widest.values):
+            raise ValueError(f"There are only {len(widest.values):,} rows to fit. {advice}")
+    if width > _MOST_COEFFICIENTS:
+        raise ValueError(
+            f"The covariates need {width:,} coefficients, and the limit is "
+            f"{_MOST_COEFFICIENTS:,}, since every replicate is fitted anew. {advice}"
+        )
 
 
 def design(covariates: Sequence[Covariate], n: int, intercept: bool) -> Design:

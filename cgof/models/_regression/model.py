@@ -14,7 +14,7 @@ from cgof._data.covariates import Covariate, distinct, read_covariates
 from cgof.models import _arguments as arguments
 from cgof.models._adapters.as_model import as_model
 from cgof.models._model import Model
-from cgof.models._regression.design import design
+from cgof.models._regression.design import check_width, design
 from cgof.models._regression.functions import row_function
 from cgof.models._regression.terms import Term, by_parameter, check_parameters, read_term
 
@@ -94,6 +94,8 @@ class Regression(Model):
             k: read_term(family, k, given, intercepts.get(k, True), links.get(k), offsets.get(k))
             for k, given in predictors.items()
         }
+        linear = [covariate for term in self._terms.values() for covariate in term.covariates]
+        check_width(sum(c.width for c in linear), max(linear, key=lambda c: c.width, default=None))
         self.covariates = covariates
         self._others = () if covariates is None else _columns_of(covariates)
         self.init = arguments.numbers({} if init is None else init, "init")

@@ -9,6 +9,7 @@ import numpy as np
 from cgof._arrays import HostArray
 from cgof._data.covariates import Covariate, read_covariates
 from cgof.models._model import Model
+from cgof.models._regression.design import check_width
 from cgof.models._regression.links import NAMES, Link, link_for, named_link
 from cgof.models._support import Support
 
@@ -60,6 +61,8 @@ def read_term(family: Model, name: str, given: Any, intercept: Any, link: Any, o
                 "offset. Apply them inside the function."
             )
         return Term(link_for(low, high), function=given)
+    if len(shape := getattr(given, "shape", ())) == 2:
+        check_width(shape[1])  # before the table is copied
     covariates = read_covariates(given, f"the predictor of {name!r}")
     return Term(_read_link(link, low, high), covariates, bool(intercept), _read_offset(offset))
 
