@@ -23,7 +23,7 @@ DEVICE = os.environ.get("CGOF_DEVICE")
 
 RELEASE = "2df0f87"
 PYTEST = ["pytest", "pytest-xdist", "hypothesis"]
-PEERS = ["pingouin", "statsmodels"]
+PEERS = ["pingouin", "scikit-learn", "statsmodels"]
 TORCH = "torch==2.13.0"
 LIBRARIES = {
     "numpy": [*PEERS, "matplotlib", "polars", "pyarrow", "dask[distributed]", "psutil"],

@@ -1,6 +1,4 @@
-"""Draws from a NumPyro distribution, driven by a NumPy generator."""
-
-from typing import Any
+"""Keys for JAX's samplers, from a NumPy generator."""
 
 import jax
 import numpy as np
@@ -8,6 +6,6 @@ import numpy as np
 from cgof._arrays import Array
 
 
-def sample(distribution: Any, rng: np.random.Generator, n: int) -> Array:
+def key_from(rng: np.random.Generator) -> Array:
     high, low = rng.integers(2**31, size=2).tolist()
-    return distribution.sample(jax.random.fold_in(jax.random.key(high), low), (n,))
+    return jax.random.fold_in(jax.random.key(high), low)

@@ -1,6 +1,8 @@
 """Run `torch.distributions`, which takes no generator, without the global one."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -11,9 +13,10 @@ from torch.overrides import TorchFunctionMode
 _GLOBAL_GENERATOR = threading.Lock()
 
 
-def sample(distribution: Any, rng: np.random.Generator, n: int) -> Any:
-    with _OwnGenerators(rng):
-        return distribution.sample((n,))
+@contextmanager
+def seeded(rng: np.random.Generator) -> Iterator[None]:
+    with torch.no_grad(), _OwnGenerators(rng):
+        yield
 
 
 class _OwnGenerators(TorchFunctionMode):

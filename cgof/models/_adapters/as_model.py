@@ -2,8 +2,11 @@
 
 from typing import Any
 
+from cgof.models._adapters.advice import advice
 from cgof.models._adapters.scipy.kinds import comes_from
 from cgof.models._adapters.scipy.model import from_scipy
+from cgof.models._adapters.sklearn.model import from_sklearn, is_estimator
+from cgof.models._adapters.trained import from_trained, is_trained
 from cgof.models._changes import as_it_stands
 from cgof.models._model import Model
 
@@ -13,7 +16,14 @@ def as_model(model: Any) -> Model:
         return as_it_stands(model)
     if comes_from(model, "scipy.stats"):
         return from_scipy(model)
-    raise TypeError(f"model must be a cgof model or a scipy.stats family, {_advice(model)}")
+    if is_trained(model):
+        return from_trained(model)
+    if is_estimator(model):
+        return from_sklearn(model)
+    raise TypeError(
+        "model must be a cgof model, a scipy.stats family, a distribution with log_prob or a "
+        f"scikit-learn density, {advice(model)}"
+    )
 
 
 def as_distribution(model: Any) -> Model:
@@ -27,29 +37,3 @@ def as_distribution(model: Any) -> Model:
             "Regression."
         )
     return family
-
-
-def _advice(model: Any) -> str:
-    name = getattr(model, "__name__", None) if callable(model) else None
-    if isinstance(model, type) and issubclass(model, Model):
-        return f"not the class {name}. Make an instance of it: {name}(...)."
-    for library in ("torch", "numpyro"):
-        if comes_from(model, f"{library}.distributions"):
-            name = name or type(model).__name__
-            return (
-                f"not {library}'s {name}. Convert the class: cgof.models.from_{library}({name}, "
-                "init={...}), with a starting value for each free parameter."
-            )
-    if isinstance(model, str):
-        return f"not the string {model!r}. Pass an object, such as cgof.models.Normal()."
-    if callable(model):
-        return (
-            f"not the function {name or type(model).__name__}. Say which part of a model it is: "
-            "cgof.Model(init={...}, log_density=function), or score=, simulate= or sample=."
-        )
-    if hasattr(model, "shape") or isinstance(model, list | tuple | range):
-        return (
-            f"not data ({type(model).__name__}). Are the arguments swapped? The data comes "
-            "first: composite_test(data, cgof.models.Normal())."
-        )
-    return f"such as cgof.models.Normal(), not {model!r:.80}."

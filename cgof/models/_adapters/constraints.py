@@ -27,9 +27,17 @@ def is_plain(distribution: Any) -> bool:
     return kind.__module__.startswith(("torch.", "numpyro.")) and not is_composite
 
 
+def declared(distribution: Any) -> Any:
+    """Return the constraint on its values, or None for a flow that states none."""
+    try:
+        return distribution.support
+    except (AttributeError, NotImplementedError):
+        return None
+
+
 def _is_transformed(distribution: Any) -> bool:
     """Tell whether what it declares is the range of its last transform, and no more."""
-    owner = next(kind for kind in type(distribution).__mro__ if "support" in vars(kind))
+    owner = next((kind for kind in type(distribution).__mro__ if "support" in vars(kind)), object)
     return owner.__name__ == "TransformedDistribution" and "support" not in vars(distribution)
 
 
@@ -79,18 +87,18 @@ def support_of(distribution: Any, example: Any) -> tuple[HostArray, HostArray] |
         return support_of(distribution.base_dist, example)
     if kind == "MixtureSameFamily" and not distribution.event_shape:
         return support_of(distribution.component_distribution, example)
-    declared = as_bounds(distribution.support)
-    if not _is_transformed(distribution) or isinstance(declared, str):
-        return declared
+    stated = as_bounds(declared(distribution))
+    if not _is_transformed(distribution) or isinstance(stated, str):
+        return stated
     base = support_of(distribution.base_dist, example)
     if isinstance(base, str) or any(t.domain.event_dim for t in distribution.transforms):
-        return declared
+        return stated
     ends = [like(end, example) for end in base]
     for transform in distribution.transforms:
         ends = [transform(end) for end in ends]
     first, last = (to_host(end).astype(float) for end in ends)
     if np.isnan(first).any() or np.isnan(last).any():
-        return declared
+        return stated
     return np.minimum(first, last), np.maximum(first, last)
 
 

@@ -8,7 +8,7 @@ from functools import partial
 from importlib import import_module
 from inspect import signature
 from numbers import Integral
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -35,14 +35,18 @@ _CIRCULAR = ("VonMises", "SineSkewed", "SineBivariateVonMises")
 class DistributionModel(Model):
     """A subclass names the array library, and says how to sample from a NumPy generator."""
 
-    library: ClassVar[str]
+    library: str
     _owns_support = True
     _is_single = False
     """Whether it runs only in single precision, since it compares with constants of that type."""
+    _is_one_member = False
+    """Whether it is a user's own object, which is drawn from as it is, and may hold matrices."""
 
-    def __init__(self, family: Callable[..., Any], init: Mapping[str, Any], fixed: Params) -> None:
+    def __init__(
+        self, family: Callable[..., Any], init: Mapping[str, Any], fixed: Params, name: str = ""
+    ) -> None:
         self.family = family
-        name = getattr(family, "__name__", "<lambda>").replace("<lambda>", "Model")
+        name = name or getattr(family, "__name__", "<lambda>").replace("<lambda>", "Model")
         start = arguments.numbers(init, "init")
         # Options such as a base distribution or a flag are passed on as they are.
         self.options = {key: value for key, value in fixed.items() if not _is_numeric(value)}
@@ -60,7 +64,7 @@ class DistributionModel(Model):
         self.shape = (*example.batch_shape, *example.event_shape)
         kinds = {type(part).__name__ for part in constraints.nested(example)}
         self._smooth_density = not (start and kinds.intersection(_KINKED))
-        if len(self.shape) > 1 or kinds.intersection(_CIRCULAR):
+        if (len(self.shape) > 1 and not self._is_one_member) or kinds.intersection(_CIRCULAR):
             raise ValueError(
                 f"{name} describes angles or matrices, but an observation must be a number or a "
                 "vector. For angles in radians, use from_scipy(scipy.stats.vonmises, scale=1). "
@@ -72,9 +76,9 @@ class DistributionModel(Model):
         discrete, self._atoms = self._masses(members, name)
         scalar = np.prod(self.shape) == 1
         has_density = scalar and not (discrete or self._atoms)
-        invertible = has_density and self._has("icdf", start | held)
+        invertible = has_density and not self._is_one_member and self._has("icdf", start | held)
         # A model of one variable is otherwise sampled by its inverse CDF on a grid.
-        on_grid = scalar and not (self.moving_support or self._atoms)
+        on_grid = scalar and not (self.moving_support or self._atoms or self._is_one_member)
         # A library's CDF loses the upper tail, and often its gradient, so quadrature serves better.
         own_cdf = has_density and self.moving_support and self._has("cdf", start | held)
         tails: Params = {"log_cdf": self._log_cdf} if own_cdf else {}
@@ -190,7 +194,7 @@ class DistributionModel(Model):
 
     def _masses(self, members: list[Params], name: str) -> Masses:
         example, rng = self._host_member(members[0]), np.random.default_rng(0)
-        self.discrete = declared = constraints.is_discrete(example.support)
+        self.discrete = declared = constraints.is_discrete(constraints.declared(example))
         self.name, seen = name, []
         for params in () if constraints.is_plain(example) else members:
             # A distribution need have no sampler, and a far member may be no distribution.
@@ -292,8 +296,8 @@ def check_family(family: Any, package: str, install: str) -> None:
         raise TypeError(f"This family is from {other}. Use cgof.models.from_{other}.")
     if (hasattr(family, "event_shape") and not isinstance(family, type)) or not callable(family):
         raise TypeError(
-            f"family must be a class or a function, not {family!r:.60}. For one distribution, "
-            f"give the class and all its values: from_{package}(Normal, init={{}}, loc=0, scale=1)."
+            f"family must be a class or a function, not {family!r:.60}. One distribution needs no "
+            "converting. Pass it as it is: cgof.composite_test(held_out, distribution)."
         )
 
 

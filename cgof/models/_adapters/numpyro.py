@@ -10,7 +10,9 @@ from cgof.models._adapters.distributions import DistributionModel, check_family
 from cgof.models._model import Model
 
 
-def from_numpyro(family: Callable[..., Any], /, *, init: Mapping[str, Any], **fixed: Any) -> Model:
+def from_numpyro(
+    family: Callable[..., Any], /, *, init: Mapping[str, Any] | None = None, **fixed: Any
+) -> Model:
     """Make a model of a family of `numpyro.distributions`.
 
     The bounds of the parameters and the support are read from the distribution. A batch of
@@ -23,7 +25,7 @@ def from_numpyro(family: Callable[..., Any], /, *, init: Mapping[str, Any], **fi
         A class of distributions, or a function that takes the parameters by name and returns a
         distribution. A function's parameter is bounded if it is passed on unchanged to an argument
         of the same name; any other can take every real value.
-    init : dict
+    init : dict, optional
         A starting value for each free parameter.
     **fixed
         The other arguments of `family`.
@@ -41,13 +43,13 @@ def from_numpyro(family: Callable[..., Any], /, *, init: Mapping[str, Any], **fi
     ... )  # doctest: +SKIP
     """
     check_family(family, "numpyro", 'pip install "cgof[jax]" numpyro')
-    return NumpyroModel(family, init, fixed)
+    return NumpyroModel(family, {} if init is None else init, fixed)
 
 
 class NumpyroModel(DistributionModel):
     library = "jax"
 
     def _sample_with(self, distribution: Any, rng: np.random.Generator, n: int) -> Array:
-        from cgof_jax._sampling import sample
+        from cgof_jax._sampling import key_from
 
-        return sample(distribution, rng, n)
+        return distribution.sample(key_from(rng), (n,))

@@ -7,10 +7,13 @@ import numpy as np
 
 from cgof._arrays import Array
 from cgof.models._adapters.distributions import DistributionModel, check_family
+from cgof.models._adapters.trained import from_trained, is_uncalled_flow
 from cgof.models._model import Model
 
 
-def from_torch(family: Callable[..., Any], /, *, init: Mapping[str, Any], **fixed: Any) -> Model:
+def from_torch(
+    family: Callable[..., Any], /, *, init: Mapping[str, Any] | None = None, **fixed: Any
+) -> Model:
     """Make a model of a family of `torch.distributions`.
 
     The bounds of the parameters and the support are read from the distribution. A batch of
@@ -23,7 +26,7 @@ def from_torch(family: Callable[..., Any], /, *, init: Mapping[str, Any], **fixe
         A class of distributions, or a function that takes the parameters by name and returns a
         distribution. A function's parameter is bounded if it is passed on unchanged to an argument
         of the same name; any other can take every real value.
-    init : dict
+    init : dict, optional
         A starting value for each free parameter.
     **fixed
         The other arguments of `family`.
@@ -41,13 +44,16 @@ def from_torch(family: Callable[..., Any], /, *, init: Mapping[str, Any], **fixe
     ... )  # doctest: +SKIP
     """
     check_family(family, "torch", 'pip install "cgof[torch]"')
-    return TorchModel(family, init, fixed)
+    if is_uncalled_flow(family) and not (init or fixed):
+        return from_trained(family)
+    return TorchModel(family, {} if init is None else init, fixed)
 
 
 class TorchModel(DistributionModel):
     library = "torch"
 
     def _sample_with(self, distribution: Any, rng: np.random.Generator, n: int) -> Array:
-        from cgof_torch._sampling import sample
+        from cgof_torch._sampling import seeded
 
-        return sample(distribution, rng, n)
+        with seeded(rng):
+            return distribution.sample((n,))

@@ -54,10 +54,11 @@ class GaussianMixture(BuiltIn):
 
     @formula
     def log_density(self, params: Params, x: Array) -> Array:
-        return log_sum_exp(_weighted_logs(params, x), -2)[..., 0, :]
+        return log_sum_exp(_weighted_logs(self._in_full(params), x), -2)[..., 0, :]
 
     @formula
     def score(self, params: Params, x: Array) -> Array:
+        params = self._in_full(params)
         xp, logs = namespace(x), _weighted_logs(params, x)
         own = gaussians.score(params["means"], factor_of(params, "covs"), x[..., None, :, :])
         return xp.sum(xp.exp(logs - log_sum_exp(logs, -2))[..., None] * own, axis=-3)
@@ -68,7 +69,7 @@ class GaussianMixture(BuiltIn):
 
     @formula
     def simulate(self, params: Params, noise: Array) -> Array:
-        xp, means = namespace(noise), params["means"]
+        xp, means, params = namespace(noise), params["means"], self._in_full(params)
         normals = gaussians.noise_columns(noise[..., 1:], means.shape[-1])
         draws = means[..., None, :] + multiply(
             normals[..., None, :, :], factor_of(params, "covs").mT
@@ -83,11 +84,11 @@ class GaussianMixture(BuiltIn):
 
     @formula
     def log_cdf(self, params: Params, x: Array) -> Array:
-        return gaussians.log_tail(self, "log_cdf", _as_gaussians(params), x)
+        return gaussians.log_tail(self, "log_cdf", self._as_gaussians(params), x)
 
     @formula
     def log_sf(self, params: Params, x: Array) -> Array:
-        return gaussians.log_tail(self, "log_sf", _as_gaussians(params), x)
+        return gaussians.log_tail(self, "log_sf", self._as_gaussians(params), x)
 
     @from_data
     def estimate(self, x: Array) -> Params:
@@ -98,19 +99,32 @@ class GaussianMixture(BuiltIn):
 
     @formula
     def kernel_mean(self, params: Params, x: Array, kernel: Any) -> tuple[Array, Array] | None:
-        return gaussians.kernel_mean(_as_gaussians(params), x, kernel)
+        return gaussians.kernel_mean(self._as_gaussians(params), x, kernel)
+
+    def _in_full(self, params: Params) -> Params:
+        """Return the parameters with a whole matrix of ``"covs"`` for each component."""
+        return params
+
+    def _as_gaussians(self, params: Params) -> gaussians.Gaussians:
+        log_weights = namespace(params["weights"]).log(params["weights"])
+        return gaussians.Gaussians(log_weights, params["means"], self._in_full(params)["covs"])
 
     def _kernel_product(self, params: Params, others: Params, kernel: Any) -> Array:
-        return gaussians.kernel_product(_as_gaussians(params), _as_gaussians(others), kernel)
+        return gaussians.kernel_product(
+            self._as_gaussians(params), self._as_gaussians(others), kernel
+        )
 
     def _mapped(self, params: Params, centre: Array, matrix: Array) -> Params:
-        return gaussians.mapped(params, ("means", "covs"), centre[:, None, :], matrix[:, None, ...])
+        return gaussians.mapped(
+            self._in_full(params), ("means", "covs"), centre[:, None, :], matrix[:, None, ...]
+        )
 
     def _draw(self, params: Params, rng: np.random.Generator, shape: Any) -> HostArray:
         return np.asarray(self.simulate(params, _noise(rng, shape, params["means"].shape[1])))
 
     def _units(self, start: Params) -> Params:
-        return {"means": namespace(start["covs"]).linalg.diagonal(factor_of(start, "covs"))}
+        factors = factor_of(self._in_full(start), "covs")
+        return {"means": namespace(factors).linalg.diagonal(factors)}
 
     def _in_order(self, params: Params) -> Params:
         xp = namespace(params["means"])
@@ -152,11 +166,6 @@ def _weighted_logs(params: Params, x: Array) -> Array:
     """Return the log of each component's weight times its density, `(..., k, n)`."""
     logs = gaussians.log_density(params["means"], factor_of(params, "covs"), x[..., None, :, :])
     return logs + namespace(x).log(params["weights"])[..., None]
-
-
-def _as_gaussians(params: Params) -> gaussians.Gaussians:
-    log_weights = namespace(params["weights"]).log(params["weights"])
-    return gaussians.Gaussians(log_weights, params["means"], params["covs"])
 
 
 def _noise(rng: np.random.Generator, shape: tuple[int, ...], d: int) -> HostArray:

@@ -1,4 +1,4 @@
-"""Student's t family in any dimension. It is private, as a default of `compare`."""
+"""Student's t family in any dimension. It is private: a default of `compare`, and SciPy's."""
 
 import math
 from dataclasses import replace
@@ -21,10 +21,9 @@ from cgof.models._record import Requirements
 class MultivariateStudentT(BuiltIn):
     """The parameters are ``"df"``, ``"loc"`` and the matrix ``"shape"``, as in SciPy."""
 
-    def __init__(self) -> None:
-        super().__init__(
-            dict.fromkeys(["df", "loc", "shape"]), {"df": POSITIVE, "shape": "positive_definite"}
-        )
+    def __init__(self, df: Any = None, loc: Any = None, shape: Any = None) -> None:
+        given = {"df": df, "loc": loc, "shape": shape}
+        super().__init__(given, {"df": POSITIVE, "shape": "positive_definite"})
 
     @formula
     def log_density(self, params: Params, x: Array) -> Array:
@@ -61,13 +60,14 @@ class MultivariateStudentT(BuiltIn):
     def _shaped(self, params: Params, label: str) -> Params:
         d = self._dimension(params) or 0
         shapes = {"df": (), "loc": (d,), "shape": (d, d)}
-        return arguments.matching(params, shapes, label) if params else params
+        return arguments.matching(params, {name: shapes[name] for name in params}, label)
 
     def _dimension(self, params: Params) -> int | None:
-        return params["loc"].size if params else None
+        sizes = [len(np.atleast_1d(params[name])) for name in ("loc", "shape") if name in params]
+        return sizes[0] if sizes else None
 
     def _requirements(self, d: int) -> Requirements:
-        normal = MultivariateNormal()._requirements(d)
+        normal = MultivariateNormal(*map(self.fixed.get, ("loc", "shape")))._requirements(d)
         return replace(normal, min_rows=normal.min_rows + 1, size=normal.size + 1)
 
 

@@ -169,9 +169,8 @@ def test_what_cannot_be_a_model_is_refused(library, name, init, message):
 @both
 def test_the_wrong_kind_of_object_gets_the_valid_form(library):
     normal = library.dist.Normal
-    for model in (normal, normal(0.0, 1.0)):
-        with pytest.raises(TypeError, match=rf"{library.convert.__name__}\(Normal, init="):
-            cgof.composite_test([1.0, 2.5, 0.3, 4.1], model)
+    with pytest.raises(TypeError, match=rf"{library.convert.__name__}\(Normal, init="):
+        cgof.composite_test([1.0, 2.5, 0.3, 4.1], normal)
     with pytest.raises(TypeError, match="a class or a function"):
         library.convert(normal(0.0, 1.0), init={})
     with pytest.raises(TypeError, match="from_scipy"):

@@ -6,6 +6,7 @@ import numpy as np
 
 from cgof._arrays import Params
 from cgof.models._adapters.scipy.internals import is_discrete_class, shape_names
+from cgof.models._adapters.scipy.multivariate import check_nothing_given
 
 
 def comes_from(value: Any, package: str) -> bool:
@@ -25,10 +26,6 @@ def classify(value: Any, fixed: Params) -> tuple[str, Any, Params]:
     from scipy import stats
 
     univariate = (stats.rv_continuous, stats.rv_discrete)
-    if isinstance(value, type(stats.multivariate_normal)):
-        if unknown := sorted(set(fixed) - {"mean", "cov"}):
-            raise ValueError(f"multivariate_normal has mean and cov, but not {unknown[0]!r}.")
-        return "multivariate_normal", value, fixed
     if isinstance(value, univariate):
         if np.any(getattr(value, "xk", np.zeros(0)) % 1):
             raise ValueError("A discrete model must take integer values. Number the categories.")
@@ -38,8 +35,6 @@ def classify(value: Any, fixed: Params) -> tuple[str, Any, Params]:
         names = [*shape_names(value.dist), "loc", "scale"]
         held = {"loc": 0} | ({"scale": 1} if isinstance(value.dist, stats.rv_continuous) else {})
         family, held = value.dist, held | dict(zip(names, value.args, strict=False)) | value.kwds
-    elif isinstance(value, type(stats.multivariate_normal())):
-        family, held = stats.multivariate_normal, {"mean": value.mean, "cov": value.cov}
     elif (
         comes_from(value, "scipy.stats") and hasattr(value, "icdf") and not isinstance(value, type)
     ):
@@ -51,11 +46,7 @@ def classify(value: Any, fixed: Params) -> tuple[str, Any, Params]:
             "such as scipy.stats.gamma(2), or scipy.stats.multivariate_normal. For any other, "
             "write a cgof.Model."
         )
-    if fixed:
-        raise ValueError(
-            f"This distribution has all its parameters already, so {next(iter(fixed))!r} cannot "
-            "be given. Pass the family itself, as in from_scipy(scipy.stats.gamma, loc=0)."
-        )
+    check_nothing_given(fixed)
     return classify(family, held)
 
 

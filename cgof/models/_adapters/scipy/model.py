@@ -12,6 +12,7 @@ from cgof.models._adapters.scipy.classes import ScipyClassModel
 from cgof.models._adapters.scipy.fit import fit
 from cgof.models._adapters.scipy.internals import ScipyFamily, has_own
 from cgof.models._adapters.scipy.kinds import classify, is_distribution_class
+from cgof.models._adapters.scipy.multivariate import several_variables
 from cgof.models._adapters.scipy.parameters import (
     KINKED,
     held_values,
@@ -22,7 +23,6 @@ from cgof.models._adapters.scipy.parameters import (
 from cgof.models._adapters.scipy.smoothness import obeys_stein_identity
 from cgof.models._adapters.scipy.standard import Standard
 from cgof.models._derived import uniforms
-from cgof.models._families.multivariate_normal import MultivariateNormal
 from cgof.models._families.normal import Normal
 from cgof.models._model import Model
 from cgof.models._parameters import Coordinates
@@ -70,11 +70,11 @@ def from_scipy(family: Any, /, **fixed: Any) -> Model:
     """
     if is_distribution_class(family):
         return ScipyClassModel(family, fixed)
+    if (several := several_variables(family, fixed)) is not None:
+        return several
     kind, family, fixed = classify(family, fixed)
     if kind in CIRCULAR:
         return Angles(family, fixed)
-    if kind == "multivariate_normal":
-        return MultivariateNormal(**fixed)
     model = ScipyModel(family, kind, fixed)
     # The built-in family has exact derivatives and kernel means.
     return Normal(**model.fixed) if kind == "norm" else model

@@ -1,0 +1,60 @@
+"""SciPy's distributions of several variables."""
+
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import Params
+from cgof.models._adapters.kernel_density import KernelDensityModel
+from cgof.models._families.multivariate_normal import MultivariateNormal
+from cgof.models._families.multivariate_student_t import MultivariateStudentT
+from cgof.models._model import Model
+
+_FAMILIES: dict[str, tuple[type[Model], tuple[str, ...]]] = {
+    "multivariate_normal": (MultivariateNormal, ("mean", "cov")),
+    "multivariate_t": (MultivariateStudentT, ("df", "loc", "shape")),
+}
+_COUNTS = ("multinomial_frozen", "multivariate_hypergeom_frozen")
+
+
+def several_variables(value: Any, fixed: Params) -> Model | None:
+    """Return the model, or None for anything that is not one of these."""
+    kinds = [kind.__name__ for kind in type(value).__mro__]
+    for name, (family, names) in _FAMILIES.items():
+        if f"{name}_gen" in kinds:
+            if unknown := sorted(set(fixed) - set(names)):
+                raise ValueError(f"{name} has {' and '.join(names)}, but not {unknown[0]!r}.")
+            return family(**fixed)
+        if f"{name}_frozen" in kinds:
+            check_nothing_given(fixed)
+            return family(**{key: getattr(value, key) for key in names})
+    if "gaussian_kde" in kinds:
+        check_nothing_given(fixed)
+        factor = np.linalg.cholesky(value.covariance)
+        return KernelDensityModel(value.dataset.T, value.weights, factor, kinds[0])
+    if kinds[0] in _COUNTS:
+        check_nothing_given(fixed)
+        return _counts(value, kinds[0].removesuffix("_frozen"))
+    return None
+
+
+def check_nothing_given(fixed: Params) -> None:
+    if fixed:
+        raise ValueError(
+            f"This distribution has all its parameters already, so {next(iter(fixed))!r} cannot "
+            "be given. Pass the family itself, as in from_scipy(scipy.stats.gamma, loc=0)."
+        )
+
+
+def _counts(frozen: Any, name: str) -> Model:
+    if np.ndim(frozen.mean()) > 1:
+        raise ValueError(f"This {name} is a batch of distributions. Give it one n and one vector.")
+    return Model(
+        init={},
+        support=(0, None),
+        log_density=lambda _, x: frozen.logpmf(np.asarray(x).astype(int)),
+        sample=lambda _, rng, n: frozen.rvs(size=n, random_state=rng),
+        normalized=True,
+        discrete=True,
+        name=name,
+    )

@@ -1,0 +1,1 @@
+"""Models from the density estimators of scikit-learn."""
