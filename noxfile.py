@@ -29,7 +29,12 @@ LIBRARIES = {
     "numpy": [*PEERS, "matplotlib", "polars", "pyarrow", "dask[distributed]", "psutil"],
     "strict": ["array-api-strict"],
     "jax": ["jax[cuda12]" if DEVICE else "jax", "optax", "numpyro", "blackjax", "equinox", "flax"],
-    "torch": [TORCH, "zuko", "jax"],  # a test checks that a Torch model leaves JAX alone
+    "torch": [
+        TORCH,
+        "zuko",
+        "matplotlib",
+        "jax",
+    ],  # a test checks that a Torch model leaves JAX alone
 }
 IN_SINGLE_PRECISION = [
     "tests/api/test_ksd_and_mmd_tests.py",
@@ -138,14 +143,14 @@ def minimum(session):
 @nox.session
 def calibration(session):
     """Measure level and power in thousands of seeded runs."""
-    install(session, "pytest", *PEERS, "checkmodel")
+    install(session, "pytest", *PEERS, "checkmodel", TORCH, "zuko")
     session.run("pytest", "-s", *(session.posargs or ["tests/calibration"]))
 
 
 @nox.session
 def benchmark(session):
     """Measure time and memory on each backend, beside SciPy and the last release."""
-    install(session, "fitter", "statsmodels", "jax", "numpyro", TORCH)
+    install(session, "fitter", "statsmodels", "jax", "numpyro", TORCH, "zuko")
     with tempfile.TemporaryDirectory() as folder:
         release = f"git+{ROOT.resolve().as_uri()}@{RELEASE}"
         session.install("--quiet", "--no-deps", "--target", folder, release)

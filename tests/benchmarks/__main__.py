@@ -78,6 +78,17 @@ def adapters():
     )
 
 
+def trained():
+    beside_release([("Torch energy network, 65 weights, n=500, d=2", "energy_network")])
+    header("flow, n=2,000, d=10", "seconds", "drawing and scoring", "times as long", "peak MB")
+    for kind, n_resamples in ("MAF", 999), ("NSF", 99):
+        ours, bare = (
+            measure("held_out_flow", tool, kind, n_resamples) for tool in ("cgof", "zuko")
+        )
+        ratio, peak = f"{ours['warm'] / bare['warm']:.1f}", f"{ours['peak']:.0f}"
+        row(f"{kind}, {n_resamples} resamples", seconds(ours), seconds(bare), ratio, peak)
+
+
 def scipy():
     header("family", "n", "resamples", "seconds", "SciPy", "times as fast")
     cases = [("normal", n, 999) for n in (100, 1000, 5000)]
@@ -126,7 +137,18 @@ def workers():
 
 TABLES = {
     table.__name__: table
-    for table in (scipy, sizes, regression, fitter, composite, adapters, paper, toggle, workers)
+    for table in (
+        scipy,
+        sizes,
+        regression,
+        fitter,
+        composite,
+        adapters,
+        trained,
+        paper,
+        toggle,
+        workers,
+    )
 }
 
 if __name__ == "__main__":

@@ -151,3 +151,36 @@ def slow_simulator(workers):
     model = cgof.Model(init={"loc": 0.0, "scale": 1.0}, bounds={"scale": (0, None)}, sample=sample)
     options = {"n_resamples": 99, "rng": 0, "workers": workers, "progress": False}
     return lambda seed: cgof.mmd_test(draws(0, 100), model, **options).pvalue
+
+
+def energy_network():
+    """Its 65 weights are free. They are passed as a dict, which the release takes too."""
+    import torch
+
+    torch.manual_seed(0)
+    net = torch.nn.Sequential(torch.nn.Linear(2, 16), torch.nn.Tanh(), torch.nn.Linear(16, 1))
+
+    def log_density(params, x):
+        return -torch.func.functional_call(net, params, (x,))[:, 0] - (x**2).sum(dim=1) / 2
+
+    start = {name: weight.detach() for name, weight in net.named_parameters()}
+    x = torch.randn(500, 2)
+    x[:, 1] = (x[:, 1] + x[:, 0] ** 2 - 1) / 2
+    return composite(x, cgof.Model(init=start, log_density=log_density))
+
+
+def held_out_flow(tool, kind, n_resamples=999):
+    import torch
+    import zuko
+
+    torch.manual_seed(0)
+    flow = getattr(zuko.flows, kind)(10)()
+    if tool == "cgof":
+        return composite(flow.sample((2000,)), flow, n_resamples)
+
+    def draw_and_score(seed):
+        for _ in range(n_resamples + 1):
+            x = flow.sample((2000,)).requires_grad_()
+            torch.autograd.grad(flow.log_prob(x).sum(), x)
+
+    return draw_and_score
