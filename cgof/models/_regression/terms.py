@@ -61,7 +61,7 @@ def read_term(family: Model, name: str, given: Any, intercept: Any, link: Any, o
                 "offset. Apply them inside the function."
             )
         return Term(link_for(low, high), function=given)
-    if len(shape := getattr(given, "shape", ())) == 2:
+    if len(shape := list(getattr(given, "shape", ()))) == 2:
         check_width(shape[1])  # before the table is copied
     covariates = read_covariates(given, f"the predictor of {name!r}")
     return Term(_read_link(link, low, high), covariates, bool(intercept), _read_offset(offset))
