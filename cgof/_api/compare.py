@@ -1,6 +1,5 @@
 """Test several families, and rank them."""
 
-import math
 import numbers
 from collections.abc import Callable
 from typing import Any, Literal
@@ -21,7 +20,7 @@ from cgof._methods.comparison.families import (
     statsmodels_results,
 )
 from cgof._methods.comparison.likelihoods import comparable_aics
-from cgof._methods.options import read_alpha, read_resampling
+from cgof._methods.options import read_alpha, read_resampling, resamples_for_a_verdict
 from cgof._results.comparison import Comparison, Row
 from cgof._results.record import Result
 
@@ -79,7 +78,7 @@ def compare(
     ['Gamma']
     """
     if n_resamples is None:
-        n_resamples = max(199, math.ceil(10 / read_alpha(alpha)) - 1)
+        n_resamples = resamples_for_a_verdict(read_alpha(alpha))
     resampling = read_resampling(n_resamples, alpha, workers, progress)
     said = read_rounding(resolution, rounding)
     seed = read_rng(rng).integers(2**63)

@@ -9,6 +9,7 @@ from cgof._api.entry import entry_point
 from cgof._data.frequencies import tallied
 from cgof._data.resolution import read_rounding
 from cgof._methods.choose import choose
+from cgof._methods.diagnosis.retest import with_diagnosis
 from cgof._methods.normal_scores.other_readings import with_other_readings
 from cgof._methods.options import read_resampling
 from cgof._methods.problem import pose
@@ -69,7 +70,7 @@ def composite_test(
     Returns
     -------
     Result
-        Its `components` show which view found the misfit.
+        Print it to see the size of the misfit, its cause and what to try next.
 
     Examples
     --------
@@ -98,5 +99,5 @@ def composite_test(
     with chosen(rounding) as method:
         result, reading = run(method, resampling), method.problem.reading
     if result.reject and reading is not None and reading.step_was_found:
-        return with_other_readings(result, chosen, resampling)
-    return result
+        result = with_other_readings(result, chosen, resampling)
+    return with_diagnosis(result, said)

@@ -1,5 +1,6 @@
 """Checks of the keyword arguments that the tests share."""
 
+import math
 import numbers
 from dataclasses import dataclass
 from typing import Any
@@ -28,6 +29,11 @@ def read_resampling(n_resamples: Any, alpha: Any, workers: Any, progress: Any) -
     # A replicate has a value for each view, and ranking them makes copies.
     check_memory(16 * n_resamples, "the null distribution", "Lower n_resamples.")
     return Resampling(n_resamples, read_alpha(alpha), workers, progress)
+
+
+def resamples_for_a_verdict(alpha: float) -> int:
+    """Return enough that ten lie beyond the threshold, where a fine p-value is not needed."""
+    return max(199, math.ceil(10 / alpha) - 1)
 
 
 def read_alpha(alpha: Any) -> float:

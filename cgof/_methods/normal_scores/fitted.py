@@ -22,6 +22,11 @@ class ScoreFitted(Fitted):
     def is_stein(self) -> bool:
         return self.problem.model.score is not None
 
+    @property
+    def has_shape(self) -> bool:
+        """Whether the test looked at the normal scores' own distribution."""
+        return bool(self.excess.size)
+
     def fields(self) -> dict[str, Any]:
         reading = reading_of(self.problem)
         lattice = reading.coarsening.lattice
@@ -54,6 +59,11 @@ class ScoreFitted(Fitted):
         ends = self._scores_of(reading.coarsening, low, high)
         rows = np.searchsorted(low, reading.low)
         return ends[0][rows], ends[1][rows]
+
+    def scores_between(self, low: float, high: float) -> tuple[HostArray, HostArray]:
+        """Return the normal scores at the ends of one interval, under each row's distribution."""
+        ends = np.full((2, len(self.values) if self.by_row else 1), [[low], [high]], dtype=float)
+        return self._scores(as_ranges(self.problem.model, ends[:1], ends[1:]))
 
     def stein_residual(self) -> HostArray:
         observed = observed_data(self.problem, for_scores=True)

@@ -11,7 +11,6 @@ from cgof._discrepancies.normal_scores import N_NODES, Scores, stein_residual
 from cgof._discrepancies.score_views import excess_below, view_statistics
 from cgof._execution.device import Device
 from cgof._fitting.task import Estimate
-from cgof._methods.normal_scores.departure import describe_departure
 from cgof._methods.normal_scores.draws import (
     CellDraws,
     Draws,
@@ -113,5 +112,4 @@ class NormalScoresMethod:
             fitted=lambda kernel: ScoreFitted(problem, found, None, kernel, excess),
             precision=problem.device.precision,
             warnings=warnings,
-            departure=lambda result: describe_departure(result._fitted, result.components),
         )

@@ -13,42 +13,27 @@ from cgof._methods.regression.misfits import Pattern
 _VIEWS = ("link", "curve", "interaction", "spread")
 
 _TRACE = 0.03
-_STRONG_EVIDENCE = 7.0
 
 
 class Finding(NamedTuple):
     """A view, with the kind of misfit in it for which the data has the most evidence."""
 
-    misfit: Pattern
+    pattern: Pattern
     statistics: HostArray
     """The log of the view's Bayes factor, for the data and then for each replicate."""
-    excess: bool
-    """Whether the data's first correlation in that misfit is above the replicates'."""
 
     @property
     def name(self) -> str:
-        view, names = self.misfit.view, " and ".join(each.name for each in self.misfit.along)
+        view, names = self.pattern.view, " and ".join(each.name for each in self.pattern.along)
         if view == "curve":
-            return f"curve in {names}" if _can_bend(self.misfit) else f"effect of {names}"
+            return f"curve in {names}" if _can_bend(self.pattern) else f"effect of {names}"
         if view == "interaction":
             return f"interaction of {names}"
         return f"spread along {names}" if names else view
 
     @property
-    def sentence(self) -> str:
-        misfit, names = self.misfit, " and ".join(each.name for each in self.misfit.along)
-        if misfit.view == "interaction":
-            return f"The model misses an interaction of {names}."
-        if misfit.view == "curve":
-            return f"The model misses {'a' if _can_bend(misfit) else 'an'} {self.name}."
-        if misfit.view == "link" and misfit.overall:
-            return f"The response is {'above' if self.excess else 'below'} the fit on average."
-        if misfit.view == "link":
-            return "The residuals follow the fitted value: the link or the scale may be wrong."
-        if misfit.overall:
-            more, word = ("more", "over") if self.excess else ("less", "under")
-            return f"The response has {more} spread than the model allows ({word}dispersion)."
-        return f"The spread changes with {names or 'the fitted value'}, unlike the model's."
+    def evidence(self) -> float:
+        return float(self.statistics[0])
 
 
 def findings(table: HostArray, misfits: list[Pattern]) -> tuple[list[Finding], list[Covariate]]:
@@ -75,8 +60,7 @@ def findings(table: HostArray, misfits: list[Pattern]) -> tuple[list[Finding], l
         weights = np.array([misfits[i].weight for i in members])
         weighted = logs[:, members] + np.log(weights / weights.sum())
         likeliest = misfits[members[weighted[0].argmax()]]
-        column = table[usable, likeliest.columns[0]]
-        found.append(Finding(likeliest, logsumexp(weighted, axis=1), column[0] > column.mean()))
+        found.append(Finding(likeliest, logsumexp(weighted, axis=1)))
         for index, value in zip(members, weighted[0], strict=True):
             for covariate in misfits[index].along:
                 suspicion[covariate] = np.logaddexp(suspicion.get(covariate, -np.inf), value)
@@ -90,6 +74,4 @@ def _can_bend(misfit: Pattern) -> bool:
 def _clarity(finding: Finding) -> tuple[int, float]:
     """Order by p-value, and then by evidence."""
     as_large = np.count_nonzero(finding.statistics >= finding.statistics[0])
-    # A wrong mean also widens all the residuals, so strong evidence of a pattern comes first.
-    most = _STRONG_EVIDENCE if finding.misfit.overall else np.inf
-    return int(as_large), -min(float(finding.statistics[0]), most)
+    return int(as_large), -finding.evidence

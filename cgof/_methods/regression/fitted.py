@@ -1,6 +1,7 @@
 """What a result keeps of a regression: its coefficients, and the means to draw its residuals."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
@@ -8,8 +9,10 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params
 from cgof._data.covariates import Covariate
 from cgof._discrepancies.normal_scores import row_moments
+from cgof._execution.device import on_host
 from cgof._methods.normal_scores.fitted import ScoreFitted
 from cgof._methods.normal_scores.observe import observed_data
+from cgof._methods.regression.findings import Finding
 from cgof._methods.regression.problem import RegressionProblem
 from cgof._methods.regression.statistics import surprise
 from cgof._methods.regression.steps import RegressionSteps
@@ -28,6 +31,7 @@ class RegressionFitted(ScoreFitted):
     steps: RegressionSteps
     suspects: tuple[Covariate, ...]
     """The covariates, those with the most evidence of misfit first."""
+    findings: tuple[Finding, ...]
 
     def host_params(self) -> Params:
         params = self.problem.regression.reported(self.estimate.theta)
@@ -43,12 +47,32 @@ class RegressionFitted(ScoreFitted):
             'distribution. Use residuals(), or plot(kind="residuals").'
         )
 
+    def first_predictor(self) -> HostArray:
+        first = self.problem.regression.rows.predictors[0]
+        return np.asarray(first.at(self.estimate.theta) + np.zeros(self.problem.n))
+
+    def fitted_values(self) -> Covariate:
+        first = self.problem.regression.rows.predictors[0]
+        return Covariate(f"fitted {first.name}", first.link.parameter(self.first_predictor()))
+
+    def first_basis(self) -> HostArray:
+        """Return the columns of the first linear predictor, made orthogonal; or else a constant."""
+        designs = self.problem.regression.designs.values()
+        return next((design.basis for design in designs), np.ones((self.problem.n, 1)))
+
+    def mean_features(self) -> HostArray:
+        return on_host(self.steps.statistics.features.mean)
+
+    @cached_property
+    def row_moments(self) -> list[HostArray]:
+        """Each row's residual and, if the response has a spread, its excess square."""
+        with self.problem.full_precision():
+            return [moment[0] for moment in next(self._moments())]
+
     def binned(self, count: int) -> list[Binned]:
         """Bin the residuals along the fitted value and the `count` most suspect covariates."""
         problem = self.problem
-        first = problem.regression.rows.predictors[0]
-        values = first.link.parameter(first.at(self.estimate.theta)) + np.zeros(problem.n)
-        along = [Covariate(f"fitted {first.name}", values), *self.suspects[:count]]
+        along = [self.fitted_values(), *self.suspects[:count]]
         bins = [_bins(covariate) for covariate in along]
         with np.errstate(all="ignore"), problem.full_precision():
             tables = [[[_means(h, each) for h in hs] for each in bins] for hs in self._moments()]

@@ -9,10 +9,9 @@ from cgof._arrays import HostArray
 from cgof._discrepancies.normal_scores import N_NODES
 from cgof._discrepancies.score_views import LEVELS
 from cgof._execution.device import on_host
-from cgof._methods.normal_scores.departure import describe_shape
 from cgof._methods.normal_scores.draws import Draws, draws_for
 from cgof._methods.normal_scores.observe import observed_data, reading_of
-from cgof._methods.regression.findings import Finding, findings
+from cgof._methods.regression.findings import findings
 from cgof._methods.regression.fit import RegressionEstimate, estimate
 from cgof._methods.regression.fitted import RegressionFitted
 from cgof._methods.regression.misfits import Pattern, misfits_for
@@ -22,10 +21,8 @@ from cgof._methods.regression.statistics import RegressionStatistics
 from cgof._methods.regression.steps import RegressionSteps
 from cgof._methods.replicates import Replicates, parametric_replicates
 from cgof._methods.run import Description, View
-from cgof._results.record import Result
 from cgof.estimators._observed import Observed
 
-_CLEAR = 0.05
 _FEW_ROWS_PER_PARAMETER = 20
 _PILOT_REPLICATES = 15
 
@@ -76,7 +73,7 @@ class RegressionMethod:
         widths = np.cumsum([len(shape_views), len(LEVELS) if shape_views else 0])
         shape, excess, correlations = np.split(table / problem.n, widths, axis=1)
         seen, suspects = findings(correlations, fit.misfits)
-        views = (*(View(f.name, None, self.weights[f.misfit.view]) for f in seen), *shape_views)
+        views = (*(View(f.name, None, self.weights[f.pattern.view]) for f in seen), *shape_views)
         table = np.column_stack([*(each.statistics for each in seen), problem.n * shape])
         warnings = reading_of(problem).warnings
         if not views:
@@ -94,12 +91,12 @@ class RegressionMethod:
                 excess,
                 steps=fit.steps,
                 suspects=tuple(suspects),
+                findings=tuple(seen),
             ),
             precision=problem.device.precision,
             warnings=lambda result: (
                 warnings + problem.regression.fit_warnings(result.coefficients or {})
             ),
-            departure=lambda result: _departure(result, seen),
         )
 
     def _deflated(self, theta: HostArray, steps: RegressionSteps) -> HostArray:
@@ -133,18 +130,3 @@ _SATURATED = (
     "model of zeros and ones has a coefficient for every pattern of the covariates. To look for an "
     "effect of other columns, list them in models.Regression(..., covariates=...)."
 )
-
-
-def _departure(result: Result, seen: list[Finding]) -> str:
-    """Word the clearest view, and name the others that see the misfit too."""
-    shapes = result.components[len(seen) :]
-    pvalues = {view.name: view.pvalue for view in result.components[: len(seen)]}
-    sentences = {each.name: each.sentence for each in seen}
-    if shapes:
-        pvalues["shape"] = min(view.pvalue for view in shapes)
-        moments = tuple(replace(view, name=view.name.removeprefix("shape: ")) for view in shapes)
-        detail = describe_shape(result._fitted, moments)
-        sentences["shape"] = " ".join(filter(None, ["The residuals have the wrong shape.", detail]))
-    first, *others = sorted(pvalues, key=pvalues.__getitem__)
-    others = [name for name in others if pvalues[name] <= min(_CLEAR, 10 * pvalues[first])]
-    return sentences[first] + f" Other views that see a misfit: {', '.join(others)}." * bool(others)

@@ -11,6 +11,8 @@ from cgof.models._rows import read_beside, repeated
 
 def paired(response: Any, regression: Regression, nan_policy: str) -> tuple[Data, Regression]:
     """Return both, with only the rows to be tested."""
+    if isinstance(response, Data):
+        return response, regression
     data, regression = read_beside(read_observations, response, regression, nan_policy)
     if (width := data.values.shape[1]) > 1:
         raise ValueError(

@@ -1,52 +1,34 @@
-"""Say in words, and in the data's units, which way the data departs from the fit."""
+"""The range of values in which the data's count is furthest from the fit's."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import kl_div, ndtr
 
 from cgof._arrays import HostArray
-from cgof._discrepancies.normal_scores import Scores, nodes, row_moments
+from cgof._discrepancies.normal_scores import Scores, row_moments
 from cgof._discrepancies.score_views import LEVELS
+from cgof._methods.diagnosis.fault import expected_count
 from cgof._methods.normal_scores.fitted import ScoreFitted
 from cgof._methods.normal_scores.observe import reading_of
-from cgof._results.record import Component
-
-_CLEAR = 0.05
-"""The p-value at which a moment is worth naming."""
 
 
-def describe_departure(fitted: ScoreFitted, components: tuple[Component, ...]) -> str | None:
-    sentences = [describe_shape(fitted, components)]
-    if not fitted.problem.model.by_row:
-        sentences.append(_describe_range(fitted))
-    return " ".join(filter(None, sentences)) or None
+class WorstRange(NamedTuple):
+    gist: str
+    words: str
+    seen: float
+    expected: float
+    is_inside: bool
+    """Whether it has an end on both sides, and so is no tail."""
 
 
-def describe_shape(fitted: ScoreFitted, components: tuple[Component, ...]) -> str | None:
-    """Name the lowest moments of the scores that are clearly wrong, since they sway the rest."""
-    mean, second, third = -fitted.stein_residual() @ np.vander(nodes(), 3, increasing=True)
-    spread, skewness = second - mean**2, third - mean - 3 * mean * second + 2 * mean**3
-    error = 1 / np.sqrt(fitted.problem.n)
-    clear = {view.name for view in components if view.pvalue <= _CLEAR}
-    faults = []
-    if abs(mean) > max(0.2, 2 * error, abs(spread) / 2):
-        faults.append(f"lies {'higher' if mean > 0 else 'lower'}")
-    elif abs(spread) > max(0.15, 2.5 * error):
-        faults.append(f"is {'more' if spread > 0 else 'less'} spread out")
-    else:
-        if "skew" in clear and abs(skewness) > 2.5 * error:
-            faults.append(f"is more skewed to the {'right' if skewness > 0 else 'left'}")
-        if ("heavy tails" in clear) != ("light tails" in clear):
-            faults.append(f"has {'heavier' if 'heavy tails' in clear else 'lighter'} tails")
-    return f"The data {' and '.join(faults)} than the fit." if faults else None
-
-
-def _describe_range(fitted: ScoreFitted) -> str | None:
+def worst_range(fitted: ScoreFitted) -> WorstRange | None:
     """Give the worst range of scores by the rows at its ends, with the counts seen and expected."""
     problem, reading = fitted.problem, reading_of(fitted.problem)
     low, high = fitted.row_scores()
     middle = row_moments(Scores(low, None if high is low else high))[0]
     least, most = problem.data.ends or (problem.data.values[:, 0] + 0.0,) * 2
-    start, stop, too_many = _worst_range(fitted.excess[0], middle, reading.counts)
+    start, stop, too_many = _least_likely(fitted.excess[0], middle, reading.counts)
     known = ~reading.censored
 
     if too_many:
@@ -86,14 +68,12 @@ def _describe_range(fitted: ScoreFitted) -> str | None:
     if (seen > expected) != too_many:
         return None
     count = f"{'about ' * bool(partly.any())}{seen:,.0f}" if seen >= 0.5 else "none"
-    usual = f"{expected:,.0f}" if expected >= 10 else f"{expected:.2g}"
-    return (
-        f"There are too {'many' if too_many else 'few'} values {place}: {count}, where the fit "
-        f"expects {usual if expected >= 0.001 else 'none'}."
-    )
+    gist = f"too {'many' if too_many else 'few'} values {place}"
+    words = f"There are {gist}: {count}, where the fit expects {expected_count(expected)}."
+    return WorstRange(gist, words, seen, expected, bool(np.isfinite(stop - start)))
 
 
-def _worst_range(
+def _least_likely(
     excess: HostArray, scores: HostArray, counts: HostArray
 ) -> tuple[float, float, bool]:
     """Return the scores between which the count is least likely, and whether it is too high."""

@@ -1,0 +1,1 @@
+"""After a rejection: which kind of fault explains the data best, in words, and what to try."""

@@ -1,0 +1,92 @@
+"""What to try next when the shape of a distribution is wrong."""
+
+import re
+
+import numpy as np
+
+from cgof._methods.normal_scores.fitted import ScoreFitted
+
+# Families of positive values, by the length of their right tails, with the names that they go by.
+_BY_SKEW = {
+    "Normal": "Normal|norm|StudentT|t|Logistic|logistic|laplace|uniform|gumbel_l",
+    "Weibull": "Weibull|weibull_min|rayleigh",
+    "Gamma": "Gamma|gamma|Exponential|expon|gumbel_r",
+    "LogNormal": "LogNormal|lognorm|invgauss",
+    "scipy.stats.genextreme": "genextreme|fisk|lomax|pareto|genpareto|invweibull",
+}
+_COMPARE = "cgof.compare(data) ranks other families."
+
+
+def advice_on(kind: str, fitted: ScoreFitted) -> str | None:
+    """Say in one sentence what would mend a kind of fault. It never names the family just tried."""
+    if kind in ("higher", "lower", "more spread", "less spread") and not fitted.problem.p:
+        return "Leave the family's parameters free, so that they are fitted to the data."
+    choices = _for_counts(fitted) if fitted.discrete else _for_measurements(fitted)
+    held = "Check any parameter that is held fixed, or try a family with a free location."
+    mixture = ", or try a GaussianMixture" * (not (fitted.by_row or _is(fitted, "GaussianMixture")))
+    choices |= {
+        "higher": held,
+        "lower": held,
+        "groups": f"Look for a variable that tells the groups apart{mixture}.",
+        "heap": "Check whether that value is a limit, a default or a code for missing; if it is a "
+        "limit, pass those rows as censored, with cgof.Intervals.",
+        "range": "Check how the values in that range were recorded.",
+        "no zeros": "If a zero could not have been recorded, try Truncated(family, low=1).",
+        "zeros": None
+        if _is(fitted, "ZeroInflated")
+        else "Try ZeroInflated(family), which gives zero a probability of its own.",
+    }
+    return choices.get(kind) or (None if fitted.by_row else _COMPARE)
+
+
+def _is(fitted: ScoreFitted, names: str) -> bool:
+    return bool(re.search(rf"\b({names})\b", fitted.name))
+
+
+def _for_counts(fitted: ScoreFitted) -> dict[str, str | None]:
+    wider = narrower = None
+    if _is(fitted, "Poisson|poisson|geom"):
+        wider = "Try NegativeBinomial, which has a parameter for the extra spread."
+    elif _is(fitted, "Binomial|binom"):
+        wider = "Try scipy.stats.betabinom, which lets the chance of success vary from row to row."
+    if _is(fitted, "Poisson|poisson|NegativeBinomial|nbinom"):
+        narrower = "Try Binomial if the counts have a ceiling, or else a Normal, rounded."
+    longer = wider or "Try a longer tail, such as that of LogNormal, which reads counts as rounded."
+    return {
+        "more spread": wider,
+        "less spread": narrower,
+        "light tails": narrower,
+        "heavy tails": longer,
+        "right skew": longer,
+    }
+
+
+def _for_measurements(fitted: ScoreFitted) -> dict[str, str | None]:
+    names, positive = list(_BY_SKEW), np.min(fitted.values) >= 0
+    rung = next((i for i, name in enumerate(names) if _is(fitted, _BY_SKEW[name])), None)
+    right = left = heavy = spread = None
+    if rung == 0 and not positive:
+        right = left = "Try a skewed family, such as scipy.stats.skewnorm or genextreme."
+    elif rung == 0 and fitted.by_row:
+        right = "Model the log of the response, or try a Gamma or LogNormal regression."
+    elif rung is not None:
+        longer, shorter = names[max(rung + 1, 2) :][:2], names[:rung][::-1][:2]
+        right = f"Try a longer right tail: {' or '.join(longer)}." if longer else None
+        left = f"Try less skew to the right: {' or '.join(shorter)}."
+    if rung == 0 and positive:
+        left = "Try a family that can lean to the left, such as Weibull or scipy.stats.skewnorm."
+    if rung == 0 and not _is(fitted, "StudentT|t"):
+        heavy = "Try StudentT, whose tails can be as heavy as the data needs."
+    elif rung and not _is(fitted, "fisk"):
+        heavy = "Try a family with heavier tails, such as the log-logistic, scipy.stats.fisk."
+    if _is(fitted, "Exponential|expon"):
+        spread = "Try Gamma or Weibull, whose shape parameter sets the spread."
+    light = "If the values have natural limits, try Beta or Truncated(family, low, high)."
+    return {
+        "right skew": right,
+        "left skew": left,
+        "heavy tails": heavy,
+        "light tails": None if _is(fitted, "Beta|beta|uniform|Truncated") else light,
+        "more spread": spread,
+        "less spread": spread,
+    }

@@ -1,0 +1,104 @@
+"""Weigh the faults against each other, and say which to mend first."""
+
+import numpy as np
+
+from cgof._methods.diagnosis.advice import advice_on
+from cgof._methods.diagnosis.distribution import Distribution
+from cgof._methods.diagnosis.fault import TIE, Fault
+from cgof._methods.diagnosis.outliers import Outliers, Retest, apart_in_density, few_outliers
+from cgof._methods.diagnosis.patterns import pattern_faults
+from cgof._methods.fitted import Fitted
+from cgof._methods.normal_scores.fitted import ScoreFitted
+from cgof._methods.regression.fitted import RegressionFitted
+from cgof._results.diagnosis import Diagnosis
+from cgof._results.record import Result
+
+_CLEAR = 3.0
+"""The evidence at which a further fault is worth naming."""
+_STRONG, _PRECEDENCE = 7.0, 3.0
+"""A strong pattern along a covariate distorts the shape of the residuals, so it counts for more."""
+_MOST_FAULTS = 3
+_CLEAR_PASS = 0.2
+"""Dropping the worst rows flatters any model, so a bare pass does not overrule a better story."""
+
+
+def diagnose(result: Result, retest: Retest | None) -> Diagnosis:
+    """Explain a rejection. With no `retest`, outliers are named but not taken out."""
+    fitted: Fitted = result._fitted
+    if not isinstance(fitted, ScoreFitted):
+        usual = Diagnosis(result.departure)
+        outliers = few_outliers(fitted, apart_in_density(fitted)) if retest else None
+        rest = _without(outliers, fitted, retest)
+        passes = outliers and rest and not rest.reject
+        return _blame(outliers, rest, None) if outliers and passes else usual
+
+    patterns = pattern_faults(fitted) if isinstance(fitted, RegressionFitted) else []
+    if not fitted.has_shape:
+        return _summed_up(patterns, [])
+    distribution = Distribution(fitted)
+    shapes = sorted(distribution.faults(), key=lambda fault: -fault.evidence)
+    flags, are_gross, evidence = distribution.outliers()
+    if outliers := few_outliers(fitted, flags):
+        leads = evidence > max(each.evidence for each in (*shapes, *patterns))
+        is_rival = evidence > shapes[0].evidence - TIE
+        rest = _without(outliers, fitted, retest) if are_gross or is_rival else None
+        passes = rest is not None and not rest.reject
+        is_clear = are_gross or (rest is not None and (rest.pvalue or 0) > _CLEAR_PASS)
+        if (passes and (leads or is_clear)) or (leads and evidence > _CLEAR):
+            return _blame(outliers, rest, advice_on("heavy tails", fitted))
+        if fitted.by_row and is_rival and evidence > _CLEAR:
+            shapes.insert(0, Fault("outliers", evidence, outliers.gist, outliers.words))
+    diagnosis = _summed_up(patterns, shapes)
+    if diagnosis.departure is None and (found := distribution.worst_range):
+        return Diagnosis(f"No one kind of misfit stands out. {found.words}", None, found.gist)
+    return diagnosis
+
+
+def _without(outliers: Outliers | None, fitted: Fitted, retest: Retest | None) -> Result | None:
+    if outliers is None or retest is None:
+        return None
+    return retest(np.delete(np.arange(len(fitted.values)), outliers.rows))
+
+
+def _blame(outliers: Outliers, rest: Result | None, if_right: str | None) -> Diagnosis:
+    them, those = ("it", "that row") if len(outliers.rows) == 1 else ("them", "those rows")
+    words, advice = outliers.words, f"Check {those} for an error"
+    if rest is not None and rest.reject:
+        then = diagnose(rest, None).departure or ""
+        words += f" Without {them} the model is still rejected. {then}".rstrip()
+        return Diagnosis(words, f"{advice}, and then test again.", outliers.gist)
+    if rest is not None:
+        words += f" Without {them} the model passes (p = {rest.pvalue:.2g})."
+    words += " The cause may be an error in the data, or heavier tails than the fit's."
+    then = f"; if there is none, {if_right[0].lower()}{if_right[1:]}" if if_right else "."
+    return Diagnosis(words, advice + then, outliers.gist)
+
+
+def _summed_up(patterns: list[Fault], shapes: list[Fault]) -> Diagnosis:
+    """The shapes, best first, are rival stories. The patterns may all be true at once."""
+
+    def weight(fault: Fault) -> float:
+        return fault.evidence * (
+            _PRECEDENCE if fault in patterns and fault.evidence > _STRONG else 1
+        )
+
+    ranked = sorted([*patterns, *shapes[:1]], key=weight, reverse=True)
+    if not ranked or (ranked[0].evidence <= 0 and not patterns):
+        return Diagnosis(None)
+    first, *others = ranked
+    rivals = [
+        each
+        for each in (others if first in patterns else [*shapes[1:], *others])
+        if each.evidence > max(0, first.evidence - TIE)
+        and each.gist != first.gist
+        and (each.kind == first.kind or not (each in patterns and each.evidence > _STRONG))
+        and each.evidence < first.evidence + TIE
+    ][:1]
+    sentences = [first.words]
+    sentences += [f"The data cannot tell this from {each.gist}." for each in rivals]
+    further = [f for f in others if f.evidence > _CLEAR and not (f.is_minor or f in rivals)]
+    sentences += [
+        f"Also, {each.words[0].lower()}{each.words[1:]}" for each in further[: _MOST_FAULTS - 1]
+    ]
+    gist = " or ".join(each.gist for each in (first, *rivals))
+    return Diagnosis(" ".join(sentences), first.advice, gist)

@@ -1,0 +1,238 @@
+"""Faults in the shape of a column, or of a regression's residuals, in the data's own units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import kl_div, ndtr, ndtri
+
+from cgof._arrays import HostArray
+from cgof._methods.diagnosis.advice import advice_on
+from cgof._methods.diagnosis.fault import Fault, expected_count, two_digits
+from cgof._methods.diagnosis.shapes import (
+    PARAMETER_COST,
+    ScoreCounts,
+    Shape,
+    groups_of,
+    heap_evidence,
+    outlying,
+    shapes_of,
+)
+from cgof._methods.diagnosis.worst_range import WorstRange, worst_range
+from cgof._methods.normal_scores.fitted import ScoreFitted
+from cgof._results.empirical import observed_cdf
+from cgof._results.quantiles import inverse_of
+from cgof._results.text.summary import number
+
+_SEARCH_COST = 7.0
+"""The evidence that is lost by choosing the worst of all ranges, or of all values."""
+_NARROW_SHARE = 0.15
+_FEWEST_IN_HEAP = 4
+_TAIL_SHARES = (0.001, 0.01, 0.05, 0.1)
+_FEWEST_IN_TAIL = 2
+
+
+@dataclass
+class Distribution:
+    fitted: ScoreFitted
+
+    def faults(self) -> list[Fault]:
+        """Return every kind that was tried, outliers apart, whatever its evidence."""
+        return [
+            *map(self._worded, self.shapes[0]),
+            *self._heaps(),
+            *self._no_zeros(),
+            *self._narrow(),
+        ]
+
+    def outliers(self) -> tuple[HostArray, bool, float]:
+        """Flag the rows that lie apart, say if they are gross, and give that story's evidence."""
+        shape = self.shapes[1]
+        return *outlying(self.scores, shape), shape.evidence
+
+    @cached_property
+    def scores(self) -> ScoreCounts:
+        return ScoreCounts.of(*self.fitted.row_scores(), self.fitted.frequencies)
+
+    @cached_property
+    def shapes(self) -> tuple[list[Shape], Shape]:
+        return shapes_of(self.scores)
+
+    @cached_property
+    def worst_range(self) -> WorstRange | None:
+        return None if self.fitted.by_row else worst_range(self.fitted)
+
+    def _fault(self, kind: str, evidence: float, gist: str, *sentences: str | None) -> Fault:
+        words = " ".join(filter(None, sentences))
+        return Fault(kind, evidence, gist, words, advice_on(kind, self.fitted))
+
+    def _worded(self, shape: Shape) -> Fault:
+        name = self._kind_of(shape)
+        gist, of_data, of_residuals = _WORDS[name]
+        if self.fitted.by_row:
+            return self._fault(name, shape.evidence, gist, of_residuals, self._size(shape))
+        in_tails = shape.kind in ("skew", "heavy tails", "light tails")
+        detail = self._far_quantile() if in_tails else None
+        detail = detail or (self.worst_range and self.worst_range.words)
+        return self._fault(name, shape.evidence, gist, of_data, detail)
+
+    @staticmethod
+    def _kind_of(shape: Shape) -> str:
+        sides = {
+            "shift": ("lower", "higher"),
+            "spread": ("less spread", "more spread"),
+            "skew": ("left skew", "right skew"),
+        }
+        return sides[shape.kind][int(shape.params[-1] > 0)] if shape.kind in sides else shape.kind
+
+    def _size(self, shape: Shape) -> str:
+        """Give the size of a fault in residuals, which have no units of their own."""
+        if shape.kind == "shift":
+            return f"The gap is {abs(shape.params[0]):.2g} standard deviations."
+        if shape.kind == "spread":
+            ratio = two_digits(np.exp(shape.params[1]))
+            return f"Its standard deviation is about {ratio} times the fit's."
+        if shape.kind == "groups":
+            shares, locs, _ = groups_of(shape.params)
+            held = f"{shares[0]:.0%} and {shares[1]:.0%} of the rows"
+            return f"They hold {held}, {np.ptp(locs):.2g} standard deviations apart."
+        share, residuals = self._tail_shares()[0], self.fitted.host_residuals()
+        low, high = np.quantile(residuals, [share, 1 - share])
+        return (
+            f"The outer {100 * share:g}% on each side lie beyond {low:.1f} and {high:+.1f} "
+            f"standard deviations, where the fit has ±{-ndtri(share):.1f}."
+        )
+
+    def _tail_shares(self) -> list[float]:
+        n = self.fitted.frequencies.sum()
+        return [share for share in _TAIL_SHARES if n * share >= _FEWEST_IN_TAIL] or [0.1]
+
+    def _far_quantile(self) -> str | None:
+        """Set the data's extreme quantile beside the fit's, on the side where they differ more."""
+        fitted = self.fitted
+        low, high = (end[:, 0] for end in fitted.recorded_ends())
+        if (observed := observed_cdf(low, high, fitted.frequencies, 0.05)) is None:
+            return None
+        seen = np.isfinite(high - low)
+        share, quantile = self._tail_shares()[0], inverse_of(fitted.cdf, fitted)
+        levels = np.array([share, 1 - share])
+        places = np.searchsorted(observed.shares, levels - 1e-12)
+        # Censoring may hide a tail.
+        known = (places > 0) & (places < len(observed.points))
+        if not (known.any() and seen.any()):
+            return None
+        edges = observed.points[places[known]]
+        own = fitted.values[seen, 0][np.abs(high[seen] - edges[:, None]).argmin(axis=1)]
+        theirs = quantile(levels[known])
+        theirs = np.round(theirs) if fitted.discrete else theirs
+        side = int(np.abs(own - theirs).argmax())
+        if abs(own[side] - theirs[side]) <= np.median((high - low)[seen]):
+            return None
+        return (
+            f"Its {100 * levels[known][side]:g}% quantile is {number(own[side])}, and the fit's is "
+            f"{number(theirs[side])}."
+        )
+
+    def _heaps(self) -> list[Fault]:
+        """Try an extra mass at zero, at each end of the data and at its commonest value."""
+        fitted, counts = self.fitted, self.fitted.frequencies
+        low, high = (end[:, 0] for end in fitted.recorded_ends())
+        values = np.where(np.isfinite(high - low), fitted.values[:, 0], np.nan)
+        distinct, places = np.unique(values, return_inverse=True)
+        totals = np.where(np.isnan(distinct), 0, np.bincount(places, counts))
+        if not totals.any():
+            return []
+        faults = []
+        for value in {0.0, np.nanmin(values), np.nanmax(values), distinct[totals.argmax()]}:
+            if (seen := counts @ (values == value)) < _FEWEST_IN_HEAP:
+                continue
+            if seen <= (expected := self._expected_in(values == value)):
+                continue
+            evidence = heap_evidence(self.scores, counts * (values == value))
+            gist = f"too many values of {number(value)}" if value else "too many zeros"
+            words = (
+                f"There are {gist}: {seen:,.0f}, where the fit expects {expected_count(expected)}."
+            )
+            kind, cost = ("heap", _SEARCH_COST / 2) if value else ("zeros", 0.0)
+            faults.append(self._fault(kind, evidence - cost, gist, words))
+        return faults
+
+    def _expected_in(self, rows: HostArray) -> float:
+        """Return how many observations the fit expects in the cell that these rows share."""
+        low, high = (end[rows.argmax(), 0] for end in self.fitted.recorded_ends())
+        return self._expected_between(low, high)
+
+    def _expected_between(self, low: float, high: float) -> float:
+        below, above = self.fitted.scores_between(low, high)
+        return float(np.sum(self.fitted.frequencies * (ndtr(above) - ndtr(below))))
+
+    def _no_zeros(self) -> list[Fault]:
+        fitted = self.fitted
+        if not fitted.discrete or fitted.support(0)[0] != 0 or fitted.recorded_ends()[0].min() != 1:
+            return []
+        expected, n = self._expected_between(0, 0), fitted.frequencies.sum()
+        words = f"There are no zeros, where the fit expects {expected_count(expected)}."
+        # A refit would gain more, and this story is the one to rule out first.
+        evidence = -1.5 * n * np.log1p(-min(expected / n, 0.99)) - PARAMETER_COST
+        return [self._fault("no zeros", evidence, "no zeros", words)]
+
+    def _narrow(self) -> list[Fault]:
+        """A spike or a hole, which is too narrow for any smooth shape to explain."""
+        found, n = self.worst_range, self.fitted.frequencies.sum()
+        if not (found and found.is_inside and found.expected < _NARROW_SHARE * n):
+            return []
+        gain = kl_div(found.seen, max(found.expected, 1e-3)) + kl_div(
+            n - found.seen, n - found.expected
+        )
+        is_many = found.seen >= _FEWEST_IN_HEAP or found.seen < found.expected
+        return [self._fault("range", gain - _SEARCH_COST, found.gist, found.words)] * int(is_many)
+
+
+_WRONG = "The residuals have the wrong shape: they"
+_WORDS = {
+    "higher": (
+        "values above the fit",
+        "The data lies higher than the fit.",
+        "The response is above the fit on average.",
+    ),
+    "lower": (
+        "values below the fit",
+        "The data lies lower than the fit.",
+        "The response is below the fit on average.",
+    ),
+    "more spread": (
+        "more spread",
+        "The data is more spread out than the fit.",
+        "The response has more spread than the model allows (overdispersion).",
+    ),
+    "less spread": (
+        "less spread",
+        "The data is less spread out than the fit.",
+        "The response has less spread than the model allows (underdispersion).",
+    ),
+    "right skew": (
+        "more skew to the right",
+        "The data is more skewed to the right than the fit.",
+        f"{_WRONG} are skewed to the right.",
+    ),
+    "left skew": (
+        "more skew to the left",
+        "The data is more skewed to the left than the fit.",
+        f"{_WRONG} are skewed to the left.",
+    ),
+    "heavy tails": (
+        "heavier tails",
+        "The data has heavier tails than the fit.",
+        f"{_WRONG} have heavier tails than the model allows.",
+    ),
+    "light tails": (
+        "lighter tails",
+        "The data has lighter tails than the fit.",
+        f"{_WRONG} have lighter tails than the model expects.",
+    ),
+    "groups": (
+        "two groups",
+        "The data falls into two groups, with a gap between them that the fit lacks.",
+        f"{_WRONG} fall into two groups.",
+    ),
+}

@@ -1,0 +1,28 @@
+"""One thing that is wrong with a fit."""
+
+from typing import NamedTuple
+
+TIE = 1.5
+"""Two kinds whose evidence differs by less than this cannot be told apart."""
+
+
+class Fault(NamedTuple):
+    kind: str
+    evidence: float
+    """Roughly the log of its Bayes factor against the model."""
+    gist: str
+    """A noun phrase, such as "heavier tails"."""
+    words: str
+    """A sentence that names it, and then any that give its size."""
+    advice: str | None = None
+    is_minor: bool = False
+    """Whether it is too slight, or too much an echo of another, to be listed after the first."""
+
+
+def expected_count(count: float) -> str:
+    return f"{count:,.0f}" if count >= 10 else f"{count:.2g}" if count >= 0.001 else "none"
+
+
+def two_digits(size: float) -> str:
+    """A ratio near 1 has its news in the third."""
+    return f"{size:,.0f}" if size >= 10 else f"{size:.{2 + (abs(size - 1) < 0.15)}g}"

@@ -1,0 +1,67 @@
+"""A few rows that lie apart from the rest, and what the test says without them."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._methods.fitted import Fitted
+from cgof._results.record import Result
+from cgof._results.text.summary import number
+from cgof._results.worst_rows import worst_first
+
+Retest = Callable[[HostArray], Result | None]
+"""Tests the rows that are kept. It gives None if too little is left to test."""
+
+_MOST_ROWS, _MOST_SHARE, _MOST_NAMED = 10, 0.1, 5
+_CLEAR_STEP = 6.0
+"""Under a true model, the lowest log densities lie less than about 1 apart."""
+
+
+class Outliers(NamedTuple):
+    rows: HostArray
+    """Their positions among those that were tested, worst first."""
+    gist: str
+    words: str
+
+
+def few_outliers(fitted: Fitted, flags: HostArray) -> Outliers | None:
+    """Name the flagged rows, unless they are too many to be called a few."""
+    count, n = fitted.frequencies @ flags, fitted.frequencies.sum()
+    if not 0 < count <= min(_MOST_ROWS, math.ceil(_MOST_SHARE * n)):
+        return None
+    order = worst_first(fitted)
+    rows = order[flags[order]]
+    named = dict.fromkeys(
+        f"{label}{_value(fitted, row)}"
+        for label, row in zip(fitted.row_labels(rows), rows, strict=True)
+    )
+    *names, last = list(named)[:_MOST_NAMED] + [f"{len(named) - _MOST_NAMED} more"] * (
+        len(named) > _MOST_NAMED
+    )
+    if not names:
+        return Outliers(rows, "one outlier", f"One outlier lies far from the fit: row {last}.")
+    listed = f"rows {', '.join(names)} and {last}"
+    return Outliers(
+        rows, f"{len(named)} outliers", f"{len(named)} outliers lie far from the fit: {listed}."
+    )
+
+
+def apart_in_density(fitted: Fitted) -> HostArray:
+    """Flag the rows whose density is lower than all others' by a clear step."""
+    flags = np.zeros(len(fitted.values), dtype=bool)
+    if (logs := fitted.log_densities()) is not None:
+        order = np.argsort(logs)[: _MOST_ROWS + 1]
+        steps = np.flatnonzero(np.diff(logs[order]) > _CLEAR_STEP)
+        flags[order[: steps.max(initial=-1) + 1]] = True
+    return flags
+
+
+def _value(fitted: Fitted, row: int) -> str:
+    if fitted.d > 1:
+        return ""
+    low, high = (end[row, 0] for end in fitted.recorded_ends())
+    side = "above " if np.isinf(high) else "below " if np.isinf(low) else ""
+    return f" ({side or 'value '}{number(fitted.values[row, 0])})"

@@ -1,0 +1,124 @@
+"""A regression's faults along its covariates, each with its size."""
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._methods.diagnosis.fault import TIE, Fault, two_digits
+from cgof._methods.regression.findings import Finding
+from cgof._methods.regression.fitted import RegressionFitted
+from cgof._results.text.summary import points
+from cgof.models._regression.by_row import has_two_values
+
+_SAME_DIRECTION = 0.9
+_OWN_SHARE = 0.6
+"""A pattern is an echo of stronger ones if less than this share of it is left after them."""
+_SLIGHT_RATIO = 1.3
+_FEWEST_IN_LEVEL = 5
+
+
+def pattern_faults(fitted: RegressionFitted) -> list[Fault]:
+    """A wrong spread in all rows alike is left out, since it is a fault of the distribution."""
+    found = {each.pattern.view: each for each in fitted.findings}
+    faults, earlier = {}, np.zeros((fitted.n, 0))
+    for view, each in sorted(found.items(), key=lambda item: -item[1].evidence):
+        if each.pattern.overall and fitted.has_shape:
+            continue
+        if view == "spread":
+            faults[view] = _of_spread(each, fitted)
+            continue
+        features = _features(each, fitted)
+        both = np.hstack([earlier, features])
+        added = np.var(_trend(both, fitted)[0]) - np.var(_trend(earlier, fitted)[0])
+        is_echo = bool(added < _OWN_SHARE * np.var(_trend(features, fitted)[0]))
+        faults[view], earlier = _of_mean(each, features, fitted)._replace(is_minor=is_echo), both
+
+    link, curve = faults.get("link"), faults.get("curve")
+    if link and curve and 0 <= link.evidence - curve.evidence < max(TIE, 0.1 * link.evidence):
+        # Where one covariate all but is the fitted value, the two are one, and it has a name.
+        values = found["curve"].pattern.along[0].values, fitted.first_predictor()
+        if abs(np.corrcoef(*values)[0, 1]) > _SAME_DIRECTION:
+            faults["link"] = link._replace(evidence=curve.evidence - 0.01, is_minor=True)
+    return list(faults.values())
+
+
+def _of_mean(finding: Finding, features: HostArray, fitted: RegressionFitted) -> Fault:
+    pattern = finding.pattern
+    if pattern.overall:
+        side = "above" if fitted.row_moments[0].mean() > 0 else "below"
+        gist, words = f"values {side} the fit", f"The response is {side} the fit on average."
+        return Fault("mean", finding.evidence, gist, words, "Add an intercept to the model.")
+    gist = f"{'a' if finding.name.startswith('curve') else 'an'} {finding.name}"
+    words, advice = f"The model misses {gist}.", f"Add the {finding.name} to the model."
+    if pattern.view == "link":
+        gist = "a wrong link or scale"
+        words = "The residuals follow the fitted value: the link or the scale may be wrong."
+        advice = f"Try another link{', or transform the response' * (not fitted.discrete)}."
+    elif finding.name.startswith("curve"):
+        name = pattern.along[0].name
+        advice = f"Let the effect of {name} bend, with a square, a log or a spline."
+        if np.std(features[:, 0]) > 0.1:
+            advice = f"Add {name} to the model, and let its effect bend if need be."
+    return Fault("mean", finding.evidence, gist, f"{words} {_bend(features, fitted)}", advice)
+
+
+def _features(finding: Finding, fitted: RegressionFitted) -> HostArray:
+    """Return the shapes that a pattern may take, less what the model's own columns can fit."""
+    if finding.pattern.along:
+        features = fitted.mean_features()[:, finding.pattern.columns]
+    else:
+        line = fitted.first_predictor()
+        features = np.vander((line - line.mean()) / (line.std() or 1.0), 4)[:, :-1]
+    basis = fitted.first_basis()
+    return np.asarray(features - basis @ (basis.T @ features) / len(basis))
+
+
+def _trend(features: HostArray, fitted: RegressionFitted) -> tuple[HostArray, int]:
+    """Return the residuals' least-squares fit on some features, and how many of those count."""
+    coefficients, _, rank, _ = np.linalg.lstsq(features, fitted.row_moments[0], rcond=1e-6)
+    return features @ coefficients, int(rank)
+
+
+def _bend(features: HostArray, fitted: RegressionFitted) -> str:
+    """Give the height of the pattern in the residuals, from its trough to its peak."""
+    trend, rank = _trend(features, fitted)
+    noise = (fitted.row_moments[0] - trend).std()
+    # Each feature fits some noise too.
+    kept = np.sqrt(np.fmax(1 - rank * noise**2 / (trend @ trend), 0.25))
+    height = kept * (np.ptp(np.quantile(trend, [0.025, 0.975])) or np.ptp(trend))
+    if has_two_values(fitted.problem.model):
+        return f"It moves the probability by about {points(min(height, 1))} percentage points."
+    return f"It moves the mean by about {two_digits(height / noise)} standard deviations."
+
+
+def _of_spread(finding: Finding, fitted: RegressionFitted) -> Fault:
+    along = finding.pattern.along
+    name = along[0].name if along else "the fitted value"
+    values = along[0].values if along else fitted.fitted_values().values
+    if along and along[0].levels is not None:
+        groups, places = values.astype(int), [f"for {level}" for level in along[0].levels]
+    else:
+        distinct, groups, counts = np.unique(values, return_inverse=True, return_counts=True)
+        places = [f"at {value:.4g}" for value in distinct[:3]]
+        if len(distinct) > 3:
+            groups = (3 * (np.cumsum(counts) - counts / 2) / len(values)).astype(int)[groups]
+            places = [f"in its {third} third" for third in ("lowest", "middle", "highest")]
+    counts = np.bincount(groups)
+    spreads = np.sqrt(np.maximum(1 + np.bincount(groups, fitted.row_moments[1]) / counts, 1e-6))
+    spreads[counts < min(_FEWEST_IN_LEVEL, np.sort(counts)[-2:][0])] = np.nan
+    widest, narrowest = np.nanargmax(spreads), np.nanargmin(spreads)
+    ratio = float(spreads[widest] / spreads[narrowest])
+    words = (
+        f"The spread changes with {name}, unlike the model's. The residuals are "
+        f"{two_digits(ratio)} times as wide {places[widest]} as {places[narrowest]}."
+    )
+    gist, advice = f"a spread that changes with {name}", _spread_advice(name, fitted)
+    return Fault("spread", finding.evidence, gist, words, advice, ratio < _SLIGHT_RATIO)
+
+
+def _spread_advice(name: str, fitted: RegressionFitted) -> str:
+    others = [each.name for each in fitted.problem.regression.rows.predictors[1:]]
+    if not others:
+        return "Try a family with a parameter for the spread, and let that vary by row."
+    on_real_line = np.isinf(fitted.support(0)[0])
+    logs = ", or model the log of the response" * bool(on_real_line and fitted.values.min() > 0)
+    return f"Let the spread vary with {name}, as in Regression(..., {others[0]}=covariates){logs}."
