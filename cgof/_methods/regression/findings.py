@@ -10,7 +10,7 @@ from cgof._data.covariates import Covariate
 from cgof._discrepancies.covariates import evidence
 from cgof._methods.regression.misfits import Pattern
 
-_VIEWS = ("link", "curve", "interaction", "spread")
+_VIEWS = ("link", "curve", "interaction", "spread", "odds")
 
 _TRACE = 0.03
 
@@ -29,6 +29,8 @@ class Finding(NamedTuple):
             return f"curve in {names}" if _can_bend(self.pattern) else f"effect of {names}"
         if view == "interaction":
             return f"interaction of {names}"
+        if view == "odds":
+            return f"odds along {names}"
         return f"spread along {names}" if names else view
 
     @property

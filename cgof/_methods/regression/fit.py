@@ -19,6 +19,8 @@ from cgof.models._regression.predictors import Linear, RowModel
 # A fit stops within this squared distance of the maximum, in standard errors.
 _DATA_TOLERANCE, _REPLICATE_TOLERANCE = 1e-11, 1e-5
 _MOST_ROUNDS = 4
+_CERTAIN = 1e-4
+"""The mean deviance of a fit that leaves no doubt of any row's category."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,10 +94,10 @@ def _starts(problem: RegressionProblem) -> HostArray:
         line = each.link.predictor(guess) - each.offset
         if index == 0 and each.name in problem.regression.designs and np.isfinite(line).all():
             starts[1, span] = line @ projection
-        if each.name in known:
-            starts[2, span] = (
-                problem.regression.designs[each.name].from_coefficients @ known[each.name]
-            )
+        if (design := problem.regression.designs.get(each.name)) and each.name in known:
+            starts[2, span] = design.from_coefficients @ known[each.name]
+        elif each.name in known and np.isfinite(level := each.link.predictor(known[each.name])):
+            starts[2, span] = level
     return starts
 
 
@@ -151,10 +153,10 @@ def _bends(model: RowModel, theta: Array, observed: Observed) -> Array:
 
 def _check_not_exact(problem: RegressionProblem, value: float) -> None:
     """A mean density as high as floats can resolve means that the residuals are rounding."""
-    rounding = (
-        30 * max(problem.data.resolution, problem.device.precision) * np.abs(problem.x).mean()
-    )
-    if not problem.model.discrete and np.exp(value / 2) < rounding:
+    # The data's own type rounds once. The arithmetic of the fit rounds many times.
+    precision = max(problem.data.resolution, 30 * problem.device.precision)
+    is_exact = not problem.model.discrete and np.exp(value / 2) < precision * abs(problem.x).mean()
+    if is_exact or (problem.regression.rows.errors is not None and value < _CERTAIN):
         raise ValueError(
             f"{problem.model.name} fits every row exactly, so there is no spread to test. Is the "
             "response, or something computed from it, among the covariates?"

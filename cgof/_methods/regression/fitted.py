@@ -19,6 +19,7 @@ from cgof._methods.regression.steps import RegressionSteps
 from cgof._results.coefficients import Coefficients
 from cgof._results.fit import Binned
 from cgof.estimators._observed import Observed
+from cgof.models._regression.by_row import has_two_values
 from cgof.models._regression.predictors import RowModel
 
 _BAND_REPLICATES = 200
@@ -94,7 +95,7 @@ class RegressionFitted(ScoreFitted):
         The test kept only statistics, so these are drawn anew, and the same on every call.
         """
         steps, device = self.steps, self.problem.device
-        given = _row_moments, steps.statistics.model, steps.statistics.features.spread is not None
+        given = _row_moments, steps.statistics.model, not has_two_values(self.problem.model)
         yield device.fetch(*given, observed_data(self.problem), self.estimate.theta[None])
         size, rng = int(np.clip(2**17 // self.problem.n, 1, 50)), np.random.default_rng(2**61 - 2)
         for _ in range(-(-_BAND_REPLICATES // size)):

@@ -16,6 +16,7 @@ from cgof._arrays.gauss_newton import StepRules, gauss_newton
 from cgof._arrays.geometry import Geometry
 from cgof._arrays.linear import cholesky
 from cgof._arrays.loops import for_rows
+from cgof._methods.regression.ordinal_likelihood import ordinal_geometry
 from cgof.models._regression.predictors import Linear, RowModel
 
 _STEPS = 200
@@ -45,6 +46,9 @@ def fit(
 
 def geometry(model: RowModel, theta: Array, rows: Any) -> Geometry:
     """Return the geometry of −2·mean(log likelihood)."""
+    if model.errors is not None:
+        found = ordinal_geometry(model, model.errors, theta, rows.x[..., 0])
+        return found._replace(gram=_positive(found.gram))
     xp, p = namespace(theta), theta.shape[-1]
     predictors, designs = zip(*(each.with_slopes(theta) for each in model.predictors), strict=True)
     moving = [index for index, design in enumerate(designs) if design.shape[-2]]

@@ -15,6 +15,7 @@ from cgof._methods.regression.findings import findings
 from cgof._methods.regression.fit import RegressionEstimate, estimate
 from cgof._methods.regression.fitted import RegressionFitted
 from cgof._methods.regression.misfits import Pattern, misfits_for
+from cgof._methods.regression.ordinal import ordinal_statistics
 from cgof._methods.regression.problem import RegressionProblem
 from cgof._methods.regression.separation import Separation
 from cgof._methods.regression.statistics import RegressionStatistics
@@ -113,6 +114,8 @@ class RegressionMethod:
 
     def _statistics(self, found: RegressionEstimate) -> tuple[RegressionStatistics, list[Pattern]]:
         problem, regression = self.problem, self.problem.regression
+        if (errors := found.model.errors) is not None:
+            return ordinal_statistics(found.model, errors, found.theta, regression.suspects)
         predictors = regression.rows.at(found.theta)
         varying = tuple(index for index, values in enumerate(predictors) if np.ptp(values) > 0)
         features, misfits = misfits_for(

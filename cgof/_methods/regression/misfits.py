@@ -1,6 +1,6 @@
 """The kinds of misfit that are looked for, each as a kernel on a few features of the covariates."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
@@ -27,7 +27,7 @@ _MOST_LEVELS_IN_PRODUCTS = 6
 
 class Pattern(NamedTuple):
     view: str
-    """"link", "curve", "interaction" or "spread"."""
+    """"link", "curve", "interaction", "spread" or "odds"."""
     along: tuple[Covariate, ...]
     """Empty for a misfit along the fitted value, or in all rows alike."""
     columns: HostArray
@@ -86,6 +86,14 @@ def misfits_for(
         layout.reserve(FITTED_FEATURES, "spread", _SPREAD)
     layout.reserve(1, "spread", (_SIGNAL,), weight=3.0, overall=True)
     return Features(mean, spread), layout.misfits
+
+
+def leading_features(
+    covariates: Sequence[Covariate], fitted: Sequence[HostArray]
+) -> Iterator[tuple[Covariate, HostArray]]:
+    """Yield each covariate with its main effect as rows, those most related to the fit first."""
+    for covariate in _most_related_first(covariates, fitted):
+        yield covariate, _main_effect(covariate, _features_of(covariate))
 
 
 class _Layout:

@@ -14,20 +14,30 @@ from cgof.estimators._observed import Values
 from cgof.models._regression.by_row import has_two_values
 from cgof.models._regression.predictors import Linear, RowModel
 
+_MOST_LOST = 0.2
+"""Up to this share of the rows may be separated, as a rare category is, and the rest tested."""
 
-def is_separated(model: RowModel, rows: Values, theta: Array) -> Array:
-    """Flag the fitted data sets that are separated along the first predictor."""
+
+def lost_share(model: RowModel, rows: Values, theta: Array) -> Array:
+    """Return the share of each fitted data set that is separated along the first predictor."""
     xp = namespace(theta)
     terms = rows.log_likelihoods(model.family, model.to_params(theta))
     # A separated fit is all but certain of some row, as far as the solver can tell.
-    suspect = xp.max(terms, axis=-1) > -1e-3 - 100 * terms.shape[-1] * epsilon(theta)
-    return for_rows(suspect, lambda *fit: escape(model, *fit)[0], (rows, theta), suspect)
+    certain = terms > -1e-3 - 100 * terms.shape[-1] * epsilon(theta)
+
+    def share(rows: Values, theta: Array, certain: Array) -> Array:
+        gains = escape(model, rows, theta)[0]
+        lost = certain & (gains > 0.1) & (xp.max(gains, axis=-1, keepdims=True) > 0.9)
+        return xp.mean(like(lost, theta), axis=-1)
+
+    suspect = xp.any(certain, axis=-1)
+    return for_rows(suspect, share, (rows, theta, certain), xp.zeros_like(terms[:, 0]))
 
 
 def escape(model: RowModel, rows: Values, theta: Array) -> tuple[Array, Array]:
-    """Tell for each fitted data set whether it is separated, and in which direction.
+    """Return each row's outward move, which reaches 1 only with separation, and the direction.
 
-    By Stiemke's lemma it is not, if the rows can be given slopes that are orthogonal to the design,
+    By Stiemke's lemma there is none, if rows can be given slopes that are orthogonal to the design,
     and that point outwards wherever the response is the largest or smallest possible. The slopes
     of the fitted log likelihood nearly are such. One weighted least-squares step makes them exactly
     orthogonal, and only with separation does that cost one of them its sign.
@@ -50,7 +60,7 @@ def escape(model: RowModel, rows: Values, theta: Array) -> tuple[Array, Array]:
     gram = weighted_gram(basis.mT, weights, basis.mT)
     gram = gram + floor * 1e-3 * identity(basis.shape[1], basis)
     direction = xp.linalg.solve(gram, (slopes @ basis)[..., None])[..., 0]
-    return xp.max(outwards * (direction @ basis.mT), axis=-1) > 0.9, direction
+    return outwards * (direction @ basis.mT), direction
 
 
 @dataclass(frozen=True)
@@ -60,7 +70,7 @@ class Separation:
     device: Device
     model: RowModel
     is_fatal: bool
-    """True for successes in trials. For other counts, only the rows that are all zero are lost."""
+    """Whether many separated rows stop the test, as they do for successes in trials."""
 
     @classmethod
     def of(cls, problem: RegressionProblem, model: RowModel, rows: Any) -> "Separation | None":
@@ -69,16 +79,16 @@ class Separation:
         if not (linear and problem.model.discrete and isinstance(rows, Values)):
             return None
         is_fatal = len(model.predictors) == 1 and bool(np.isfinite(support.high).all())
-        return (
-            cls(problem.device, model, is_fatal) if is_fatal or first.link.name == "log" else None
-        )
+        can_escape = is_fatal or first.link.name == "log" or model.errors is not None
+        return cls(problem.device, model, is_fatal) if can_escape else None
 
     def flags(self, rows: Any, theta: Array) -> Any:
-        return self.device.fetch(is_separated, self.model, rows, theta)
+        """Flag the data sets that would be refused."""
+        return self.device.fetch(lost_share, self.model, rows, theta) > _MOST_LOST
 
     def check(self, problem: RegressionProblem, rows: Any, theta: Array) -> tuple[str, ...]:
         """Refuse separated data, or return a warning where the test can go on."""
-        if not self.flags(rows, theta)[0]:
+        if not (lost := self.device.fetch(lost_share, self.model, rows, theta)[0]):
             return ()
         design = problem.regression.designs[self.model.predictors[0].name]
         direction = (
@@ -90,12 +100,14 @@ class Separation:
         cause = ", ".join(names[:4]) + " and others" * (len(names) > 4)
         cause = cause if cause and np.ptp(problem.x) else "the intercept"
         remedy = "Merge rare categories, drop a covariate or those rows, or use more data."
-        if self.is_fatal or not np.ptp(problem.x):
+        if (self.is_fatal and lost > _MOST_LOST) or not np.ptp(problem.x):
             raise ValueError(
                 f"The data is separated: {cause} can predict some or all of the responses "
                 f"perfectly, so the likelihood has no maximum and there is no fit to test. {remedy}"
             )
+        only_zeros = np.isinf(problem.model.support.high).all() and not problem.model.support.low
         return (
-            f"Some zero counts are separated from the rest by {cause}, so a coefficient is really "
-            f"infinite, and those rows are not tested. {remedy}",
+            f"Some {'zero counts' if only_zeros else 'rows'} are separated from the rest by "
+            f"{cause}, so a coefficient is really infinite, and those rows "
+            f"({round(lost * problem.n):,} of {problem.n:,}) are not tested. {remedy}",
         )

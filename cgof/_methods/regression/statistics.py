@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 
-from cgof._arrays import Array, join, namespace
+from cgof._arrays import Array, clip, join, like, namespace
 from cgof._discrepancies.covariates import correlations, fitted_correlations
 from cgof._discrepancies.normal_scores import row_moments, stein_residual
 from cgof._discrepancies.score_views import excess_below, view_statistics
 from cgof._methods.regression.misfits import Features
 from cgof.estimators._observed import Observed
 from cgof.models._regression.predictors import RowModel
+
+_NO_SURPRISE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +25,13 @@ class RegressionStatistics:
         xp, predictors = namespace(theta), self.model.at(theta)
         if self.features.spread is None:
             mean = surprise(self.model, observed, theta)
+            predictors = _without_certain_rows(predictors, mean)
             return join(self._correlate(mean, self.features.mean, predictors), -1) * factor[:, None]
 
         scores = observed.scores(self.model.family, self.model.params(predictors))
         residual, (mean, spread) = stein_residual(scores), row_moments(scores)
+        if self.model.family.discrete:
+            predictors = _without_certain_rows(predictors, xp.abs(mean) + xp.abs(spread))
         columns = [view_statistics(residual), excess_below(residual)]
         columns += self._correlate(mean, self.features.mean, predictors)
         columns += self._correlate(spread, self.features.spread, predictors)
@@ -36,6 +41,21 @@ class RegressionStatistics:
     def _correlate(self, h: Array, features: Array, predictors: list[Array]) -> list[Array]:
         fitted = [fitted_correlations(h, predictors[index]) for index in self.varying]
         return [correlations(h, features), *fitted]
+
+
+def _without_certain_rows(predictors: list[Array], surprises: Array) -> list[Array]:
+    """Move to the middle the rows that the fit is sure of, which tell nothing of the link.
+
+    Those of a separated category lie so far out that the features would describe only them.
+    """
+    xp = namespace(surprises)
+    telling = xp.abs(surprises) > _NO_SURPRISE
+    count = clip(xp.sum(like(telling, surprises), axis=-1, keepdims=True), 1.0)
+    shares = like(telling, surprises) / count
+    return [
+        xp.where(telling, each, xp.sum(shares * each, axis=-1, keepdims=True))
+        for each in predictors
+    ]
 
 
 def surprise(model: RowModel, observed: Observed, theta: Array) -> Array:

@@ -53,8 +53,12 @@ class Link:
         """Whether the parameter reaches each of its ends only at an infinite predictor."""
         return self.name in _FOR_PROBABILITIES
 
+    @property
+    def formulas(self) -> tuple[Any, Any]:
+        return _FORMULAS[self.name]
+
     def parameter(self, predictor: Array) -> Array:
-        value = _FORMULAS[self.name][0](namespace(predictor), predictor)
+        value = self.formulas[0](namespace(predictor), predictor)
         if self.saturates:
             value = _off_the_ends(value)
         if self.power is not None:
@@ -71,7 +75,7 @@ class Link:
         xp = namespace(value)
         if self.saturates:
             value = xp.where((value == 0) | (value == 1), _off_the_ends(value), value)
-        return _FORMULAS[self.name][1](xp, value)
+        return self.formulas[1](xp, value)
 
 
 def _off_the_ends(probability: Array) -> Array:

@@ -8,6 +8,7 @@ from cgof._arrays.tangents import Tangents
 from cgof.models._parameters import Coordinates
 from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._regression.links import Link
+from cgof.models._regression.ordinal import Errors
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,6 +66,8 @@ class RowModel:
     predictors: tuple[Linear | Curve, ...]
     units: Array
     """For each predictor, a change that a single row would notice."""
+    errors: Errors | None = None
+    """For ordered categories, those of the hidden measurement."""
 
     @property
     def size(self) -> int:

@@ -20,6 +20,7 @@ from cgof.models._regression.design import Design, design
 from cgof.models._regression.functions import row_function
 from cgof.models._regression.links import link_for
 from cgof.models._regression.model import Regression
+from cgof.models._regression.ordinal import Ordinal
 from cgof.models._regression.predictors import Curve, Linear, RowModel
 from cgof.models._regression.terms import check_parameters, ends_of, not_a_number
 
@@ -112,7 +113,9 @@ def prepare_regression(
     }
     fixed = {name: value for name, value in marginal.items() if name not in free}
     predictors = _predictors(regression, free, designs, functions, n)
-    rows = RowModel(by_row(alone, regression.name, free), fixed, predictors, np.ones(len(free)))
+    errors = regression.family.errors if isinstance(regression.family, Ordinal) else None
+    family = by_row(alone, regression.name, free)
+    rows = RowModel(family, fixed, predictors, np.ones(len(free)), errors)
     if n <= rows.size:
         raise ValueError(
             f"{regression.name} has {rows.size} free parameters, but there are only {n} rows, "

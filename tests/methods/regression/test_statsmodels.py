@@ -11,6 +11,13 @@ import cgof
 sm = pytest.importorskip("statsmodels.api")
 smf, families, links = sm.formula, sm.families, sm.families.links
 
+from statsmodels.discrete.truncated_model import (  # noqa: E402
+    HurdleCountModel,
+    TruncatedLFNegativeBinomialP,
+    TruncatedLFPoisson,
+)
+from statsmodels.othermod.betareg import BetaModel  # noqa: E402
+
 TERMS = " ~ a + b + g"
 
 
@@ -31,6 +38,7 @@ def data(frame):
         gaps=rng.poisson(3 * mean) * kept,
         wide_gaps=rng.negative_binomial(3, 1 / (1 + 2 * mean)) * kept,
         amount=rng.gamma(5, mean / 5),
+        fraction=rng.beta(8 * special.expit(frame.e), 8 * special.expit(-frame.e)),
     )
 
 
@@ -78,6 +86,20 @@ FITS = {
     ).fit(),
     "root": lambda d: glm(d, "count", families.Poisson(links.Sqrt())).fit(),
     "power": lambda d: glm(d, "wide", families.NegativeBinomial(links.Power(0.3), 0.5)).fit(),
+    "frozen link": lambda d: glm(d, "one", families.Binomial(links.CDFLink(stats.t(4)))).fit(),
+    "other probit": lambda d: glm(d, "one", families.Binomial(links.Probit(stats.gumbel_r))).fit(),
+    "beta": lambda d: BetaModel(d.fraction, design(d), design(d)[["b", "const"]]).fit(**LONG),
+    "beta formula": lambda d: BetaModel.from_formula(
+        "fraction" + TERMS, d, link=links.CLogLog(), link_precision=links.Identity()
+    ).fit(**LONG),
+    "truncated": lambda d: TruncatedLFPoisson(d["count"], design(d), offset=np.log(d.w)).fit(
+        **LONG
+    ),
+    "truncated nb": lambda d: TruncatedLFNegativeBinomialP(
+        d.wide_gaps, design(d), truncation=1
+    ).fit(**LONG),
+    "hurdle": lambda d: HurdleCountModel.from_formula("gaps" + TERMS, d).fit(**LONG),
+    "hurdle nb": lambda d: HurdleCountModel(d.wide_gaps, design(d), dist="negbin").fit(**LONG),
     "given scale": lambda d: glm(d, "amount", families.Gamma(links.Log()), var_weights=d.w).fit(
         scale=0.5
     ),

@@ -1,149 +1,221 @@
-"""The distribution that each statsmodels model states for its response."""
+"""The distribution that each statsmodels model states for its response.
+
+A model keeps any keyword that it is given as an attribute, also one that it then ignores. So each
+class is asked only for what its own likelihood uses.
+"""
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from cgof._arrays import HostArray
 from cgof.models._adapters.statsmodels.families import (
+    BetaByMean,
     GammaByMean,
+    Hurdle,
     InverseGaussian,
     LinearNegativeBinomial,
 )
-from cgof.models._adapters.statsmodels.refusals import LINEAR, refusal
+from cgof.models._adapters.statsmodels.links import read_link, standard_name
+from cgof.models._adapters.statsmodels.refusals import refusal
+from cgof.models._adapters.statsmodels.responses import (
+    as_counts,
+    as_repeats,
+    as_successes,
+    counts_behind,
+    is_whole,
+)
+from cgof.models._adapters.statsmodels.stated import LinearPart, SharedPart, Spread, Stated
 from cgof.models._families.binomial import Binomial
 from cgof.models._families.negative_binomial import NegativeBinomial
 from cgof.models._families.normal import Normal
 from cgof.models._families.poisson import Poisson
+from cgof.models._families.truncated import Truncated
+from cgof.models._families.zero_inflated import ZeroInflated
 from cgof.models._model import Model
-from cgof.models._regression.links import NAMES, Link, named_link
-from cgof.models._regression.terms import ends_of
+from cgof.models._regression.links import Link
+from cgof.models._regression.ordinal import Ordinal
 
-_LINKS = {name: name for name in NAMES}
-_LINKS |= {"cauchy": "cauchit", "inversepower": "inverse", "inversesquared": "inverse_squared"}
-
-
-class ResponseFamily(NamedTuple):
-    response: HostArray
-    family: Model
-    mean: str
-    """The parameter that the coefficients predict."""
-    link: Any = None
-    weighted: tuple[str, HostArray] | None = None
-    """The parameter of spread that weights divide, and the offset that they give its log."""
-    known_spread: bool = False
-    """Whether that offset is all of it."""
-    alpha: tuple[str, int] | None = None
-    """The parameter, and the power of it, that statsmodels reports as alpha."""
+_IDENTITY, _LOG = Link("identity"), Link("log")
+_MOST_CATEGORIES = 100
 
 
-def likelihood_of(result: Any) -> ResponseFamily:
-    model, kind = result.model, type(result.model).__name__
-    y = np.asarray(model.endog, dtype=float)
-    if kind in LINEAR:
-        scale = result.cov_kwds.get("scale", 1.0) if "fixed" in result.cov_type else None
-        return _continuous(result, "Gaussian", model.weights, scale)
-    if kind in ("Logit", "Probit"):
-        return _binomial(result, np.ones(len(y)))._replace(link=kind.lower())
-    if kind == "GLM":
-        found = _glm(result)
-        return found._replace(link=_link(result, *ends_of(found.family, found.mean)))
-    counts = _counts(result, y)
-    if kind.endswith("Poisson"):
-        return ResponseFamily(counts, Poisson(), "mu")
-    main = getattr(model, "model_main", model)
-    form = f"nb{main.parameterization:g}" if kind.endswith("P") else main.loglike_method
-    if form == "geometric":
-        return ResponseFamily(counts, NegativeBinomial(size=1.0), "mu")
-    if form == "nb1":
-        return ResponseFamily(counts, LinearNegativeBinomial(), "mu", alpha=("dispersion", 1))
-    if form == "nb2":
-        return ResponseFamily(counts, NegativeBinomial(), "mu", alpha=("size", -1))
-    raise refusal(result, f"its variance has the power {form[2:]}. Fit with p=1 or p=2")
+def stated_by(result: Any) -> Stated:
+    return _READERS[type(result.model).__name__](result, _floats(result.params))
 
 
-def _glm(result: Any) -> ResponseFamily:
-    model, kind = result.model, type(result.model.family).__name__
-    weights, y = np.asarray(model.var_weights, dtype=float), np.asarray(model.endog, dtype=float)
-    if kind == "Binomial":
-        if (weights != 1).any() and ((model.n_trials != 1).any() or np.isin(y, (0, 1)).all()):
-            raise refusal(
-                result,
-                "its var_weights can be read only as the numbers of trials behind proportions, "
-                "and the response is not such. If they count equal rows, pass them as freq_weights",
-            )
-        return _binomial(result, model.n_trials * weights)
-    if kind in ("Poisson", "NegativeBinomial"):
-        if (weights != 1).any():
-            raise refusal(
-                result,
-                "with var_weights, counts have no distribution to test. For rates, fit the counts "
-                "themselves with exposure=; for repeated rows, use freq_weights",
-            )
-        family = Poisson() if kind == "Poisson" else NegativeBinomial(size=1 / model.family.alpha)
-        return ResponseFamily(_counts(result, y), family, "mu")
-    # The result does not record whether its scale was given, but an estimate is one of these.
-    estimates = np.array([result.pearson_chi2, result.deviance]) / result.df_resid
-    estimated = np.isclose(float(result.scale), estimates, rtol=1e-6, atol=0).any()
-    return _continuous(result, kind, weights, None if estimated else float(result.scale))
+def _floats(values: Any) -> HostArray:
+    return np.array(values, dtype=float)
 
 
-def _continuous(result: Any, kind: str, weights: Any, scale: float | None) -> ResponseFamily:
+def _part(model: Any, link: Link, *applied: str, first: int = 0) -> LinearPart:
+    """`applied` names the attributes that this class adds to its predictor."""
+    given = [each for name in applied if (each := getattr(model, name, None)) is not None]
+    offset = sum(map(_floats, given), np.zeros(len(model.endog))) if given else None
+    return LinearPart(_floats(model.exog), link, first, offset)
+
+
+def _least_squares(result: Any, estimates: HostArray) -> Stated:
+    model = result.model
+    is_known = "fixed" in result.cov_type
+    scale = result.cov_kwds.get("scale", 1.0) if is_known else result.scale
+    weights = model.weights if type(model).__name__ == "WLS" else 1.0
+    return _continuous(result, "Gaussian", _part(model, _IDENTITY), weights, scale, is_known)
+
+
+def _continuous(
+    result: Any, kind: str, part: LinearPart, weights: Any, scale: float, is_known: bool
+) -> Stated:
     """The variance of a row is proportional to scale / weight."""
-    y = np.asarray(result.model.endog, dtype=float)
-    weights = np.broadcast_to(np.asarray(weights, dtype=float), y.shape)
+    y, model = _floats(result.model.endog), result.model
+    weights = np.broadcast_to(_floats(weights), y.shape)
     if not (weights > 0).all():
         raise refusal(result, "some of its weights are not positive. Drop those rows and fit again")
     families = {"Gaussian": Normal, "Gamma": GammaByMean, "InverseGaussian": InverseGaussian}
-    mean, spread, power = ("loc", "scale", 0.5) if kind == "Gaussian" else ("mu", "dispersion", 1)
-    if (weights == 1).all():
-        return ResponseFamily(y, families[kind](**{spread: scale and scale**power}), mean)
-    offset = power * np.log((scale or 1.0) / weights)
-    return ResponseFamily(y, families[kind](), mean, None, (spread, offset), scale is not None)
+    mean, name, power = ("loc", "scale", 0.5) if kind == "Gaussian" else ("mu", "dispersion", 1)
+    factors = None if (weights == 1).all() else -power * np.log(weights)
+    spread = Spread(name, float(scale) ** power, is_known, factors)
+    family = families[kind](**{name: spread.value} if is_known and factors is None else {})
+    return Stated(y, family, {mean: part}, model.predict(_floats(result.params)), spread=spread)
 
 
-def _binomial(result: Any, trials: HostArray) -> ResponseFamily:
-    successes = np.asarray(result.model.endog, dtype=float) * trials
-    if not (_is_whole(trials) and _is_whole(successes) and trials.min() >= 1):
-        raise refusal(
-            result,
-            "its response is fractional, and not a whole number of successes in one or more "
-            "trials, so the binomial is only a quasi-likelihood. Fit a binomial GLM to two "
-            "columns, successes and failures. For true fractions, use a models.Beta regression",
-        )
-    n = np.round(trials) if np.ptp(trials) else round(trials[0])
-    return ResponseFamily(np.round(successes), Binomial(n), "p")
+def _binary(result: Any, estimates: HostArray) -> Stated:
+    model = result.model
+    successes, _ = as_successes(result, np.ones(len(model.endog)))
+    part = _part(model, Link(type(model).__name__.lower()), "offset")
+    return Stated(successes, Binomial(1), {"p": part}, model.predict(estimates))
 
 
-def _counts(result: Any, y: HostArray) -> HostArray:
-    if not _is_whole(y) or y.min() < 0:
-        raise refusal(
-            result,
-            "its response is fractional or negative, and not counts, so the fit is only a "
-            "quasi-likelihood. For rates, fit the counts with exposure=; for amounts, a Gamma GLM",
-        )
-    return np.round(y)
+def _glm(result: Any, estimates: HostArray) -> Stated:
+    model = result.model
+    kind, y = type(model.family).__name__, _floats(model.endog)
+    ends = {"Gaussian": (-np.inf, np.inf), "Binomial": (0.0, 1.0)}.get(kind, (0.0, np.inf))
+    part = _part(model, read_link(result, model.family.link, *ends), "offset", "exposure")
+    weights, frequencies = _floats(model.var_weights), _floats(model.freq_weights)
+    if kind in ("Binomial", "Poisson") and not is_whole(y * model.n_trials * weights):
+        # A share or a rate cannot be repeated, so these weights are its denominator.
+        weights, frequencies = weights * frequencies, np.ones(len(y))
+    means = model.predict(estimates)
+    if kind == "Binomial":
+        successes, trials = as_successes(result, weights)
+        stated = Stated(successes, Binomial(trials), {"p": part}, means)
+    elif kind == "Poisson" and (weights != 1).any():
+        counts = counts_behind(result, weights)
+        stated = Stated(counts, Poisson(), {"mu": _times(part, weights)}, means * weights)
+    elif kind in ("Poisson", "NegativeBinomial"):
+        family = Poisson() if kind == "Poisson" else NegativeBinomial(size=1 / model.family.alpha)
+        stated = Stated(as_counts(result, weights), family, {"mu": part}, means)
+    else:
+        # The result does not record whether its scale was given, but an estimate is one of these.
+        usual = np.array([result.pearson_chi2, result.deviance]) / result.df_resid
+        is_known = not np.isclose(float(result.scale), usual, rtol=1e-6, atol=0).any()
+        stated = _continuous(result, kind, part, weights, result.scale, is_known)
+    return replace(stated, repeats=as_repeats(result, frequencies))
 
 
-def _is_whole(values: HostArray) -> bool:
-    return bool(np.allclose(values, np.round(values), rtol=1e-7, atol=1e-6))
+def _times(rate: LinearPart, exposure: HostArray) -> LinearPart:
+    """Return the predictor of the count, given that of the rate. Its link is a log or a power."""
+    linked = rate.link.predictor(exposure)
+    if rate.link.name == "log":
+        return rate._replace(offset=linked if rate.offset is None else rate.offset + linked)
+    offset = None if rate.offset is None else rate.offset * linked
+    return rate._replace(design=rate.design * linked[:, None], offset=offset)
 
 
-def _link(result: Any, low: float, high: float) -> Link:
-    link = result.model.family.link
-    name = type(link).__name__.lower().replace("_", "")
-    if type(link).__module__.startswith("statsmodels."):
-        if name in _LINKS:
-            return named_link(_LINKS[name], low, high)
-        if name == "power" and link.power:
-            return replace(named_link("identity", 0.0, high), power=1 / link.power)
-        if name in ("negativebinomial", "nbinom"):
-            return Link("nbinom", (0.0, 1 / link.alpha), ends_at_zero=True)
-        if name == "cdflink" and link.dbn.name in ("norm", "cauchy", "logistic"):
-            return Link({"norm": "probit", "cauchy": "cauchit", "logistic": "logit"}[link.dbn.name])
-    raise refusal(
-        result,
-        f"its link, {type(link).__name__}, is not one that cgof knows. Write the mean as a "
-        "function, in models.Regression",
+def _count_family(result: Any, main: Any, last: int) -> tuple[Model, dict[str, SharedPart]]:
+    """Read a plain model of counts, whose alpha, if it has one, is the estimate at `last`."""
+    kind = type(main).__name__
+    if kind == "Poisson":
+        return Poisson(), {}
+    form = f"nb{main.parameterization:g}" if kind.endswith("P") else main.loglike_method
+    if form == "geometric":
+        return NegativeBinomial(size=1.0), {}
+    if form == "nb1":
+        return LinearNegativeBinomial(), {"dispersion": SharedPart(last, _IDENTITY)}
+    if form == "nb2":
+        return NegativeBinomial(), {"size": SharedPart(last, Link("inverse"))}
+    raise refusal(result, f"its variance has the power {form[2:]}. Fit with p=1 or p=2")
+
+
+def _counts(result: Any, estimates: HostArray, first: int = 0) -> Stated:
+    model = result.model
+    main = getattr(model, "model_main", model)
+    family, shared = _count_family(result, main, len(estimates) - 1)
+    part = _part(model, _LOG, "offset", "exposure", first=first)
+    means = model.predict(estimates, **{} if main is model else {"which": "mean-main"})
+    return Stated(as_counts(result), family, {"mu": part}, means, shared)
+
+
+def _zero_inflated(result: Any, estimates: HostArray) -> Stated:
+    model = result.model
+    stated = _counts(result, estimates, model.exog_infl.shape[1])
+    zero = LinearPart(_floats(model.exog_infl), Link(model.inflation))
+    return replace(
+        stated, family=ZeroInflated(stated.family), linear=stated.linear | {"zero": zero}
     )
+
+
+def _truncated(result: Any, estimates: HostArray) -> Stated:
+    model = result.model
+    stated = _counts(result, estimates)
+    if model.truncation < 0:
+        return stated
+    return replace(stated, family=Truncated(stated.family, low=model.truncation + 1))
+
+
+def _hurdle(result: Any, estimates: HostArray) -> Stated:
+    model = result.model
+    first = model.exog.shape[1] + model.model1.model_main.k_extra
+    zeros, of_zeros = _count_family(result, model.model1.model_main, first - 1)
+    counts, shared = _count_family(result, model.model2.model_main, len(estimates) - 1)
+    shared |= {f"zero_{name}": part for name, part in of_zeros.items()}
+    linear = {"mu": _part(model, _LOG, first=first), "zero_mu": _part(model, _LOG)}
+    means = model.predict(estimates, which="mean-main")
+    return Stated(as_counts(result), Hurdle(counts, zeros), linear, means, shared)
+
+
+def _beta(result: Any, estimates: HostArray) -> Stated:
+    model = result.model
+    mean = _part(model, read_link(result, model.link, 0.0, 1.0))
+    link = read_link(result, model.link_precision, 0.0, np.inf)
+    precision = LinearPart(_floats(model.exog_precision), link, mean.design.shape[1])
+    linear = {"mu": mean, "precision": precision}
+    return Stated(_floats(model.endog), BetaByMean(), linear, model.predict(estimates))
+
+
+def _ordered(result: Any, estimates: HostArray) -> Stated:
+    model = result.model
+    counts = np.bincount(model.endog, minlength=model.k_levels)
+    if not counts.all():
+        raise refusal(
+            result,
+            f"no row is in the category {model.labels[counts.argmin()]!r}, so its threshold has no "
+            "estimate. Drop it with .cat.remove_unused_categories(), and fit again",
+        )
+    if len(counts) > _MOST_CATEGORIES:
+        raise refusal(
+            result,
+            f"its response has {len(counts):,} categories, and the limit is {_MOST_CATEGORIES}. "
+            "Merge them, or fit a model of a measurement or a count",
+        )
+    family = Ordinal(len(counts), model.distr, standard_name(model.distr))
+    # The first threshold, which follows the coefficients, serves as minus the intercept.
+    first, part = model.exog.shape[1], _part(model, _IDENTITY, "offset")
+    linear = {"loc": part._replace(design=np.column_stack([part.design, -np.ones(counts.sum())]))}
+    shared = {name: SharedPart(first + k, _LOG) for k, name in enumerate(family.gaps, 1)}
+    line = model.predict(estimates, which="linpred") - estimates[first]
+    return Stated(_floats(model.endog), family, linear, line, shared)
+
+
+_READERS = {
+    **dict.fromkeys(("OLS", "WLS"), _least_squares),
+    "GLM": _glm,
+    **dict.fromkeys(("Logit", "Probit"), _binary),
+    **dict.fromkeys(("Poisson", "NegativeBinomial", "NegativeBinomialP"), _counts),
+    **dict.fromkeys(("ZeroInflatedPoisson", "ZeroInflatedNegativeBinomialP"), _zero_inflated),
+    **dict.fromkeys(("TruncatedLFPoisson", "TruncatedLFNegativeBinomialP"), _truncated),
+    "HurdleCountModel": _hurdle,
+    "BetaModel": _beta,
+}
+SUPPORTED = tuple(_READERS)

@@ -8,18 +8,13 @@ import numpy as np
 from cgof._arrays import HostArray, Params
 from cgof._data.alignment import RowInput
 from cgof._data.covariates import Covariate, distinct, unused_name
-from cgof.models._adapters.statsmodels.likelihoods import likelihood_of
-from cgof.models._adapters.statsmodels.refusals import (
-    ZERO_INFLATED,
-    check_testable,
-    is_from_statsmodels,
-    refusal,
-)
+from cgof.models._adapters.statsmodels.agreement import disagreement
+from cgof.models._adapters.statsmodels.likelihoods import SUPPORTED, stated_by
+from cgof.models._adapters.statsmodels.refusals import check_testable, is_from_statsmodels
+from cgof.models._adapters.statsmodels.stated import Stated
 from cgof.models._adapters.statsmodels.variables import variables
-from cgof.models._families.zero_inflated import ZeroInflated
+from cgof.models._regression.design import check_width
 from cgof.models._regression.model import Regression
-
-_MOST_REPEATED_ROWS = 2_000_000
 
 
 def from_statsmodels(result: Any) -> Regression:
@@ -30,14 +25,16 @@ def from_statsmodels(result: Any) -> Regression:
     Parameters
     ----------
     result : statsmodels result
-        Of OLS, WLS, Logit, Probit, Poisson, NegativeBinomial, NegativeBinomialP,
-        ZeroInflatedPoisson, ZeroInflatedNegativeBinomialP, or a GLM of any family but Tweedie.
-        Links, offsets, exposure and weights are kept. What cannot be kept is refused.
+        Of OLS, WLS, Logit, Probit, OrderedModel, BetaModel, Poisson, NegativeBinomial,
+        NegativeBinomialP, their zero-inflated and truncated forms, HurdleCountModel, or a GLM of
+        any family but Tweedie. The links, offsets, exposure and weights that the fit applied are
+        kept. What cannot be kept is refused.
 
     Returns
     -------
     Regression
-        For the rows that statsmodels used. A binomial's response is the number of successes.
+        For the rows that statsmodels used. The response is the number of successes for a
+        binomial, the count for a rate, and 0, 1, ... for ordered categories.
     """
     return StatsmodelsRegression(result)
 
@@ -60,47 +57,36 @@ def response_and_model(result: Any, model: Any) -> tuple[HostArray, Regression]:
 
 class StatsmodelsRegression(Regression):
     def __init__(self, result: Any) -> None:
-        check_testable(result)
-        model, found = result.model, likelihood_of(result)
-        names = list[str]()
-        for name in map(str, model.exog_names):
-            names.append(unused_name(name, dict.fromkeys(names)))
-        estimates = np.asarray(result.params, dtype=float)
+        check_testable(result, SUPPORTED)
+        check_width(result.model.exog.shape[1])
+        stated, estimates = stated_by(result), np.array(result.params, dtype=float)
         # A name may be listed twice, since each new model of the same data adds "alpha" again.
-        self._estimates = dict(zip(names, estimates.tolist(), strict=False))
-        self._errors = dict(zip(names, _standard_errors(result).tolist(), strict=False))
+        self._estimates: dict[str, float] = {}
+        for name, value in zip(result.model.exog_names, estimates.tolist(), strict=False):
+            self._estimates[unused_name(str(name), self._estimates)] = value
+        names, linear = list(self._estimates), stated.linear
+        predictors = {
+            name: dict(zip(names[part.places], part.design.T, strict=True))
+            for name, part in linear.items()
+        }
+        links = {name: part.link for name, part in linear.items()}
+        offsets = {name: part.offset for name, part in linear.items() if part.offset is not None}
+        intercepts = dict.fromkeys(linear, False)
+        self._variables = _variables_of(result.model, stated, names)
+        self._variables += tuple(Covariate("the offset", each) for each in offsets.values())
+        if (spread := stated.spread) is not None and spread.log_factors is not None:
+            predictors[spread.name], intercepts[spread.name] = {}, not spread.is_known
+            known = np.log(spread.value) if spread.is_known else 0.0
+            offsets[spread.name] = spread.log_factors + known
+            self._variables += (Covariate("the weights", spread.log_factors),)
+        given: dict[str, Any] = {"intercept": intercepts, "link": links, "offset": offsets}
+        super().__init__(stated.family, **given | predictors)
 
-        n_zero = model.exog_infl.shape[1] if type(model).__name__ in ZERO_INFLATED else 0
-        columns = dict(zip(names[n_zero:], np.asarray(model.exog, dtype=float).T, strict=False))
-        family, predictors, links = found.family, {found.mean: columns}, {found.mean: found.link}
-        offset = getattr(model, "offset", None), getattr(model, "exposure", None)
-        given = [np.broadcast_to(each, len(model.endog)) for each in offset if each is not None]
-        offsets: dict[str, Any] = {found.mean: sum(given)} if given else {}
-        self._variables = variables(model, columns)
-        if n_zero:
-            family = ZeroInflated(family)
-            predictors["zero"] = dict(zip(names, model.exog_infl.T, strict=False))
-            links["zero"] = model.inflation
-            self._variables += tuple(
-                Covariate(name.removeprefix("inflate_"), values)
-                for name, values in predictors["zero"].items()
-            )
-        if found.weighted is not None:
-            name, offsets[name] = found.weighted
-            predictors[name] = {}
-            self._variables += (Covariate("the weights", offsets[name]),)
-        if given:
-            self._variables += (Covariate("the offset", np.asarray(offsets[found.mean])),)
-
-        intercepts = {name: not columns for name, columns in predictors.items()}
-        if found.known_spread:
-            intercepts = dict.fromkeys(predictors, False)
-        super().__init__(family, intercept=intercepts, link=links, offset=offsets, **predictors)
-        self._response, self._alpha = found.response, found.alpha
-        self._repeats = _repeats(result)
-        # Without pandas input, statsmodels makes up labels or has none.
-        labels: Any = getattr(model.data, "row_labels", None)
-        if hasattr(labels, "equals"):
+        self._response, self._repeats = stated.response, stated.repeats
+        self._shared = {name: (names[place], link) for name, (place, link) in stated.shared.items()}
+        self._errors = dict(zip(names, _standard_errors(result).tolist(), strict=True))
+        self._disagreement = disagreement(stated, estimates)
+        if (labels := _row_labels(result.model)) is not None:
             self._row_inputs += (RowInput("the fit", np.zeros(len(labels), dtype=bool), labels),)
 
     def _suspects(self) -> tuple[Covariate, ...]:
@@ -117,17 +103,21 @@ class StatsmodelsRegression(Regression):
             name: np.array([self._estimates[covariate.name] for covariate in term.covariates])
             for name, term in self._terms.items()
             if term.covariates
+        } | {
+            name: link.parameter(np.array([self._estimates[theirs]]))
+            for name, (theirs, link) in self._shared.items()
         }
 
     def _named(self, coefficients: dict[str, dict[str, float]], params: Params) -> dict[str, float]:
         values = {column: value for each in coefficients.values() for column, value in each.items()}
         values |= coefficients[next(iter(coefficients))]  # The spread has an "Intercept" too.
-        if self._alpha is not None:
-            name, power = self._alpha
-            values[list(self._estimates)[-1]] = float(params[name]) ** power
+        for name, (theirs, link) in self._shared.items():
+            values[theirs] = float(link.predictor(np.asarray(params[name])))
         return {name: values[name] for name in self._estimates}
 
     def _fit_warnings(self, coefficients: Mapping[str, float]) -> tuple[str, ...]:
+        if self._disagreement is not None:
+            return (self._disagreement,)
         for name, theirs in self._estimates.items():
             if abs(coefficients[name] - theirs) > max(self._errors[name], 1e-3 * abs(theirs)):
                 return (
@@ -147,22 +137,25 @@ def _standard_errors(result: Any) -> HostArray:
         return np.full(len(result.params), np.inf)
 
 
-def _repeats(result: Any) -> HostArray | None:
-    """Return how many observations each row stands for, unless that is always one."""
-    weights = getattr(result.model, "freq_weights", None)
-    if weights is None or (np.asarray(weights) == 1).all():
+def _variables_of(model: Any, stated: Stated, names: list[str]) -> tuple[Covariate, ...]:
+    """Those of the mean, and then those of any other linear predictor."""
+    mean, *others = stated.linear.values()
+    # A hurdle model overwrites the names of its columns with x1, x2, ...
+    own = list(map(str, getattr(model.data.orig_exog, "columns", ())))
+    own = own if len(own) == model.exog.shape[1] else names[mean.places][: model.exog.shape[1]]
+    spec = getattr(model.data, "model_spec", getattr(model.data, "design_info", None))
+    found = variables(own, np.array(model.exog, dtype=float), spec)
+    for part in others:
+        if not np.array_equal(part.design, mean.design):
+            plain = [name.removeprefix("inflate_") for name in names[part.places]]
+            found += variables(plain, part.design, None)
+    return tuple(found)
+
+
+def _row_labels(model: Any) -> Any:
+    """Without pandas input, statsmodels makes up labels or has none."""
+    labels: Any = getattr(model.data, "row_labels", None)
+    if not hasattr(labels, "equals") or len(labels) != len(model.data.endog):
         return None
-    weights = np.asarray(weights, dtype=float)
-    if (weights != np.round(weights)).any() or weights.min() < 0:
-        raise refusal(
-            result,
-            "its freq_weights are not whole numbers, so they do not count independent "
-            "observations. The test has no allowance for survey weights: fit without them",
-        )
-    if weights.sum() > _MOST_REPEATED_ROWS:
-        raise refusal(
-            result,
-            f"its freq_weights stand for {weights.sum():,.0f} rows, and the limit is "
-            f"{_MOST_REPEATED_ROWS:,}. Add up the counts of equal rows, as trials or an exposure",
-        )
-    return weights.astype(int)
+    is_truncated = len(labels) > len(model.endog)
+    return labels[model.data.endog > model.truncation] if is_truncated else labels

@@ -4,13 +4,6 @@ from typing import Any
 
 import numpy as np
 
-LINEAR = ("OLS", "WLS")
-ZERO_INFLATED = ("ZeroInflatedPoisson", "ZeroInflatedNegativeBinomialP")
-_SUPPORTED = (
-    *LINEAR,
-    *("GLM", "Logit", "Probit", "Poisson", "NegativeBinomial", "NegativeBinomialP"),
-    *ZERO_INFLATED,
-)
 COUNT_FAMILIES = ("Binomial", "Poisson", "NegativeBinomial")
 _FAMILIES = ("Gaussian", "Gamma", "InverseGaussian", *COUNT_FAMILIES)
 _INDEPENDENT = ("nonrobust", "fixed scale", "fixed_scale", "hc0", "hc1", "hc2", "hc3", "eim")
@@ -44,7 +37,7 @@ def is_from_statsmodels(value: Any) -> bool:
     return any(kind.__module__.startswith("statsmodels.") for kind in type(value).__mro__)
 
 
-def check_testable(result: Any) -> None:
+def check_testable(result: Any, supported: tuple[str, ...]) -> None:
     if not is_from_statsmodels(result):
         raise TypeError(
             "A fitted statsmodels result is needed, such as smf.ols(...).fit(), not "
@@ -54,7 +47,7 @@ def check_testable(result: Any) -> None:
         raise TypeError(
             f"This {type(result).__name__} is not a fitted result. Call its .fit() and pass that."
         )
-    if reason := _wrong_model(result.model) or _wrong_fit(result):
+    if reason := _wrong_model(result.model, supported) or _wrong_fit(result):
         raise refusal(result, reason)
 
 
@@ -62,14 +55,14 @@ def refusal(result: Any, reason: str) -> ValueError:
     return ValueError(f"This {type(result.model).__name__} fit cannot be tested: {reason}.")
 
 
-def _wrong_model(model: Any) -> str | None:
+def _wrong_model(model: Any, supported: tuple[str, ...]) -> str | None:
     for kind in type(model).__mro__:
         if kind.__name__ in _REASONS:
             return _REASONS[kind.__name__]
     # A subclass may have changed the likelihood in any way.
-    if not _is_one_of(model, _SUPPORTED):
+    if not _is_one_of(model, supported):
         return (
-            f"cgof reads only {', '.join(_SUPPORTED)}. Write any other model with models.Regression"
+            f"cgof reads only {', '.join(supported)}. Write any other model with models.Regression"
         )
     if type(model).__name__ == "GLM" and not _is_one_of(model.family, _FAMILIES):
         return (

@@ -1,60 +1,139 @@
-"""The variables behind the columns of a statsmodels design, so that a misfit can name them."""
+"""The variables behind the columns of a statsmodels design, so that a misfit can name them.
+
+Their values come from the design alone. The user's frame may have changed since the fit, and it
+holds the response too.
+"""
 
 import re
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgof._data.covariates import Covariate, read_covariates
+from cgof._arrays import HostArray
+from cgof._data.covariates import Covariate
 
-_QUOTED = re.compile(r"""Q\(["'](.+?)["']\)|`(.+?)`""")
-_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*(?![\w(=])")
-_LEVEL = re.compile(r"\[[^\]]*\]")
-_CATEGORICAL = re.compile(r"\bC\((\w+)\s*[,)]")
+_QUOTED = r"""Q\(["'](.+?)["']\)|`(.+?)`"""
+_MENTION = re.compile(rf"""{_QUOTED}|"[^"]*"|'[^']*'|(?<![\w.])([^\W\d]\w*)(?![\w(.]|=[^=])""")
+_PLAIN = re.compile(rf"(?:C\()?(?:{_QUOTED}|([^\W\d]\w*))(?:\)|,.*)?")
 
 
-def variables(model: Any, columns: dict[str, Any]) -> tuple[Covariate, ...]:
-    """Return what the formula mentions, such as `age` for each column of `bs(age, df=4)`.
+class _Column(NamedTuple):
+    name: str
+    values: HostArray
+    levels: tuple[str, ...]
+    """What stands in brackets after each factor of its name, or nothing."""
 
-    A column that mentions no variable of the frame stands for itself.
+
+def variables(names: Sequence[str], matrix: HostArray, spec: Any) -> list[Covariate]:
+    """Return one covariate for each term that is more than a function of simpler ones.
+
+    `spec` is the formula engine's record of the design, or None.
     """
-    frame = getattr(model.data, "frame", None)
-    dropped = getattr(model.data, "missing_row_idx", None)
-    found: dict[str, Covariate] = {}
-    for column, values in columns.items():
-        sources = {
-            name: _variable(frame, name, [] if dropped is None else dropped, len(values))
-            for name in _mentioned(column)
-            if name not in found
-        }
-        found |= {name: each for name, each in sources.items() if each is not None}
-        if not found.keys() & _mentioned(column):
-            found[column] = Covariate(column, values)
-        for name in found.keys() & _CATEGORICAL.findall(column):
-            found[name] = _as_categories(found[name])
-    return tuple(found.values())
+    terms: dict[tuple[str, ...], list[_Column]] = {}
+    for name, values in zip(names, matrix.T, strict=True):
+        factors, levels = zip(*_factors(name), strict=True)
+        terms.setdefault(factors, []).append(_Column(name, values, levels))
+    found, known = dict[tuple[str, ...], list[Covariate]](), set[str]()
+    for factors in sorted(terms, key=lambda term: (len(term), not _PLAIN.fullmatch(term[0]))):
+        mentioned = {name for factor in factors for name in _mentioned(factor)}
+        if _PLAIN.fullmatch(":".join(factors)) or not mentioned or not mentioned <= known:
+            found[factors] = _of_term(factors, terms[factors], spec)
+            known |= mentioned if len(mentioned) == 1 else set()
+    return [covariate for factors in terms for covariate in found.get(factors, ())]
 
 
-def _mentioned(column: str) -> list[str]:
-    quoted = ["".join(groups) for groups in _QUOTED.findall(column)]
-    return quoted + _NAME.findall(_LEVEL.sub("", _QUOTED.sub("", column)))
+def _factors(column: str) -> Iterator[tuple[str, str]]:
+    """Split a name such as `x:C(g)[T.b]` into each factor and its level."""
+    depth = start = bracket = 0
+    for place, character in enumerate(column + ":"):
+        if character == ":" and (depth <= 0 or place == len(column)):
+            has_level = bracket > start and column[place - 1] == "]"
+            end = bracket if has_level else place
+            yield column[start:end], column[end + 1 : place - 1] if has_level else ""
+            start = place + 1
+        bracket = place if character == "[" and depth == 0 else bracket
+        # The level of an interval, such as (0, 1], opens with one kind and closes with another.
+        depth += (character in "([") - (character in ")]")
 
 
-def _variable(frame: Any, name: str, dropped: Any, n: int) -> Covariate | None:
-    if frame is None:
+def _mentioned(factor: str) -> list[str]:
+    if plain := _PLAIN.fullmatch(factor):
+        return ["".join(plain.groups(""))]
+    return [name for groups in _MENTION.findall(factor) if (name := "".join(groups))]
+
+
+def _title(factor: str) -> str:
+    return _mentioned(factor)[0] if _PLAIN.fullmatch(factor) else factor
+
+
+def _of_term(factors: tuple[str, ...], columns: list[_Column], spec: Any) -> list[Covariate]:
+    name, matrix = ":".join(map(_title, factors)), np.column_stack([c.values for c in columns])
+    if not any(columns[0].levels):
+        return [Covariate(name, column.values) for column in columns]
+    if (
+        len(factors) == 1
+        and (values := _spline_input(matrix, _knots(spec, factors[0]))) is not None
+    ):
+        return [Covariate(next(iter(_mentioned(factors[0])), name), values)]
+    if all(columns[0].levels) and (found := _categories(factors, columns, matrix, spec)):
+        return [found]
+    if np.count_nonzero(matrix, axis=1).max() == 1:  # a slope for each category
+        slope = [f for f, level in zip(factors, columns[0].levels, strict=True) if not level]
+        return [Covariate(":".join(map(_title, slope)) or name, matrix.sum(axis=1))]
+    return [Covariate(column.name, column.values) for column in columns]
+
+
+def _categories(
+    factors: tuple[str, ...], columns: list[_Column], matrix: HostArray, spec: Any
+) -> Covariate | None:
+    """Under any coding, the rows of a category are alike, and there is a column for all but one."""
+    keys = (matrix * np.random.default_rng(0).random(len(columns))).sum(axis=1)
+    _, first, codes = np.unique(keys, return_index=True, return_inverse=True)
+    if len(factors) == 1 and len(first) > len(columns) + 1:
         return None
-    try:
-        (covariate,) = read_covariates({name: frame[name]}, "the formula's data")
-    except (KeyError, TypeError, ValueError):
-        return None  # It is no column, or one that only the formula made numbers of.
-    if len(covariate.values) != n + len(dropped):
+    own = [":".join(re.sub(r"^[TS]\.", "", level) for level in c.levels) for c in columns]
+    listed = _levels(spec, factors[0]) if len(factors) == 1 else []
+    left_out = [level for level in listed if level not in own]
+    names = []
+    for number, row in enumerate(matrix[first], 1):
+        is_indicator = np.count_nonzero(row) == 1 and row.max() == 1
+        rest = left_out[0] if len(left_out) == 1 else f"group {number}"
+        names.append(own[row.argmax()] if is_indicator else rest)
+    rank = {level: place for place, level in enumerate(listed or own)}
+    order = np.argsort([rank.get(name, -1) for name in names], kind="stable")
+    title, codes = ":".join(map(_title, factors)), np.argsort(order)[codes]
+    return Covariate(title, codes.astype(float), tuple(names[place] for place in order))
+
+
+def _spline_input(basis: HostArray, knots: HostArray) -> HostArray | None:
+    """A spline's basis reproduces the straight line, with its knots' running means as weights."""
+    if not len(knots):
         return None
-    covariate = covariate.take(np.delete(np.arange(len(covariate.values)), dropped))
-    return None if np.isnan(covariate.values).any() else covariate
+    degree = np.count_nonzero(knots == knots[0]) - 1
+    if degree:  # A B-spline, whose first column may be left out.
+        knots = np.convolve(knots[1:-1], np.ones(degree) / degree, "valid")
+    if not 0 <= len(knots) - basis.shape[1] <= bool(degree):
+        return None
+    return np.asarray(knots[0] + basis @ (knots - knots[0])[-basis.shape[1] :])
 
 
-def _as_categories(covariate: Covariate) -> Covariate:
-    if covariate.levels is not None:
-        return covariate
-    levels, codes = np.unique(covariate.values, return_inverse=True)
-    return Covariate(covariate.name, codes.astype(float), tuple(f"{each:g}" for each in levels))
+def _patsy_info(spec: Any, factor: str) -> Any:
+    infos = getattr(spec, "factor_infos", {})
+    return next((info for each, info in infos.items() if each.name() == factor), None)
+
+
+def _levels(spec: Any, factor: str) -> list[str]:
+    if info := _patsy_info(spec, factor):
+        return list(map(str, info.categories or ()))
+    contrasts = {str(each): state for each, state in getattr(spec, "factor_contrasts", {}).items()}
+    return list(map(str, getattr(contrasts.get(factor), "levels", ())))
+
+
+def _knots(spec: Any, factor: str) -> HostArray:
+    if not factor.startswith(("bs(", "cr(")):
+        return np.zeros(0)
+    if info := _patsy_info(spec, factor):  # Patsy has no public way to them.
+        transforms = info.state.get("transforms", {}).values()
+        return np.asarray(next((t._all_knots for t in transforms if hasattr(t, "_all_knots")), ()))
+    return np.asarray(getattr(spec, "transform_state", {}).get(factor, {}).get("knots", ()))
