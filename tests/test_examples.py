@@ -14,7 +14,7 @@ EXAMPLES = Path(__file__).parents[1] / "docs" / "examples"
 CASES = {
     "cluster": ("numpy", "distributed", "TwoWells", "OneWell"),
     "g_and_k": ("numpy", "numpy", "GAndK", "SymmetricGAndK"),
-    "jax_density": ("jax", "blackjax", "Ring", "Square"),
+    "jax_density": ("jax", "jax", "Ring", "Square"),
     "queue_simulator": ("numpy", "numpy", "SteadyServer", "ErraticServer"),
     "torch_energy": ("torch", "torch", "TwoUnits", "OneUnit"),
 }

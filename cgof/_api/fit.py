@@ -1,5 +1,6 @@
 """The estimate alone."""
 
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -8,7 +9,7 @@ from cgof._api.entry import NAN_ANSWER, entry_point
 from cgof._data.read import MissingValues
 from cgof._execution.warn import warn
 from cgof._methods.fitted import Fitted
-from cgof._methods.kernel.method import distance_of, fit_data
+from cgof._methods.kernel.fit import distance_of, fit_plan
 from cgof._methods.kernel.plan import ksd_plan, mmd_plan
 from cgof._methods.kernel_choice import read_kernels
 from cgof._methods.options import check_choice
@@ -64,7 +65,7 @@ def fit(
         ) as problem:
             by_ksd = discrepancy == "ksd" or (discrepancy is None and problem.model.score)
             plan = ksd_plan(problem) if by_ksd else mmd_plan(problem)
-            samples, found = fit_data(problem, plan.distance, plan.estimator)
+            plan, samples, found, _ = fit_plan(problem, replace(plan, bootstrap="none"))
             distance = distance_of(problem, found, samples)
     except MissingValues:
         warn((NAN_ANSWER,))

@@ -5,8 +5,7 @@ from typing import Any
 import array_api_compat
 import numpy as np
 
-from cgof._arrays import Array, like, namespace
-from cgof._arrays import is_array as is_array
+from cgof._arrays import Array, is_array, like, namespace
 from cgof._arrays.backend import backend_of, library_of, to_host
 
 

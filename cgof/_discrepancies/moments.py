@@ -6,6 +6,7 @@ have the shape of `scores`, `(..., n, d)`.
 """
 
 from cgof._arrays import Array, dot, identity, merge_last, namespace
+from cgof._arrays.linear import cholesky, invert_lower
 
 # The linear part matters only where no scale was fitted; otherwise the fit makes it zero.
 _LINEAR_WEIGHT = 20.0
@@ -40,4 +41,30 @@ def skew(z: Array, scores: Array) -> Array:
     return dot(moments, moments)
 
 
-MOMENTS = {"light tails": light_tails, "heavy tails": heavy_tails, "skew": skew}
+STEIN_MOMENTS = {"light tails": light_tails, "heavy tails": heavy_tails, "skew": skew}
+
+
+def shape_moments(logs: Array, white: Array) -> dict[str, Array]:
+    """Return Mardia's kurtosis and skewness, in forms that follow a density round its bends.
+
+    For a normal fit the variance of the `logs` of the density is the kurtosis, and the `white`
+    scores are the whitened points. These are not zero under the model, so they need replicates.
+    """
+    xp, (n, d) = namespace(white), white.shape[-2:]
+    centred = white - xp.mean(white, axis=-2, keepdims=True)
+    if d > _WIDEST_TENSOR:
+        thirds = xp.mean(dot(centred, centred)[..., None] * centred, axis=-2)
+    else:
+        thirds = (
+            merge_last(merge_last(centred[..., :, None] * centred[..., None, :]).mT @ centred) / n
+        )
+    spread = xp.var(logs, axis=-1)
+    return {"unlikely rows": spread, "even density": -spread, "skew of scores": dot(thirds, thirds)}
+
+
+def unit_covariance(scores: Array) -> Array:
+    xp, d = namespace(scores), scores.shape[-1]
+    products = scores.mT @ scores / scores.shape[-2]
+    # On a sphere, or with few rows, some direction may have no spread.
+    floor = 1e-6 * xp.linalg.trace(products)[..., None, None] / d + 1e-30
+    return scores @ invert_lower(cholesky(products + floor * identity(d, scores))).mT

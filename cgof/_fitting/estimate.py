@@ -7,11 +7,12 @@ import numpy as np
 from cgof._fitting.likelihood import Refit, by_function, by_likelihood
 from cgof._fitting.minimum_distance import minimum_distance
 from cgof._fitting.optimizers import find_minimiser
-from cgof._fitting.score_matching import score_matched
+from cgof._fitting.score_matching import FEW_PARAMETERS, score_matched, sharpened
 from cgof._fitting.settings import MinimumDistance
 from cgof._fitting.task import Estimate, Task
 from cgof.estimators._likelihood import Likelihood
 from cgof.estimators._objective import Fits, Samples
+from cgof.estimators._sphere_ksd import in_natural_parameters
 from cgof.models._prepare.calls import first_refusal
 
 SCORE_MATCHING = "score matching"
@@ -58,7 +59,7 @@ def _estimate(task: Task, distance: Any, samples: Any, estimator: Any) -> Estima
     elif minimises_distance(estimator):
         return minimum_distance(task, distance, samples, estimator or MinimumDistance())
     elif estimator == SCORE_MATCHING:
-        return score_matched(task, estimate(task, distance, samples, None), samples)
+        return _by_score_matching(task, distance, samples)
     elif isinstance(estimator, Likelihood):
         fits, refit = by_likelihood(task, estimator, samples)
     elif callable(estimator):
@@ -84,15 +85,26 @@ def _estimate(task: Task, distance: Any, samples: Any, estimator: Any) -> Estima
         refit=refit,
         minimises=task.p == 0,
         converged=converged,
-        warnings=() if converged else (_no_maximum(model.name),),
+        warnings=() if converged else (no_maximum(model.name),),
     )
+
+
+def _by_score_matching(task: Task, distance: Any, samples: Samples) -> Estimate:
+    """Start from the minimum-KSD fit too, unless that search would cost far more than the rest."""
+    if task.p > FEW_PARAMETERS:
+        ksd = in_natural_parameters(distance) if task.model.statistics else distance
+        origin = np.zeros_like(task.start) if task.model.statistics else task.start
+        if (found := score_matched(task, ksd, samples, [origin])) is not None:
+            return found
+    first = estimate(task, distance, samples, None)
+    return sharpened(task, first, samples) or first
 
 
 def _no_parameters(samples: Samples) -> Fits:
     return Fits(np.empty((samples[0].shape[0], 0)))
 
 
-def _no_maximum(name: str) -> str:
+def no_maximum(name: str) -> str:
     return (
         f"The maximum-likelihood fit of {name} did not converge, so a rejection may be the fault "
         "of the fit. Try a better init, or bounds that keep the likelihood finite."

@@ -1,6 +1,6 @@
 """The minimum-distance estimate: in closed form where there is one, and else by a search."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import cache, partial
 
 import numpy as np
@@ -17,6 +17,7 @@ from cgof.estimators._choices import ridge_for
 from cgof.estimators._distance import Distance
 from cgof.estimators._ksd import Ksd, NaturalKsd
 from cgof.estimators._objective import MOST_STEPS, Fits, Samples
+from cgof.estimators._sphere_ksd import in_natural_parameters
 from cgof.estimators._widths import Probe
 
 _STARTS = 200
@@ -30,7 +31,7 @@ def minimum_distance(
     task: Task, distance: Distance, samples: Samples, settings: MinimumDistance
 ) -> Estimate:
     if isinstance(distance, Ksd) and task.model.statistics and settings.optimizer is None:
-        natural = NaturalKsd(**{f.name: getattr(distance, f.name) for f in fields(distance)})
+        natural = in_natural_parameters(distance)
         if (closed := _in_closed_form(task, natural, samples, settings.ridge)) is not None:
             return closed
     return _by_search(task, distance, samples, settings)

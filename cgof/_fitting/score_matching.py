@@ -15,23 +15,32 @@ from cgof.estimators._widths import tuned
 
 _ROWS_PER_PARAMETER = 5
 _SHRUNK = 0.6
-_STEPS = 100.0
+_STEPS, _STEPS_FOR_MANY = 100.0, 25.0
+FEW_PARAMETERS = 10
 
 
-def score_matched(task: Task, first: Estimate, samples: Samples) -> Estimate:
-    """Return the score-matching estimate, or the minimum-KSD one where that fails."""
-    device, ksd = task.device, first.distance
+def sharpened(task: Task, first: Estimate, samples: Samples) -> Estimate | None:
+    """Go on from the minimum-KSD fit, and from the model's own start."""
+    others = [] if isinstance(first.distance, NaturalKsd) else [task.start]
+    return score_matched(task, first.distance, samples, [first.fits.theta, *others])
+
+
+def score_matched(
+    task: Task, ksd: Ksd, samples: Samples, starts: list[HostArray]
+) -> Estimate | None:
+    """Return the score-matching estimate, or None where that fails."""
+    device = task.device
     # The objective has no minimum for a very flexible family, or for a score that jumps.
     if task.n < _ROWS_PER_PARAMETER * task.p or ksd.rough:
-        return first
+        return None
     tolerance = 1e-9 + device.precision
+    steps = _STEPS if task.p <= FEW_PARAMETERS else _STEPS_FOR_MANY
 
     def descend(start: HostArray) -> Fits:
-        own = ksd if start is first.fits.theta else tuned(device, ksd, samples, start, task.extent)
+        own = tuned(device, ksd, samples, start, task.extent)
         objective = ScoreMatching.beside(ksd if own.rough else own)
-        return device.fetch(objective.minimum, samples, start, _STEPS, tolerance)
+        return device.fetch(objective.minimum, samples, start, steps, tolerance)
 
-    starts = [first.fits.theta] + [task.start] * (not isinstance(ksd, NaturalKsd))
     ends = [descend(start) for start in starts]
     values = [end.distance[0] if end.converged[0] else np.inf for end in ends]
     theta = ends[int(np.argmin(values))].theta
@@ -40,10 +49,10 @@ def score_matched(task: Task, first: Estimate, samples: Samples) -> Estimate:
         not min(values) < 0
         or device.fetch(ScoreMatching.beside(ksd).balance, samples, theta)[1] > 0.5
     ):
-        return first
+        return None
     ksd = tuned(device, ksd, samples, theta, task.extent)
     if ksd.rough or not np.isfinite(own := ksd.to_model(theta)[0]).all():
-        return first
+        return None
     return Estimate(
         method="score matching",
         distance=ksd,
@@ -59,15 +68,20 @@ def _refit(device: Device, objective: ScoreMatching, start: HostArray, samples: 
     return Fits(device.call(objective.minimum, samples, start, _STEPS, tolerance).theta)
 
 
-def sharper_member_fits(task: Task, estimate: Estimate, samples: Samples) -> bool:
-    """Tell whether a minimum-KSD fit is too wide, and score matching finds a member that fits."""
+def unwidened(
+    task: Task, estimate: Estimate, samples: Samples, below: float = 1.0
+) -> Estimate | None:
+    """Return the score-matching fit if a minimum-KSD one is too wide, its balance being `below`."""
     ksd, theta = estimate.distance, estimate.fits.theta
     if not (isinstance(ksd, Ksd) and estimate.minimises and theta.size):
-        return False
-    if not 0 < task.device.fetch(ScoreMatching.beside(ksd).balance, samples, theta)[0] < _SHRUNK:
-        return False
-    sharper = score_matched(task, estimate, samples)
-    if sharper is estimate:
+        return None
+    if not 0 < task.device.fetch(ScoreMatching.beside(ksd).balance, samples, theta)[0] < below:
+        return None
+    return sharpened(task, estimate, samples)
+
+
+def sharper_member_fits(task: Task, estimate: Estimate, samples: Samples) -> bool:
+    if (sharper := unwidened(task, estimate, samples, _SHRUNK)) is None:
         return False
     rng = np.random.default_rng(0)
     statistic, replicates = quick_test(

@@ -4,6 +4,7 @@ docs/choosing.md has them as a table, and docs/calibration.md tells how the weig
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -14,7 +15,8 @@ from cgof._discrepancies.features import default_rank
 from cgof._discrepancies.score_views import VIEWS
 from cgof._fitting.estimate import SCORE_MATCHING
 from cgof._fitting.task import Estimate
-from cgof._methods.kernel.distances import ksd_for, mmd_for
+from cgof._methods.kernel.distances import ksd_for, mmd_for, pool_mmd_for
+from cgof._methods.kernel.fit import FROM_DRAWS
 from cgof._methods.kernel.method import KernelMethod
 from cgof._methods.kernel.plan import Plan
 from cgof._methods.kernel.views import KernelView
@@ -32,6 +34,7 @@ from cgof.estimators._shape import ShapeMmd
 from cgof.kernels import Gaussian, median_heuristic
 from cgof.models._regression.by_row import has_two_values
 from cgof.models._sampling import noise_sets
+from cgof.models._spaces import FiniteSupport
 
 # The weights of the views of normal scores, and of a regression's views.
 _SCORE_WEIGHTS = {"fine": 0.08, "middle": 0.2, "wide": 0.3}
@@ -46,11 +49,18 @@ _KSD_SCALES = {"fine": (0.15, 0.03), "wide": (2.0, 0.07)}
 _SHAPE_WEIGHT = 0.4
 _MOMENTS = {"light tails": 0.2, "heavy tails": 0.1, "skew": 0.2}
 _KSD_SCALES_ALONE = {"fine": (0.15, 1.0), "middle": (0.4, 2.0), "wide": (1.5, 6.0)}
+_KSD_SCALES_CURVED = {"fine": (0.1, 0.1), "middle": (0.35, 0.2), "wide": (1.5, 0.2)}
+_SHAPE_MOMENTS = {"unlikely rows": 0.12, "even density": 0.06, "skew of scores": 0.07}
+_HAMMING_SCALES = {"fine": (0.35, 0.25), "wide": (0.8, 0.25)}
+_PAIRS_WEIGHT, _MOST_INDICATORS = 0.5, 130
 _MMD_SCALES = {"fine": (0.2, 1.0), "middle": (0.6, 3.0), "wide": (1.8, 3.0)}
 
 _EXACT_ROWS = 500
 _BUDGET = 1e6
 """The kernel values that one parametric replicate may cost."""
+_DEARER_WITHOUT_CONSTANT = 4
+"""There random signs also cost the likelihood fit, so replicates are worth more."""
+_CHAIN_BUDGET = 2e5
 _FIT_STEPS = 6
 _SIMULATIONS = 1000
 """With fewer than this, and fewer than ten a row, the noise of the simulations hides a misfit."""
@@ -105,43 +115,72 @@ def _too_dear_to_refit(problem: Problem) -> bool:
 
 
 def _kernel_plan(problem: Problem) -> Plan:
-    model, n, d = problem.model, problem.n, problem.d
-    estimator: Any = "mle" if model.estimate or model.normalized else None
-    # A landmark gives the KSD one feature for each column.
-    rank = default_rank(d, -(-problem.p // d) if model.score else problem.p)
-    rank_or_exact = None if n <= max(_EXACT_ROWS, 2 * rank) else rank
-    if _cost(problem, estimator, rank) <= _BUDGET < _cost(problem, estimator, None):
-        rank_or_exact = rank
-
-    step = problem.coarsest_step()
-    parametric = problem.model.has_sampler and (
-        _cost(problem, estimator, rank_or_exact) <= _BUDGET
+    """Take real replicates wherever they can be drawn at a fair cost."""
+    model, n = problem.model, problem.n
+    if (
+        model.log_density
+        and not model.score
+        and (model.support.kind == "finite" or not model.simulate)
+    ):
+        return _pool_plan(problem)
+    by_chains = not model.has_sampler and model.log_density is not None
+    if by_chains and _chain_cost(problem) > _CHAIN_BUDGET:
+        return replace(_plan(problem, parametric=False), sampler=_TOO_DEAR)
+    budget = _BUDGET * (_DEARER_WITHOUT_CONSTANT if _estimator(problem, True) == FROM_DRAWS else 1)
+    parametric = (model.has_sampler or by_chains) and (
+        _cost(problem, _rank(problem)) <= budget
         or n < ROWS_PER_PARAMETER * problem.p
-        or n * step**4 > _UNSEEN_ROUNDING
+        or n * problem.coarsest_step() ** 4 > _UNSEEN_ROUNDING
         or problem.few_values()
         or problem.flattened_by_outliers()
     )
-    bootstrap = "parametric" if parametric else "corrected"
-    rounding_ignored = n * step**4 > _UNSEEN_ROUNDING and not parametric
+    if not by_chains:
+        return _plan(problem, parametric)
+    corrected = _plan(problem, parametric=False)
+    if not parametric:
+        return replace(corrected, sampler=_TOO_DEAR)
+    return replace(_plan(problem, parametric=True), fallback=corrected)
 
+
+def _estimator(problem: Problem, parametric: bool) -> str | None:
+    model = problem.model
+    if model.estimate or model.normalized:
+        return "mle"
+    if parametric and problem.p and problem.d > 1 and model.log_density and model.score:
+        return FROM_DRAWS
+    return SCORE_MATCHING if model.score else None
+
+
+def _rank(problem: Problem) -> int | None:
+    # A landmark gives the KSD one feature for each column.
+    rank = default_rank(problem.d, -(-problem.p // problem.d) if problem.model.score else problem.p)
+    only_so = _cost(problem, rank) <= _BUDGET < _cost(problem, None)
+    return None if problem.n <= max(_EXACT_ROWS, 2 * rank) and not only_so else rank
+
+
+def _plan(problem: Problem, parametric: bool) -> Plan:
+    model, n, d = problem.model, problem.n, problem.d
+    estimator, step = _estimator(problem, parametric), problem.coarsest_step()
+    rank: Any = _rank(problem)
+    bootstrap = "parametric" if parametric else "corrected"
     if model.score:
         views = _stein_views(problem, step, parametric)
         kernels = tuple(view.kernel for view in views if view.kernel and not view.shape)
-        # In a plane, exact sums at these lengthscales are cheaper than landmarks.
-        rank_or_exact = None if parametric and d <= 2 and n <= 4 * _EXACT_ROWS else rank_or_exact
-        distance: Any = ksd_for(problem, KernelChoice(kernels), rank_or_exact, whiten=True)
-        distance, estimator = distance.with_kernel(kernels[-1]), estimator or SCORE_MATCHING
+        # Exact sums are cheaper than landmarks in a plane, and random signs need them only once.
+        rank = None if (d <= 2 or not parametric) and n <= 4 * _EXACT_ROWS else rank
+        rank = "auto" if model.support.kind == "sphere" else rank
+        distance: Any = ksd_for(problem, KernelChoice(kernels), rank, whiten=True)
+        by_scores = not _is_normal(problem) and model.support.kind != "sphere"
+        distance = replace(distance, kernel=kernels[-1], by_scores=by_scores)
     else:
-        scale = _column_scales(problem.x) if d > 1 else None
-        views = _kernel_views(
-            _MMD_SCALES, float(median_heuristic(problem.x / (1 if scale is None else scale)))
-        )
+        scale, views = _mmd_views(problem)
         choice = KernelChoice(tuple(view.kernel for view in views if view.kernel))
-        fewest = min(_SIMULATIONS, 10 * n)
-        rank_or_exact = rank if d > 2 and fewest > 2 * rank else rank_or_exact
-        distance = mmd_for(problem, choice, rank_or_exact, None, bootstrap, scale, fewest)
+        fewest, usual = min(_SIMULATIONS, 10 * n), default_rank(d, problem.p)
+        rank = usual if d > 2 and fewest > 2 * usual else rank
+        distance = mmd_for(problem, choice, rank, None, bootstrap, scale, fewest)
         if estimator is not None:
             distance = distance.with_kernel(choice.kernels[-1])
+    rounding_ignored = n * step**4 > _UNSEEN_ROUNDING and not parametric
     return Plan(
         distance=distance,
         views=views,
@@ -152,37 +191,75 @@ def _kernel_plan(problem: Problem) -> Plan:
     )
 
 
+def _pool_plan(problem: Problem) -> Plan:
+    """Compare the data with a pool of draws, where there is a density but no score."""
+    finite = isinstance(support := problem.model.support, FiniteSupport)
+    if isinstance(support, FiniteSupport):
+        scale, views = None, _kernel_views(_HAMMING_SCALES, np.sqrt(problem.d))
+        if problem.d * len(support.values) <= _MOST_INDICATORS:
+            views += (KernelView("pairs", None, _PAIRS_WEIGHT),)
+    else:
+        scale, views = _mmd_views(problem)
+    wide = KernelChoice(tuple(view.kernel for view in views if view.kernel)[-1:])
+    distance = pool_mmd_for(problem, wide, "auto", 1.0 if scale is None else scale, finite)
+    estimator = _estimator(problem, True) or (FROM_DRAWS if problem.p else "mle")
+    return Plan(
+        distance=distance, views=views, aggregated=True, bootstrap="parametric", estimator=estimator
+    )
+
+
+_TOO_DEAR = "none: Markov chains would cost too much"
 _ROUNDING_NEEDS_A_SAMPLER = (
     "The data is rounded coarsely enough for that alone to reject the model. To allow for it the "
     "test must draw replicates and round them: give the Model a sample function."
 )
 
 
+def _is_normal(problem: Problem) -> bool:
+    """The scores of a normal are its points, so views of them would add nothing."""
+    return bool(problem.model.mapped and problem.model.statistics)
+
+
 def _stein_views(problem: Problem, step: float, parametric: bool) -> tuple[KernelView, ...]:
     """No kernel is narrower than the rounding, or it would see only that."""
-    n, d = problem.n, problem.d
+    model, n = problem.model, problem.n
+    d = problem.d - (model.support.kind == "simplex")
     if not parametric:
         return _kernel_views(_KSD_SCALES_ALONE, np.sqrt(d), step)
     # Henze and Zirkler's bandwidth narrows as n grows, and takes over the fine scale.
     shape = Gaussian(max(step, np.sqrt(2) * ((2 * d + 1) * n / 4) ** (-1 / (d + 4))))
+    clusters = model.simulate and n * (n + _SIMULATIONS) <= 100 * _BUDGET
     views = _kernel_views(_KSD_SCALES, np.sqrt(d), step)[n > _EXACT_ROWS :]
-    if problem.model.simulate and n * (n + _SIMULATIONS) <= 100 * _BUDGET:
-        views += (
-            KernelView("clusters", shape, _SHAPE_WEIGHT, None, ShapeMmd(shape), _noise(problem)),
-        )
-    return views + tuple(KernelView(name, None, weight) for name, weight in _MOMENTS.items())
+    if clusters:
+        noise = None if model.mapped else _noise(problem)
+        views += (KernelView("clusters", shape, _SHAPE_WEIGHT, None, ShapeMmd(shape), noise),)
+    elif not _is_normal(problem):
+        views = _kernel_views(_KSD_SCALES_CURVED, np.sqrt(d), step)
+    moments = {} if model.support.kind == "sphere" else dict(_MOMENTS)
+    if not _is_normal(problem):
+        moments = {name: weight / 2 for name, weight in moments.items()} | _SHAPE_MOMENTS
+    return views + tuple(KernelView(name, None, weight) for name, weight in moments.items())
 
 
-def _noise(problem: Problem) -> HostArray | None:
-    if problem.model.mapped is not None:
-        return None
+def _mmd_views(problem: Problem) -> tuple[HostArray | None, tuple[KernelView, ...]]:
+    scale = _column_scales(problem.x) if problem.d > 1 else None
+    unit = float(median_heuristic(problem.x / (1 if scale is None else scale)))
+    return scale, _kernel_views(_MMD_SCALES, unit)
+
+
+def _noise(problem: Problem) -> HostArray:
     return noise_sets(problem.model.noise, [(problem.rng, 1)], min(2 * problem.n, _SIMULATIONS))
 
 
-def _cost(problem: Problem, estimator: str | None, rank: int | None) -> float:
+def _chain_cost(problem: Problem) -> float:
+    """Count the numbers that one gradient of one replicate takes in."""
+    return problem.n * problem.d * (problem.d + 1 if problem.model.takes_differences else 2)
+
+
+def _cost(problem: Problem, rank: int | None) -> float:
     """Count roughly the kernel values that one parametric replicate needs."""
     model, passes = problem.model, len(_MMD_SCALES)
-    if estimator is None and model.statistics is None:
+    if _estimator(problem, True) in (None, SCORE_MATCHING) and model.statistics is None:
         tangents = 1 if model.score else 2 + problem.p
         passes += _FIT_STEPS * tangents * (problem.p > 0)
     return passes * problem.n * (rank or problem.n) * (1 + problem.d) / 2

@@ -1,6 +1,6 @@
 """What a result keeps of the fit, so that it can give the witness and draw pictures."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,15 @@ from cgof._execution.device import on_host
 from cgof._fitting.task import Estimate
 from cgof._methods.problem import Problem
 from cgof.estimators._distance import Distance
-from cgof.estimators._ksd import scores_on_line
+from cgof.estimators._ksd import Ksd, scores_on_line
 from cgof.estimators._objective import Samples
 from cgof.estimators._observed import Values
+from cgof.models._chains import Chains
 from cgof.models._model import Model
 from cgof.models._prepare.prepared import PreparedModel
+from cgof.models._sampling import Sampler
+
+_DRAWS_A_CHAIN = 10
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,9 @@ class Fitted:
     It is `(1 + n_resamples, levels)`, the data first, and NaN for a replicate that failed. It is
     None where the test was not of normal scores.
     """
+
+    chains: Chains | None = field(default=None, kw_only=True)
+    """Those that drew the replicates, if any did."""
 
     @classmethod
     def of(cls, problem: Problem, estimate: Estimate, samples: Samples, kernel: Any) -> "Fitted":
@@ -79,6 +86,10 @@ class Fitted:
     @property
     def reading(self) -> Reading | None:
         return self.problem.reading
+
+    @property
+    def space(self) -> str:
+        return self.problem.model.support.kind
 
     @property
     def discrete(self) -> bool:
@@ -154,7 +165,7 @@ class Fitted:
         return {
             "discrepancy": distance.name,
             "rank": distance.rank,
-            "n_simulations": distance.n_simulations,
+            "n_simulations": distance.n_draws,
         }
 
     def log_likelihood(self) -> float | None:
@@ -254,7 +265,10 @@ class Fitted:
             )
         values = values[:, self._column_order(points.columns)]
         known = ~np.isnan(values).any(axis=1)
-        witness = np.full((len(values), d if self.is_stein else 1), np.nan)
+        witness = np.full(
+            (len(values), self.to_real_line(self.points[:1]).shape[1] if self.is_stein else 1),
+            np.nan,
+        )
         if known.any():
             witness[known] = self.host_witness(values[known])
         flat = not self.is_stein or (d == 1 and points.one_axis)
@@ -275,11 +289,16 @@ class Fitted:
     def draws(self, n: int) -> HostArray | None:
         """Return the same `n` or fewer finite draws on every call, if the model can give any."""
         problem = self.problem
-        if not problem.model.has_sampler:
+        if self.chains is None and not problem.model.has_sampler:
             return None
         try:
             with problem.full_precision():
-                sampler = problem.sampler_at(self.estimate.theta)
+                sampler: Sampler | Chains
+                if self.chains is None:
+                    sampler = problem.sampler_at(self.estimate.theta)
+                else:  # A few draws from each chain, far apart, are as good as independent.
+                    sampler = replace(self.chains, lag=2 * self.chains.lag)
+                    n = min(n, _DRAWS_A_CHAIN * self.chains.count)
                 draws = on_host(sampler([(np.random.default_rng(0), 1)], n))[0]
         except ValueError:  # A fitted density need not have a finite integral.
             return None
@@ -330,4 +349,7 @@ def _scores(model: PreparedModel, params: Params, observed: Any) -> Any:
 
 
 def _witness(distance: Distance, x: Array, noise: Any, theta: Array, points: Array) -> Array:
-    return distance.witness(distance.locate(x)._replace(noise=noise), theta, points)
+    samples = distance.locate(x)._replace(noise=noise)
+    if isinstance(distance, Ksd) and distance.whiten:
+        samples = distance.focused(samples, theta)[1]
+    return distance.witness(samples, theta, points)

@@ -18,6 +18,7 @@ from cgof.models._prepare.calls import candidates
 
 _DOUBTFUL_RATIO = 25
 _ABSURD_RATIO = 1e30
+_FAINTEST = 3e-3
 _PROBE_ROWS = 8
 
 
@@ -111,6 +112,9 @@ def _lengthscale_warning(kernel: Kernel, median: float) -> tuple[str, ...]:
     if len(ratios) < len(kernel._leaves()) or np.any(abs(np.log(ratios)) < np.log(_DOUBTFUL_RATIO)):
         return ()
     ratio = ratios[np.abs(np.log(ratios)).argmin()]
+    # A kernel with a heavy tail still joins typical points, however short its lengthscale.
+    if ratio < 1 and kernel(np.zeros((1, 1)), np.full((1, 1), median)).item() > _FAINTEST:
+        return ()
     fault = f"{ratio:.3g} times too large" if ratio > 1 else f"{1 / ratio:.3g} times too small"
     return (
         f"The lengthscale of {kernel!r} is about {fault} for this data, whose median heuristic "

@@ -25,6 +25,7 @@ from cgof._fitting.estimate import check_estimator, minimises_distance
 from cgof._fitting.task import Task
 from cgof._methods.ends import ends_with_density
 from cgof._methods.kernel_choice import kernel_type, read_kernels
+from cgof._methods.surfaces import on_support, undeclared_support
 from cgof.kernels._base import Kernel
 from cgof.kernels._function import has_function
 from cgof.models._adapters.as_model import as_distribution
@@ -84,6 +85,9 @@ class Problem(Task):
             return list(self.columns.warnings)
         message = None if self.model.discrete else tie_warning(self.data, self.model.atoms)
         return [message] if message else []
+
+    def undeclared_support(self) -> str | None:
+        return undeclared_support(self.data, Traits(self.family))
 
     def few_values(self) -> bool:
         """Tell whether nearly all counts lie on so few values that the fit can match each.
@@ -223,6 +227,8 @@ def _check_suits(
             f"Intervals need the model's CDF, and {name} has neither that nor a density from "
             "which to derive it. Give the Model a log_cdf or a log_density."
         )
+    elif model.support.kind != "box":
+        table = on_support(table, model)
     elif rounding and not (model.discrete or model.atoms):
         columns = read_columns(table, model.support, rounding)
     points = table if columns is None else columns.points

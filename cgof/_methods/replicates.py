@@ -71,7 +71,8 @@ def possible_draws(model: PreparedModel, x: Array, data: Array) -> tuple[Array, 
     """An impossible draw fails its replicate. The data takes its place, to spare the others."""
     xp = namespace(x)
     possible = model.support.contains(x)
-    possible = xp.all(possible & (x == xp.round(x)) if model.discrete else possible, axis=(1, 2))
+    counts = model.discrete and model.support.kind == "box"
+    possible = xp.all(possible & (x == xp.round(x)) if counts else possible, axis=(1, 2))
     has_masses = model.discrete or model.atoms
     return select(possible, x if has_masses else model.support.clip(x), data), possible
 

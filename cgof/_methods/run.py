@@ -55,6 +55,7 @@ class Description:
     """Asked only after a rejection."""
     aggregated: bool = True
     bootstrap: str = "parametric"
+    sampler: str | None = None
 
 
 class Method(Protocol[_Fit]):
@@ -81,6 +82,8 @@ def run(method: Method[_Fit], resampling: Resampling) -> Result:
     found = method.describe(fit, table)
     result = _count(problem, found, resampling, first_error)
     warnings = [*problem.model.warnings, *result.warnings, *found.warnings(result)]
+    if result.reject and (cause := problem.undeclared_support()):
+        warnings = [*problem.model.warnings, cause]  # The rest would be its echoes.
     departure = found.departure(result) if result.reject else None
     return replace(result, warnings=tuple(dict.fromkeys(warnings)), departure=departure)
 
@@ -143,6 +146,7 @@ def _count(
         null_distribution=answer[1:],
         kernel=kernels if found.aggregated else kernels[0],
         bootstrap=found.bootstrap,
+        sampler=found.sampler,
         n_resamples=resampling.n_resamples,
         n_failed=int(failed.sum()),
         components=components if found.aggregated else (),

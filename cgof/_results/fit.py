@@ -39,6 +39,10 @@ class Fit(Protocol):
         """How one column was recorded, where it was tested by its normal scores."""
 
     @property
+    def space(self) -> str:
+        """The kind of the support: "box", "sphere", "simplex" or "finite"."""
+
+    @property
     def discrete(self) -> bool: ...
     @property
     def atoms(self) -> tuple[float, ...]: ...

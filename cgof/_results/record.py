@@ -90,6 +90,9 @@ class Result:
         standard deviations of the data, and those of a multivariate MMD in each column's spread.
     bootstrap : {"parametric", "wild", "corrected"} or None
         How the replicates were made.
+    sampler : str or None
+        For a density with no sampler of its own: the Markov chains that drew from it, or why
+        `composite_test` used none. It is None where the question does not arise.
     estimator : str or None
         How the parameters were fitted.
     n_observations : int
@@ -150,6 +153,7 @@ class Result:
     bootstrap: str | None
     estimator: str | None
     n_observations: int
+    sampler: str | None = None
     n_omitted: int = 0
     n_resamples: int = 0
     n_failed: int = 0

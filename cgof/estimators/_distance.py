@@ -41,6 +41,11 @@ class Distance(Objective):
         return None
 
     @property
+    def n_draws(self) -> int | None:
+        """How many draws stand for the model."""
+        return self.n_simulations
+
+    @property
     def uses_landmarks(self) -> bool:
         return self.rank is not None
 
@@ -51,16 +56,20 @@ class Distance(Objective):
     def with_kernel(self, kernel: Kernel) -> Self:
         return replace(self, kernel=kernel)
 
-    def prepare(self, x: Array, noise: Array | None = None) -> Samples:
+    def prepare(self, x: Array, noise: Array | None = None, unit: Array = None) -> Samples:
         """Prepare `(batch, n, d)` data sets, whose rows are in no particular order."""
-        return self.attach(self.locate(x)._replace(noise=noise))
+        return self.attach(self.locate(x, unit)._replace(noise=noise))
 
-    def locate(self, x: Array) -> Samples:
+    def locate(self, x: Array, unit: Array = None) -> Samples:
         """Fill in the fields that do not depend on the kernel."""
         raise NotImplementedError
 
     def attach(self, samples: Samples) -> Samples:
         """Fill in the fields that depend on the kernel."""
+        raise NotImplementedError
+
+    def moments(self, samples: Samples, theta: Array, names: tuple[str, ...]) -> dict[str, Array]:
+        """Return the views that have no kernel."""
         raise NotImplementedError
 
     def distance(self, samples: Samples, theta: Array) -> Array:

@@ -1,17 +1,19 @@
 """The KSD between data sets and the members of a model that has a score."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, Params, identity, like, merge_last, namespace, or_else
+from cgof._arrays import Array, Params, dot, identity, like, merge_last, namespace, or_else
 from cgof._arrays.gauss_newton import penalised
 from cgof._arrays.geometry import Geometry, coordinate_geometry
 from cgof._arrays.linear import invert_lower, multiply, scatter_factor
 from cgof._arrays.loops import mean_over_rows
 from cgof._arrays.summaries import mean
 from cgof._discrepancies import features
+from cgof._discrepancies.moments import STEIN_MOMENTS, shape_moments, unit_covariance
 from cgof._discrepancies.stein import SteinResidual
 from cgof.estimators._closed_form import closed_form
 from cgof.estimators._distance import Distance, FeatureTerms
@@ -20,6 +22,8 @@ from cgof.kernels._base import Kernel
 from cgof.models._prepare.prepared import PreparedModel
 
 _RESPONSE_ROWS = 1000
+_NARROWEST = 1e-3
+"""The least weight of a direction in which the scores hardly vary."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -29,13 +33,15 @@ class Ksd(Distance):
     name = "ksd"
     whiten: bool = False
     """Whether each data set is given a zero mean and a unit covariance."""
+    by_scores: bool = False
+    """Whether, once it is fitted, the kernel's axes are turned to suit the scores."""
     jumps: bool = False
     """Whether the score jumps as θ moves, as a Laplace's does."""
 
     def geometry(self, samples: Samples, theta: Array, tangents: bool = True) -> Geometry:
         if self.rank is not None:
             return coordinate_geometry(self._features(samples, theta, tangents))
-        scores = self.kernel_scores(samples, theta, samples.x, tangents)
+        scores = self.kernel_scores(samples, theta, tangents)
         return self.kernel_sums(_geometry, samples.points, *scores)  # type: ignore[no-any-return]
 
     def value(self, samples: Samples, theta: Array) -> Array:
@@ -43,17 +49,18 @@ class Ksd(Distance):
 
     def scores(self, theta: Array, x: Array) -> Array:
         """Return the scores of the density on the real line, `(batch, n, d)`."""
-        return scores_on_line(self.model, theta, x)
+        return self.at(partial(scores_on_line, self.model), theta, x)
 
     def scores_and_tangents(self, theta: Array, x: Array) -> tuple[Array, Array]:
         return self.tangents.of(self.scores, theta, x)
 
-    def kernel_scores(self, samples: Samples, theta: Array, x: Array, tangents: bool) -> Any:
+    def kernel_scores(self, samples: Samples, theta: Array, tangents: bool) -> Any:
         """Return the scores on the kernel's scale, and their tangents if asked, or None."""
-        wanted = tangents and theta.shape[1] > 0
-        scores, slopes = (
-            self.scores_and_tangents(theta, x) if wanted else (self.scores(theta, x), None)
-        )
+        wanted, scores, slopes = tangents and theta.shape[1] > 0, samples.scores, None
+        if wanted:
+            scores, slopes = self.scores_and_tangents(theta, samples.x)
+        elif scores is None:
+            scores = self.scores(theta, samples.x)
         if samples.whitening is None:
             return scores, slopes
         factor = samples.whitening[1]
@@ -77,12 +84,60 @@ class Ksd(Distance):
             flags[span] = name in self.model.unseen_by_scores
         return flags
 
-    def locate(self, x: Array) -> Samples:
+    def locate(self, x: Array, unit: Array = None) -> Samples:
         z = self.model.support.to_real_line(x)
-        whitening = _mean_and_factor(z) if self.whiten else None
+        whitening = self._whitening(z) if self.whiten else None
+        if unit is not None:
+            whitening = like(self.shift, z) + 0 * unit, unit * identity(z.shape[2], z)
         points = self.to_points(z, whitening)
         landmarks = self.rank and features.choose_landmarks(points, self.rank)
         return Samples(x, points, landmarks=landmarks, whitening=whitening)
+
+    def focused(self, samples: Samples, theta: Array) -> tuple[Samples, Samples]:
+        """Return whitened samples with their scores: as they are, and as the kernels see them.
+
+        A model's fine structure lies along its scores, and not along the data's spread. So the
+        kernel's axes are those in which the scores have a round covariance, scaled so that the
+        points keep their size. For a normal fit that is the data's own whitening.
+        """
+        samples = samples._replace(scores=self.scores(theta, samples.x))
+        xp, (_, n, d), (centre, factor) = namespace(theta), samples.points.shape, samples.whitening
+        if not self.by_scores or d == 1 or n <= d + 1:
+            return samples, samples
+        turn = scatter_factor(multiply(samples.scores, factor))
+        size = xp.sqrt(xp.sum(turn * turn, axis=(1, 2), keepdims=True) / d)
+        turn = or_else(size > 0, turn / size, 0.0) + _NARROWEST * identity(d, turn)
+        turned = scatter_factor(invert_lower(turn) @ factor.mT) * d**0.5
+        change = (invert_lower(turned) @ factor).mT
+        return samples, samples._replace(
+            points=samples.points @ change,
+            landmarks=None if self.rank is None else samples.landmarks @ change,
+            whitening=(centre, turned),
+        )
+
+    def moments(self, samples: Samples, theta: Array, names: tuple[str, ...]) -> dict[str, Array]:
+        scores, _ = self.kernel_scores(samples, theta, False)
+        found = {n: STEIN_MOMENTS[n](samples.points, scores) for n in names if n in STEIN_MOMENTS}
+        if len(found) == len(names):
+            return found
+        white = unit_covariance(scores)
+        logs = -dot(white, white) / 2
+        if self.model.log_density is not None:
+            logs = self.at(self._logs_on_line, theta, samples.x)
+        return found | shape_moments(logs, white)
+
+    def _logs_on_line(self, theta: Array, x: Array) -> Array:
+        logs, support = (
+            self.model.log_density(self.params(theta), for_each(theta, x)),
+            self.model.support,
+        )
+        return logs + support.log_stretch(x) if support.bounded else logs
+
+    def _whitening(self, z: Array) -> tuple[Array, Array]:
+        return _mean_and_factor(z)
+
+    def _at(self, at: Array, x: Array, points: Array, scores: Array, tangents: Array) -> Array:
+        return self.kernel_sums(_at, at, points, scores, tangents)
 
     def attach(self, samples: Samples) -> Samples:
         if self.rank is None:
@@ -91,15 +146,17 @@ class Ksd(Distance):
 
     def terms(self, samples: Samples, theta: Array, corrected: bool) -> Any:
         if self.rank is None:
-            parts = (samples.points, *self.kernel_scores(samples, theta, samples.x, corrected))
+            parts = (samples.points, *self.kernel_scores(samples, theta, corrected))
             return tuple(None if part is None else part[0, ...] for part in parts)
 
-        def of_groups(points: Array, scores: Array) -> Array:
-            fields = self.kernel_sums(_at, samples.landmarks, points, scores, None)
+        def of_groups(x: Array, points: Array, scores: Array) -> Array:
+            fields = self._at(samples.landmarks, x, points, scores, None)
             return _coordinates(fields, samples.basis)[:, 0, :]
 
-        scores, _ = self.kernel_scores(samples, theta, samples.x, False)
-        terms = features.group_terms(of_groups, (samples.points, scores), features.GROUPS)
+        scores, _ = self.kernel_scores(samples, theta, False)
+        terms = features.group_terms(
+            of_groups, (samples.x, samples.points, scores), features.GROUPS
+        )
         return FeatureTerms(self._features(samples, theta, corrected)[0, ...], terms)
 
     @staticmethod
@@ -128,12 +185,13 @@ class Ksd(Distance):
     def _fields(self, samples: Samples, theta: Array, tangents: bool, at: Array) -> Array:
         """Evaluate the residual, then its tangents if asked: `(batch, 1 + p, k, d)`."""
 
-        def of_rows(x: Array, points: Array) -> Array:
-            scores = self.kernel_scores(samples, theta, x, tangents)
-            return self.kernel_sums(_at, at, points, *scores)
+        def of_rows(x: Array, points: Array, known: Array = None) -> Array:
+            scores = self.kernel_scores(samples._replace(x=x, scores=known), theta, tangents)
+            return self._at(at, x, points, *scores)
 
         width = samples.x.shape[2] * (1 + tangents * theta.shape[1])
-        return mean_over_rows(of_rows, (samples.x, samples.points), width)
+        known = () if samples.scores is None else (samples.scores,)
+        return mean_over_rows(of_rows, (samples.x, samples.points, *known), width)
 
     def _features(self, samples: Samples, theta: Array, tangents: bool) -> Array:
         return _coordinates(
@@ -154,7 +212,7 @@ class NaturalKsd(Ksd):
     def scores_and_tangents(self, theta: Array, x: Array) -> tuple[Array, Array]:
         xp, zero = namespace(x), self._zero(x)
         slopes = self.model.statistic_slopes(self._origin(x), x)
-        change = xp.reshape(theta[:, None, :] @ merge_last(slopes), (-1, *x.shape[1:]))
+        change = xp.reshape(theta[:, None, :] @ merge_last(slopes), (-1, *slopes.shape[2:]))
         return Ksd.scores(self, zero[None, :], x) + change, for_each(theta, slopes)
 
     def to_model(self, theta: Array) -> Array:

@@ -3,13 +3,18 @@
 from dataclasses import dataclass
 from typing import Any
 
-from cgof._arrays import Array, Params, like, namespace, or_else
+import numpy as np
+
+from cgof._arrays import Array, Params, clip, identity, join, like, namespace, or_else
+from cgof._arrays.backend import backend_of
 from cgof._arrays.gauss_newton import StepRules
 from cgof._arrays.geometry import Geometry
-from cgof.estimators._objective import Objective
+from cgof.estimators._objective import Objective, for_each
 from cgof.estimators._observed import Observed, Values
 from cgof.models._likelihood import likelihood_geometry
 from cgof.models._prepare.prepared import PreparedModel
+from cgof.models._spaces import FiniteSupport
+from cgof.models._support import softplus
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -63,3 +68,30 @@ def with_censored_extremes(
         )
         terms = xp.where(flagged, share * tail + kept, terms)
     return terms
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class PseudoLikelihood(Likelihood):
+    """For discrete data: the odds of each row against its neighbours, which need no constant.
+
+    A neighbour has the next value in one column. With two values this is Besag's pseudo-likelihood.
+    """
+
+    def response(self, samples: Any, theta: Array) -> Array:
+        xp, support, (_, n, d) = namespace(theta), self.model.support, samples.x.shape
+        x, params = for_each(theta, samples.x), self.params(theta)
+
+        def odds(total: Array, step: Array) -> tuple[Array, None]:
+            if isinstance(support, FiniteSupport):
+                other = support.from_real_line(
+                    (support.to_real_line(x) + step) % len(support.values)
+                )
+            else:
+                other = clip(x + step, np.ceil(support.low), np.floor(support.high))
+            logs = self.model.log_density(params, join([x, other], -2))
+            return total - softplus(logs[:, n:] - logs[:, :n]), None
+
+        steps = join([identity(d, x), -identity(d, x)], -2)
+        if isinstance(support, FiniteSupport) and len(support.values) == 2:
+            steps = steps[:d, :]
+        return backend_of(x).scan(odds, xp.zeros_like(x[..., 0]), steps)[0]

@@ -35,8 +35,8 @@ class Mmd(Distance):
     def exact_terms(self, samples: Samples, theta: Array, corrected: bool) -> Any:
         raise NotImplementedError
 
-    def locate(self, x: Array) -> Samples:
-        return Samples(x, self.to_points(x))
+    def locate(self, x: Array, unit: Array = None) -> Samples:
+        return Samples(x, self.to_points(x, unit), unit=unit)
 
     def attach(self, samples: Samples) -> Samples:
         if self.rank is None:
@@ -92,8 +92,9 @@ class Mmd(Distance):
         data = self.kernel_sums(embedding, samples.points, points)
         return (self.embedding(samples, theta, points, False) - data)[0, ...].mT
 
-    def to_points(self, x: Array) -> Array:
-        return (x - like(self.shift, x)) / like(self.scale, x)
+    def to_points(self, x: Array, unit: Array = None) -> Array:
+        points = (x - like(self.shift, x)) / like(self.scale, x)
+        return points if unit is None else points / unit
 
     def _groups(self, rows: int) -> int:
         return rows if self.rank is None else min(rows, features.GROUPS)
@@ -153,7 +154,7 @@ class SimulatedMmd(Mmd):
         return super().distance_at(samples, fits)
 
     def simulations(self, samples: Samples, theta: Array) -> Array:
-        return self._simulations(theta, samples.noise)
+        return self._simulations(theta, samples.noise, samples.unit)
 
     def response(self, samples: Samples, theta: Array) -> Array:
         if self.differentiable:
@@ -165,9 +166,9 @@ class SimulatedMmd(Mmd):
             y, slopes = self._simulate(samples, theta, tangents)
             return self.kernel_sums(embedding, y, points, slopes)
         values, slopes = self.tangents.of(
-            lambda at, noise, points: self.embedding(Samples(None, noise=noise), at, points, False),
+            lambda at, given, points: self.embedding(given, at, points, False),
             theta,
-            samples.noise,
+            Samples(None, noise=samples.noise, unit=samples.unit),
             points,
         )
         return join([values, slopes[:, :, 0, :]], -2)
@@ -190,12 +191,12 @@ class SimulatedMmd(Mmd):
         exact = MmdResidual(x, y, kernel, tangents, data_norm)
         return features.with_projected_tangents(exact, projected)
 
-    def _simulations(self, theta: Array, noise: Any) -> Array:
-        return self.to_points(self.model.simulate(self.params(theta), noise))
+    def _simulations(self, theta: Array, noise: Any, unit: Array) -> Array:
+        return self.to_points(self.model.simulate(self.params(theta), noise), unit)
 
     def _simulate(self, samples: Samples, theta: Array, tangents: bool) -> tuple[Array, Any]:
         if tangents and theta.shape[1]:
-            return self.tangents.of(self._simulations, theta, samples.noise)
+            return self.tangents.of(self._simulations, theta, samples.noise, samples.unit)
         return self.simulations(samples, theta), None
 
     def _exact_geometry(self, samples: Samples, theta: Array, tangents: bool) -> Geometry:
@@ -215,12 +216,12 @@ class ExactMmd(Mmd):
             return coordinate_geometry(self.features(samples, theta, True))
         count = samples.basis.shape[-2]
 
-        def distance_and_some_values(theta: Array, x: Array, data_norm: Array) -> Any:
-            values, norm = self._kernel_mean(theta, x)
+        def distance_and_some_values(theta: Array, x: Array, data_norm: Array, unit: Array) -> Any:
+            values, norm = self._kernel_mean(theta, x, unit)
             return self._distance(data_norm, values, norm), values[:, :count]
 
         (distance, _), (slopes, tangents) = self.tangents.of(
-            distance_and_some_values, theta, samples.x, samples.data_norm
+            distance_and_some_values, theta, samples.x, samples.data_norm, samples.unit
         )
         # The value and the gradient are exact. For the curvature, a few rows as landmarks will do.
         tangents = tangents @ samples.basis
@@ -230,7 +231,7 @@ class ExactMmd(Mmd):
         if self.rank is not None:
             return coordinate_geometry(self.features(samples, theta, False)).distance
         return at_least_zero(
-            self._distance(samples.data_norm, *self._kernel_mean(theta, samples.x))
+            self._distance(samples.data_norm, *self._kernel_mean(theta, samples.x, samples.unit))
         )
 
     def attach(self, samples: Samples) -> Samples:
@@ -244,12 +245,13 @@ class ExactMmd(Mmd):
         return self._kernel_mean(theta, samples.x[:, : min(256, samples.x.shape[1]), :])[0]
 
     def embedding(self, samples: Samples, theta: Array, points: Array, tangents: bool) -> Array:
-        def values(theta: Array, points: Array) -> Array:
-            return self._kernel_mean(theta, points + like(self.shift, points))[0]
+        def values(theta: Array, points: Array, unit: Array) -> Array:
+            x = (points if unit is None else points * unit) + like(self.shift, points)
+            return self._kernel_mean(theta, x, unit)[0]
 
         if not tangents:
-            return values(theta, points)[:, None, :]
-        here, slopes = self.tangents.of(values, theta, points)
+            return values(theta, points, samples.unit)[:, None, :]
+        here, slopes = self.tangents.of(values, theta, points, samples.unit)
         return join([here[:, None, :], slopes], -2)
 
     def model_terms(self, samples: Samples, theta: Array, count: int) -> Array:
@@ -277,8 +279,12 @@ class ExactMmd(Mmd):
         exact = KernelMeanResidual(x, kernel, data_norm, on_data, model)
         return features.with_projected_tangents(exact, projected)
 
-    def _kernel_mean(self, theta: Array, x: Array) -> tuple[Array, Array]:
-        values, norm = self.model.kernel_mean(self.params(theta), x, self.kernel)
+    def _kernel_mean(self, theta: Array, x: Array, unit: Array = None) -> tuple[Array, Array]:
+        params = self.params(theta)
+        if unit is not None:
+            origin, matrix = 0 * x[:, 0, :], identity(x.shape[2], x) / unit
+            params, x = self.model.mapped(params, origin, matrix), x / unit
+        values, norm = self.model.kernel_mean(params, x, self.kernel)
         # With no free parameter, neither need have a batch axis.
         zero = namespace(theta).sum(0 * theta, axis=-1)
         return (values if theta.shape[1] else values + zero[:, None]), norm + zero

@@ -1,5 +1,6 @@
 """What is minimised in a fit: a function of θ, for each of a batch of data sets."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Self
 
@@ -8,7 +9,7 @@ import numpy as np
 from cgof._arrays import Array, Params, dot, like, namespace, or_else
 from cgof._arrays.gauss_newton import StepRules, gauss_newton, masked
 from cgof._arrays.geometry import Geometry
-from cgof._arrays.tangents import Tangents
+from cgof._arrays.tangents import Tangents, narrow_width
 from cgof.models._parameters import Coordinates
 from cgof.models._prepare.prepared import PreparedModel
 
@@ -25,11 +26,16 @@ class Samples(NamedTuple):
     noise: Any = None
     landmarks: Any = None
     whitening: Any = None
-    """The mean and the Cholesky factor that give each set a zero mean and a unit covariance."""
+    """A centre and a lower triangular factor, which are the origin and the axes of `points`."""
+    unit: Any = None
+    """`(batch, 1, 1)`: each set's own median heuristic, as a multiple of the data's."""
+    scores: Any = None
+    """Those on the real line at each set's fit, once that is settled."""
     # The rest depends on the kernel.
     basis: Any = None
     data_norm: Any = None
     data_values: Any = None
+    pool_values: Any = None
 
 
 class Fits(NamedTuple):
@@ -47,6 +53,8 @@ class Objective:
 
     model: PreparedModel
     tangents: Tangents
+    about: Array = None
+    """`(1, p)`. If given, the model is replaced by its tangent exponential family at this θ."""
 
     @property
     def coordinates(self) -> Coordinates:
@@ -83,6 +91,19 @@ class Objective:
 
     def params(self, theta: Array) -> Params:
         return self.coordinates.to_params(theta)
+
+    def at(self, function: Callable[..., Array], theta: Array, x: Array) -> Array:
+        """Evaluate `function(theta, x)`, or its linear part if the model is taken `about` a θ."""
+        if self.about is None:
+            return function(theta, x)
+        xp, about = namespace(theta), like(self.about, theta)
+
+        def along(share: Array, change: Array, x: Array) -> Array:
+            return function(about + share * change, x)
+
+        line = Tangents(10 * narrow_width(self.model.precision_at(theta)), self.tangents.secants)
+        here, slope = line.of(along, xp.zeros_like(theta[:, :1]), theta - about, x)
+        return here + slope[:, 0, ...]
 
     def with_tangents(self, tangents: Tangents) -> Self:
         return replace(self, tangents=tangents)

@@ -14,10 +14,11 @@ from cgof._execution.streams import read_rng
 from cgof._execution.warn import warn
 from cgof.estimators._choices import check_has_score, has_kernel_mean, ridge_for, secant_tangents
 from cgof.estimators._distance import middle_row, shuffled
-from cgof.estimators._ksd import Ksd, NaturalKsd
+from cgof.estimators._ksd import Ksd
 from cgof.estimators._likelihood import Likelihood
 from cgof.estimators._mmd import ExactMmd, SimulatedMmd
 from cgof.estimators._objective import MOST_STEPS, Objective, Samples
+from cgof.estimators._sphere_ksd import SphereKsd, in_natural_parameters
 from cgof.estimators._widths import differ, extent_of, first_tangents, tuned
 from cgof.kernels._function import as_kernel
 from cgof.kernels._median import median_heuristic, needs_data, with_default_scale
@@ -67,12 +68,13 @@ def minimum_ksd(x: Array, model: Any, kernel: Any) -> Params:
     check_has_score(model)
     options = setting.with_kernel(kernel, model.support.to_real_line(setting.x))
     check_stein_kernel(options["kernel"])
-    ksd = Ksd(**options)
+    on_sphere = model.support.kind == "sphere"
+    ksd = SphereKsd(**options, rank=setting.x.shape[0]) if on_sphere else Ksd(**options)
     samples = ksd.prepare(setting.x[None, ...])
     if model.statistics is None or not start.shape[1]:
         return setting.answer(setting.minimum(ksd, samples, start))
 
-    natural, delta = NaturalKsd(**options), xp.zeros_like(start) + setting.zero
+    natural, delta = in_natural_parameters(ksd), xp.zeros_like(start) + setting.zero
     ridge, _ = ridge_for(natural.geometry(samples, delta).gram[0, ...], model, ksd.precision)
     for _ in range(2):
         delta = natural.solve(samples, delta, ridge, relative=True)[0].theta

@@ -6,8 +6,11 @@ a true model is rejected. Score matching has no kernel, and no such bias.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
-from cgof._arrays import Array, identity, join, merge_last, namespace
+import numpy as np
+
+from cgof._arrays import Array, identity, join, like, merge_last, namespace
 from cgof._arrays.backend import backend_of
 from cgof._arrays.gauss_newton import StepRules
 from cgof._arrays.geometry import Geometry
@@ -18,6 +21,7 @@ from cgof.estimators._objective import Objective, Samples
 _STEP = 3e-3
 """The width of the differences that give the divergence, in units of the data's spread."""
 _SOME_ROWS = 2**16
+_MOST_AXES, _PROBES = 12, 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -28,6 +32,10 @@ class ScoreMatching(Objective):
     @classmethod
     def beside(cls, ksd: Ksd) -> "ScoreMatching":
         return cls(model=ksd.model, tangents=ksd.tangents, ksd=ksd)
+
+    @property
+    def held(self) -> Any:
+        return self.ksd.held
 
     def rules(self) -> StepRules:
         return self.ksd.rules()
@@ -57,8 +65,9 @@ class ScoreMatching(Objective):
         self, samples: Samples, theta: Array, x: Array, tangents: bool
     ) -> tuple[Array, Array]:
         """Return the scores, then their tangents, `(batch, 1 + p, n, d)`, and their divergences."""
-        xp, support, d = namespace(x), self.model.support, x.shape[2]
+        xp, support = namespace(x), self.model.support
         z = support.to_real_line(x)
+        n, d = z.shape[1:]
         if samples.whitening is None:
             width = _STEP * xp.min(xp.std(z, axis=1))
             axes = identity(d, z)[None, ...]
@@ -66,8 +75,8 @@ class ScoreMatching(Objective):
             width, axes = _STEP, samples.whitening[1].mT
 
         def at(_: None, move: Array) -> tuple[None, Array]:
-            x = support.clip(support.from_real_line(z + move[:, None, :]))
-            scores, slopes = self.ksd.kernel_scores(samples, theta, x, tangents)
+            x = support.clip(support.from_real_line(z + move))
+            scores, slopes = self.ksd.kernel_scores(samples._replace(x=x), theta, tangents)
             return None, join([scores[:, None, ...], *([slopes] if tangents else [])], -3)
 
         def across(total: Array, given: tuple[Array, Array]) -> tuple[Array, None]:
@@ -77,7 +86,12 @@ class ScoreMatching(Objective):
                 2 * width
             ), None
 
-        scan, moves = backend_of(x).scan, width * xp.moveaxis(axes, 1, 0)
+        probes = identity(d, z)[:, None, :]
+        if d > _MOST_AXES:  # Hutchinson's trace: each row is probed along a few random diagonals.
+            signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, n, d))
+            probes = like(signs / _PROBES**0.5, z)
+            width = width / (d / _PROBES) ** 0.5
+        scan, moves = backend_of(x).scan, width * (probes[:, None, ...] @ axes)
         _, fields = at(None, 0 * moves[0, ...])
-        divergences, _ = scan(across, xp.zeros_like(fields[..., 0]), (moves, identity(d, z)))
+        divergences, _ = scan(across, xp.zeros_like(fields[..., 0]), (moves, probes))
         return fields, divergences

@@ -4,13 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, as_points, indices_like, namespace
+from cgof._arrays import Array, as_points, dot, indices_like, namespace
 from cgof._arrays.backend import at_full_precision, backend_of
 from cgof.kernels._base import Kernel
 from cgof.kernels._distances import centre_of, squared_distances
 from cgof.kernels._function import FunctionKernel, has_function
 
 _MOST_POINTS = 2000
+_SOME_PAIRS = 5000
 
 
 @at_full_precision
@@ -43,13 +44,31 @@ def median_heuristic(x: Array) -> Array:
     points = x.mT - centre_of(x.mT)
     # Each pair appears twice, which leaves the median as it is.
     squared = xp.sort(xp.reshape(squared_distances(points, points), (-1,)), stable=False)[n:]
-    total = n * (n - 1)
-    zeros = xp.sum(xp.astype(squared == 0, xp.int32))
+    return _from_sorted(squared)
+
+
+def medians_of_some_pairs(x: Array) -> Array:
+    """Return the heuristic of each of `(batch, n, d)` sets whose rows are in random order.
+
+    It is exact up to 100 rows. Beyond that, more pairs would cost more than a replicate does.
+    """
+    xp, n = namespace(x), min(x.shape[1], _SOME_PAIRS)
+    first = np.arange(min(n * (n - 1) // 2, _SOME_PAIRS))
+    ends = (indices_like(rows % n, x) for rows in (first, first + 1 + first // n))
+    a, b = (xp.take(x, rows, axis=1) for rows in ends)
+    return _from_sorted(xp.sort(dot(a - b, a - b), axis=-1, stable=False))
+
+
+def _from_sorted(squared: Array) -> Array:
+    xp, total = namespace(squared), squared.shape[-1]
+    zeros = xp.sum(xp.astype(squared == 0, xp.int32), axis=-1, keepdims=True)
     skipped = xp.where((2 * zeros > total) & (zeros < total), zeros, xp.zeros_like(zeros))
-    upper = (total + skipped) // 2
-    middle = xp.mean(xp.take(squared, xp.stack([upper - 1, upper])))
+    ranks = xp.concat([(total + skipped - 1) // 2, (total + skipped) // 2], axis=-1)
+    middle = xp.mean(
+        xp.take_along_axis(squared, xp.astype(ranks, xp.asarray(0).dtype), axis=-1), axis=-1
+    )
     lengthscale = xp.sqrt(xp.where(middle == 0, xp.ones_like(middle), middle / 2))
-    return lengthscale + 0 * squared[-1]  # NaN, which sorts last, must show
+    return lengthscale + 0 * squared[..., -1]  # NaN, which sorts last, must show
 
 
 def needs_data(kernel: Kernel) -> bool:

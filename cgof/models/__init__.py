@@ -6,6 +6,7 @@ from cgof.models._adapters.statsmodels.model import from_statsmodels
 from cgof.models._adapters.torch import from_torch
 from cgof.models._families.beta import Beta
 from cgof.models._families.binomial import Binomial
+from cgof.models._families.dirichlet import Dirichlet
 from cgof.models._families.exponential import Exponential
 from cgof.models._families.gamma import Gamma
 from cgof.models._families.gaussian_mixture import GaussianMixture
@@ -18,6 +19,7 @@ from cgof.models._families.poisson import Poisson
 from cgof.models._families.student_t import StudentT
 from cgof.models._families.toggle_switch import ToggleSwitch
 from cgof.models._families.truncated import Truncated
+from cgof.models._families.von_mises_fisher import VonMisesFisher
 from cgof.models._families.weibull import Weibull
 from cgof.models._families.zero_inflated import ZeroInflated
 from cgof.models._regression.model import Regression
@@ -25,6 +27,7 @@ from cgof.models._regression.model import Regression
 __all__ = [
     "Beta",
     "Binomial",
+    "Dirichlet",
     "Exponential",
     "Gamma",
     "GaussianMixture",
@@ -38,6 +41,7 @@ __all__ = [
     "StudentT",
     "ToggleSwitch",
     "Truncated",
+    "VonMisesFisher",
     "Weibull",
     "ZeroInflated",
     "from_numpyro",

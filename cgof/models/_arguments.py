@@ -8,6 +8,7 @@ import numpy as np
 from cgof._arrays import HostArray, Params
 from cgof._arrays.backend import to_host
 from cgof.models._parameters import Coordinates
+from cgof.models._spaces import SURFACES, FiniteSupport
 from cgof.models._support import Support
 
 SIGNATURES = {
@@ -89,12 +90,24 @@ def interval(pair: Any, label: str) -> Support:
         ) from None
 
 
+def support_of(support: Any, values: Any = None) -> Support:
+    if values is not None:
+        if support is not None:
+            raise ValueError("values is the model's support already. Leave support out.")
+        return FiniteSupport(values)
+    if not isinstance(support, str):
+        return Support() if support is None else interval(support, "support")
+    if support not in SURFACES:
+        raise ValueError(f'support must be (low, high), "sphere" or "simplex", not {support!r}.')
+    return SURFACES[support]()
+
+
 def check_bounds(bounds: dict[str, Any]) -> None:
     for name, bound in bounds.items():
-        if isinstance(bound, str) and bound not in ("positive_definite", "simplex"):
+        if isinstance(bound, str) and bound not in ("positive_definite", "simplex", "sphere"):
             raise ValueError(
-                f"bounds[{name!r}] must be (low, high), 'positive_definite' or 'simplex', not "
-                f"{bound!r}. For a positive parameter, use (0, None)."
+                f"bounds[{name!r}] must be (low, high), 'positive_definite', 'simplex' or "
+                f"'sphere', not {bound!r}. For a positive parameter, use (0, None)."
             )
         if bound is not None and not isinstance(bound, str):
             interval(bound, f"bounds[{name!r}]")

@@ -9,10 +9,9 @@ import copy
 import inspect
 from typing import Any, TypeVar, cast
 
-from cgof.models._arguments import SIGNATURES, interval
+from cgof.models._arguments import SIGNATURES, support_of
 from cgof.models._parts import is_batched
 from cgof.models._record import ModelRecord
-from cgof.models._support import Support
 
 _Model = TypeVar("_Model", bound=ModelRecord)
 _METHOD_PARTS = ("init", *(name for name in SIGNATURES if name != "sample"))
@@ -72,7 +71,7 @@ def _new_support(model: ModelRecord, support: Any) -> dict[str, Any]:
     remedy = "To cut a family to an interval, use models.Truncated(family, low, high)."
     if not model._owns_support:
         try:
-            return {"_support": Support() if support is None else interval(support, "support")}
+            return {"_support": support_of(support)}
         except ValueError as error:
             remedy = str(error)
     warning = f"The support that was assigned to {model.name} is not used. {remedy}"

@@ -46,7 +46,7 @@ class Stencil(NamedTuple):
 
     @classmethod
     def of(cls, x: Array, model: ModelRecord, precision: float) -> "Stencil":
-        z = model._support.to_real_line(model._support.clip(x))
+        z = model._support.box.to_real_line(model._support.clip(x))
         centre = median(z, -2)
         # A score from differences is differenced again, and wider steps leave it less noise.
         step = precision ** (1 / 3 if model.score else 1 / 4)
@@ -76,7 +76,7 @@ def with_derived_parts(model: ModelRecord, stencil: Stencil | None, dimension: i
     has_density = model.log_density is not None or model.score is not None
     if model.simulate is None and model._sample is not None:
         whole.simulate, whole.noise = model._sample, seeds
-    elif model.simulate is None and has_density and dimension == 1:
+    elif model.simulate is None and has_density and dimension == 1 and offers_cdf(model):
         whole.simulate, whole.noise = batched(partial(simulate_by_quantiles, model)), uniforms
     for name in TAILS:
         setattr(whole, name, _whole_tail(model, name) if dimension == 1 else None)
@@ -146,7 +146,8 @@ def offers_score(model: ModelRecord) -> bool:
 
 def offers_cdf(model: ModelRecord) -> bool:
     """Tell whether a model of one variable has `log_cdf` and `log_sf` once it is prepared."""
-    return bool(model.log_cdf or model.log_sf or model.log_density or model.score)
+    parts = model.log_cdf or model.log_sf or model.log_density or model.score
+    return bool(parts) and model._support.kind == "box"
 
 
 def inside_support(model: ModelRecord, x: HostArray) -> HostArray:
@@ -173,6 +174,10 @@ def is_by_quadrature(simulate: Any) -> bool:
     return getattr(simulate, "func", None) is simulate_by_quantiles
 
 
+def differences_for_score(model: ModelRecord) -> bool:
+    return getattr(model.score, "func", None) is _score_of_density and model._stencil is not None
+
+
 def integrates_for_tails(model: ModelRecord) -> bool:
     """Tell whether the CDF of a prepared model, or of one within it, comes from quadrature."""
     if model._wrapped is not None:
@@ -186,25 +191,32 @@ def integrates_for_tails(model: ModelRecord) -> bool:
 def statistic_slopes(model: ModelRecord, origin: Params, x: Array) -> Array:
     """Return the gradients of the sufficient statistics on the real line, `(batch, p, n, d)`."""
     xp, support = namespace(x), model._support
-    x, steps = (x, None) if model._stencil is None else model._stencil.around(x, support)
-    statistics: Callable[[Array], Array] = partial(model._statistics, origin)
+    x, steps = (x, None) if model._stencil is None else model._stencil.around(x, support.box)
+
+    def statistics(x: Array) -> Array:
+        return model._statistics(origin, support.project(x))
+
     slopes = xp.permute_dims(backend_of(x).jacobian(statistics, x, steps)[1], (1, 3, 2, 0))
-    return slopes * support.stretch(x)[:, None, ...] if support.bounded else slopes
+    return support.pull_back(x[:, None, ...], slopes)
 
 
 def _score_of_density(
     model: ModelRecord, stencil: Stencil | None, params: Params, x: Array
 ) -> Array:
     """Differentiate the log density. `x` must have every batch axis of the parameters."""
-    log_density = partial(model.log_density, params)
+    box = model._support.box
+
+    def log_density(x: Array) -> Array:
+        return model.log_density(params, model._support.project(x))
+
     if stencil is None:
         return backend_of(x).gradient(log_density, x, None)
-    inside, steps = stencil.around(x, model._support)
+    inside, steps = stencil.around(x, box)
     scores = differences_in_x(log_density, inside, steps)
-    if not model._support.bounded:
+    if not box.bounded:
         return scores
     # On the real line the score levels off towards an end, so the nearest value serves.
-    return scores * model._support.stretch(inside) / model._support.stretch(x)
+    return scores * box.stretch(inside) / box.stretch(x)
 
 
 def differences_in_x(log_density: Callable[[Array], Array], x: Array, steps: Array) -> Array:

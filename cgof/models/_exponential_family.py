@@ -8,6 +8,7 @@ import numpy as np
 from cgof._arrays import Array, Params, namespace
 from cgof._arrays.backend import to_host
 from cgof._arrays.linear import solve_gram
+from cgof._arrays.summaries import median, robust_spread
 from cgof._arrays.transfer import empty_like, float_like
 from cgof.models._derived import Stencil, statistic_slopes, with_derived_parts
 from cgof.models._model import Model
@@ -30,10 +31,10 @@ class ExponentialFamily(Model):
         ``sufficient_statistic(x)`` returns shape ``(n, p)``, or ``(n,)`` for one statistic.
     log_base : callable, optional
         ``log_base(x)`` returns shape ``(n,)``. The default is zero.
-    support : tuple, optional
-        ``(low, high)`` for the observations, with None for an open end.
+    support : tuple, "sphere" or "simplex", optional
+        As for `Model`.
     sample : callable, optional
-        ``sample(params, rng, n)``, which the parametric bootstrap needs in several dimensions.
+        ``sample(params, rng, n)``, which is faster than the MCMC that stands in for it.
 
     Examples
     --------
@@ -49,7 +50,7 @@ class ExponentialFamily(Model):
         sufficient_statistic: Callable[[Array], Array],
         log_base: Callable[[Array], Array] | None = None,
         *,
-        support: tuple[Any, Any] | None = None,
+        support: tuple[Any, Any] | str | None = None,
         sample: Callable[..., Array] | None = None,
     ) -> None:
         if not callable(sufficient_statistic):
@@ -92,7 +93,9 @@ class ExponentialFamily(Model):
 
         here, offsets = slopes(z), self._support.score_on_real_line(x, bare.score({}, x[None])[0])
         linear = np.einsum("pnd,nd->p", here, offsets)
-        for axis, shift in enumerate(np.diag(10 * stencil.step * stencil.spread[0])):
+        for axis, shift in enumerate(
+            np.diag(10 * stencil.step * robust_spread(z - median(z, -2), -2)[0])
+        ):
             linear += (slopes(z + shift) - slopes(z - shift))[..., axis].sum(1) / (2 * shift[axis])
         columns = here.reshape(len(here), -1)
         theta = -solve_gram(columns @ columns.T, linear[None], damping=1e-12)[0]

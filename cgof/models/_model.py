@@ -17,7 +17,7 @@ from cgof.models._parameters import Coordinates
 from cgof.models._parts import is_batched
 from cgof.models._prepare import members
 from cgof.models._record import ModelRecord
-from cgof.models._support import Support
+from cgof.models._spaces import SURFACES
 from cgof.models._tree import is_function, leaves_of
 
 
@@ -26,8 +26,8 @@ class Model(ModelRecord):
 
     Write each function for one set of parameters, in NumPy, JAX or PyTorch. `params` is a dict
     of floating-point arrays, and `x` has the shape that the data came in, ``(n,)`` or ``(n, d)``.
-    The KSD needs `log_density` or `score`. The MMD and the parametric bootstrap need `simulate`
-    or `sample`, except in one dimension, where a density is enough. A subclass passes its
+    The KSD needs `log_density` or `score`. The MMD and the parametric bootstrap need
+    `log_density`, `simulate` or `sample`; in one dimension a score will do. A subclass passes its
     parts to this constructor too: a method is not taken for a part because of its name.
 
     Parameters
@@ -40,10 +40,12 @@ class Model(ModelRecord):
         `start_ranges` name a leaf or a branch by its path, such as ``"layers.0.weight"``.
     bounds : dict, optional
         For each bounded parameter, ``(low, high)`` with None for an open end,
-        ``"positive_definite"`` or ``"simplex"``.
-    support : tuple, optional
+        ``"positive_definite"``, ``"simplex"``, or ``"sphere"`` for a vector of length 1.
+    support : tuple, "sphere" or "simplex", optional
         ``(low, high)`` for the observations. An end is None, a number, or one for each column.
-        It must not depend on the parameters.
+        It must not depend on the parameters. "sphere" is for rows of length 1, and "simplex" for
+        rows of positive shares that sum to 1. `log_density` is then with respect to the uniform
+        measure on that surface, and `score` is its gradient in all the columns.
     log_density : callable, optional
         ``log_density(params, x)`` returns shape ``(n,)``, up to a constant.
     score : callable, optional
@@ -76,6 +78,8 @@ class Model(ModelRecord):
         log P(X > x), for one variable. Either gives the other, less accurately in one tail.
         Without them, both come from the density or the score by quadrature. One of them alone
         defines a model too.
+    values : sequence of numbers, optional
+        The values that every column can take, such as ``[-1, 1]``. The model is then discrete.
 
     Examples
     --------
@@ -95,7 +99,7 @@ class Model(ModelRecord):
         *,
         init: Any,
         bounds: Mapping[str, Any] | None = None,
-        support: tuple[Any, Any] | None = None,
+        support: tuple[Any, Any] | str | None = None,
         log_density: Callable[..., Array] | None = None,
         score: Callable[..., Array] | None = None,
         simulate: Callable[..., Array] | None = None,
@@ -110,18 +114,22 @@ class Model(ModelRecord):
         name: str | None = None,
         log_cdf: Callable[..., Array] | None = None,
         log_sf: Callable[..., Array] | None = None,
+        values: Any = None,
     ) -> None:
         given = {"log_density": log_density, "score": score, "simulate": simulate, "noise": noise}
         given |= {"_sample": sample, "estimate": estimate, "kernel_mean": kernel_mean}
         given |= {"log_cdf": log_cdf, "log_sf": log_sf}
         vars(self).update({name: part for name, part in given.items() if part is not None})
+        discrete = True if values is not None else discrete
         arguments.check_parts(self._parts(), normalized=normalized, discrete=discrete)
         self.normalized, self.discrete = bool(normalized), bool(discrete)
         if name is not None and not isinstance(name, str):
             raise TypeError(f"name must be a string, not {name!r}.")
         self.name = name or type(self).__name__
         self.support = self._first_support = support
-        self._support = Support() if support is None else arguments.interval(support, "support")
+        self._support = arguments.support_of(support, values)
+        if discrete and self._support.kind in SURFACES:
+            raise ValueError(f"A model on the {support} is continuous. Leave discrete out.")
         options = {"bounds": bounds, "fixed": fixed, "start_ranges": start_ranges}
         vars(self).update({name: {} if v is None else v for name, v in options.items()})
         if not (from_data := is_function(init)):
@@ -147,8 +155,11 @@ class Model(ModelRecord):
             items.append(arguments.describe(self.fixed))
         return f"{self.name}({', '.join(items)})"
 
-    def sample(self, params: Any, rng: Any, n: int) -> Array:
+    def sample(self, params: Any, rng: Any, n: int, *, start: Any = None) -> Array:
         """Draw observations from one member of the family.
+
+        A `log_density` of several variables with no sampler is drawn from by MCMC, with a chain
+        for each row. It warns if the chains have not mixed.
 
         Parameters
         ----------
@@ -158,6 +169,9 @@ class Model(ModelRecord):
             A seed or a generator.
         n : int
             The number of observations.
+        start : array of shape (rows, d), optional
+            Rows from which those chains begin, such as the data. One is enough. They are needed
+            only where the model does not show its number of columns.
 
         Returns
         -------
@@ -167,8 +181,10 @@ class Model(ModelRecord):
         if isinstance(n, bool) or not hasattr(n, "__index__") or operator.index(n) < 1:
             raise ValueError(f"n must be a positive integer, not {n!r}: sample(params, rng, n).")
         model, params = self._meeting(params, assigned_sample=False)
-        answer, generator = float_like(*params.values()), np.random.default_rng(rng)
-        draws = members.draw(model, model._complete(params), generator, operator.index(n), answer)
+        answer, generator = float_like(*params.values(), start), np.random.default_rng(rng)
+        draws = members.draw(
+            model, model._complete(params), generator, operator.index(n), answer, start
+        )
         return convert(draws[:, 0] if draws.shape[1] == 1 else draws, answer)
 
     def density(self, params: Any, x: Any) -> Array:

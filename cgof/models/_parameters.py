@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, Params, indices_like, join, like, namespace, or_else
+from cgof._arrays import Array, HostArray, Params, dot, indices_like, join, like, namespace, or_else
 from cgof._arrays.linear import cholesky, multiply
 from cgof._arrays.summaries import ceiling
 from cgof._arrays.transfer import float_like
@@ -113,6 +113,34 @@ class _Simplex:
         return or_else(sums_to_one, logs[..., :-1] - logs[..., -1:], xp.nan)
 
 
+class _UnitVector:
+    """The stereographic projection, from a pole at which no estimate is likely to lie."""
+
+    def __init__(self, name: str, shape: tuple[int, ...]) -> None:
+        self.name, self.shape, self.free_shape = name, shape, (*shape[:-1], shape[-1] - 1)
+        self.logarithmic = np.array(False)
+        normal = np.cos(1.0 + 2.0 * np.arange(shape[-1]))
+        self.normal = normal / np.linalg.norm(normal)
+
+    def constrain(self, free: Array) -> Params:
+        squared = dot(free, free)[..., None]
+        return {self.name: self._reflected(join([2 * free, 1 - squared], -1) / (1 + squared))}
+
+    def release(self, params: Params) -> Array:
+        value = self._reflected(params[self.name])
+        is_unit = namespace(value).abs(dot(value, value) - 1) <= _ROUNDING
+        return or_else(is_unit[..., None], value[..., :-1] / (1 + value[..., -1:]), math.nan)
+
+    def units(self, params: Params) -> Array:
+        """Measure each coordinate in radians."""
+        free = self.release(params)
+        return (1 + dot(free, free)[..., None]) / 2 + 0 * free
+
+    def _reflected(self, vectors: Array) -> Array:
+        normal = like(self.normal, vectors)
+        return vectors - 2 * dot(vectors, normal)[..., None] * normal
+
+
 def _block(name: str, shape: tuple[int, ...], bound: Any) -> Any:
     if not isinstance(bound, str):
         ends = Support(*(() if bound is None else bound))
@@ -126,11 +154,14 @@ def _block(name: str, shape: tuple[int, ...], bound: Any) -> Any:
         return _Interval(name, shape, ends)
     if bound == "simplex" and shape:
         return _Simplex(name, shape)
+    if bound == "sphere" and shape and shape[-1] > 1:
+        return _UnitVector(name, shape)
     if bound == "positive_definite" and len(shape) >= 2 and shape[-1] == shape[-2]:
         return _PositiveDefinite(name, shape)
     raise ValueError(
         f"bounds[{name!r}] = {bound!r} does not suit a parameter of shape {shape}. Use "
-        "'positive_definite' for a square matrix, 'simplex' for a vector, or (low, high)."
+        "'positive_definite' for a square matrix, 'simplex' or 'sphere' for a vector, or "
+        "(low, high)."
     )
 
 
@@ -190,8 +221,8 @@ class Coordinates:
         """Put θ = 0 at `params`. `units` holds those of locations; a logarithm needs none."""
         model, scales = float_like(*params.values()), {}
         for name, block in self.layout.blocks.items():
-            if isinstance(block, _PositiveDefinite):
-                scales[name] = block.units(params)
+            if isinstance(block, _PositiveDefinite | _UnitVector):
+                scales[name] = block.units(params) * units.get(name, 1.0)
             else:
                 scales[name] = like(np.ones(block.free_shape), model) * units.get(name, 1.0)
         origin = replace(self, origin=None, unit=None).to_theta(params)

@@ -117,6 +117,8 @@ class ModelRecord:
     def _requirements(self, d: int) -> Requirements:
         """Say what data of `d` columns must be like."""
         ends = self._support
+        if ends.kind != "box":
+            return Requirements(spread=not self.discrete)
         # A density is taken to the real line, where an end of the support is infinitely far.
         has_density = self.log_density or self.score or self.log_cdf or self.log_sf
         return Requirements(
@@ -137,7 +139,7 @@ class ModelRecord:
 
     def _take(self, rows: HostArray) -> Self:
         """Keep some rows of all that differs by row. They are then paired with the data."""
-        if not self._row_inputs:
+        if not (self._row_inputs or self._by_row):
             return self
         taken = copy.copy(self)
         taken._row_inputs = ()

@@ -17,6 +17,8 @@ class Support:
     Both are constants, stored as NumPy arrays, and infinite where the interval is open-ended.
     """
 
+    kind = "box"
+
     def __init__(self, low: Any = None, high: Any = None) -> None:
         self.low, self.high = map(np.array, np.broadcast_arrays(_end(low, -1), _end(high, 1)))
         if not np.all(self.low < self.high):
@@ -32,7 +34,7 @@ class Support:
         }
         self._kinds = {kind: mask for kind, mask in kinds.items() if mask.any()}
 
-    def __reduce__(self) -> tuple[type, tuple[HostArray, HostArray]]:
+    def __reduce__(self) -> tuple[type, tuple[Any, ...]]:
         # A model's pickle keys its compiled code, so it must not change as values are cached.
         return type(self), (self.low, self.high)
 
@@ -40,6 +42,15 @@ class Support:
     def middle(self) -> HostArray:
         """A point well inside."""
         return np.asarray(self.from_real_line(np.zeros(self.low.shape)))
+
+    @property
+    def box(self) -> "Support":
+        """The box around the support, in which differences are taken column by column."""
+        return self
+
+    def project(self, x: Array) -> Array:
+        """Put points of that box on the support."""
+        return x
 
     def contains(self, x: Array) -> Array:
         """Flag the finite values in the closed interval."""
@@ -93,6 +104,15 @@ class Support:
             between=lambda x, low, high: (x - low) * (high - x) / (high - low),
         )
 
+    def log_stretch(self, x: Array) -> Array:
+        """Return what the map adds to the log density of `(..., d)` points."""
+        xp = namespace(x)
+        return xp.sum(xp.log(self.stretch(x)), axis=-1)
+
+    def pull_back(self, x: Array, gradients: Array) -> Array:
+        """Turn gradients in x into gradients in z."""
+        return gradients * self.stretch(x) if self.bounded else gradients
+
     def score_on_real_line(self, x: Array, scores: Array) -> Array:
         """Turn the scores of the density of x into those of the density of z."""
         if not self.bounded:
@@ -105,7 +125,7 @@ class Support:
             below=lambda x, low, high: -xp.ones_like(x),
             between=lambda x, low, high: ((high - x) - (x - low)) / (high - low),
         )
-        return scores * self.stretch(x) + of_stretch
+        return self.pull_back(x, scores) + of_stretch
 
     def _by_kind(self, values: Array, **formulas: Callable[..., Array]) -> Array:
         """Apply to each element the formula for its kind of interval."""

@@ -44,7 +44,7 @@ def main():
         Client(cluster) as client,
     ):
         for model in two_wells, one_well:
-            print(f"\n{cgof.mmd_test(data, model, n_resamples=39, rng=1, workers=client)}")
+            print(f"\n{cgof.mmd_test(data, model, n_resamples=39, rng=0, workers=client)}")
 
 
 # Each local worker imports this file, and must not start a cluster of its own.

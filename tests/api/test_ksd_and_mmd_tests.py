@@ -198,7 +198,7 @@ def test_doubtful_bootstraps_warn(rng):
         ksd_test(x, models.Normal(), bootstrap="wild", estimator="mle", rng=0)
 
 
-DENSITY = Model(init={"s": 1.0}, log_density=lambda p, x: -p["s"] * (x**2).sum(axis=1))
+SCORE = Model(init={"s": 1.0}, score=lambda p, x: -p["s"] * x)
 SAMPLER = Model(init={"m": 0.0}, sample=lambda p, rng, n: rng.normal(p["m"], size=(n, 2)))
 
 
@@ -206,8 +206,8 @@ SAMPLER = Model(init={"m": 0.0}, sample=lambda p, rng, n: rng.normal(p["m"], siz
     ("test", "model", "options", "remedy"),
     [
         (ksd_test, SAMPLER, {}, "Use mmd_test"),
-        (ksd_test, DENSITY, {}, 'bootstrap="corrected" or bootstrap="wild"'),
-        (mmd_test, DENSITY, {}, "simulate and noise, or sample"),
+        (ksd_test, SCORE, {}, 'bootstrap="corrected" or bootstrap="wild"'),
+        (mmd_test, SCORE, {}, "simulate and noise, or sample"),
         (mmd_test, SAMPLER, {"estimator": "mle"}, "normalised density"),
         (mmd_test, SAMPLER, {"bootstrap": "wild", "n_simulations": 10}, "n_simulations >= 30"),
     ],

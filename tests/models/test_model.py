@@ -125,8 +125,9 @@ def test_answers_come_in_the_callers_library(xp, asarray):
 
 def test_what_cannot_be_had_is_explained():
     plane = Model(init={"loc": np.zeros(2)}, log_density=lambda p, x: quadratic(p, x).sum(axis=1))
+    field = Model(init={"loc": np.zeros(2)}, score=lambda p, x: p["loc"] - x)
     with pytest.raises(ValueError, match="several dimensions"):
-        plane.sample({"loc": [0, 0]}, 0, 5)
+        field.sample({"loc": [0, 0]}, 0, 5)
     with pytest.raises(ValueError, match="one dimension only"):
         plane.density({"loc": [0, 0]}, np.zeros((3, 2)))
     with pytest.raises(ValueError, match="lacks 'loc'"):

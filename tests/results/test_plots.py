@@ -123,7 +123,8 @@ def test_unnormalised_density_is_recovered_from_its_score(rng):
 
 
 def test_model_with_neither_density_nor_draws(rng):
-    fit, _, _ = drawn(cgof.composite_test(rng.normal(size=(80, 3)), QUARTIC, **QUICK))
+    model = cgof.Model(init={}, score=lambda params, x: -(x**3))
+    fit, _, _ = drawn(cgof.composite_test(rng.normal(size=(80, 3)), model, **QUICK))
     assert "no density or draws" in legend(fit)
 
 

@@ -17,6 +17,8 @@ from cgof.estimators._distance import Distance, middle_row
 from cgof.estimators._ksd import Ksd
 from cgof.estimators._mmd import ExactMmd, Mmd, SimulatedMmd
 from cgof.estimators._objective import Samples
+from cgof.estimators._pool_mmd import PoolMmd
+from cgof.estimators._sphere_ksd import SphereKsd
 from cgof.estimators._widths import Probe
 from cgof.kernels import Gaussian
 from cgof.models._sampling import noise_sets
@@ -29,11 +31,25 @@ _TRIAL_DRAWS = 100
 
 def ksd_for(problem: Problem, choice: KernelChoice, rank: Any, whiten: bool = False) -> Ksd:
     check_stein_kernel(choice.overall)
-    return Ksd(
+    kind, exact = Ksd, problem.n <= EXACT_ROWS
+    if problem.model.support.kind == "sphere":
+        kind, exact, rank = SphereKsd, False, rank or problem.n
+    return kind(
         **_shared(problem, choice, problem.model.support.to_real_line(problem.x)),
-        rank=_read_rank(problem, rank, problem.n <= EXACT_ROWS, lambda rank: rank * problem.d),
+        rank=_read_rank(problem, rank, exact, lambda rank: rank * problem.d),
         whiten=whiten,
     )
+
+
+def pool_mmd_for(
+    problem: Problem, choice: KernelChoice, rank: Any, scale: Any = 1.0, hamming: bool = False
+) -> PoolMmd:
+    """Its landmarks are not the data's, so there may be more of them than rows."""
+    usual = default_rank(problem.d, problem.p)
+    rank = usual if rank == "auto" else rank or max(usual, min(problem.n, EXACT_ROWS))
+    _check_rank(problem, rank, rank - 1)
+    check_memory(40 * problem.n * rank, "the draws at the landmarks", "Give the model a simulator.")
+    return PoolMmd(**_shared(problem, choice, problem.x), rank=rank, scale=scale, hamming=hamming)
 
 
 def exact_mmd_for(problem: Problem, choice: KernelChoice, rank: Any) -> ExactMmd | None:
@@ -61,10 +77,12 @@ def mmd_for(
     may_be_exact = n_simulations is None and scale is None
     if may_be_exact and (exact := exact_mmd_for(problem, choice, rank)):
         return exact
+    if model.simulate is None and model.log_density is not None:
+        return pool_mmd_for(problem, choice, rank, 1.0 if scale is None else scale)
     if model.simulate is None:
         raise ValueError(
             f"The MMD needs draws from the model, and {model.name} has no way to make them. Give "
-            "it simulate and noise, or sample"
+            "it log_density, simulate and noise, or sample"
             + (', or use ksd_test with bootstrap="corrected".' if model.score else ".")
         )
 
@@ -125,12 +143,16 @@ def _read_rank(
     if rank is None or (rank == "auto" and small):
         return None
     rank = min(problem.n, default_rank(problem.d, p) if rank == "auto" else int(rank))
-    if features(rank) <= p:
+    _check_rank(problem, rank, features(rank))
+    return int(rank)
+
+
+def _check_rank(problem: Problem, rank: int, features: int) -> None:
+    if features <= problem.p:
         raise ValueError(
-            f"rank={rank} gives {features(rank)} features, which the {p} parameters of "
+            f"rank={rank} gives {features} features, which the {problem.p} parameters of "
             f"{problem.model.name} could fit exactly, leaving nothing to test. Use a higher "
             "rank, or rank=None."
         )
     elements = rank * max(4 * rank, min(problem.n, GROUPS) * problem.d)
     check_memory(elements, f"the features at rank {rank}", "Lower rank, or use fewer columns.")
-    return int(rank)

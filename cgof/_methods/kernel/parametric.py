@@ -8,13 +8,17 @@ import numpy as np
 from cgof._arrays import Array, HostArray
 from cgof._data.columns import ColumnCells
 from cgof._execution.device import Device, on_host
+from cgof._fitting.drawing import Drawing
 from cgof._fitting.task import Estimate
+from cgof._methods.kernel.plan import Plan
 from cgof._methods.kernel.unrounding import unrounded
 from cgof._methods.kernel.views import KernelView, discrepancies
 from cgof._methods.problem import Problem
 from cgof._methods.replicates import Replicates, padded, parametric_replicates, possible_draws
 from cgof.estimators._distance import Distance
 from cgof.estimators._objective import Fits, Samples
+from cgof.kernels._median import medians_of_some_pairs
+from cgof.models._chains import Chains
 from cgof.models._sampling import Sampler, Streams, noise_sets
 
 
@@ -23,11 +27,12 @@ class KernelSteps:
     """The steps for views of the KSD or the MMD."""
 
     device: Device
-    sampler: Sampler
+    sampler: Sampler | Chains
     found: Estimate
     views: tuple[KernelView, ...]
     data: Array
     cells: ColumnCells | None
+    median: float | None
 
     def sample(self, streams: Streams, rows: int) -> Array:
         return self.device.put(padded(self.sampler(streams, self.data.shape[1]), rows))
@@ -37,7 +42,8 @@ class KernelSteps:
         if distance.n_simulations is not None:
             noise = noise_sets(distance.model.noise, streams, distance.n_simulations)
             noise = padded(noise, x.shape[0])
-        samples, possible = self.device.call(_prepare, distance, x, noise, self.data, self.cells)
+        given = x, noise, self.data, self.cells, self.median
+        samples, possible = self.device.call(_prepare, distance, *given)
         return samples, self.found.refit(samples), possible
 
     def discrepancy(self, x: Array, refitted: tuple[Samples, Fits, Array]) -> HostArray:
@@ -47,24 +53,29 @@ class KernelSteps:
 
 
 def _prepare(
-    distance: Distance, x: Array, noise: Any, data: Array, cells: ColumnCells | None
+    distance: Distance, x: Array, noise: Any, data: Array, cells: ColumnCells | None, median: Any
 ) -> tuple[Samples, Array]:
     x, possible = possible_draws(distance.model, x, data)
-    return distance.prepare(x if cells is None else cells.middles(x), noise), possible
+    x, unit = x if cells is None else cells.middles(x), None
+    if median is not None:
+        z = distance.model.support.to_real_line(x) if distance.name == "ksd" else x
+        unit = medians_of_some_pairs(z)[:, None, None] / median
+    return distance.prepare(x, noise, unit), possible
 
 
 def kernel_replicates(
-    problem: Problem, estimate: Estimate, samples: Samples, views: tuple[KernelView, ...]
+    problem: Problem, estimate: Estimate, samples: Samples, plan: Plan, drawing: Drawing
 ) -> Replicates:
     device, distance, n, d = problem.device, estimate.distance, problem.n, problem.d
-    sampler = problem.sampler_at(estimate.theta)
+    views = plan.views
     cells = problem.columns.cells if problem.columns else None
     observed = n * discrepancies(device, views, distance, samples, estimate.fits, replicates=False)
     m = distance.n_simulations or 0
     width = (1 + estimate.minimises * problem.p) * (d + 1 if m else 1)
     elements = max(n, m) * d * width + (distance.rank or 0) ** 2
     elements += 0 if samples.noise is None else int(np.prod(samples.noise.shape))
+    elements += (0 if m else distance.n_draws or 0) * width
     pairs = (distance.rank or n + m) * (n + m)
-    steps = KernelSteps(device, sampler, estimate, views, samples.x, cells)
-    steps = unrounded(problem, steps, estimate.theta)
+    steps = KernelSteps(device, drawing.sampler, estimate, views, samples.x, cells, plan.median)
+    steps = unrounded(problem, steps, drawing)
     return parametric_replicates(problem, steps, observed, elements, pairs)

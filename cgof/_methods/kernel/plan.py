@@ -10,6 +10,8 @@ from cgof._methods.options import check_choice, check_rank, read_count
 from cgof._methods.problem import Problem
 from cgof.estimators._choices import check_has_score
 from cgof.estimators._distance import Distance
+from cgof.estimators._ksd import Ksd
+from cgof.estimators._mmd import ExactMmd, SimulatedMmd
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +24,12 @@ class Plan:
     estimator: Any
     fit_each_view: bool = False
     """Whether each view is minimised by itself, and not read at the shared fit."""
+    median: float | None = None
+    """The data's median heuristic, if each replicate is to take its own in place of it."""
+    fallback: "Plan | None" = None
+    """What to do if Markov chains do not mix. Without it they are used, with a warning."""
+    sampler: str | None = None
+    """Why there are no draws, where that was not the user's choice."""
     warnings: tuple[str, ...] = ()
 
 
@@ -73,5 +81,17 @@ def _plan(
         estimator=problem.estimator,
         # The corrected bootstrap takes the fit's error out of each view by itself.
         fit_each_view=bootstrap != "corrected",
+        median=choice.median if _follows_median(problem, distance) else None,
         warnings=choice.warnings,
     )
+
+
+def _follows_median(problem: Problem, distance: Distance) -> bool:
+    """Tell whether every lengthscale came from the data, and the points can be rescaled for it."""
+    leaves = [leaf for kernel in problem.kernels for leaf in kernel._leaves()]
+    from_data = all(getattr(leaf, "lengthscale", 1.0) is None for leaf in leaves)
+    rescales = isinstance(distance, Ksd | SimulatedMmd) or (
+        isinstance(distance, ExactMmd) and problem.model.mapped is not None
+    )
+    # The median of counts jumps, which would only add noise.
+    return from_data and rescales and distance.kernel._stationary and not problem.model.discrete

@@ -6,8 +6,9 @@ import numpy as np
 
 from cgof._execution.blocks import Block
 from cgof._fitting.multipliers import Multiplier, multiplier
+from cgof._fitting.score_matching import unwidened
 from cgof._fitting.task import Estimate
-from cgof._methods.kernel.views import KernelView, through
+from cgof._methods.kernel.views import KernelView, focus, through
 from cgof._methods.problem import Problem
 from cgof._methods.replicates import Chunk, Replicates, padded
 from cgof.estimators._mmd import SimulatedMmd
@@ -28,8 +29,22 @@ def sign_replicates(
 ) -> Replicates:
     """Give all views the same signs."""
     seed = [] if corrected else problem.rng.integers(2**63, size=2).tolist()
-    multipliers = [_multiplier(problem, view, estimate, samples, corrected, seed) for view in views]
+
+    def multipliers_at(fit: Estimate) -> list[Multiplier]:
+        focused = focus(problem.device, fit.distance, samples, fit.fits.theta)[1]
+        moved = focused is not samples
+        return [_multiplier(problem, view, fit, focused, moved, corrected, seed) for view in views]
+
+    multipliers, statistics = multipliers_at(estimate), None
     width = multipliers[0].width
+    # The V-statistic's diagonal widens a minimum-KSD fit, and so shrinks the terms of replicates.
+    if (
+        corrected
+        and not problem.model.estimate
+        and (sharper := unwidened(problem, estimate, samples))
+    ):
+        statistics = [each.run(np.resize([1.0, -1.0], (1, width)))[0] for each in multipliers]
+        multipliers = multipliers_at(sharper)
 
     def compute(blocks: list[Block], rows: int) -> Chunk:
         bits = np.concatenate(
@@ -37,7 +52,7 @@ def sign_replicates(
         )
         signs = 2.0 * padded(bits, rows) - 1
         observed, replicates = zip(*(each.run(signs) for each in multipliers), strict=True)
-        return Chunk(np.array([observed]), np.stack(replicates, axis=1)[: len(bits)])
+        return Chunk(np.array([statistics or observed]), np.stack(replicates, axis=1)[: len(bits)])
 
     chunk_size = max(500, _SIGN_ELEMENTS // width) if width < 2**15 else 100
     return Replicates(compute, block_size=100, chunk_size=chunk_size, refits=False)
@@ -48,11 +63,12 @@ def _multiplier(
     view: KernelView,
     estimate: Estimate,
     samples: Samples,
+    moved: bool,
     corrected: bool,
     seed: list[int],
 ) -> Multiplier:
     device, fit = problem.device, view.estimate or estimate
-    distance, samples = through(device, view, estimate.distance, samples)
+    distance, samples = through(device, view, estimate.distance, samples, moved)
     if corrected and not (fit.minimises and distance.tangents.secants):
         distance = tuned(device, distance, samples, fit.fits.theta, problem.extent)
     if not corrected and isinstance(distance, SimulatedMmd):

@@ -11,6 +11,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._execution.device import on_host
+from cgof._fitting.drawing import Drawing
 from cgof._methods.problem import Problem
 
 _HARMLESS_STEP = 0.5
@@ -19,17 +20,19 @@ _ROUNDS = 6
 _DATA_SETS = 12
 
 
-def unrounded(problem: Problem, steps: Any, theta: HostArray) -> Any:
-    """Give `steps` the sampler whose rounded draws have the fit `theta`: indirect inference."""
-    if not theta.size or problem.coarsest_step() <= _HARMLESS_STEP:
+def unrounded(problem: Problem, steps: Any, drawing: Drawing) -> Any:
+    """Give `steps` the sampler whose rounded draws have the data's fit: indirect inference."""
+    if not problem.p or problem.coarsest_step() <= _HARMLESS_STEP:
         return steps
     seed, trial = problem.rng.integers(2**63), steps
     for _ in range(_ROUNDS):
         bias = _fits(trial, seed) - _fits(replace(trial, cells=None), seed)
         if not np.isfinite(bias).all():
             break
-        moved = problem.sampler_at(theta - np.median(bias, axis=0))
-        steps, trial = trial, replace(trial, sampler=moved)
+        moved = drawing.moved(drawing.theta - np.median(bias, axis=0))
+        if moved.fault:
+            break
+        steps, trial = trial, replace(trial, sampler=moved.sampler)
     return steps
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, namespace
 from cgof._arrays.trees import tree_concat
-from cgof._discrepancies.moments import MOMENTS
 from cgof._execution.device import Device, on_host
 from cgof._fitting.task import Estimate
 from cgof._methods.run import View
@@ -18,7 +17,7 @@ from cgof.estimators._shape import ShapeMmd
 
 @dataclass(frozen=True)
 class KernelView(View):
-    """With no kernel it is one of the Stein moments, which `name` picks."""
+    """With no kernel it is one of the distance's moments, which `name` picks."""
 
     estimate: Estimate | None = None
     """The view's own fit to the data, if it does not use the shared one."""
@@ -29,13 +28,25 @@ class KernelView(View):
 
 
 def through(
-    device: Device, view: KernelView, distance: Distance, samples: Samples
+    device: Device, view: KernelView, distance: Distance, samples: Samples, again: bool = False
 ) -> tuple[Distance, Samples]:
-    """Return the distance and the samples as a kernel view sees them."""
-    if view.kernel is None or view.kernel is distance.kernel:
+    """Return the distance and the samples as a kernel view sees them.
+
+    `again` says that the points have moved since the distance's own kernel was attached.
+    """
+    if view.kernel is distance.kernel and not again:
         return distance, samples
+    assert view.kernel is not None
     own = view.estimate.distance if view.estimate else distance.with_kernel(view.kernel)
     return own, device.call(own.attach, samples)
+
+
+def focus(
+    device: Device, distance: Distance, samples: Samples, theta: Array
+) -> tuple[Samples, Samples]:
+    if not (isinstance(distance, Ksd) and distance.whiten):
+        return samples, samples
+    return device.call(distance.focused, samples, theta)  # type: ignore[no-any-return]
 
 
 def discrepancies(
@@ -48,18 +59,19 @@ def discrepancies(
     replicates: bool,
 ) -> HostArray:
     """Return each view of each fitted data set, as `(batch, views)` on the host."""
-    columns, moments = [], None
+    columns, names = [], tuple(view.name for view in views if view.kernel is None)
+    plain, focused = focus(device, distance, samples, fits.theta)
+    moments = device.fetch(distance.moments, plain, fits.theta, names) if names else {}
     for view in views:
         if view.shape is not None:
             draws = None if view.noise is None else _draws(device, distance, fits.theta, view.noise)
-            columns.append(device.fetch(view.shape.__call__, distance, samples, fits.theta, draws))
+            columns.append(device.fetch(view.shape.__call__, distance, plain, fits.theta, draws))
             continue
         if view.kernel is None:
-            moments = moments or device.fetch(_moments, distance, samples, fits.theta)
             columns.append(moments[view.name])
             continue
-        own, prepared = through(device, view, distance, samples)
-        own_fits = fits if own is distance else Fits(fits.theta)
+        own, prepared = through(device, view, distance, focused, again=focused is not samples)
+        own_fits = fits if prepared is samples else Fits(fits.theta)
         if view.estimate is not None:
             own_fits = view.estimate.refit(prepared) if replicates else view.estimate.fits
         columns.append(device.fetch(own.distance_at, prepared, own_fits._replace(converged=None)))
@@ -77,8 +89,3 @@ def _draws(device: Device, distance: Distance, theta: Array, noise: HostArray) -
 def _simulations(distance: Distance, theta: Array, noise: Array) -> Array:
     noise = namespace(noise).broadcast_to(noise, (theta.shape[0], *noise.shape[1:]))
     return distance.model.simulate(distance.params(theta), noise)
-
-
-def _moments(ksd: Ksd, samples: Samples, theta: Array) -> dict[str, Array]:
-    scores, _ = ksd.kernel_scores(samples, theta, samples.x, False)
-    return {name: moment(samples.points, scores) for name, moment in MOMENTS.items()}

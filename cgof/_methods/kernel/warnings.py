@@ -1,11 +1,13 @@
 """When a bootstrap cannot run, and when its answer deserves a warning."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._execution.work import check_work
+from cgof._fitting.drawing import Drawing
 from cgof._fitting.estimate import SCORE_MATCHING
 from cgof._fitting.score_matching import sharper_member_fits
 from cgof._fitting.task import Estimate
@@ -13,11 +15,18 @@ from cgof._methods.kernel.distances import check_tangent_memory
 from cgof._methods.kernel.plan import Plan
 from cgof._methods.problem import Problem
 from cgof.estimators._objective import Samples
+from cgof.models._arguments import describe
+from cgof.models._chains import Chains
 
 ROWS_PER_PARAMETER = 40
 """With fewer observations than this, the corrected bootstrap rejects too often."""
 
 _FLAT = 0.02
+_UNMIXED = (
+    "The Markov chains of {} did not mix, as happens where modes lie far apart or a density is "
+    "very thin."
+)
+_GIVE_A_SAMPLER = "For a full test, give the Model a sample function."
 
 
 def check_bootstrap(problem: Problem, plan: Plan) -> None:
@@ -33,12 +42,11 @@ def check_bootstrap(problem: Problem, plan: Plan) -> None:
             f"The data is constant, so the {plan.bootstrap} bootstrap has no variation to "
             'resample. Use bootstrap="parametric".'
         )
-    if plan.bootstrap == "parametric" and not problem.model.has_sampler:
-        other = "" if model.score else " in mmd_test"
+    if plan.bootstrap == "parametric" and not (model.has_sampler or model.log_density):
         raise ValueError(
-            f"The parametric bootstrap draws from the fitted model, and {model.name} has no "
-            f'sampler for {problem.d} dimensions. Use bootstrap="corrected" or '
-            f'bootstrap="wild"{other}, which need none, or give the model a sample function.'
+            f"The parametric bootstrap draws from the fitted model, and {model.name} has only "
+            f'a score, which gives no sampler in {problem.d} dimensions. Use bootstrap="corrected" '
+            'or bootstrap="wild", which need none, or give the model log_density or sample.'
         )
 
 
@@ -58,6 +66,51 @@ def check_effort(problem: Problem, plan: Plan, n_resamples: int) -> None:
     if distance.rank is None and rows > 10_000:
         remedies.insert(0, 'leave rank="auto"')
     check_work(work, "The test", f"To shorten it, {', '.join(remedies[:-1])}, or {remedies[-1]}.")
+
+
+def without_chains(fallback: Plan, drawing: Drawing) -> Plan:
+    name = drawing.task.model.name
+    if drawing.fault == "drifting":
+        cause = (
+            f"The Markov chains of {name} drift without end, so the fitted density probably cannot "
+            "be normalised, and is then no distribution at all. Check log_density, and give the "
+            "bounds or the support that it needs."
+        )
+    else:
+        cause = f"{_UNMIXED.format(name)} {_GIVE_A_SAMPLER}"
+    warning = (
+        f"{cause} The test took the corrected bootstrap, which needs no draws, but is blind to "
+        "the weights of separate modes and to heavy tails."
+    )
+    sampler = "none: the chains did not mix"
+    return replace(fallback, sampler=sampler, warnings=(warning, *fallback.warnings))
+
+
+def cannot_be_normalised(drawing: Drawing) -> ValueError:
+    model = drawing.task.model
+    return ValueError(
+        f"The Markov chains of {model.name}, at {describe(model.reported(drawing.theta))}, "
+        "drift without end, so its density probably cannot be normalised. Check log_density, and "
+        "give the bounds or the support that it needs; or give the model a sample function."
+    )
+
+
+def chain_warnings(problem: Problem, chains: Chains | None) -> list[str]:
+    if chains is None:
+        return []
+    name = problem.model.name
+    if chains.fault:
+        return [
+            f"{_UNMIXED.format(name)} The replicates still resemble the data, so the test may miss "
+            f"a misfit, above all in the weights of separate modes. {_GIVE_A_SAMPLER}"
+        ]
+    if (place := chains.unreached_mode(np.random.default_rng(0))) is None:
+        return []
+    return [
+        f"The fitted {name} has a high density far from the data, near {describe({'x': place})}, "
+        "where the Markov chains did not go. So the test could not see that the data lacks that "
+        "mode. If the density grows without end there, it needs bounds or a support."
+    ]
 
 
 def weight_warnings(plan: Plan, found: Estimate, result: Any) -> list[str]:

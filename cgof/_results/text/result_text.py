@@ -127,6 +127,8 @@ def facts(result: Any) -> list[Row]:
     if not result.components:
         rows.append(("kernel", repr(result.kernel)))
     rows.append(("bootstrap", _bootstrap(result)))
+    if result.sampler:
+        rows.append(("sampler", result.sampler))
     rows.append(("statistic", f"{result.statistic:.4g} (rejects above {result.threshold:.4g})"))
     return rows
 

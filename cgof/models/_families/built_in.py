@@ -17,6 +17,7 @@ from cgof.models._record import Requirements
 
 POSITIVE = (0.0, None)
 SHARE = (0.0, 1.0)
+_IN_WORDS = {"simplex": "non-negative and sum to 1", "sphere": "of length 1"}
 
 
 class BuiltIn(Model):
@@ -29,7 +30,7 @@ class BuiltIn(Model):
         given: Params,
         bounds: Params,
         *,
-        support: tuple[Any, Any] | None = None,
+        support: tuple[Any, Any] | str | None = None,
         normalized: bool = True,
         discrete: bool = False,
     ) -> None:
@@ -115,8 +116,7 @@ class BuiltIn(Model):
             else:
                 theta = Coordinates.of({name: value}, self.bounds).to_theta(values)
                 valid = not np.isnan(theta).any()
-                wanted = "symmetric and positive definite"
-                wanted = "non-negative and sum to 1" if bound == "simplex" else wanted
+                wanted = _IN_WORDS.get(str(bound), "symmetric and positive definite")
             if not valid:
                 found = arguments.describe({name: value})
                 raise ValueError(f"{label} has {found}, but {name} must be {wanted}.")

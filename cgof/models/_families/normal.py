@@ -84,6 +84,10 @@ class Normal(BuiltIn):
     def _kernel_product(self, params: Params, others: Params, kernel: Any) -> Array:
         return gaussians.kernel_product(_as_gaussians(params), _as_gaussians(others), kernel)
 
+    def _mapped(self, params: Params, centre: Array, matrix: Array) -> Params:
+        loc = matrix[..., 0, 0] * (params["loc"] - centre[..., 0])
+        return {"loc": loc, "scale": matrix[..., 0, 0] * params["scale"]}
+
     @elementwise
     def _statistics(self, origin: Params, x: Array) -> Array:
         u = (x - origin["loc"]) / origin["scale"]

@@ -2,25 +2,39 @@
 
 import copy
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from cgof._arrays import Array, HostArray, Params
 from cgof._arrays.backend import backend_of, full_precision_in, imported_libraries, to_host
 from cgof._arrays.transfer import widest
+from cgof._data.read import read_data
 from cgof._execution.device import Device
+from cgof._execution.warn import warn
 from cgof.models._arguments import describe
 from cgof.models._derived import TAILS, inside_support, offers_cdf, seeds, with_derived_parts
 from cgof.models._parts import is_batched
 from cgof.models._prepare import functions, trials
 from cgof.models._prepare.calls import as_numbers, require_finite, subject_of, with_shape
+from cgof.models._prepare.prepare import prepare
 from cgof.models._prepare.samplers import black_box
+from cgof.models._prepare.tried import Tried
 from cgof.models._quadrature import HINTS, DensityGrid, log_densities, no_hints
 from cgof.models._record import ModelRecord
 from cgof.models._sampling import Sampler, resolved_grid
+from cgof.models._spaces import FiniteSupport
+
+_FEWEST_CHAINS, _MOST_CHAINS = 2000, 2**17
+_PATIENCE = 1500.0
+_UNMIXED = (
+    "The chains of {} have not mixed, so the draws still depend on where they began. Modes that "
+    "lie far apart are the usual cause, and their weights are then wrong. Give the model a sample "
+    "function."
+)
 
 
 @contextmanager
@@ -31,13 +45,20 @@ def _as_in_a_test() -> Iterator[None]:
 
 @_as_in_a_test()
 def draw(
-    model: ModelRecord, params: Params, rng: np.random.Generator, n: int, like: Array
+    model: ModelRecord,
+    params: Params,
+    rng: np.random.Generator,
+    n: int,
+    like: Array,
+    start: Any = None,
 ) -> HostArray:
     """Return `(n, d)` draws, given all the parameters on the host."""
     subject = subject_of("sample" if model._sample else "simulate", params)
     if model._sample is not None:
         output = as_numbers(black_box(model, params, seeds(rng, n), like)[1])
         draws = with_shape(output, n, None, lambda: subject)
+    elif (rows := _rows_for_chains(model, params, like, start)) is not None:
+        draws = _by_chains(model, functions.Trial(params, rows[:48], False, like), rows, rng, n)
     else:
         trial = functions.Trial(
             params, trials.standard_points(model._support, model.discrete), True, like
@@ -62,14 +83,14 @@ def density(model: ModelRecord, params: Params, x: HostArray, like: Array) -> Ho
     """Evaluate the normalised density at `(n, d)` host points."""
     _check_has_density(model, params, x.shape[1])
     inside = model._support.contains(x).all(axis=1)
-    if model.discrete:
+    if model.discrete and model._support.kind == "box":
         inside &= (x == np.round(x)).all(axis=1)
     values = np.where(np.isnan(x).any(axis=1), np.nan, 0.0)
     if not inside.any():
         return values
 
     points = inside_support(model, x[inside])
-    if x.shape[1] > 1:
+    if x.shape[1] > 1 or model._support.kind != "box":
         trial = functions.Trial(params, points[:48], False, like)
         parts = functions.point_parts(model, trial)
     else:
@@ -92,15 +113,90 @@ def density(model: ModelRecord, params: Params, x: HostArray, like: Array) -> Ho
     return values
 
 
+def _rows_for_chains(
+    model: ModelRecord, params: Params, like: Array, start: Any
+) -> HostArray | None:
+    """Return the rows from which chains begin, or None if there is a better way to draw."""
+    if model._draw or model._wrapped or model.simulate or model.log_density is None:
+        return None
+    support = model._support
+    if start is not None:
+        rows: Any = read_data(start).values
+        rows = rows.T if np.ndim(start) == 1 and _width(model, params, like) != 1 else rows
+        if support.kind != "box" and not support.contains(rows).all():
+            rows = support.project(rows)
+        trials.check_in_support(rows, model, "start")
+        return None if rows.shape[1] == 1 and support.kind == "box" else rows
+    if (width := _width(model, params, like)) is None:
+        raise ValueError(
+            f"{model.name} has several dimensions, and does not show how many. Give some rows from "
+            "which to start, such as the data: sample(params, rng, n, start=data)."
+        )
+    if width == 1:
+        return None
+    z = np.random.default_rng(0).normal(size=(_FEWEST_CHAINS, width - (support.kind == "simplex")))
+    if isinstance(support, FiniteSupport):
+        return support.from_real_line(np.floor(len(support.values) * ndtr(z)))
+    x: Any = support.from_real_line(z)
+    return (
+        np.clip(np.round(x), np.ceil(support.low), np.floor(support.high)) if model.discrete else x
+    )
+
+
+def _width(model: ModelRecord, params: Params, like: Array) -> int | None:
+    """Return the number of columns of a density, if the model shows it."""
+    support = model._support
+    if support.low.size > 1 or model._dimension(params):
+        return model._dimension(params) or support.low.size
+    trial = functions.Trial(params, trials.standard_points(support.box, model.discrete), True, like)
+    if support.kind == "box":
+        with suppress(ValueError):
+            _on_line(model, trial, dimension_known=False)
+            return 1
+    widths = []
+    for width in trials.likely_widths(params):
+        columns = [np.roll(trial.rows, shift, axis=0) for shift in range(width)]
+        wide = replace(trial, rows=support.project(np.hstack(columns)), one_axis=False)
+        with suppress(ValueError):
+            functions.batched_part(
+                functions.call_of(model, "log_density", 1, False), wide, wide.rows
+            )
+            widths.append(width)
+    return widths[0] if len(widths) == 1 else None
+
+
+def _by_chains(
+    model: ModelRecord, trial: functions.Trial, rows: HostArray, rng: np.random.Generator, n: int
+) -> HostArray:
+    member = copy.copy(model)
+    member.init, member.fixed, member.estimate = {}, trial.params, None
+    ready = prepare(member, rows, Tried(False, trial.like))
+    count = int(np.clip(n, _FEWEST_CHAINS, _MOST_CHAINS))
+    chains = ready.chains(ready.coordinates.to_params(np.zeros(0)), rows, count)
+    # Once more, since the start may be nothing like a draw.
+    chains = chains.settled(rng, _PATIENCE)
+    chains = chains if chains.fault else chains.settled(rng, _PATIENCE)
+    if chains.fault == "drifting":
+        raise ValueError(
+            f"The chains of {model.name}, at {describe(trial.params)}, drift without end. Its "
+            "density probably cannot be normalised: check the parameters, and give support= if "
+            "the observations are bounded."
+        )
+    if chains.fault or chains.unreached_mode(rng) is not None:
+        warn((_UNMIXED.format(model.name),))
+    lag = 1 if chains.fault else 2 * chains.lag
+    return to_host(replace(chains, lag=lag)([(rng, 1)], n))[0]
+
+
 def _check_has_density(model: ModelRecord, params: Params, d: int) -> None:
-    if not offers_cdf(model):
+    if not (model.log_density or offers_cdf(model)):
         raise ValueError(
             f"{model.name} is a simulator, which has no density. Give it a log_density, or draw "
             "a histogram of its sample."
         )
     if (wanted := model._dimension(params)) not in (None, d):
         raise ValueError(f"x has {d} columns, but {model.name} needs shape (n, {wanted}).")
-    if d > 1 and not model.normalized:
+    if (d > 1 or model._support.kind != "box") and not model.normalized:
         raise ValueError(
             f"The density of {model.name} can be normalised in one dimension only, but x has "
             f"{d} columns. Give a log_density with its constant, and normalized=True."
@@ -131,8 +227,9 @@ def _on_line(
     if is_batched(getattr(model, name)):
         return {}
     refusal = (
-        f"{model.name} seems to have several dimensions, where a density alone can be neither "
-        "sampled nor normalised. Give it sample=, or write it for x of shape (n,)."
+        f"{model.name} seems to have several dimensions, where a score cannot be sampled and a "
+        "density cannot be normalised. Give it log_density= or sample= to draw from it, or write "
+        "it for x of shape (n,)."
     )
     if model._support.low.size > 1:
         raise ValueError(refusal)

@@ -3,10 +3,12 @@
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
-from cgof._arrays import Array, HostArray, Params
+from cgof._arrays import Array, HostArray, Params, join
 from cgof._data.reading import Line
 from cgof._execution.device import Device
 from cgof.models import _derived as derived
+from cgof.models._chains import Chains
+from cgof.models._moves import Member
 from cgof.models._parameters import Coordinates
 from cgof.models._parts import visible
 from cgof.models._prepare.functions import has_user_functions, needs_host
@@ -57,6 +59,12 @@ class Traits:
     @property
     def has_user_functions(self) -> bool:
         return has_user_functions(self._record)
+
+    @property
+    def is_users_density(self) -> bool:
+        """Whether it has a density or a score, and leaves its support for the user to declare."""
+        record = self._record
+        return bool(record.log_density or record.score) and not record._owns_support
 
     @property
     def needs_host(self) -> bool:
@@ -122,7 +130,13 @@ class PreparedModel(Traits):
 
     @property
     def has_sampler(self) -> bool:
+        """Whether it can be drawn from without Markov chains."""
         return bool(self._record._draw or self.simulate)
+
+    @property
+    def takes_differences(self) -> bool:
+        """Whether each score costs two log densities a column."""
+        return derived.differences_for_score(self._record)
 
     @property
     def integrates_for_tails(self) -> bool:
@@ -131,6 +145,20 @@ class PreparedModel(Traits):
     def sampler(self, params: Params) -> Sampler:
         """Return the sampler of one member, whose parameters are on the host."""
         return Sampler.of(self._record, params, self.like, Device(self.like).call)
+
+    def chains(self, params: Params, rows: HostArray, count: int) -> Chains:
+        """Start Markov chains at some rows, under a member of a model with a log density."""
+        device = Device(self.like)
+        return Chains.at(Member(self._record, device.put(params)), device, rows, count)
+
+    def relative_logs(self, theta: Array, x: Array, anchor: Array) -> Array:
+        """Return the log density at `(batch, n, d)` points, less that at one `(d,)` point.
+
+        An unnormalised density may take its constant from the rows that it is given.
+        """
+        both = join([x, anchor[None, :]], -2)
+        logs = self.log_density(self.coordinates.to_params(theta), both)
+        return logs[..., :-1] - logs[..., -1:]
 
     def precision_at(self, x: Array) -> float:
         """Return the rounding error of the parts, given arrays like `x`."""

@@ -114,13 +114,25 @@ def check_randomness(name: str, draw: Callable[[int], HostArray]) -> HostArray:
 
 
 def check_in_support(draws: HostArray, model: ModelRecord, subject: str) -> None:
-    valid = model._support.contains(draws) & (draws == np.round(draws) if model.discrete else True)
+    ends, valid = model._support, model._support.contains(draws)
+    if ends.kind != "box" and not valid.all():
+        raise ValueError(
+            f"{subject} returned the row {draws[~valid.all(axis=1)][0]}, which is not in the "
+            "model's support. Correct the function, or support= and values=."
+        )
+    if model.discrete and ends.kind == "box":
+        valid &= draws == np.round(draws)
     if not valid.all():
-        kind, ends = "integers" if model.discrete else "values", model._support
+        kind = "integers" if model.discrete else "values"
         raise ValueError(
             f"{subject} returned {draws[~valid][0]:.6g}, but the model's support is {kind} from "
             f"{ends.low} to {ends.high}. Correct the function, or support= and discrete=."
         )
+
+
+def likely_widths(params: Params) -> list[int]:
+    sizes = {2, 3} | {size for value in params.values() for size in np.shape(value) if size < 1000}
+    return sorted((sizes | {max(sizes) + 1}) - {0, 1})
 
 
 def widths_accepted(call: Call, params: Params, x: HostArray) -> list[int]:
@@ -128,9 +140,8 @@ def widths_accepted(call: Call, params: Params, x: HostArray) -> list[int]:
 
     Broadcasting lets a model of several dimensions accept one column without complaint.
     """
-    sizes = {2, 3} | {size for value in params.values() for size in np.shape(value) if size < 1000}
     wide, accepted = replace(call, one_axis=False, columns=None), []
-    for width in sorted((sizes | {max(sizes) + 1}) - {0, 1}):
+    for width in likely_widths(params):
         same = np.repeat(x, width, axis=1)
         shuffled = np.concat([x, same[::-1, 1:]], axis=1)
         with contextlib.suppress(Exception):
@@ -200,17 +211,21 @@ def calibrated_stencil(part: Looped, params: Params, x: HostArray, model: ModelR
 def has_true_gradient(part: Looped, params: Params, x: HostArray, model: ModelRecord) -> bool:
     """Check a library's derivative in x by differences, since a function can cut it in silence."""
     stencil, support = calibrated_stencil(part, params, x, model), model._support
-    points = convert(stencil.around(x, support)[0], part.call.like)
+    points = convert(stencil.around(x, support.box)[0], part.call.like)
     try:
-        exact = backend_of(points).gradient(lambda x: part.call(params, x)[:, 0], points, None)
+        exact = backend_of(points).gradient(
+            lambda x: part.call(params, support.project(x))[:, 0], points, None
+        )
     except Exception:  # the user's code may raise anything
         return False
-    expected = _slopes(part, params, x, support, stencil) / support.stretch(x)
+    expected = _slopes(part, params, x, support, stencil) / support.box.stretch(x)
     return agree(to_host(exact), expected, 0.05, share=0.8)
 
 
 def _slopes(part: Looped, params: Params, x: HostArray, support: Support, stencil: Stencil) -> Any:
     """Return the differences of a log density on the real line, `(n, d)`."""
-    inside, steps = stencil.around(x, support)
-    differences = differences_in_x(lambda x: part.call.on_host(params, x)[:, 0], inside, steps)
-    return differences * support.stretch(inside)
+    inside, steps = stencil.around(x, support.box)
+    differences = differences_in_x(
+        lambda x: part.call.on_host(params, support.project(x))[:, 0], inside, steps
+    )
+    return differences * support.box.stretch(inside)

@@ -80,7 +80,9 @@ class Tried:
             working,
             functions.stencil_for(adapted, trial, working),
             functions.fingerprint(model, adapted, trial, working) + bytes([d == 1]),
-            {HINTS: hints_from(model, x[:: -(-n // 10_000), 0])} if d == 1 else {},
+            {HINTS: hints_from(model, x[:: -(-n // 10_000), 0])}
+            if d == 1 and model._support.kind == "box"
+            else {},
         )
 
 

@@ -125,7 +125,7 @@ class Regression(Model):
         terms = ", ".join(f"{name}={show(term)}" for name, term in self._terms.items())
         return f"Regression({self.family!r}, {terms})"
 
-    def sample(self, params: Mapping[str, Any], rng: Any, n: int) -> Array:
+    def sample(self, params: Any, rng: Any, n: int, *, start: Any = None) -> Array:
         """Draw a new response for each row. `n` must be the number of rows."""
         generator, rows = np.random.default_rng(rng), self._row_params(params, n)
         if self.family._draw is not None:

@@ -74,8 +74,6 @@ def test_a_matrix_parameter_with_a_fixed_one(xp, float64, rng):
     found, expected = cgof.fit(float64(x), model), cgof.fit(x, models.MultivariateNormal([1, 2]))
     assert_allclose(to_host(found.params["precision"]) @ expected.params["cov"], np.eye(2), 0, 1e-5)
     assert_allclose(found.discrepancy, expected.discrepancy, rtol=1e-6)
-    with pytest.raises(ValueError, match="sample"):
-        cgof.ksd_test(float64(x), model)
 
 
 def test_control_flow_and_refused_parameters(xp, float64, same_test, rng):

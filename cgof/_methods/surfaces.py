@@ -1,0 +1,90 @@
+"""Data on a sphere, a simplex or a finite set: check a declared one, or notice another."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from cgof._arrays import HostArray, epsilon
+from cgof._data.read import Data
+from cgof.models._prepare.prepared import Traits
+from cgof.models._spaces import FiniteSupport
+
+_MOST_DECIMALS = 6
+_FEW_VALUES = 5
+
+
+def on_support(table: Data, model: Traits) -> Data:
+    """Refuse rows that are off the support by more than rounding, and put the rest on it."""
+    support, x = model.support, table.values
+    if isinstance(support, FiniteSupport):
+        if not (inside := support.contains(x)).all():
+            row, column = np.argwhere(~inside)[0]
+            raise ValueError(
+                f"The value {x[row, column]:.8g} in row {table.input_row(row)} of "
+                f"{table.label(column)} is none of the values of {model.name}, "
+                f"{support.values.tolist()}. Recode the data, or correct values=."
+            )
+        return replace(table, values=support.project(x))
+    if x.shape[1] < 2:
+        raise ValueError(
+            f"A point on a {support.kind} has two or more columns, and the data has one. For "
+            "angles, stack their cosines and sines; for one share p, stack p and 1 - p."
+        )
+    if support.kind == "simplex" and (x <= 0).any():
+        row, column = np.argwhere(x <= 0)[0]
+        raise ValueError(
+            f"Row {table.input_row(row)} has the share {x[row, column]:.8g} in "
+            f"{table.label(column)}, but {model.name} needs positive shares. Merge rare parts, or "
+            "replace each zero by a value below the detection limit."
+        )
+    sizes, off = _sizes_and_misses(table, support.kind)
+    if off.any():
+        size, divisor = ("length", "length") if support.kind == "sphere" else ("the sum", "sum")
+        raise ValueError(
+            f"Row {table.input_row(int(off.argmax()))} has {size} {sizes[off.argmax()]:.8g}, but "
+            f"{model.name} lives on the {support.kind}, where that is 1 ({off.sum():,} of "
+            f"{len(x):,} rows are off it). Correct the row, or divide each by its {divisor}."
+        )
+    return replace(table, values=support.project(x))
+
+
+def undeclared_support(table: Data, model: Traits) -> str | None:
+    """Say if the data lies on a set that the model knows nothing of, and so must reject it."""
+    x = table.values
+    if model.support.kind != "box" or model.discrete or table.ends is not None:
+        return None
+    start = f"The rejection may come from this alone: {model.name} is a density on the whole space"
+    whole, values = np.all(x == np.round(x)), np.unique(x[:10_000])
+    if x.shape[1] > 1 and not whole:
+        for kind, fact, family in (
+            ("sphere", "every row has length 1", "VonMisesFisher"),
+            ("simplex", "every row has shares that sum to 1", "Dirichlet"),
+        ):
+            if not _sizes_and_misses(table, kind)[1].any() and (kind == "sphere" or x.min() >= 0):
+                remedy = f'Give the Model support="{kind}", or try models.{family}().'
+                return f"{start}, but {fact}. {remedy}"
+    # Rounded measurements are common, so a textbook family or a wide column is not in doubt.
+    if not (whole and model.is_users_density) or (x.shape[1] == 1 and not 0 <= x.min() <= 1):
+        return None
+    few = x.shape[1] > 1 and len(values) <= _FEW_VALUES
+    argument = f"values={values.astype(int).tolist()}" if few else "discrete=True"
+    return (
+        f"{start}, but the data is all whole numbers. If those are not rounded measurements, give "
+        f"the Model {argument}."
+    )
+
+
+def _sizes_and_misses(table: Data, kind: str) -> tuple[HostArray, HostArray]:
+    """Return each row's length or sum, and flag those that rounding cannot take to 1."""
+    x = table.values
+    precision = max(epsilon(table.like), table.resolution)
+    steps = 10.0 ** -np.arange(1, _MOST_DECIMALS + 1)
+    fits = (
+        np.abs(x / step - np.round(x / step)).max() < 1e-6 + 4 * precision / step for step in steps
+    )
+    step = next((step for step, fit in zip(steps, fits, strict=False) if fit), steps[-1])
+    if kind == "sphere":
+        sizes, slack = np.linalg.norm(x, axis=1), np.sqrt(x.shape[1]) * (step / 2 + 4 * precision)
+    else:
+        sizes, slack = x.sum(axis=1), x.shape[1] * (step / 2 + 4 * precision)
+    return sizes, np.abs(sizes - 1) > slack
