@@ -57,6 +57,12 @@ class Tree:
         """Make a function whose first argument is a tree take the flat dict."""
         return function if self.root is None else partial(_call_on_tree, self, function)
 
+    def named(self, params: Any) -> Any:
+        """Return a user's parameters, which are nested like this, by their paths."""
+        if self.root is not None:
+            _outline(params, "", params := {})
+        return params
+
     def reported(self, params: Params, like: Array) -> Any:
         """Return a tree for the user to keep. A leaf with no type of its own is like `like`."""
         if self.root is None:
@@ -171,10 +177,14 @@ def _joined(path: str, key: Any) -> str:
 def _shape(value: Any) -> tuple[int, ...] | None:
     """Return the shape of the one array as which a value reads, if it does."""
     if isinstance(value, list | tuple):
+        if any(getattr(item, "requires_grad", False) for item in value):
+            return None  # NumPy cannot stack them.
         shapes = {_shape(item) for item in value} or {()}
         inner = shapes.pop()
         return None if shapes or inner is None else (len(value), *inner)
-    return tuple(value.shape) if is_array(value) else () if isinstance(value, Real) else None
+    if is_array(value) or hasattr(value, "__array__"):
+        return tuple(np.shape(value))
+    return () if isinstance(value, Real) else None
 
 
 def _is_list_of_numbers(value: Any) -> bool:
