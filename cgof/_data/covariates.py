@@ -81,6 +81,14 @@ def distinct(covariates: Iterable[Covariate]) -> tuple[Covariate, ...]:
     return tuple(kept.values())
 
 
+def carries(covariate: Covariate, response: HostArray) -> bool:
+    """Tell whether it is the response under another name, or on another scale."""
+    own, theirs = (np.unique_inverse(each).inverse_indices for each in (covariate.values, response))
+    if covariate.levels is not None:  # Its categories may stand in any order.
+        return bool(own.max() == theirs.max() == len(np.unique(own * len(own) + theirs)) - 1)
+    return np.array_equal(own, theirs) or np.array_equal(own.max() - own, theirs)
+
+
 def unused_name(name: str, taken: Container[str]) -> str:
     candidates = chain([name], (f"{name} ({number})" for number in count(2)))
     return next(candidate for candidate in candidates if candidate not in taken)

@@ -32,6 +32,7 @@ _CLEAR_GAIN = 0.1
 _REPLICATE_DEVIANCE = 1e-6
 """A replicate's fit stops this close to its best, which is a thousandth of a standard error."""
 _REPLICATE_STEPS = 80.0
+_NARROWINGS = 3
 
 
 def by_function(task: Task, part: Any) -> tuple[Fits, Refit]:
@@ -60,7 +61,14 @@ def by_likelihood(task: Task, likelihood: Likelihood, samples: Any) -> tuple[Fit
 
 
 def _climb(device: Device, likelihood: Likelihood, options: tuple, samples: Any) -> Fits:
-    return Fits(device.call(likelihood.minimum, samples, *options).theta)
+    for _ in range(_NARROWINGS):
+        theta = device.call(likelihood.minimum, samples, *options).theta
+        if np.isfinite(on_host(theta)).any() or not theta.shape[-1]:
+            break
+        # One wild row can drag the fit to a member so narrow that a difference steps off its mass.
+        narrower = likelihood.tangents._replace(widths=likelihood.tangents.widths / 1000)
+        likelihood = likelihood.with_tangents(narrower)
+    return Fits(theta)
 
 
 def _by_simplex(simplex: Simplex, start: HostArray, samples: Any) -> Fits:

@@ -20,11 +20,13 @@ from cgof._arrays.summaries import mean, median
 from cgof.models._derived import below_one
 from cgof.models._families.built_in import POSITIVE
 from cgof.models._families.counts import MOST_MEAN, Counts
+from cgof.models._model import Model
 from cgof.models._parts import elementwise, from_column
 from cgof.models._tails import gamma_tails, tail
 
 _LEAST_MEAN = 1e-12
 """Stands in for the estimate zero, whose logarithm is not finite."""
+_HUGE = 1e9
 _CHECKED_BELOW = 1e5
 """Beyond this mean, an approximate quantile is better than the far tails of SciPy's CDF."""
 
@@ -45,12 +47,22 @@ class Poisson(Counts):
         The mean. It is held fixed if given, and else estimated.
     """
 
+    _has_huge_counts = False
+
     def __init__(self, mu: Any = None) -> None:
         super().__init__({"mu": mu}, {"mu": POSITIVE}, support=(0.0, None), discrete=True)
 
     @elementwise
     def log_density(self, params: Params, x: Array) -> Array:
-        return x * namespace(x).log(params["mu"]) - params["mu"] - special("gammaln", x + 1)
+        xp, mu = namespace(x), params["mu"]
+        logs = x * xp.log(mu) - mu - special("gammaln", x + 1)
+        if not self._has_huge_counts:
+            return logs
+        # Those terms are huge and cancel. About the saddle point, by Stirling's series, none is.
+        large = clip(x, _HUGE)
+        excess = (mu - large) / large
+        stirling = large * (xp.log1p(excess) - excess) - xp.log(2 * math.pi * large) / 2
+        return xp.where((x > _HUGE) & (excess > -0.5), stirling, logs)
 
     @elementwise
     def simulate(self, params: Params, noise: Array) -> Array:
@@ -87,6 +99,12 @@ class Poisson(Counts):
     @from_column
     def estimate(self, x: Array) -> Params:
         return {"mu": clip(mean(x), _LEAST_MEAN)}
+
+    def _for_data(self, x: HostArray) -> Model:
+        ready = super()._for_data(x)
+        if isinstance(x, np.ndarray) and x.max() > _HUGE:
+            vars(ready)["_has_huge_counts"] = True
+        return ready
 
     def _likely_counts(self, x: HostArray) -> tuple[float, float]:
         means = (

@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,12 @@ from cgof._arrays import HostArray, Params
 from cgof.models import _arguments as arguments
 from cgof.models._adapters.covering import covering_start
 from cgof.models._adapters.scipy.internals import class_domains, is_discrete_class
-from cgof.models._adapters.scipy.parameters import moving_ends, numbers_held, trials
+from cgof.models._adapters.scipy.parameters import (
+    infinite_shapes,
+    moving_ends,
+    numbers_held,
+    trials,
+)
 from cgof.models._adapters.scipy.smoothness import obeys_stein_identity
 from cgof.models._derived import uniforms
 from cgof.models._model import Model
@@ -26,13 +32,15 @@ class ScipyClassModel(Model):
     noise = staticmethod(uniforms)
 
     def __init__(self, kind: type, fixed: Params) -> None:
-        self.kind, bounds, discrete = kind, class_domains(kind), is_discrete_class(kind)
+        bounds, discrete = class_domains(kind), is_discrete_class(kind)
         fixed = numbers_held(kind.__name__, bounds, fixed)
+        self.kind = partial(kind, **(infinite := infinite_shapes(fixed)))
+        bounds, fixed = ({k: v for k, v in d.items() if k not in infinite} for d in (bounds, fixed))
         free = Coordinates.of({k: 0.0 for k in bounds if k not in fixed}, bounds)
         members = trials(kind.__name__, self._ends, free, fixed)
         self._moving_ends, support = moving_ends(self._ends(members))
         start = {name: members[name][0, 0] for name in free.layout.shapes}
-        name = str(kind(**start, **fixed)).partition("(")[0]
+        name = str(self.kind(**start, **fixed)).partition("(")[0]
         if discrete and any(self._moving_ends):
             raise ValueError(
                 f"One of {list(start)} sets an end of the support of {name}, and cannot be "

@@ -16,6 +16,7 @@ from cgof.models._adapters.scipy.multivariate import several_variables
 from cgof.models._adapters.scipy.parameters import (
     KINKED,
     held_values,
+    infinite_shapes,
     moving_ends,
     parameter_bounds,
     trials,
@@ -92,8 +93,10 @@ class ScipyModel(Model):
         bounds = parameter_bounds(family)
         fixed = held_values(family, known_as, bounds, fixed)
         self.coordinates = Coordinates.of({k: 0.0 for k in bounds if k not in fixed}, bounds)
-        self.trials = trials(family.name, lambda p: family.support(**p), self.coordinates, fixed)
-        self.standard = Standard(family, known_as, self.trials)
+        members = trials(family.name, lambda p: family.support(**p), self.coordinates, fixed)
+        infinite = infinite_shapes(fixed)
+        self.trials = {name: values for name, values in members.items() if name not in infinite}
+        self.standard = Standard(family, known_as, self.trials, infinite)
         ends = self.standard.ends(self.standard.shapes(self.trials))
         loc, scale = self.trials["loc"], self.trials.get("scale", 1.0)
         self._moving_ends, support = moving_ends([loc + scale * end for end in ends])
@@ -105,12 +108,13 @@ class ScipyModel(Model):
             support=support,
             normalized=True,
             discrete=discrete,
-            fixed=fixed,
+            fixed={name: value for name, value in fixed.items() if name not in infinite},
             name=family.name,
         )
 
     def __repr__(self) -> str:
-        held = [arguments.describe(self.fixed)] if self.fixed else []
+        fixed = self.fixed | self.standard.infinite
+        held = [arguments.describe(fixed)] if fixed else []
         return f"from_scipy({', '.join([self.name, *held])})"
 
     def units(self, theta: HostArray) -> HostArray:
@@ -163,7 +167,7 @@ class ScipyModel(Model):
         values = arguments.numbers(self.fixed, "fixed") | arguments.numbers(params, "params")
         arguments.check_names(self.trials, params=values)
         values = arguments.matching(values, dict.fromkeys(self.trials, ()), "params")
-        if np.isnan(self.family.support(**values)).any():
+        if np.isnan(self.family.support(**values | self.standard.infinite)).any():
             raise ValueError(f"{self.name} has no member with {arguments.describe(values)}.")
         return values
 
@@ -200,7 +204,7 @@ class ScipyModel(Model):
     @np.errstate(all="ignore")
     def _draw(self, params: Params, rng: np.random.Generator, shape: Any) -> HostArray:
         params = visible(params)
-        if not has_own(self.family, "rvs"):
+        if not has_own(self.family, "rvs") or self.standard.infinite:
             levels = uniforms(rng, shape)
             rows = any(np.ndim(value) for value in params.values())
             noise = levels[..., None, None] if rows else levels.reshape(-1, 1)

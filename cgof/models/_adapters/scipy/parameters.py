@@ -31,8 +31,19 @@ def numbers_held(name: str, bounds: Params, fixed: Params) -> Params:
     label = f"from_scipy({name}, ...)"
     fixed = {name: value for name, value in fixed.items() if value is not None}
     arguments.check_names(bounds, **{label: fixed})
-    values = arguments.matching(arguments.numbers(fixed, label), dict.fromkeys(fixed, ()), label)
-    return {name: float(value) for name, value in values.items()}
+    infinite = infinite_shapes(fixed)
+    finite = arguments.numbers(fixed | dict.fromkeys(infinite, 0.0), label)
+    values = arguments.matching(finite, dict.fromkeys(fixed, ()), label)
+    return {name: float(value) for name, value in values.items()} | infinite
+
+
+def infinite_shapes(fixed: Params) -> Params:
+    """Return those that open an end, as in truncnorm(0, inf). They are no parameters of a model."""
+    return {
+        name: float(value)
+        for name, value in fixed.items()
+        if name not in ("loc", "scale") and np.shape(value) == () and value in (np.inf, -np.inf)
+    }
 
 
 def held_values(family: ScipyFamily, known_as: str, bounds: Params, fixed: Params) -> Params:

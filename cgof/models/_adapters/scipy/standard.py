@@ -20,19 +20,23 @@ _CDF_BY_INTEGRAL = ("genhyperbolic", "geninvgauss", "norminvgauss")
 
 
 class Standard:
-    def __init__(self, family: ScipyFamily, known_as: str, members: Params) -> None:
-        """`members` holds a column of valid values for each shape."""
-        self.family, self.known_as, self.names = family, known_as, shape_names(family)
+    def __init__(
+        self, family: ScipyFamily, known_as: str, members: Params, infinite: Params
+    ) -> None:
+        """`members` holds a column of valid values for each shape that is not `infinite`."""
+        self.family, self.known_as, self.infinite = family, known_as, infinite
+        self.names = [name for name in shape_names(family) if name not in infinite]
         self.discrete = hasattr(family, "logpmf")
         self._density = "logpmf" if self.discrete else "logpdf"
         ends = [np.unique(end) for end in self.ends(self.shapes(members))]
         self._common = Support(*(end.item() if end.size == 1 else None for end in ends))
         self._has_cdf = has_own(family, "cdf") and known_as not in _CDF_BY_INTEGRAL
         self._trusted: dict[str, bool] = {}
-        self._examples = {name: values[:3] for name, values in self.shapes(members).items()}
+        self._examples = self.shapes({name: values[:3] for name, values in members.items()})
 
     def shapes(self, params: Params) -> Params:
-        return {name: np.asarray(params[name]) for name in self.names}
+        values = params | self.infinite
+        return {name: np.asarray(values[name]) for name in shape_names(self.family)}
 
     def ends(self, shapes: Params) -> tuple[Any, Any]:
         """Return the ends of the support, which are NaN for shapes that make no member."""
@@ -72,6 +76,7 @@ class Standard:
 
     @np.errstate(all="ignore")
     def quantiles(self, shapes: Params, levels: HostArray) -> HostArray:
+        shapes = self.shapes(shapes)
         if has_own(self.family, "ppf") and self._has_cdf:
             return np.asarray(self.family.ppf(levels, **shapes), dtype=float)
         # SciPy would solve one equation for each value.
@@ -123,7 +128,7 @@ class Standard:
             u = self._middle(low, high) - (
                 0 if self.discrete else np.minimum(1, high - low) * np.array([0, 0.1, 0.2, 0.3])
             )
-            u = np.array(np.broadcast_to(u, (max([1, *map(len, self._examples.values())]), 4)))
+            u = np.array(np.broadcast_to(u, (max([1, *map(np.size, self._examples.values())]), 4)))
             found = unchecked(self.family, method, u, self._examples)
             self._trusted[method] = found is not None and np.allclose(
                 found, self._checked(method, u, self._examples), rtol=1e-9, equal_nan=True
