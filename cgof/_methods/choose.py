@@ -13,6 +13,7 @@ import numpy as np
 from cgof._arrays import HostArray
 from cgof._discrepancies.features import default_rank
 from cgof._discrepancies.score_views import VIEWS
+from cgof._execution.work import check_work
 from cgof._fitting.estimate import SCORE_MATCHING
 from cgof._fitting.task import Estimate
 from cgof._methods.kernel.distances import ksd_for, mmd_for, pool_mmd_for
@@ -39,7 +40,7 @@ from cgof.models._spaces import FiniteSupport
 # The weights of the views of normal scores, and of a regression's views.
 _SCORE_WEIGHTS = {"fine": 0.08, "middle": 0.2, "wide": 0.3}
 _SCORE_WEIGHTS |= {"light tails": 0.2, "heavy tails": 0.08, "skew": 0.14}
-_COVARIATE_WEIGHTS = {"link": 0.15, "curve": 0.25, "interaction": 0.12, "spread": 0.2}
+_COVARIATE_WEIGHTS = {"link": 0.15, "curve": 0.25, "interaction": 0.12, "spread": 0.2, "odds": 0.25}
 _RESIDUAL_SHAPE_WEIGHT = 0.28
 _MANY_PARAMETERS = 10
 
@@ -70,8 +71,12 @@ _UNSEEN_ROUNDING = 30.0
 
 def choose(problem: Problem, n_resamples: int) -> Method[Any]:
     if isinstance(problem, RegressionProblem):
-        # A response with two values has no shape apart from its mean.
-        shapes = () if has_two_values(problem.model) else _score_views()
+        # Each refit makes a few Gram matrices, whose products are far cheaper than kernel values.
+        work = (1 + n_resamples) * problem.n * problem.p**2 / 20
+        check_work(work, "The test", "Lower n_resamples, or use fewer categories or covariates.")
+        # Two values have no shape apart from their mean, and thresholds fit any shape.
+        is_ordinal = problem.regression.rows.errors is not None
+        shapes = () if has_two_values(problem.model) or is_ordinal else _score_views()
         shapes = tuple(
             View(f"shape: {v.name}", v.kernel, _RESIDUAL_SHAPE_WEIGHT * v.weight) for v in shapes
         )
