@@ -20,6 +20,7 @@ from cgof._methods.comparison.families import (
     statsmodels_results,
 )
 from cgof._methods.comparison.likelihoods import comparable_aics
+from cgof._methods.comparison.standing import free_end_penalty, reason_to_set_aside
 from cgof._methods.options import read_alpha, read_resampling, resamples_for_a_verdict
 from cgof._results.comparison import Comparison, Row
 from cgof._results.record import Result
@@ -112,9 +113,13 @@ def compare(
             share.finish()
 
     results = {name: each for name, each in outcomes.items() if isinstance(each, Result)}
-    aics, warnings = comparable_aics(results)
+    reasons = {name: reason_to_set_aside(each) for name, each in results.items()}
+    aics, warnings = comparable_aics({k: each for k, each in results.items() if not reasons[k]})
+    aics = {name: aic + free_end_penalty(results[name]) for name, aic in aics.items()}
     rows = [
-        Row(name, each, aics.get(name)) if isinstance(each, Result) else Row(name, reason=each)
+        Row(name, each, aics.get(name), reasons[name])
+        if isinstance(each, Result)
+        else Row(name, reason=each)
         for name, each in outcomes.items()
     ]
     return Comparison(rows, resampling.alpha, (*warnings, *_gather_warnings(results)))

@@ -12,7 +12,7 @@ from cgof._results.text import comparison_text, notebook
 
 @dataclass(frozen=True)
 class Row:
-    """One family: its result, or else the reason why it has none."""
+    """One family: its result, and any reason why it has none or why that is set aside."""
 
     name: str
     result: Result | None = None
@@ -37,6 +37,9 @@ class Comparison:
     a ValueError with the reason. Iterating gives every name: first those that have an AIC, then
     those with only a verdict, then those with neither.
 
+    A result is set aside if it says nothing of the family: a mixture has collapsed on a few values,
+    or the fit has no degrees of freedom left. It is then not plausible, and has no AIC.
+
     Attributes
     ----------
     alpha : float
@@ -52,12 +55,20 @@ class Comparison:
     @property
     def plausible(self) -> list[str]:
         """The names of the families that are not rejected, by AIC, and those without one last."""
-        return [row.name for row in self._tested() if not self[row.name].reject]
+        return [row.name for row in self._judged() if not self[row.name].reject]
 
     @property
     def best(self) -> Result | None:
         """The result of the first plausible family, or None if none fits."""
         return self[self.plausible[0]] if self.plausible else None
+
+    @property
+    def nearest(self) -> Result | None:
+        """`best`, or else the rejected result with the smallest ``misfit.size``.
+
+        It is None only if no family could be judged.
+        """
+        return next((self[name] for name in self.plausible or self._rejected()), None)
 
     def __getitem__(self, name: str) -> Result:
         if name not in self._rows:
@@ -88,7 +99,7 @@ class Comparison:
         -------
         matplotlib.axes.Axes
         """
-        names = self.plausible + [row.name for row in self._tested() if self[row.name].reject]
+        names = self.plausible + self._rejected() or [row.name for row in self._tested()]
         if not names:
             raise ValueError("No family could be tested, so there is no fit to draw.")
         return figure.draw_comparison({name: self[name] for name in names}, axes)
@@ -99,15 +110,17 @@ class Comparison:
         Returns
         -------
         dict
-            It has ``alpha``, ``plausible``, ``best`` (a name, or None), ``warnings`` and
-            ``families``: a list in order, from which a data frame can be made. Each entry has the
-            ``name``, ``aic``, ``delta_aic``, ``pvalue``, ``reject``, ``params``, ``departure``,
-            the ``reason`` why it was not tested, and the whole ``result``. Any may be None.
+            It has ``alpha``, ``plausible``, ``best`` and ``nearest`` (names, or None), ``warnings``
+            and ``families``: a list in order, from which a data frame can be made. Each entry has
+            the ``name``, ``aic``, ``delta_aic``, ``pvalue``, ``reject``, ``misfit``, ``params``,
+            ``departure``, the ``reason`` why it was not tested or was set aside, and the whole
+            ``result``. Any may be None.
         """
         return {
             "alpha": self.alpha,
             "plausible": self.plausible,
             "best": next(iter(self.plausible), None),
+            "nearest": next(iter(self.plausible or self._rejected()), None),
             "warnings": list(self.warnings),
             "families": [self._entry(row) for row in self._rows.values()],
         }
@@ -118,7 +131,7 @@ class Comparison:
             "name": row.name,
             "aic": row.aic if row.is_ranked else None,
             "delta_aic": self._delta_aic(row),
-            **{key: result.get(key) for key in ("pvalue", "reject", "params")},
+            **{key: result.get(key) for key in ("pvalue", "reject", "misfit", "params")},
             "departure": comparison_text.failure(row.result) if row.result else None,
             "reason": row.reason,
             "result": result or None,
@@ -126,6 +139,18 @@ class Comparison:
 
     def _tested(self) -> list[Row]:
         return [row for row in self._rows.values() if row.result]
+
+    def _judged(self) -> list[Row]:
+        return [row for row in self._tested() if row.reason is None]
+
+    def _rejected(self) -> list[str]:
+        """Name the rejected families, the nearest first. Any with no misfit keep their order."""
+
+        def distance(name: str) -> float:
+            misfit = self[name].misfit
+            return math.inf if misfit is None else misfit.size
+
+        return sorted((row.name for row in self._judged() if self[row.name].reject), key=distance)
 
     def _delta_aic(self, row: Row) -> float | None:
         lowest = next(iter(self._rows.values())).aic

@@ -42,9 +42,17 @@ def test_ranks_by_aic_and_keeps_the_rejected_out_of_the_set(asarray):
 def test_none_fits_and_the_nearest_is_named():
     comparison = cgof.compare(GAMMA, [models.Normal(), models.Exponential()], **QUICK)
     assert (comparison.plausible, comparison.best) == ([], None)
-    nearest = min(comparison, key=lambda name: comparison[name].aic)
+    fits = {
+        "Normal": stats.norm(GAMMA.mean(), GAMMA.std()),
+        "Exponential": stats.expon(0, GAMMA.mean()),
+    }
+    gaps = {name: stats.kstest(GAMMA, fit.cdf).statistic for name, fit in fits.items()}
+    nearest = min(gaps, key=gaps.get)
+    assert nearest != next(iter(comparison))
+    assert comparison.nearest is comparison[nearest]
+    assert comparison.to_dict()["nearest"] == nearest
     assert repr(comparison).startswith(f"None of these fits. The nearest is {nearest}.")
-    assert comparison["Normal"].departure in " ".join(repr(comparison).split())
+    assert all(f" {100 * gap:.1f} " in repr(comparison) for gap in gaps.values())
 
 
 def test_a_family_with_no_likelihood_gets_a_verdict_and_comes_last():

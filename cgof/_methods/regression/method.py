@@ -79,7 +79,7 @@ class RegressionMethod:
         warnings = reading_of(problem).warnings
         if not views:
             views, table = (View("link", None),), np.zeros((len(table), 1))
-            warnings += (_SATURATED,)
+            warnings += (SATURATED,)
         return Description(
             views=views,
             statistics=table,
@@ -128,7 +128,7 @@ class RegressionMethod:
         return RegressionStatistics(found.model, problem.device.put(features), varying), misfits
 
 
-_SATURATED = (
+SATURATED = (
     "There is nothing to test: the fit leaves no misfit in the data or in any replicate, as when a "
     "model of zeros and ones has a coefficient for every pattern of the covariates. To look for an "
     "effect of other columns, list them in models.Regression(..., covariates=...)."

@@ -1,16 +1,17 @@
-"""A comparison in words, and as a table."""
+"""A comparison in words, and as a table that fits one screen."""
 
 import textwrap
 from typing import Any, NamedTuple
 
 from cgof._arrays.backend import to_host
 from cgof._execution.printable import printable
-from cgof._results.text import result_text
+from cgof._results.text import result_text, summary
+from cgof._results.text.limiting import limit_of
 from cgof.models._tree import leaves_of
 
-_WIDTH = 100
-_LONGEST_ALIGNED_NAME = 32
-_MOST_PARAMETER_TEXT = 200
+_WIDTH, _HEIGHT = 100, 28
+_LONGEST_NAME = 36
+_MOST_WARNING_LINES = 4
 _MOST_VALUES = 6
 _VIEWS = {
     "fine": "in fine detail, such as spikes or gaps",
@@ -26,37 +27,39 @@ class TableLine(NamedTuple):
     name: str
     delta_aic: str
     pvalue: str
-    parameters: str
+    misfit: str
     remark: str
-    """How the family fails, or why it was not tested."""
+    """The parameters, or why the family was set aside or not tested."""
 
 
-HEADER = TableLine("family", "extra AIC", "p-value", "parameters", "")
+HEADER = TableLine("family", "extra AIC", "p-value", "misfit", "parameters")
 
 
 def describe(comparison: Any) -> str:
-    lines = textwrap.wrap(f"{headline(comparison)} {meaning(comparison)}", _WIDTH)
-    groups = sections(comparison)
+    top = textwrap.wrap(f"{headline(comparison)} {meaning(comparison)}", _WIDTH)
+    bottom = ["", *textwrap.wrap(footnote(comparison), _WIDTH), *_warnings(comparison.warnings)]
+    groups = _cut_to(sections(comparison), _HEIGHT - len(top) - len(bottom) - 2)
     names = [HEADER.name, *(line.name for group in groups.values() for line in group)]
-    width = max(len(name) for name in names if len(name) <= _LONGEST_ALIGNED_NAME)
-    if comparison._tested():
-        lines += ["", *_lay_out(HEADER, width)]
+    width = min(_LONGEST_NAME, max(map(len, names)))
+    table = ["", _lay_out(HEADER, width)]
     for title, group in groups.items():
-        lines += [f"{title}:", *(part for line in group for part in _lay_out(line, width))]
-    for message in comparison.warnings:
-        lines += ["", *textwrap.wrap(f"Warning: {message}", _WIDTH)]
-    return "\n".join(map(printable, lines))
+        table += [f"{title}:", *(_lay_out(line, width) for line in group)]
+    return "\n".join(map(printable, [*top, *table, *bottom]))
 
 
 def headline(comparison: Any) -> str:
-    tested, plausible = comparison._tested(), comparison.plausible
-    if not tested:
+    plausible, rejected = comparison.plausible, comparison._rejected()
+    if not comparison._tested():
         return "No family could be tested."
+    if not plausible and not rejected:
+        return "None of these can be judged: the data has too few distinct values."
     if not plausible:
-        # With no likelihood to go by, the nearest is the one that is least firmly rejected.
-        least = max(tested, key=lambda row: (row.result.pvalue, -row.result.statistic))
-        nearest = tested[0] if tested[0].is_ranked else least
-        return f"None of these fits. The nearest is {_one_line(nearest.name)}."
+        none = (
+            "None of the families that can be judged" if _any_aside(comparison) else "None of these"
+        )
+        return (
+            f"{none} fits. The nearest is {_one_line(rejected[0])}.{_how_near(comparison.nearest)}"
+        )
     first = _one_line(plausible[0])
     if len(plausible) == 1:
         return f"Only {first} is plausible."
@@ -76,22 +79,29 @@ def meaning(comparison: Any) -> str:
     return f"Tested {tested} at level {comparison.alpha:g}. Observations: {size}."
 
 
+def footnote(comparison: Any) -> str:
+    name = next(iter([*comparison._rejected(), *comparison]), "name")
+    lookup = f"For one family in full, print(comparison[{_one_line(name)[:_LONGEST_NAME]!r}])."
+    return f"Misfit is the largest error in a probability, in percentage points. {lookup}"
+
+
 def sections(comparison: Any) -> dict[str, list[TableLine]]:
-    groups: dict[str, list[TableLine]] = {"Not rejected": [], "Rejected": [], "Not tested": []}
+    titles = "Not rejected", "Rejected", "Set aside", "Not tested"
+    groups: dict[str, list[TableLine]] = {title: [] for title in titles}
     for row in comparison._rows.values():
         name, result = _one_line(row.name), row.result
         if result is None:
             groups["Not tested"].append(TableLine(name, "", "", "", _one_line(row.reason)))
             continue
-        delta = comparison._delta_aic(row)
+        delta, misfit = comparison._delta_aic(row), result.misfit
         line = TableLine(
             name,
             "none" if delta is None else f"{delta:.1f}" if delta < 1e6 else f"{delta:.2g}",
             f"{result.pvalue:.3g}",
-            _parameters(result),
-            _one_line(failure(result) or "The fit did not converge." * (not result.converged)),
+            "none" if misfit is None else f"{100 * misfit.size:.1f}",
+            row.reason or "Not converged: " * (not result.converged) + _parameters(result),
         )
-        groups["Rejected" if result.reject else "Not rejected"].append(line)
+        groups[titles[2 if row.reason else int(result.reject)]].append(line)
     return {title: lines for title, lines in groups.items() if lines}
 
 
@@ -106,17 +116,30 @@ def failure(result: Any) -> str | None:
     return str(result.departure or f"The misfit is clearest {where}.")
 
 
+def _any_aside(comparison: Any) -> bool:
+    return any(row.reason and not row.result.reject for row in comparison._tested())
+
+
+def _how_near(result: Any) -> str:
+    misfit, diagnosis = result.misfit, result._diagnosis() if result.converged else None
+    words = ""
+    if misfit is not None:
+        size, high = summary.points(misfit.size), summary.points(misfit.high)
+        words = f" Its probabilities are off by up to {size} percentage points (at most {high})."
+    if diagnosis and diagnosis.gist:
+        words += f" The main finding: {_one_line(diagnosis.gist)}."
+    return words
+
+
 def _parameters(result: Any) -> str:
     linear = result.coefficients.by_parameter if result.coefficients else {}
+    limit, held = limit_of(result), getattr(result.family, "fixed", ())
+    params = limit.params if limit else leaves_of(result.params)
     free = dict(result.coefficients or {}) | {
-        name: value
-        for name, value in leaves_of(result.params).items()
-        if name not in linear and name not in getattr(result.family, "fixed", ())
+        name: value for name, value in params.items() if name not in linear and name not in held
     }
     shown = ", ".join(f"{name}={_value(to_host(v).squeeze())}" for name, v in free.items())
-    return textwrap.shorten(
-        _one_line(shown) or "all fixed", _MOST_PARAMETER_TEXT, placeholder=" ..."
-    )
+    return _one_line(f"in effect {limit.name}: {shown}" if limit else shown) or "all fixed"
 
 
 def _value(values: Any) -> str:
@@ -128,10 +151,27 @@ def _one_line(words: str) -> str:
     return " ".join("".join(c if c.isprintable() else " " for c in words).split())
 
 
-def _lay_out(line: TableLine, width: int) -> list[str]:
-    long = len(line.name) > width
-    start = f"  {'' if long else line.name:<{width}}  {line.delta_aic:>9}  {line.pvalue:>7}  "
-    hanging = " " * len(start)
-    lines = [f"  {line.name}"] if long or not line.parameters else []
-    lines += textwrap.wrap(line.parameters, _WIDTH, initial_indent=start, subsequent_indent=hanging)
-    return lines + [f"      {part}" for part in textwrap.wrap(line.remark, _WIDTH - 6)]
+def _warnings(messages: tuple[str, ...]) -> list[str]:
+    """Each was issued in full when the comparison was made."""
+    more = {"max_lines": _MOST_WARNING_LINES, "placeholder": " ... (see .warnings)"}
+    return textwrap.wrap(" ".join(f"Warning: {each}" for each in messages), _WIDTH, **more)  # type: ignore[arg-type]
+
+
+def _cut_to(groups: dict[str, list[TableLine]], height: int) -> dict[str, list[TableLine]]:
+    """Drop the last rows of the longest groups, until all fit with their titles."""
+    shown = {title: len(group) for title, group in groups.items()}
+    while sum(shown.values()) + len(shown) > height and max(shown.values()) > 2:
+        shown[max(reversed(shown), key=shown.__getitem__)] -= 1
+    return {
+        title: group
+        if (k := shown[title]) == len(group)
+        else [*group[: k - 1], TableLine(f"and {len(group) - k + 1} more", "", "", "", "")]
+        for title, group in groups.items()
+    }
+
+
+def _lay_out(line: TableLine, width: int) -> str:
+    numbers = f"{line.delta_aic:>9}  {line.pvalue:>7}  {line.misfit:>6}  " * bool(line.pvalue)
+    name = line.name if len(line.name) <= width else f"{line.name[: width - 3]}..."
+    start = f"  {name:<{width}}  {numbers}"
+    return (start + textwrap.shorten(line.remark, _WIDTH - len(start), placeholder=" ...")).rstrip()

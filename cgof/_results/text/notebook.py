@@ -27,11 +27,12 @@ def describe(result: Any) -> str:
 
 def describe_comparison(comparison: Any) -> str:
     headline = _cell("strong", comparison_text.headline(comparison))
-    rows = [_cells("th", (*comparison_text.HEADER[:-1], "verdict"))]
+    rows = [_cells("th", (*comparison_text.HEADER, "verdict"))]
     for verdict, lines in comparison_text.sections(comparison).items():
-        rows += [_cells("td", (*line[:-1], f"{verdict}. {line.remark}".strip())) for line in lines]
+        rows += [_cells("td", (*line, verdict)) for line in lines]
     parts = [f"<p>{headline} {_cell('span', comparison_text.meaning(comparison))}</p>"]
-    parts += [_table(rows), *(_cell("p", f"Warning: {each}") for each in comparison.warnings)]
+    parts += [_table(rows), _cell("p", comparison_text.footnote(comparison))]
+    parts += [_cell("p", f"Warning: {each}") for each in comparison.warnings]
     return f"<div>{''.join(parts)}</div>"
 
 

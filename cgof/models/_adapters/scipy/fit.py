@@ -2,8 +2,11 @@
 
 Where a free parameter moves an end of the support, the likelihood can grow without limit as that
 end nears an observation. The extreme observation there counts as censored: it contributes its
-tail probability in place of its density, which keeps the end away from the data.
+tail probability in place of its density, which keeps the end away from the data. The GEV and the
+generalised Pareto have a customary estimate, which is kept for the shapes at which it is regular.
 """
+
+import copy
 
 import numpy as np
 
@@ -29,6 +32,9 @@ _CLOSED_FORM = ("expon", "laplace", "norm", "uniform")
 
 _BUILT_IN = {"gamma": Gamma, "lognorm": LogNormal, "weibull_min": Weibull}
 """With `loc` given, these are built-in families with the same parameters and a faster fit."""
+
+_REGULAR = {"genextreme": (False, -1.0, 0.5), "genpareto": (True, -0.5, np.inf)}
+"""Whether a moving lower end is always censored, and the range of `c` in which no other is."""
 
 _STEPS = 100
 _WIDTH = 1e-6
@@ -57,6 +63,19 @@ def fit(model: Fittable, x: HostArray) -> HostArray:
         return np.stack([_by_formula(model, row) for row in x])
     if model.known_as in _BUILT_IN and "loc" in model.fixed:
         return _by_built_in(model, x)
+    if model.known_as not in _REGULAR:
+        return _by_tiles(model, x)
+    keeps_lower, low, high = _REGULAR[model.known_as]
+    usual = copy.copy(model)
+    usual._moving_ends = (keeps_lower and model._moving_ends[0], False)
+    theta = _by_tiles(usual, x)
+    shapes = np.broadcast_to((model.coordinates.to_params(theta) | model.fixed)["c"], len(x))
+    if (irregular := ~((low < shapes) & (shapes < high))).any():
+        theta[irregular] = _by_tiles(model, x[irregular])
+    return theta
+
+
+def _by_tiles(model: Fittable, x: HostArray) -> HostArray:
     size = max(1, _TILE // x.shape[1])
     tiles = (np.sort(x[first : first + size], axis=1) for first in range(0, len(x), size))
     return np.concat([_by_search(model, tile) for tile in tiles])
@@ -127,7 +146,7 @@ def _by_solver(model: Fittable, start: HostArray, x: HostArray) -> tuple[HostArr
     )
     ends = model.coordinates.to_theta(steps.params(model, moves))[:, 0]
     found = np.isfinite(_loss(model, ends, x))
-    if any(model._moving_ends) and not gap_coordinates(model):
+    if (any(model._moving_ends) or model.known_as in _REGULAR) and not gap_coordinates(model):
         # Steps that keep carrying an end past the data shrink to nothing, short of the maximum.
         last = geometry(moves, steps, x)
         change = -solve_gram(last.gram, last.gradient[:, None, :], damping=1e-6)[:, 0]
