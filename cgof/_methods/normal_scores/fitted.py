@@ -1,6 +1,8 @@
 """What a result keeps of a test on normal scores."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -9,10 +11,14 @@ from cgof._arrays import Array, HostArray, Params, namespace
 from cgof._data.coarsening import Coarsening
 from cgof._discrepancies.normal_scores import Scores, nodes, row_moments, stein_residual
 from cgof._discrepancies.score_views import LEVELS, gaussian_matrix
+from cgof._execution.device import on_host
 from cgof._methods.fitted import Fitted
+from cgof._methods.normal_scores.draws import Draws, draws_for
 from cgof._methods.normal_scores.observe import as_observed, as_ranges, observed_data, reading_of
+from cgof._methods.normal_scores.score_samples import batches, in_cells, samples_of
 from cgof._methods.problem import Problem
-from cgof.estimators._observed import Observed
+from cgof._results.plots.fit import ScoreSample
+from cgof.estimators._observed import Cells, Observed
 from cgof.models._prepare.prepared import PreparedModel
 
 
@@ -64,6 +70,27 @@ class ScoreFitted(Fitted):
         """Return the normal scores at the ends of one interval, under each row's distribution."""
         ends = np.full((2, len(self.values) if self.by_row else 1), [[low], [high]], dtype=float)
         return self._scores(as_ranges(self.problem.model, ends[:1], ends[1:]))
+
+    def score_samples(self, count: int) -> Iterator[ScoreSample]:
+        """Yield the normal scores of the data, and then those of about `count` replicates."""
+        problem, refits = self.problem, self._refits(count)
+        observed: Any = observed_data(problem, for_scores=True)
+        draws, theta = next(refits)
+        if isinstance(draws.observed, Cells):
+            observed = in_cells(problem, on_host(draws.observed))
+        data = Draws(observed, np.ones(1), problem.n), self.estimate.theta[None]
+        for batch in chain([data, (draws, theta)], refits):
+            yield from samples_of(problem, *batch)
+
+    def _refits(self, count: int) -> Iterator[tuple[Draws, Array]]:
+        """The test kept only statistics, so draw and fit batches of replicates anew."""
+        with self.problem.full_precision():
+            sample = draws_for(self.problem, self.estimate.theta)
+        for streams, size in batches(count, sample.size):
+            with self.problem.full_precision():
+                draws: Any = sample(streams, size)
+                theta = self.estimate.refit(draws.observed).theta
+            yield draws, theta
 
     def stein_residual(self) -> HostArray:
         observed = observed_data(self.problem, for_scores=True)

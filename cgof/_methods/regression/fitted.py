@@ -1,5 +1,6 @@
 """What a result keeps of a regression: its coefficients, and the means to draw its residuals."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NoReturn
@@ -10,8 +11,10 @@ from cgof._arrays import Array, HostArray, Params
 from cgof._data.covariates import Covariate
 from cgof._discrepancies.normal_scores import row_moments
 from cgof._execution.device import on_host
+from cgof._methods.normal_scores.draws import Draws
 from cgof._methods.normal_scores.fitted import ScoreFitted
 from cgof._methods.normal_scores.observe import observed_data
+from cgof._methods.normal_scores.score_samples import batches
 from cgof._methods.regression.findings import Finding
 from cgof._methods.regression.problem import RegressionProblem
 from cgof._methods.regression.statistics import surprise
@@ -22,7 +25,7 @@ from cgof.estimators._observed import Observed
 from cgof.models._regression.by_row import has_two_values
 from cgof.models._regression.predictors import RowModel
 
-_BAND_REPLICATES = 200
+_BAND_REPLICATES = 400
 _MOST_BINS, _MOST_LEVELS = 12, 25
 
 
@@ -90,18 +93,19 @@ class RegressionFitted(ScoreFitted):
         return binned
 
     def _moments(self) -> Any:
-        """Yield the rows' moments for the data, and then for batches of refitted replicates.
-
-        The test kept only statistics, so these are drawn anew, and the same on every call.
-        """
+        """Yield the rows' moments for the data, and then for batches of refitted replicates."""
         steps, device = self.steps, self.problem.device
         given = _row_moments, steps.statistics.model, not has_two_values(self.problem.model)
         yield device.fetch(*given, observed_data(self.problem), self.estimate.theta[None])
-        size, rng = int(np.clip(2**17 // self.problem.n, 1, 50)), np.random.default_rng(2**61 - 2)
-        for _ in range(-(-_BAND_REPLICATES // size)):
-            draws, fits = steps.estimate(steps.sample([(rng, size)], size), [(rng, size)])
-            moments = device.fetch(*given, draws.observed, fits.theta)
+        for draws, theta in self._refits(_BAND_REPLICATES):
+            moments = device.fetch(*given, draws.observed, theta)
             yield tuple(h * draws.factor[:, None] for h in moments)
+
+    def _refits(self, count: int) -> Iterator[tuple[Draws, Array]]:
+        for streams, size in batches(count, self.problem.n):
+            with self.problem.full_precision():
+                draws, fits = self.steps.estimate(self.steps.sample(streams, size), streams)
+            yield draws, fits.theta
 
 
 def _row_moments(

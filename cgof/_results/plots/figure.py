@@ -35,9 +35,12 @@ def draw_comparison(results: dict[str, Any], axes: Any) -> Any:
 def _draw_overview(result: Any, fitted: Fit, axes: Any) -> Any:
     if fitted.by_row:
         return _draw_by_row(result, fitted, axes)
-    panels = _panels(axes, 3, (12, 4.3 if result.departure else 3.8))
+    panels = _panels(axes, 3, (12, 4.6 if result.departure else 3.8))
     fit, witness, null = panels
-    (plot_line if fitted.d == 1 else plot_plane).draw(fitted, fit, witness)
+    if fitted.d == 1:
+        plot_line.draw(fitted, fit, witness, result.alpha)
+    else:
+        plot_plane.draw(fitted, fit, witness)
     plot_null.draw(result, null)
     panel.caption(witness, result.departure)
     if not result.reject:
@@ -48,14 +51,14 @@ def _draw_overview(result: Any, fitted: Fit, axes: Any) -> Any:
 
 def _draw_by_row(result: Any, fitted: Fit, axes: Any) -> Any:
     """Each row has its own distribution, so residuals take the place of the fit and the witness."""
-    panels, residuals = _panels(axes, 3, (12, 4.3)), fitted.host_residuals()
+    panels, residuals = _panels(axes, 3, (12, 4.8)), fitted.host_residuals()
     binned = fitted.binned(1) if isinstance(fitted, CovariateFit) else []
-    if plot_qq.has_shape(result):
+    if not binned or binned[0].spreads is not None:
         plot_qq.draw(result, fitted, panels[0])
     else:
-        plot_residuals.draw(panels[0], binned[0], residuals)
+        plot_residuals.draw(panels[0], binned[0], residuals, result.alpha)
     if binned:
-        plot_residuals.draw(panels[1], binned[-1], residuals)
+        plot_residuals.draw(panels[1], binned[-1], residuals, result.alpha)
     else:
         plot_residuals.draw_in_order(panels[1], residuals)
     plot_null.draw(result, panels[2])
@@ -71,10 +74,10 @@ def _draw_residuals(result: Any, fitted: Fit, axes: Any) -> Any:
         return panels
     binned = fitted.binned(2 if axes is None else max(0, np.size(axes) - 2))
     count = 1 + len(binned) if axes is None else max(2, np.size(axes))
-    panels = _panels(axes, count, (4 * count, 4.5))
+    panels = _panels(axes, count, (4 * count, 4.8))
     plot_qq.draw(result, fitted, panels[0])
     for each, table in zip(panels[1:], binned, strict=False):
-        plot_residuals.draw(each, table, residuals)
+        plot_residuals.draw(each, table, residuals, result.alpha)
     for spare in panels[1 + len(binned) :]:
         spare.set_axis_off()
     panel.caption(panels[1], result.departure)

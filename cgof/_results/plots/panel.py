@@ -1,7 +1,6 @@
 """What the panels share: colours, labels, and the choice of what range to show."""
 
 import textwrap
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ _POINTS = 240
 _CAPTION_WIDTH = 62
 _LONGEST_NAME = 36
 _MOST_WIDENING = 6
+_LONG_TAIL, _WIDE_RATIO = 5, 20
 _LITERAL = {"parse_math": False, "usetex": False}
 """A user's name may hold dollar signs or underscores, which are not mathematics."""
 
@@ -43,23 +43,38 @@ def caption(axes: Any, words: str | None) -> None:
     if words:
         place = {"xycoords": axes.xaxis.label, "xytext": (0, -6), "textcoords": "offset points"}
         style = {"ha": "center", "va": "top", "fontsize": "small", **_LITERAL}
-        axes.annotate(textwrap.fill(words, _CAPTION_WIDTH), (0.5, 0), **place, **style)
+        axes.annotate(
+            textwrap.fill(words, _CAPTION_WIDTH, max_lines=5, placeholder=" ..."),
+            (0.5, 0),
+            **place,
+            **style,
+        )
 
 
-def grid(low: float, high: float, *, whole: bool = False) -> HostArray:
+def grid(low: float, high: float, *, whole: bool = False, log: bool = False) -> HostArray:
     # Midpoints avoid the ends of the support, where a density may be infinite.
-    points = low + (np.arange(_POINTS) + 0.5) * (high - low) / _POINTS
+    shares = (np.arange(_POINTS) + 0.5) / _POINTS
+    points = low * (high / low) ** shares if log else low + shares * (high - low)
     return np.unique(np.round(points)) if whole else points
 
 
-def model_cdf(fitted: Fit, n_draws: int = DRAWS) -> Callable[[HostArray], HostArray] | None:
-    """Return the fitted model's CDF, or else that of its draws, or else None."""
-    if fitted.has_cdf:
-        return fitted.cdf  # type: ignore[no-any-return]
-    if (draws := fitted.draws(n_draws)) is None:
-        return None
-    ordered = np.sort(draws[:, 0])
-    return lambda points: np.searchsorted(ordered, points, side="right") / len(ordered)
+def suits_log_axis(fitted: Fit) -> bool:
+    """Tell whether positive data has so long a right tail that it would crowd into one corner."""
+    if fitted.d > 1 or min(fitted.values.min(), fitted.recorded_ends()[0].min()) <= 0:
+        return False
+    low, middle, high = np.quantile(
+        fitted.values[:, 0], [0.01, 0.5, 0.99], weights=fitted.frequencies, method="inverted_cdf"
+    )
+    return bool(high - middle > _LONG_TAIL * (middle - low) and high > _WIDE_RATIO * low)
+
+
+def use_log_axis(axes: Any, which: str) -> None:
+    from matplotlib import ticker
+
+    axes.set(**{f"{which}scale": "log"})
+    axis = getattr(axes, f"{which}axis")
+    axis.set_major_formatter(ticker.StrMethodFormatter("{x:g}"))
+    axis.set_minor_formatter(ticker.NullFormatter())
 
 
 def bars(axes: Any, heights: HostArray, edges: HostArray, fill: float = 1, **style: Any) -> None:

@@ -45,8 +45,8 @@ def _draw_residuals(curves: list[Any], axes: Any, title: str) -> None:
             scores = np.sort(fitted.host_residuals())
             normal = ndtri((np.arange(len(scores)) + 0.5) / len(scores))
             axes.plot(normal, scores, label=words, **style)
-    axes.axline((0, 0), slope=1, color=NEUTRAL, linewidth=0.8)
-    panel.label(axes, title, "standard normal quantiles", "residuals, as normal scores")
+    axes.axline((0, 0), slope=1, color=NEUTRAL, linewidth=0.8, label="a perfect fit")
+    panel.label(axes, title, "quantiles of a perfect fit", "quantiles of the residuals")
     panel.note(axes, [])
 
 

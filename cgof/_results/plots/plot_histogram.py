@@ -8,6 +8,7 @@ from cgof._arrays import HostArray
 from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA
+from cgof._results.quantiles import model_cdf
 from cgof._results.text.result_text import count
 
 _MOST_BARS = 70
@@ -29,7 +30,7 @@ class Histogram:
         self.notes: list[str] = []
         self.peak = self.tallest = self.stem_scale = 1.0
 
-        reading, values = fitted.reading, fitted.points[:, 0]
+        reading, values, counts = fitted.reading, fitted.points[:, 0], fitted.frequencies
         low, high = (reading.low, reading.high) if reading else (values, values)
         self.open_rows = np.isinf(high - low)
         self.in_bars = ~self.open_rows
@@ -39,25 +40,29 @@ class Histogram:
         for atom in () if fitted.discrete else atoms:
             if (rows := ((low < atom) | (low == high)) & (low <= atom) & (atom <= high)).any():
                 below = min(low[rows].min(), atom - max(abs(np.spacing(atom)), _TINY))
-                self.stems[atom] = below, high[rows].max(), rows.mean()
+                self.stems[atom] = below, high[rows].max(), np.average(rows, weights=counts)
                 self.in_bars &= ~rows
                 if values.min() >= below and not rows.all():  # The bars begin beside the stem.
                     start = np.nextafter(high[rows].max(), np.inf)
-        self.edges = _bar_edges(fitted, start, stop)
+        self.is_log = not self.stems and panel.suits_log_axis(fitted)
+        self.edges = _log_edges(fitted) if self.is_log else _bar_edges(fitted, start, stop)
+        self.widths = np.diff(np.log10(self.edges) if self.is_log else self.edges)
         margin = 0.03 * np.ptp(self.edges)
         ends = [*self.edges, *(atom + side for atom in self.stems for side in (-margin, margin))]
         self.limits = min(ends), max(ends)
 
     def draw_data(self, color: str = DATA) -> None:
-        values, n = self.fitted.points[self.in_bars], self.fitted.n
-        heights = np.histogram(values, self.edges)[0] / n / np.diff(self.edges)
+        values, counts = self.fitted.points[self.in_bars], self.fitted.frequencies
+        heights = np.histogram(values[:, 0], self.edges, weights=counts[self.in_bars])[0]
+        heights = heights / counts.sum() / self.widths
         # Counts stand apart, so that each is seen to be one value.
         apart = self.fitted.discrete and np.diff(self.edges).max() == 1
         panel.bars(self.axes, heights, self.edges, 0.8 if apart else 1, color=color, label="data")
         self.peak = self.tallest = heights.max() or 1.0
         self.notes += panel.out_of_view(values, self.draws, [self.limits])
         if self.open_rows.any():
-            self.notes.append(f"{count(int(self.open_rows.sum()), 'row')} in an open-ended bin")
+            hidden = count(int(counts @ self.open_rows), "observation")
+            self.notes.append(f"{hidden} in an open-ended bin")
         if self.stems:
             scale = _ATOM_HEIGHT * self.tallest / max(share for *_, share in self.stems.values())
             self.stem_scale, self.peak = scale, _ATOM_HEIGHT * self.tallest
@@ -72,18 +77,19 @@ class Histogram:
 
     def draw_model(self, fitted: Fit, name: str, **style: Any) -> None:
         counts = self.fitted.discrete
-        grid = panel.grid(self.edges[0], self.edges[-1], whole=counts)
+        grid = panel.grid(self.edges[0], self.edges[-1], whole=counts, log=self.is_log)
         heights = self._curve(fitted, grid)
-        below = panel.model_cdf(fitted) if heights is None or self.stems else None
+        below = model_cdf(fitted, panel.DRAWS) if heights is None or self.stems else None
         if heights is not None:
             heights = np.where(np.isin(grid, list(self.stems)), np.nan, heights)
+            heights = heights * grid * np.log(10) if self.is_log else heights
             marker = "." if counts and len(grid) <= _MOST_BARS else ""
             self.axes.plot(grid, heights, marker=marker, label=name, **style)
         elif below is not None:
             shares = np.diff(below(self.edges))
             for start, stop, _ in self.stems.values():
                 shares -= np.diff(below(np.clip(self.edges, start, stop)))
-            heights = shares / np.diff(self.edges)
+            heights = shares / self.widths
             name += ", simulated" * (not fitted.has_cdf)
             self.axes.stairs(heights, self.edges, linewidth=1.5, label=name, **style)
         else:
@@ -95,22 +101,28 @@ class Histogram:
             assert below is not None
             share = np.diff(below(np.array([start, stop])))
             dot = {"color": style["color"], "markerfacecolor": "none", "markeredgewidth": 1.5}
-            self.axes.plot([atom], share * self.stem_scale, "o", markersize=9, **dot)
+            words = f"{name.partition(',')[0]} at {atom:g}: {share[0]:.0%}"
+            self.axes.plot([atom], share * self.stem_scale, "o", markersize=9, label=words, **dot)
             self.peak = max(self.peak, min(share[0] * self.stem_scale, 2.5 * self.tallest))
 
     def finish(self, title: str) -> None:
         discrete = self.fitted.discrete
         top = (1.3 + 0.15 * len(self.notes)) * self.peak
-        self.axes.set(xlim=self.limits, ylim=(0, top))
         quantity = "probability" if discrete else "density"
+        if self.is_log:
+            panel.use_log_axis(self.axes, "x")
+            quantity = "probability per factor of 10"
+        self.axes.set(xlim=self.limits, ylim=(0, top))
         panel.label(self.axes, title, panel.column_name(self.fitted, 0), quantity)
         panel.note(self.axes, self.notes)
-        if discrete:
+        if discrete and not self.is_log:
             self.axes.locator_params(axis="x", integer=True)
 
     def _curve(self, fitted: Fit, grid: HostArray) -> HostArray | None:
         """Return the model's height at each point, or None if it must be drawn bar by bar."""
         reading = fitted.reading
+        if self.is_log and self.widths.max() > 1.5 * self.widths.min():
+            return None  # The first bars are single cells, which a log axis stretches.
         if reading is None or not reading.coarsening.groups:
             return fitted.density(grid[:, None])  # type: ignore[no-any-return]
         lattice = reading.coarsening.lattice
@@ -122,13 +134,29 @@ class Histogram:
         return None if wide else fitted.density(grid[:, None])
 
 
+def _bar_count(fitted: Fit) -> int:
+    return int(np.clip(3.5 * fitted.frequencies.sum() ** (1 / 3), 8, _MOST_BARS))
+
+
+def _log_edges(fitted: Fit) -> HostArray:
+    """Return edges in even ratios, each moved to the nearest edge of a cell that it would cut."""
+    low, high = (end[:, 0] for end in fitted.recorded_ends())
+    reach = 0.5 * fitted.discrete * (low == high)
+    low, high = (low - reach)[np.isfinite(high)], (high + reach)[np.isfinite(high)]
+    edges = np.geomspace(low.min(), high.max(), _bar_count(fitted) + 1)
+    order = np.argsort(low)
+    cells = order[np.searchsorted(low[order], edges, side="right").clip(1) - 1]
+    nearer = np.where(edges - low[cells] < high[cells] - edges, low[cells], high[cells])
+    return np.unique(np.where(edges < high[cells], nearer, edges))
+
+
 def _bar_edges(fitted: Fit, low: float, high: float) -> HostArray:
     values, coarsening = fitted.values[:, 0], fitted.reading and fitted.reading.coarsening
     if coarsening and coarsening.bins and not coarsening.bins.exact.any():
         bounds = np.unique(np.clip(coarsening.bins.bounds, *fitted.support(0)))
         return np.asarray(bounds[np.isfinite(bounds)])
 
-    bars = int(np.clip(3.5 * len(values) ** (1 / 3), 8, _MOST_BARS))
+    bars = _bar_count(fitted)
     if coarsening and (lattice := coarsening.lattice):
         first, last = lattice.cell(np.array([low + 1e-6 * lattice.step, high]))
         origin, step, cells = lattice.edge(first), lattice.step, last - first + 1

@@ -6,7 +6,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._results.fit import Fit
-from cgof._results.plots import panel
+from cgof._results.plots import panel, plot_gap
 from cgof._results.plots.panel import DATA, MODEL, NEUTRAL
 from cgof._results.plots.plot_histogram import Histogram
 from cgof._results.plots.plot_survival import Survival, is_censored
@@ -15,22 +15,32 @@ _MOST_DOTS = 70
 _ARROWS = 24
 
 
-def draw(fitted: Fit, fit_axes: Any, witness_axes: Any) -> None:
+def draw(fitted: Fit, fit_axes: Any, witness_axes: Any, alpha: float) -> None:
     picture = picture_of(fitted, fit_axes, fitted.atoms)
     picture.draw_data()
     picture.draw_model(fitted, "fitted model", color=MODEL)
     picture.finish(f"The data and the fitted\n{panel.shorten(fitted.name)}")
-
-    grid = panel.grid(*np.clip(picture.limits, *fitted.support(0)), whole=fitted.discrete)
-    witness = fitted.host_witness(grid[:, None])[:, 0]
-    witness_axes.axhline(0, color=NEUTRAL, linewidth=0.8)
-    if fitted.is_stein:
-        _draw_stein_witness(fitted, witness_axes, grid, witness)
+    if isinstance(picture, Histogram):
+        _draw_witness(fitted, witness_axes, picture)
     else:
-        _draw_mmd_witness(fitted, witness_axes, grid, witness)
+        plot_gap.draw(fitted, witness_axes, alpha)
     witness_axes.set_xlim(picture.limits)
-    if fitted.discrete:
-        witness_axes.locator_params(axis="x", integer=True)
+
+
+def _draw_witness(fitted: Fit, axes: Any, picture: Histogram) -> None:
+    limits = np.clip(picture.limits, *fitted.support(0))
+    grid = panel.grid(limits[0], limits[1], whole=fitted.discrete, log=picture.is_log)
+    witness = fitted.host_witness(grid[:, None])[:, 0]
+    axes.axhline(0, color=NEUTRAL, linewidth=0.8, label="a perfect fit")
+    (_draw_stein_witness if fitted.is_stein else _draw_mmd_witness)(fitted, axes, grid, witness)
+    if picture.is_log:
+        panel.use_log_axis(axes, "x")
+    elif fitted.discrete:
+        axes.locator_params(axis="x", integer=True)
+    # Its height has no units that a reader could use.
+    axes.set_yticks([0])
+    axes.margins(y=0.45)
+    panel.note(axes, [])
 
 
 def picture_of(fitted: Fit, axes: Any, atoms: tuple[float, ...]) -> Histogram | Survival:
@@ -40,7 +50,9 @@ def picture_of(fitted: Fit, axes: Any, atoms: tuple[float, ...]) -> Histogram | 
 
 def _draw_mmd_witness(fitted: Fit, axes: Any, grid: HostArray, witness: HostArray) -> None:
     dotted = fitted.discrete and len(grid) <= _MOST_DOTS
-    axes.plot(grid, witness, ".-" if dotted else "-", color="black", linewidth=1.2)
+    axes.plot(
+        grid, witness, ".-" if dotted else "-", color="black", linewidth=1.2, label="difference"
+    )
     sides = (
         (witness > 0, MODEL, "more model than data"),
         (witness < 0, DATA, "more data than model"),
@@ -49,14 +61,11 @@ def _draw_mmd_witness(fitted: Fit, axes: Any, grid: HostArray, witness: HostArra
         shade = {"color": color, "alpha": 0.4, "linewidth": 0, "interpolate": True}
         axes.fill_between(grid, witness, where=side, label=meaning, **shade)
     title = "Where they differ:\nmodel minus data, smoothed"
-    panel.label(axes, title, panel.column_name(fitted, 0), "MMD witness")
-    axes.margins(y=0.3)
-    panel.note(axes, [])
+    panel.label(axes, title, panel.column_name(fitted, 0), "model minus data")
 
 
 def _draw_stein_witness(fitted: Fit, axes: Any, grid: HostArray, witness: HostArray) -> None:
-    axes.plot(grid, witness, color="black", linewidth=1.2)
-    axes.fill_between(grid, witness, color=NEUTRAL, alpha=0.15, linewidth=0)
+    axes.plot(grid, witness, color="black", linewidth=1.2, label="pull on the data")
     step = len(grid) // _ARROWS
     places, values = grid[step // 2 :: step], np.nan_to_num(witness[step // 2 :: step])
     strength = np.abs(values) / (np.abs(values).max() or 1.0)
@@ -65,8 +74,4 @@ def _draw_stein_witness(fitted: Fit, axes: Any, grid: HostArray, witness: HostAr
         arrows = {"s": 70 * strength[shown], "marker": marker, "color": DATA, "zorder": 3}
         if shown.any():
             axes.scatter(places[shown], 0 * places[shown], label=f"move {meaning}", **arrows)
-    scale = " (log or logit scale)" * bool(np.isfinite(fitted.support(0)).any())
-    panel.label(axes, panel.STEIN_MEANING, panel.column_name(fitted, 0), f"Stein witness{scale}")
-    axes.margins(y=0.3)
-    if strength.any():
-        panel.note(axes, [])
+    panel.label(axes, panel.STEIN_MEANING, panel.column_name(fitted, 0), "pull to the right")

@@ -18,16 +18,16 @@ _FURTHEST = 4
 
 
 def draw(result: Any, axes: Any) -> None:
-    quantity = f"n × squared {str(result.discrepancy).upper()}"
+    quantity = f"misfit (n × squared {str(result.discrepancy).upper()})"
     if result.components:
-        quantity = f"evidence of {result_text.count(len(result.components), 'view')}, combined"
+        quantity = "evidence against the model"
     verdict = result_text.verdict(result).capitalize()
     if result.null_distribution is None:
         _draw_bound(result, axes)
         panel.label(axes, f"The statistic against its bound\n{verdict}", quantity)
     else:
         _draw_replicates(result, axes, to_host(result.null_distribution).astype(float))
-        panel.label(axes, f"Could it be chance?\n{verdict}", quantity, "replicates")
+        panel.label(axes, f"Could it be chance?\n{verdict}", quantity, "simulated data sets")
 
 
 def _draw_bound(result: Any, axes: Any) -> None:
@@ -59,9 +59,9 @@ def _draw_replicates(result: Any, axes: Any, replicates: HostArray) -> None:
         edge = {"transform": axes.transAxes, "markersize": 11, "color": DATA}
         axes.plot([0.97], [0.1], ">", label=f"{name}, far to the right", **edge)
     if hidden := len(finite) - int(heights.sum()):
-        notes.append(f"{result_text.count(hidden, 'replicate')} out of view")
+        notes.append(f"{result_text.count(hidden, 'simulation')} out of view")
     if failed := len(replicates) - len(finite):
-        notes.append(f"{result_text.count(failed, 'replicate')} failed")
+        notes.append(f"{result_text.count(failed, 'simulation')} failed")
     panel.note(axes, notes)
     axes.locator_params(axis="y", integer=True)
 
