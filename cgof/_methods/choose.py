@@ -61,6 +61,8 @@ _BUDGET = 1e6
 """The kernel values that one parametric replicate may cost."""
 _DEARER_WITHOUT_CONSTANT = 4
 """There random signs also cost the likelihood fit, so replicates are worth more."""
+_DEARER_WHEN_TRAINED = 20
+"""A trained model often fails in its tails, which random signs cannot see."""
 _CHAIN_BUDGET = 2e5
 _FIT_STEPS = 6
 _SIMULATIONS = 1000
@@ -132,10 +134,12 @@ def _kernel_plan(problem: Problem) -> Plan:
     if by_chains and _chain_cost(problem) > _CHAIN_BUDGET:
         return replace(_plan(problem, parametric=False), sampler=_TOO_DEAR)
     budget = _BUDGET * (_DEARER_WITHOUT_CONSTANT if _estimator(problem, True) == FROM_DRAWS else 1)
+    budget *= _DEARER_WHEN_TRAINED if problem.has_user_model and not problem.p else 1
     parametric = (model.has_sampler or by_chains) and (
         _cost(problem, _rank(problem)) <= budget
         or n < ROWS_PER_PARAMETER * problem.p
         or n * problem.coarsest_step() ** 4 > _UNSEEN_ROUNDING
+        or model.fits_itself
         or problem.few_values()
         or problem.flattened_by_outliers()
     )

@@ -143,6 +143,7 @@ def pose(
     traits = Traits(family)
     kernels = read_kernels(kernel)
     check_estimator(estimator)
+    estimator = "mle" if estimator is None and traits.fits_itself else estimator
     reading, columns, points = _check_suits(table, traits, rounding, minimises_distance(estimator))
     x = traits.support.clip(points.values) if traits.has_score else points.values
 

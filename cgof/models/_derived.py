@@ -210,13 +210,23 @@ def _score_of_density(
         return model.log_density(params, model._support.project(x))
 
     if stencil is None:
-        return backend_of(x).gradient(log_density, x, None)
+        return _gradient_in_slices(log_density, x)
     inside, steps = stencil.around(x, box)
     scores = differences_in_x(log_density, inside, steps)
     if not box.bounded:
         return scores
     # On the real line the score levels off towards an end, so the nearest value serves.
     return scores * box.stretch(inside) / box.stretch(x)
+
+
+def _gradient_in_slices(log_density: Callable[[Array], Array], x: Array) -> Array:
+    """Autograd keeps all of a network's activations, which may be kilobytes for each number."""
+    backend, n = backend_of(x), x.shape[-2]
+    size = max(1, _STACKED * n // max(1, math.prod(x.shape)))
+    if backend.compiles or backend.on_accelerator(x) or size >= n:
+        return backend.gradient(log_density, x, None)
+    slices = [x[..., first : first + size, :] for first in range(0, n, size)]
+    return join([backend.gradient(log_density, rows, None) for rows in slices], -2)
 
 
 def differences_in_x(log_density: Callable[[Array], Array], x: Array, steps: Array) -> Array:

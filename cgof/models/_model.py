@@ -18,7 +18,7 @@ from cgof.models._parts import is_batched
 from cgof.models._prepare import members
 from cgof.models._record import ModelRecord
 from cgof.models._spaces import SURFACES
-from cgof.models._tree import is_function, leaves_of
+from cgof.models._tree import is_function
 
 
 class Model(ModelRecord):
@@ -224,7 +224,7 @@ class Model(ModelRecord):
         if callable(model.init) and not is_batched(model.init):  # Only they can show the tree.
             model = copy.copy(model)
             model._take_tree(params)
-        return model, arguments.named(leaves_of(params) if model._tree.names else params, "params")
+        return model, arguments.named(model._tree.named(params), "params")
 
     def _parts(self) -> dict[str, Any]:
         stored = {part: "_sample" if part == "sample" else part for part in arguments.SIGNATURES}

@@ -93,6 +93,8 @@ class ModelRecord:
     """False for a density with kinks or jumps, from which no score may be derived."""
     _unseen_by_scores: tuple[str, ...] = ()
     """The parameters that the KSD cannot estimate, which stay where `init` puts them."""
+    _fits_itself = False
+    """Whether `estimate` is another library's fit, which a test repeats on real replicates."""
     _flexible = False
     """Whether an ill-conditioned fit is usual, and gets a ridge with no warning."""
     _secant_width: float | None = None

@@ -8,6 +8,7 @@ import numpy as np
 from cgof._arrays import HostArray, like
 from cgof._arrays.backend import to_host
 
+_MOST_VALUES = 10
 _INNER = ("base_dist", "component_distribution", "mixture_distribution", "mixing_distribution")
 _SAME_SUPPORT = ("Independent", "ExpandedDistribution", "HurdleProbs", "HurdleLogits")
 
@@ -76,7 +77,7 @@ def as_bounds(constraint: Any) -> tuple[HostArray, HostArray] | str:
         low = to_host(getattr(constraint, "lower_bound", -np.inf))
         high = to_host(getattr(constraint, "upper_bound", np.inf))
         return low.astype(float), high.astype(float)
-    names = {"Simplex": "simplex", "PositiveDefinite": "positive_definite"}
+    names = {"Simplex": "simplex", "Sphere": "sphere", "PositiveDefinite": "positive_definite"}
     return names.get(kind, kind)
 
 
@@ -100,6 +101,18 @@ def support_of(distribution: Any, example: Any) -> tuple[HostArray, HostArray] |
     if np.isnan(first).any() or np.isnan(last).any():
         return stated
     return np.minimum(first, last), np.maximum(first, last)
+
+
+def finite_values(distribution: Any, ends: Any) -> HostArray | None:
+    """Return the few values that each column can take whatever the others are, or None."""
+    constraint = declared(distribution)
+    while hasattr(constraint, "base_constraint"):
+        constraint = constraint.base_constraint
+    if type(constraint).__name__.strip("_") not in ("Boolean", "IntegerInterval"):
+        return None
+    low, high = ends
+    alike = np.ndim(low) == np.ndim(high) == 0
+    return np.arange(low, high + 1) if alike and 0 < high - low < _MOST_VALUES else None
 
 
 def common_ends(

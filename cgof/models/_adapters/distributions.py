@@ -25,6 +25,7 @@ from cgof.models._model import Model
 from cgof.models._parameters import Coordinates
 from cgof.models._parts import visible
 from cgof.models._record import Requirements
+from cgof.models._spaces import SURFACES
 
 _KINKED = ("Laplace", "AsymmetricLaplace", "AsymmetricLaplaceQuantile")
 """Their scores jump at the location, which derivatives therefore cannot fit."""
@@ -73,8 +74,9 @@ class DistributionModel(Model):
         members = self._some_members(start, held, bounds)
         support, self._moving_ends = self._support_of_family(members, name)
         self.moving_support = any(self._moving_ends)
-        discrete, self._atoms = self._masses(members, name)
-        scalar = np.prod(self.shape) == 1
+        on_surface, scalar = isinstance(support, str), np.prod(self.shape) == 1
+        discrete, self._atoms = Masses(False) if on_surface else self._masses(members, name)
+        values = None if scalar or on_surface else constraints.finite_values(example, support)
         has_density = scalar and not (discrete or self._atoms)
         invertible = has_density and not self._is_one_member and self._has("icdf", start | held)
         # A model of one variable is otherwise sampled by its inverse CDF on a grid.
@@ -87,7 +89,8 @@ class DistributionModel(Model):
         super().__init__(
             init=start,
             bounds=bounds,
-            support=support,
+            support=support if values is None else None,
+            values=values,
             log_density=self._log_density,
             simulate=self._quantiles if invertible else None,
             noise=_uniforms if invertible else None,
@@ -158,7 +161,7 @@ class DistributionModel(Model):
                 bounds[key] = constraints.compact(
                     constraints.common_ends(ends)[0], np.shape(members[0][1][key])
                 )
-            elif ends[0] in ("simplex", "positive_definite"):
+            elif ends[0] in ("simplex", "sphere", "positive_definite"):
                 bounds[key] = ends[0]
             elif key in start:
                 raise ValueError(
@@ -185,6 +188,8 @@ class DistributionModel(Model):
     def _support_of_family(self, members: list[Params], name: str) -> tuple[Any, tuple[bool, bool]]:
         supports = [self._ends(params) for params in members]
         if isinstance(supports[0], str):
+            if supports[0] in SURFACES and len(self.shape) == 1:
+                return supports[0], (False, False)
             raise ValueError(
                 f"{name} has the support {supports[0]}, which is not a box. Write the density of "
                 "unconstrained coordinates as a cgof.Model."

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, like
+from cgof._arrays import Array, HostArray, Params, like
 from cgof._arrays.backend import library_of
 from cgof._arrays.transfer import empty_like, float_like
 from cgof.models._adapters.distributions import DistributionModel
@@ -15,6 +15,8 @@ from cgof.models._model import Model
 from cgof.models._prepare.calls import first_calls
 from cgof.models._prepare.closures import arrays_in
 
+_NUMBERS_AT_ONCE = 2**15
+"""A flow's activations take hundreds of times the memory of its draws."""
 _KEYS = ("key", "rng_key", "seed")
 _FOR_EACH_ROW = (
     "With a context for each row, test the rows that the flow has normalised: z = "
@@ -121,6 +123,11 @@ class TrainedModel(DistributionModel):
     def _sample_with(self, distribution: Any, rng: np.random.Generator, n: int) -> Array:
         is_wrapped = isinstance(distribution, _Undeclared)
         return _draw(distribution.inner if is_wrapped else distribution, rng, n)
+
+    def _draws(self, params: Params, rng: np.random.Generator, n: int) -> HostArray:
+        size = max(1, _NUMBERS_AT_ONCE // int(np.prod(self.shape)))
+        counts = [min(size, n - done) for done in range(0, n, size)]
+        return np.concat([DistributionModel._draws(self, params, rng, count) for count in counts])
 
     def _converted(self, values: Any) -> Array:
         return like(np.array(values, dtype=float), self._like)

@@ -44,6 +44,7 @@ class Traits:
     atoms = _Read[tuple[float, ...]]("_atoms")
     moving_ends = _Read[tuple[bool, bool]]("_moving_ends")
     by_row = _Read[tuple[str, ...]]("_by_row")
+    fits_itself = _Read[bool]("_fits_itself")
     tree = _Read[Tree]("_tree")
     warnings = _Read[tuple[str, ...]]("_ignored")
 

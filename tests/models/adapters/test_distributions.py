@@ -157,7 +157,6 @@ def test_sampling_ignores_the_global_seed(name, init):
         ("Normal", {"loc": 0.0, "scale": -1.0}, "outside its bounds"),
         ("Binomial", {"total_count": 5, "probs": 0.5}, "cannot be estimated"),
         ("MultivariateNormal", {"loc": [0.0, 0.0], "scale_tril": np.eye(2)}, "covariance_matrix"),
-        ("Dirichlet", {"concentration": [1.0, 1.0]}, "not a box"),
         ("VonMises", {"loc": 0.0, "concentration": 1.0}, "angles"),
     ],
 )

@@ -50,7 +50,7 @@ def test_a_restricted_covariance_is_part_of_the_family(rng):
     assert not cgof.composite_test(x, GaussianMixture(2), **QUICK).reject
 
 
-@pytest.mark.parametrize("test", [cgof.composite_test])
+@pytest.mark.parametrize("test", [cgof.composite_test, cgof.ksd_test, cgof.mmd_test])
 def test_a_clone_is_fitted_to_each_replicate(test, rng):
     seen = []
 

@@ -38,6 +38,28 @@ def test_scipys_frozen_densities(frozen, rng):
     check(frozen, x, x * [1, -1], frozen.logpdf(x))
 
 
+@pytest.mark.parametrize(
+    ("family", "values"),
+    [(stats.dirichlet, {"alpha": [1, 2, 5]}), (stats.vonmises_fisher, {"mu": [0, 0.6, 0.8]})],
+)
+def test_scipys_surfaces_frozen_and_as_families(family, values, rng):
+    frozen = family(**values) if "alpha" in values else family(**values, kappa=5)
+    x = frozen.rvs(150, random_state=rng)
+    check(frozen, x, x[:, ::-1], frozen.logpdf(x.T if "alpha" in values else x))
+    assert not cgof.composite_test(x[:, ::-1], family, **QUICK).reject
+    assert cgof.composite_test(x[:, ::-1], cgof.models.from_scipy(family, **values), **QUICK).reject
+
+
+@both
+def test_shares_and_bits(library, float64, rng):
+    alpha, chances = [1.0, 2.0, 5.0], [0.2, 0.5, 0.7, 0.9]
+    x = rng.dirichlet(alpha, 100)
+    check(library.dist.Dirichlet(float64(alpha)), x, x[:, ::-1], stats.dirichlet(alpha).logpdf(x.T))
+    bits = library.dist.Independent(library.dist.Bernoulli(float64(chances)), 1)
+    x = 1.0 * (rng.random((100, 4)) < chances)
+    check(bits, x, 1 - x, stats.bernoulli(chances).logpmf(x))
+
+
 def test_scipys_frozen_counts(rng):
     frozen = stats.multinomial(10, [0.2, 0.3, 0.5])
     x = frozen.rvs(100, random_state=rng)
@@ -152,3 +174,17 @@ def test_a_numpyro_program_is_refused():
 
     with pytest.raises(TypeError, match=r"NumPyro model function program.*from_numpyro\("):
         cgof.composite_test([0.1, 0.2, 0.4], program)
+
+
+@pytest.mark.library("torch")
+def test_families_of_shares_and_of_bits_are_fitted(torch, rng):
+    shares, bits = rng.dirichlet([1, 2, 5], 100), 1.0 * (rng.random((100, 3)) < 0.3)
+    alpha = cgof.estimators.maximum_likelihood(shares, cgof.models.Dirichlet())["alpha"]
+    for x, family, name, expected in [
+        (shares, torch.distributions.Dirichlet, "concentration", alpha),
+        (bits, torch.distributions.Bernoulli, "probs", bits.mean(axis=0)),
+    ]:
+        model = cgof.models.from_torch(family, init={name: np.full(3, 0.5)})
+        result = cgof.composite_test(x, model, **QUICK)
+        assert not result.reject
+        np.testing.assert_allclose(result.params[name], expected, rtol=1e-4)

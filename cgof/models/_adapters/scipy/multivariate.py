@@ -6,13 +6,17 @@ import numpy as np
 
 from cgof._arrays import Params
 from cgof.models._adapters.kernel_density import KernelDensityModel
+from cgof.models._families.dirichlet import Dirichlet
 from cgof.models._families.multivariate_normal import MultivariateNormal
 from cgof.models._families.multivariate_student_t import MultivariateStudentT
+from cgof.models._families.von_mises_fisher import VonMisesFisher
 from cgof.models._model import Model
 
 _FAMILIES: dict[str, tuple[type[Model], tuple[str, ...]]] = {
     "multivariate_normal": (MultivariateNormal, ("mean", "cov")),
     "multivariate_t": (MultivariateStudentT, ("df", "loc", "shape")),
+    "dirichlet": (Dirichlet, ("alpha",)),
+    "vonmises_fisher": (VonMisesFisher, ("mu", "kappa")),
 }
 _COUNTS = ("multinomial_frozen", "multivariate_hypergeom_frozen")
 
