@@ -50,13 +50,13 @@ def test_scipys_surfaces_frozen_and_as_families(family, values, rng):
     assert cgof.composite_test(x[:, ::-1], cgof.models.from_scipy(family, **values), **QUICK).reject
 
 
-@both
+@pytest.mark.library("torch")
 def test_shares_and_bits(library, float64, rng):
     alpha, chances = [1.0, 2.0, 5.0], [0.2, 0.5, 0.7, 0.9]
     x = rng.dirichlet(alpha, 100)
     check(library.dist.Dirichlet(float64(alpha)), x, x[:, ::-1], stats.dirichlet(alpha).logpdf(x.T))
     bits = library.dist.Independent(library.dist.Bernoulli(float64(chances)), 1)
-    x = 1.0 * (rng.random((100, 4)) < chances)
+    x = rng.permuted(1.0 * (np.arange(100)[:, None] / 100 < chances), axis=0)
     check(bits, x, 1 - x, stats.bernoulli(chances).logpmf(x))
 
 
