@@ -24,6 +24,7 @@ def advice_on(kind: str, fitted: ScoreFitted) -> str | None:
     choices = _for_counts(fitted) if fitted.discrete else _for_measurements(fitted)
     held = "Check any parameter that is held fixed, or try a family with a free location."
     mixture = ", or try a GaussianMixture" * (not (fitted.by_row or _is(fitted, "GaussianMixture")))
+    censored = ", or pass the zeros as censored if they stand for less" * (fitted.support(0)[0] < 0)
     choices |= {
         "higher": held,
         "lower": held,
@@ -34,7 +35,7 @@ def advice_on(kind: str, fitted: ScoreFitted) -> str | None:
         "no zeros": "If a zero could not have been recorded, try Truncated(family, low=1).",
         "zeros": None
         if _is(fitted, "ZeroInflated")
-        else "Try ZeroInflated(family), which gives zero a probability of its own.",
+        else f"Try ZeroInflated(family), which gives zero a probability of its own{censored}.",
     }
     return choices.get(kind) or (None if fitted.by_row else _COMPARE)
 
@@ -81,12 +82,16 @@ def _for_measurements(fitted: ScoreFitted) -> dict[str, str | None]:
         heavy = "Try a family with heavier tails, such as the log-logistic, scipy.stats.fisk."
     if _is(fitted, "Exponential|expon"):
         spread = "Try Gamma or Weibull, whose shape parameter sets the spread."
-    light = "If the values have natural limits, try Beta or Truncated(family, low, high)."
+    light: str | None = (
+        "If the values have natural limits, try Beta or Truncated(family, low, high)."
+    )
+    if _is(fitted, "Beta|beta|uniform|Truncated") or np.isinf(fitted.recorded_ends()[1]).any():
+        light = None
     return {
         "right skew": right,
-        "left skew": left,
+        "left skew": spread or left,
         "heavy tails": heavy,
-        "light tails": None if _is(fitted, "Beta|beta|uniform|Truncated") else light,
+        "light tails": spread or light,
         "more spread": spread,
         "less spread": spread,
     }

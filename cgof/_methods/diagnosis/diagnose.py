@@ -18,6 +18,7 @@ _CLEAR = 3.0
 _STRONG, _PRECEDENCE = 7.0, 3.0
 """A strong pattern along a covariate distorts the shape of the residuals, so it counts for more."""
 _MOST_FAULTS = 3
+_CHECK = "Check the rows that are named for an error, and then test again."
 _CLEAR_PASS = 0.2
 """Dropping the worst rows flatters any model, so a bare pass does not overrule a better story."""
 
@@ -47,7 +48,7 @@ def diagnose(result: Result, retest: Retest | None) -> Diagnosis:
         if (passes and (leads or is_clear)) or (leads and evidence > _CLEAR):
             return _blame(outliers, rest, advice_on("heavy tails", fitted))
         if fitted.by_row and is_rival and evidence > _CLEAR:
-            shapes.insert(0, Fault("outliers", evidence, outliers.gist, outliers.words))
+            shapes.insert(0, Fault("outliers", evidence, outliers.gist, outliers.words, _CHECK))
     diagnosis = _summed_up(patterns, shapes)
     if diagnosis.departure is None and (found := distribution.worst_range):
         return Diagnosis(f"No one kind of misfit stands out. {found.words}", None, found.gist)
@@ -66,7 +67,7 @@ def _blame(outliers: Outliers, rest: Result | None, if_right: str | None) -> Dia
     if rest is not None and rest.reject:
         then = diagnose(rest, None).departure or ""
         words += f" Without {them} the model is still rejected. {then}".rstrip()
-        return Diagnosis(words, f"{advice}, and then test again.", outliers.gist)
+        return Diagnosis(words, _CHECK, outliers.gist)
     if rest is not None:
         words += f" Without {them} the model passes (p = {rest.pvalue:.2g})."
     words += " The cause may be an error in the data, or heavier tails than the fit's."

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import kl_div, ndtr, ndtri
+from scipy.special import kl_div, ndtr
 
 from cgof._arrays import HostArray
 from cgof._methods.diagnosis.advice import advice_on
+from cgof._methods.diagnosis.far_quantile import SIDES, far_quantile, far_residuals
 from cgof._methods.diagnosis.fault import Fault, expected_count, two_digits
 from cgof._methods.diagnosis.shapes import (
     PARAMETER_COST,
@@ -20,7 +21,6 @@ from cgof._methods.diagnosis.shapes import (
 )
 from cgof._methods.diagnosis.worst_range import WorstRange, worst_range
 from cgof._methods.normal_scores.fitted import ScoreFitted
-from cgof._results.empirical import observed_cdf
 from cgof._results.quantiles import inverse_of
 from cgof._results.text.summary import number
 
@@ -28,8 +28,7 @@ _SEARCH_COST = 7.0
 """The evidence that is lost by choosing the worst of all ranges, or of all values."""
 _NARROW_SHARE = 0.15
 _FEWEST_IN_HEAP = 4
-_TAIL_SHARES = (0.001, 0.01, 0.05, 0.1)
-_FEWEST_IN_TAIL = 2
+_DIP = 0.75
 
 
 @dataclass
@@ -38,12 +37,9 @@ class Distribution:
 
     def faults(self) -> list[Fault]:
         """Return every kind that was tried, outliers apart, whatever its evidence."""
-        return [
-            *map(self._worded, self.shapes[0]),
-            *self._heaps(),
-            *self._no_zeros(),
-            *self._narrow(),
-        ]
+        heaps = self._heaps()
+        narrow = [each for each in self._narrow() if each.gist not in {heap.gist for heap in heaps}]
+        return [*map(self._worded, self.shapes[0]), *heaps, *self._no_zeros(), *narrow]
 
     def outliers(self) -> tuple[HostArray, bool, float]:
         """Flag the rows that lie apart, say if they are gross, and give that story's evidence."""
@@ -56,7 +52,7 @@ class Distribution:
 
     @cached_property
     def shapes(self) -> tuple[list[Shape], Shape]:
-        return shapes_of(self.scores)
+        return shapes_of(self.scores, self._shows_two_modes)
 
     @cached_property
     def worst_range(self) -> WorstRange | None:
@@ -71,8 +67,7 @@ class Distribution:
         gist, of_data, of_residuals = _WORDS[name]
         if self.fitted.by_row:
             return self._fault(name, shape.evidence, gist, of_residuals, self._size(shape))
-        in_tails = shape.kind in ("skew", "heavy tails", "light tails")
-        detail = self._far_quantile() if in_tails else None
+        detail = far_quantile(self.fitted, name) if name in SIDES else None
         detail = detail or (self.worst_range and self.worst_range.words)
         return self._fault(name, shape.evidence, gist, of_data, detail)
 
@@ -96,54 +91,29 @@ class Distribution:
             shares, locs, _ = groups_of(shape.params)
             held = f"{shares[0]:.0%} and {shares[1]:.0%} of the rows"
             return f"They hold {held}, {np.ptp(locs):.2g} standard deviations apart."
-        share, residuals = self._tail_shares()[0], self.fitted.host_residuals()
-        low, high = np.quantile(residuals, [share, 1 - share])
-        return (
-            f"The outer {100 * share:g}% on each side lie beyond {low:.1f} and {high:+.1f} "
-            f"standard deviations, where the fit has ±{-ndtri(share):.1f}."
-        )
+        return far_residuals(self.fitted)
 
-    def _tail_shares(self) -> list[float]:
-        n = self.fitted.frequencies.sum()
-        return [share for share in _TAIL_SHARES if n * share >= _FEWEST_IN_TAIL] or [0.1]
-
-    def _far_quantile(self) -> str | None:
-        """Set the data's extreme quantile beside the fit's, on the side where they differ more."""
-        fitted = self.fitted
-        low, high = (end[:, 0] for end in fitted.recorded_ends())
-        if (observed := observed_cdf(low, high, fitted.frequencies, 0.05)) is None:
-            return None
-        seen = np.isfinite(high - low)
-        share, quantile = self._tail_shares()[0], inverse_of(fitted.cdf, fitted)
-        levels = np.array([share, 1 - share])
-        places = np.searchsorted(observed.shares, levels - 1e-12)
-        # Censoring may hide a tail.
-        known = (places > 0) & (places < len(observed.points))
-        if not (known.any() and seen.any()):
-            return None
-        edges = observed.points[places[known]]
-        own = fitted.values[seen, 0][np.abs(high[seen] - edges[:, None]).argmin(axis=1)]
-        theirs = quantile(levels[known])
-        theirs = np.round(theirs) if fitted.discrete else theirs
-        side = int(np.abs(own - theirs).argmax())
-        if abs(own[side] - theirs[side]) <= np.median((high - low)[seen]):
-            return None
-        return (
-            f"Its {100 * levels[known][side]:g}% quantile is {number(own[side])}, and the fit's is "
-            f"{number(theirs[side])}."
-        )
+    def _shows_two_modes(self, params: HostArray) -> bool:
+        """Two humps in the normal scores need not be two in the data, or may lie beyond it."""
+        fitted, (shares, locs, log_scales) = self.fitted, groups_of(params)
+        z = np.linspace(locs[0] - np.exp(log_scales[0]), locs[1] + np.exp(log_scales[1]), 60)
+        x = z if fitted.by_row else inverse_of(fitted.cdf, fitted)(ndtr(z))
+        masses = np.diff(ndtr((z[:, None] - locs) * np.exp(-log_scales)) @ shares)
+        density = masses / np.diff(x)
+        if not fitted.by_row:
+            density = density[(fitted.values.min() <= x[1:]) & (x[:-1] <= fitted.values.max())]
+        peaks = np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]
+        return bool((density < _DIP * np.minimum(*peaks)).any())
 
     def _heaps(self) -> list[Fault]:
-        """Try an extra mass at zero, at each end of the data and at its commonest value."""
+        """Try an extra mass at zero and at each end of the data, where limits and codes lie."""
         fitted, counts = self.fitted, self.fitted.frequencies
         low, high = (end[:, 0] for end in fitted.recorded_ends())
         values = np.where(np.isfinite(high - low), fitted.values[:, 0], np.nan)
-        distinct, places = np.unique(values, return_inverse=True)
-        totals = np.where(np.isnan(distinct), 0, np.bincount(places, counts))
-        if not totals.any():
+        if np.isnan(values).all():
             return []
         faults = []
-        for value in {0.0, np.nanmin(values), np.nanmax(values), distinct[totals.argmax()]}:
+        for value in sorted({0.0, np.nanmin(values), np.nanmax(values)}):
             if (seen := counts @ (values == value)) < _FEWEST_IN_HEAP:
                 continue
             if seen <= (expected := self._expected_in(values == value)):
@@ -184,8 +154,11 @@ class Distribution:
         gain = kl_div(found.seen, max(found.expected, 1e-3)) + kl_div(
             n - found.seen, n - found.expected
         )
+        gist = (
+            found.gist.replace("values of 0", "zeros") if found.gist.endswith(" 0") else found.gist
+        )
         is_many = found.seen >= _FEWEST_IN_HEAP or found.seen < found.expected
-        return [self._fault("range", gain - _SEARCH_COST, found.gist, found.words)] * int(is_many)
+        return [self._fault("range", gain - _SEARCH_COST, gist, found.words)] * int(is_many)
 
 
 _WRONG = "The residuals have the wrong shape: they"

@@ -9,7 +9,7 @@ from cgof._methods.regression.fitted import RegressionFitted
 from cgof._results.text.summary import points
 from cgof.models._regression.by_row import has_two_values
 
-_SAME_DIRECTION = 0.9
+_LIKE_DIRECTION, _SAME_DIRECTION = 0.9, 0.99
 _OWN_SHARE = 0.6
 """A pattern is an echo of stronger ones if less than this share of it is left after them."""
 _SLIGHT_RATIO = 1.3
@@ -33,10 +33,11 @@ def pattern_faults(fitted: RegressionFitted) -> list[Fault]:
         faults[view], earlier = _of_mean(each, features, fitted)._replace(is_minor=is_echo), both
 
     link, curve = faults.get("link"), faults.get("curve")
-    if link and curve and 0 <= link.evidence - curve.evidence < max(TIE, 0.1 * link.evidence):
+    if link and curve and link.evidence >= curve.evidence:
         # Where one covariate all but is the fitted value, the two are one, and it has a name.
         values = found["curve"].pattern.along[0].values, fitted.first_predictor()
-        if abs(np.corrcoef(*values)[0, 1]) > _SAME_DIRECTION:
+        is_near = link.evidence - curve.evidence < max(TIE, 0.1 * link.evidence)
+        if abs(np.corrcoef(*values)[0, 1]) > (_LIKE_DIRECTION if is_near else _SAME_DIRECTION):
             faults["link"] = link._replace(evidence=curve.evidence - 0.01, is_minor=True)
     return list(faults.values())
 

@@ -85,7 +85,9 @@ class ScoreCounts:
         return [middle, np.log(max((high - low) / 2, np.median(self.high - self.low).clip(max=1)))]
 
 
-def shapes_of(scores: ScoreCounts) -> tuple[list[Shape], Shape]:
+def shapes_of(
+    scores: ScoreCounts, has_two_modes: Callable[[HostArray], bool]
+) -> tuple[list[Shape], Shape]:
     """Fit each smooth kind of fault, and then the kind in which a few rows are outliers."""
     start, masses = scores.start(), scores.masses
     shift = _fit(scores, "shift", lambda p: masses(p[0], 0), [[0.0]])
@@ -108,12 +110,13 @@ def shapes_of(scores: ScoreCounts) -> tuple[list[Shape], Shape]:
     groups = _fit(
         scores, "groups", partial(_two_groups, scores), apart, (-3, 3), (0, 1e3), (-0.6, 0.6)
     )
-    if _has_two_modes(groups.params, scores.counts.sum()):
+    # Two normals can also imitate outliers, a skew or a flat top, which have their own names.
+    least = max(_LEAST_GROUP_SHARE, _FEWEST_IN_GROUP / scores.counts.sum())
+    if groups_of(groups.params)[0].min() >= least and has_two_modes(groups.params):
         # Its two further parameters are charged lightly, since it has passed that check too.
         shapes.append(groups._replace(gain=groups.gain - 2, evidence=groups.evidence - 0.7))
 
-    # These contain the spread, which costs nothing only where the fit has matched it.
-    paid, best = min(spread.gain, _SIMPLER_SLACK), max(each.gain for each in (spread, *shapes))
+    paid, best = _cost_of(spread), max(each.gain for each in (spread, *shapes))
     outliers = outliers._replace(evidence=outliers.gain - _OUTLIER_COST - paid)
     for simple in shift, spread:
         near = min(_SIMPLER_SHARE * best, best - _SIMPLER_SLACK)
@@ -135,7 +138,8 @@ def heap_evidence(scores: ScoreCounts, heaped: HostArray) -> float:
 
         return _fit(twice, "heap", masses, [[0.0, 0.0, share]], (1e-6, 1 - 1e-6)).evidence
 
-    return max(evidence(False), evidence(True) - PARAMETER_COST)
+    spread = _fit(scores, "spread", lambda p: scores.masses(*p), [[0.0, 0.0]])
+    return max(evidence(False), evidence(True) - max(PARAMETER_COST, _cost_of(spread)))
 
 
 def outlying(scores: ScoreCounts, outliers: Shape) -> tuple[HostArray, bool]:
@@ -151,6 +155,11 @@ def outlying(scores: ScoreCounts, outliers: Shape) -> tuple[HostArray, bool]:
     if steps.any():
         flags &= distances >= distances[order[:-1][steps][-1]]
     return flags[scores.of_row], bool(steps.any())
+
+
+def _cost_of(spread: Shape) -> float:
+    """A richer shape contains the spread, which is free only where the fit has matched it."""
+    return max(min(spread.gain, _SIMPLER_SLACK), (1 / _SIMPLER_SHARE - 1) * spread.gain)
 
 
 def _fit(
@@ -211,13 +220,3 @@ def groups_of(p: HostArray) -> tuple[HostArray, HostArray, HostArray]:
 def _two_groups(scores: ScoreCounts, p: HostArray) -> HostArray:
     parts = zip(*groups_of(p), strict=True)
     return np.sum([share * scores.masses(loc, scale) for share, loc, scale in parts], axis=0)
-
-
-def _has_two_modes(p: HostArray, n: float) -> bool:
-    """Two normals can also imitate a skew, a flat top or outliers, which have their own names."""
-    shares, locs, log_scales = groups_of(p)
-    if shares.min() < max(_LEAST_GROUP_SHARE, _FEWEST_IN_GROUP / n):
-        return False
-    u = (np.linspace(locs[0], locs[1], 50)[:, None] - locs) * np.exp(-log_scales)
-    density = np.exp(-(u**2) / 2 - log_scales) @ shares
-    return bool(density.min() < 0.85 * min(density[0], density[-1]))

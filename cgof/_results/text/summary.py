@@ -35,8 +35,8 @@ def _size(gap: Gap, result: Any) -> str:
     bounds = f"{100 * (1 - result.alpha):.4g}% bounds {points(low, high)} to {points(high)}"
     amount = f"off by up to {points(size, max(size, high / 10))} percentage points ({bounds})"
     if gap.of_residuals:
-        blind = ", which says nothing of a wrong trend" * bool(result.coefficients)
-        return f"Over all rows together, the fit's probabilities are {amount}{blind}."
+        blind = ", but a wrong trend would not show in this" * bool(result.coefficients)
+        return f"Pooled over all rows, the fit's probabilities are {amount}{blind}."
     words = f"{_scope(gap, result)} fit's probabilities are {amount}"
     if not result.reject:
         return f"{words}."

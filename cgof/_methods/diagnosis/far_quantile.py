@@ -1,0 +1,58 @@
+"""The data's extreme quantile beside the fit's. The largest gap of two CDFs is blind to tails."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from cgof._results.empirical import observed_cdf
+from cgof._results.fit import Fit
+from cgof._results.quantiles import inverse_of
+from cgof._results.text.summary import number
+
+_TAIL_SHARES = (0.001, 0.01, 0.05, 0.1)
+_FEWEST_IN_TAIL = 2
+
+SIDES = {
+    "right skew": (1, 1),
+    "left skew": (-1, -1),
+    "heavy tails": (-1, 1),
+    "more spread": (-1, 1),
+    "light tails": (1, -1),
+    "less spread": (1, -1),
+}
+"""On which side of the fit's each kind of fault puts the data's lower and upper quantile."""
+
+
+def far_quantile(fitted: Fit, kind: str) -> str | None:
+    """Take the tail that shows the fault more. Censoring may hide one, or both."""
+    low, high = (end[:, 0] for end in fitted.recorded_ends())
+    seen, levels = np.isfinite(high - low), np.array([share := _tail_share(fitted), 1 - share])
+    if (observed := observed_cdf(low, high, fitted.frequencies, 0.05)) is None or not seen.any():
+        return None
+    places = np.searchsorted(observed.shares, levels - 1e-12)
+    edges = observed.points.take(places, mode="clip")
+    own = fitted.values[seen, 0][np.abs(high[seen] - edges[:, None]).argmin(axis=1)]
+    theirs = inverse_of(fitted.cdf, fitted)(levels)
+    theirs = np.round(theirs) if fitted.discrete else theirs
+    gaps = (own - theirs) * SIDES[kind] * ((places > 0) & (places < len(observed.points)))
+    side = int(gaps.argmax())
+    if gaps[side] <= np.median((high - low)[seen]):
+        return None
+    rounded = np.round(theirs[side], 2 - int(np.floor(np.log10(gaps[side]))))
+    return (
+        f"Its {100 * levels[side]:g}% quantile is {number(own[side])}, and the fit's is "
+        f"{number(rounded)}."
+    )
+
+
+def far_residuals(fitted: Fit) -> str:
+    share = _tail_share(fitted)
+    low, high = np.quantile(fitted.host_residuals(), [share, 1 - share])
+    return (
+        f"The outer {100 * share:g}% on each side lie beyond {low:.1f} and {high:+.1f} "
+        f"standard deviations, where the fit has ±{-ndtri(share):.1f}."
+    )
+
+
+def _tail_share(fitted: Fit) -> float:
+    n = fitted.frequencies.sum()
+    return next((share for share in _TAIL_SHARES if n * share >= _FEWEST_IN_TAIL), 0.1)
