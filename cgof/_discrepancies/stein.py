@@ -139,8 +139,7 @@ class SteinResidual:
         if tangents is None:
             return norms, weights[..., :0]
         xp = namespace(x)
-        no_weights = xp.zeros_like(tangents[..., 0, :])
-        fields, divergences = self.kernel._field(x, x, tangents / self.n, no_weights, None, True)
+        fields, divergences = self.kernel._smoothed(x, tangents / self.n)
         overlaps = xp.sum(scores[..., None, :, :] * fields, axis=-2) + divergences
         return norms, weights @ overlaps.mT
 

@@ -54,13 +54,16 @@ def climb(drawing: Drawing) -> Climb:
     return Climb(drawing, likelihood, theta)
 
 
-def by_pool(found: Climb, distance: Distance, samples: Samples) -> Estimate:
+def tangent_family(found: Climb) -> TangentFamily:
+    return found.drawing.task.device.call(TangentFamily.of, found.likelihood)  # type: ignore[no-any-return]
+
+
+def by_pool(found: Climb, family: TangentFamily, distance: Distance) -> Estimate:
     """Fit the data and its replicates alike, in the family that is tangent at the last pool."""
     task, likelihood = found.drawing.task, found.likelihood
     assert likelihood is not None
     device = task.device
-    family = device.call(TangentFamily.of, likelihood)
-    fits = device.fetch(TangentFamily.fit, family, likelihood, Samples(samples.x))
+    fits = device.fetch(TangentFamily.fit, family, likelihood, Samples(task.x[None]))
     # The tangent family takes up what is left, provided that it is no more than chance would leave.
     converged = bool(task.n * fits.distance[0] < 10 + 2 * task.p)
     return Estimate(

@@ -15,7 +15,7 @@ from cgof.estimators._widths import tuned
 
 _ROWS_PER_PARAMETER = 5
 _SHRUNK = 0.6
-_STEPS, _STEPS_FOR_MANY = 100.0, 25.0
+_STEPS, _STEPS_FOR_FEW, _STEPS_FOR_MANY = 100.0, 400.0, 25.0
 FEW_PARAMETERS = 10
 
 
@@ -33,8 +33,10 @@ def score_matched(
     # The objective has no minimum for a very flexible family, or for a score that jumps.
     if task.n < _ROWS_PER_PARAMETER * task.p or ksd.rough:
         return None
-    tolerance = 1e-9 + device.precision
-    steps = _STEPS if task.p <= FEW_PARAMETERS else _STEPS_FOR_MANY
+    steps, tolerance = (
+        (_STEPS_FOR_FEW, 1e-9) if task.p <= FEW_PARAMETERS else (_STEPS_FOR_MANY, 1e-6)
+    )
+    tolerance += device.precision
 
     def descend(start: HostArray) -> Fits:
         own = tuned(device, ksd, samples, start, task.extent)

@@ -16,7 +16,7 @@ from cgof._discrepancies.score_views import VIEWS
 from cgof._execution.work import check_work
 from cgof._fitting.estimate import SCORE_MATCHING
 from cgof._fitting.task import Estimate
-from cgof._methods.kernel.distances import ksd_for, mmd_for, pool_mmd_for
+from cgof._methods.kernel.distances import ksd_for, mmd_for, whitened_pool_mmd
 from cgof._methods.kernel.fit import FROM_DRAWS
 from cgof._methods.kernel.method import KernelMethod
 from cgof._methods.kernel.plan import Plan
@@ -50,8 +50,9 @@ _KSD_SCALES = {"fine": (0.15, 0.03), "wide": (2.0, 0.07)}
 _SHAPE_WEIGHT = 0.4
 _MOMENTS = {"light tails": 0.2, "heavy tails": 0.1, "skew": 0.2}
 _KSD_SCALES_ALONE = {"fine": (0.15, 1.0), "middle": (0.4, 2.0), "wide": (1.5, 6.0)}
-_KSD_SCALES_CURVED = {"fine": (0.1, 0.1), "middle": (0.35, 0.2), "wide": (1.5, 0.2)}
-_SHAPE_MOMENTS = {"unlikely rows": 0.12, "even density": 0.06, "skew of scores": 0.07}
+_KSD_SCALES_CURVED = {"fine": (0.27, 0.24), "wide": (1.2, 0.1)}
+_POOL_SCALE, _POOL_WEIGHT = 0.35, 0.22
+_SHAPE_MOMENTS = {"unlikely rows": 0.2, "even density": 0.13, "skew of scores": 0.11}
 _HAMMING_SCALES = {"fine": (0.35, 0.25), "wide": (0.8, 0.25)}
 _PAIRS_WEIGHT, _MOST_INDICATORS = 0.5, 130
 _MMD_SCALES = {"fine": (0.2, 1.0), "middle": (0.6, 3.0), "wide": (1.8, 3.0)}
@@ -174,7 +175,7 @@ def _plan(problem: Problem, parametric: bool) -> Plan:
     bootstrap = "parametric" if parametric else "corrected"
     if model.score:
         views = _stein_views(problem, step, parametric)
-        kernels = tuple(view.kernel for view in views if view.kernel and not view.shape)
+        kernels = tuple(view.kernel for view in views if view.kernel and view.name != "clusters")
         # Exact sums are cheaper than landmarks in a plane, and random signs need them only once.
         rank = None if (d <= 2 or not parametric) and n <= 4 * _EXACT_ROWS else rank
         rank = "auto" if model.support.kind == "sphere" else rank
@@ -202,15 +203,12 @@ def _plan(problem: Problem, parametric: bool) -> Plan:
 
 def _pool_plan(problem: Problem) -> Plan:
     """Compare the data with a pool of draws, where there is a density but no score."""
-    finite = isinstance(support := problem.model.support, FiniteSupport)
-    if isinstance(support, FiniteSupport):
-        scale, views = None, _kernel_views(_HAMMING_SCALES, np.sqrt(problem.d))
-        if problem.d * len(support.values) <= _MOST_INDICATORS:
-            views += (KernelView("pairs", None, _PAIRS_WEIGHT),)
-    else:
-        scale, views = _mmd_views(problem)
-    wide = KernelChoice(tuple(view.kernel for view in views if view.kernel)[-1:])
-    distance = pool_mmd_for(problem, wide, "auto", 1.0 if scale is None else scale, finite)
+    support = problem.model.support
+    finite = isinstance(support, FiniteSupport)
+    views = _kernel_views(_HAMMING_SCALES if finite else _MMD_SCALES, np.sqrt(problem.d))
+    distance = whitened_pool_mmd(problem, views[-1].kernel)
+    if isinstance(support, FiniteSupport) and problem.d * len(support.values) <= _MOST_INDICATORS:
+        views += (KernelView("pairs", None, _PAIRS_WEIGHT),)
     estimator = _estimator(problem, True) or (FROM_DRAWS if problem.p else "mle")
     return Plan(
         distance=distance, views=views, aggregated=True, bootstrap="parametric", estimator=estimator
@@ -235,19 +233,27 @@ def _stein_views(problem: Problem, step: float, parametric: bool) -> tuple[Kerne
     d = problem.d - (model.support.kind == "simplex")
     if not parametric:
         return _kernel_views(_KSD_SCALES_ALONE, np.sqrt(d), step)
+    if model.log_density and (not model.simulate or _estimator(problem, True) == FROM_DRAWS):
+        kernel = Gaussian(max(step, _POOL_SCALE * np.sqrt(d)))
+        pooled = whitened_pool_mmd(problem, kernel)
+        views = _kernel_views(_KSD_SCALES_CURVED, np.sqrt(d), step)
+        views += (KernelView("clusters", kernel, _POOL_WEIGHT, pooled=pooled),)
+        return views + _moment_views(_SHAPE_MOMENTS)
     # Henze and Zirkler's bandwidth narrows as n grows, and takes over the fine scale.
     shape = Gaussian(max(step, np.sqrt(2) * ((2 * d + 1) * n / 4) ** (-1 / (d + 4))))
-    clusters = model.simulate and n * (n + _SIMULATIONS) <= 100 * _BUDGET
     views = _kernel_views(_KSD_SCALES, np.sqrt(d), step)[n > _EXACT_ROWS :]
-    if clusters:
+    moments = _MOMENTS
+    if not _is_normal(problem):
+        views = _kernel_views(_KSD_SCALES_CURVED, np.sqrt(d), step)
+        moments = _SHAPE_MOMENTS
+    if model.simulate and n * (n + _SIMULATIONS) <= 100 * _BUDGET:
         noise = None if model.mapped else _noise(problem)
         views += (KernelView("clusters", shape, _SHAPE_WEIGHT, None, ShapeMmd(shape), noise),)
-    elif not _is_normal(problem):
-        views = _kernel_views(_KSD_SCALES_CURVED, np.sqrt(d), step)
-    moments = {} if model.support.kind == "sphere" else dict(_MOMENTS)
-    if not _is_normal(problem):
-        moments = {name: weight / 2 for name, weight in moments.items()} | _SHAPE_MOMENTS
-    return views + tuple(KernelView(name, None, weight) for name, weight in moments.items())
+    return views + _moment_views(moments)
+
+
+def _moment_views(weights: dict[str, float]) -> tuple[KernelView, ...]:
+    return tuple(KernelView(name, None, weight) for name, weight in weights.items())
 
 
 def _mmd_views(problem: Problem) -> tuple[HostArray | None, tuple[KernelView, ...]]:

@@ -21,7 +21,7 @@ from cgof.estimators._objective import Fits, Samples, for_each
 from cgof.kernels._base import Kernel
 from cgof.models._prepare.prepared import PreparedModel
 
-_RESPONSE_ROWS = 1000
+_RESPONSE_SLOPES = 100_000
 _NARROWEST = 1e-3
 """The least weight of a direction in which the scores hardly vary."""
 
@@ -67,7 +67,9 @@ class Ksd(Distance):
         return multiply(scores, factor), multiply(slopes, factor[:, None, ...]) if wanted else None
 
     def response(self, samples: Samples, theta: Array) -> Array:
-        return self.scores(theta, samples.x[:, : min(_RESPONSE_ROWS, samples.x.shape[1]), :])
+        _, n, d = samples.x.shape
+        rows = int(np.clip(_RESPONSE_SLOPES // (d * max(1, theta.shape[1])), 100, 1000))
+        return self.scores(theta, samples.x[:, : min(rows, n), :])
 
     def to_model(self, theta: Array) -> Array:
         """Convert the coordinates of this distance to the model's."""

@@ -35,7 +35,6 @@ class Samples(NamedTuple):
     basis: Any = None
     data_norm: Any = None
     data_values: Any = None
-    pool_values: Any = None
 
 
 class Fits(NamedTuple):

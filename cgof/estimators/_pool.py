@@ -29,6 +29,8 @@ class Pool(NamedTuple):
     x: Array
     """`(1, m, d)`."""
     logs: Array
+    slopes: Array = None
+    """Its centred u, `(p, m)`, if it stands for the tangent family and not for the model."""
 
     @classmethod
     def of(cls, model: PreparedModel, theta: Array, x: Array) -> "Pool":
@@ -38,6 +40,8 @@ class Pool(NamedTuple):
         return model.relative_logs(theta, for_each(theta, x), self.x[0, 0, :])
 
     def log_ratios(self, model: PreparedModel, theta: Array) -> Array:
+        if self.slopes is not None:
+            return (theta - self.theta) @ self.slopes
         return self.logs_at(model, theta, self.x) - self.logs
 
 
@@ -114,7 +118,7 @@ class TangentFamily(NamedTuple):
         values, vectors = xp.linalg.eigh((scale * centred) @ (scale * centred).mT / u.shape[-1])
         kept = values > _WEAKEST * clip(values[-1], 1.0)
         basis = scale * vectors * or_else(kept, clip(values, 1e-30) ** -0.5, 0.0)
-        return cls(pool, mean(u)[..., 0], basis, centred.mT @ basis)
+        return cls(pool._replace(slopes=centred), mean(u)[..., 0], basis, centred.mT @ basis)
 
     def fit(self, likelihood: PoolLikelihood, samples: Samples) -> Fits:
         """Return θ + δ for each data set, and the deviance that δ gains for each row."""

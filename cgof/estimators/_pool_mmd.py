@@ -15,8 +15,6 @@ from cgof.estimators._pool import normalised, within_reach
 from cgof.kernels._base import Kernel
 from cgof.models._spaces import FiniteSupport
 
-_LEAST_SHARE = 0.02
-
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class PoolMmd(Mmd):
@@ -24,8 +22,10 @@ class PoolMmd(Mmd):
 
     pool: Any = None
     """It is drawn once the fit is known roughly."""
-    hamming: bool = False
-    """Whether the kernel sees only which columns of two rows differ."""
+    axes: Array = None
+    """If given, the kernel sees the real line times this, or a finite set's Hamming distances."""
+    least_share: float = 0.02
+    """Of draws that must still count. A fit beyond that is out of the pool's reach."""
 
     @property
     def n_draws(self) -> int:
@@ -33,22 +33,22 @@ class PoolMmd(Mmd):
 
     def to_points(self, x: Array, unit: Array = None) -> Array:
         support = self.model.support
-        if self.hamming and isinstance(support, FiniteSupport):
+        if self.axes is None:
+            return super().to_points(x)
+        if isinstance(support, FiniteSupport):
             return support.one_hot(x)
-        return super().to_points(x)
+        z = x if self.model.discrete else support.to_real_line(x)
+        return (z - like(self.shift, z)) @ like(self.axes, z)
 
     def attach(self, samples: Samples) -> Samples:
         if self.pool is None:
             return samples
         draws = self.to_points(like(self.pool.x, samples.x))
-        landmarks = samples.landmarks
-        if landmarks is None:
-            landmarks = features.choose_landmarks(draws, self.rank or draws.shape[1])
+        landmarks = draws[:, : min(self.rank or 0, draws.shape[1]), :]
         return samples._replace(
             landmarks=landmarks,
             basis=self.landmark_basis(landmarks, contrasts=True),
             data_values=self.kernel_sums(embedding, samples.points, landmarks),
-            pool_values=self.kernel_sums(_matrix, landmarks, draws),
         )
 
     def geometry(self, samples: Samples, theta: Array) -> Geometry:
@@ -58,26 +58,27 @@ class PoolMmd(Mmd):
         return coordinate_geometry(self.features(samples, theta, False)).distance
 
     def response(self, samples: Samples, theta: Array) -> Array:
-        ratios = self._log_ratios(theta, None)
+        ratios = self.pool.log_ratios(self.model, theta)
         return ratios - mean(ratios)
 
     def embedding(self, samples: Samples, theta: Array, points: Array, tangents: bool) -> Array:
-        values = samples.pool_values
-        if points is not samples.landmarks:
-            values = self.kernel_sums(_matrix, points, self.to_points(self.pool.x))
-        if not tangents:
-            return (self.weights(theta) @ values[0, ...])[:, None, :]
-        ratios, slopes = self.tangents.of(lambda at: self._log_ratios(at, None), theta)
-        weights = self._checked(normalised(ratios))[:, None, :]
-        slopes = weights * (slopes - namespace(theta).sum(weights * slopes, axis=-1, keepdims=True))
-        return join([weights, slopes], -2) @ values[0, ...]
+        xp, weights = namespace(theta), self.weights(theta)[:, None, :]
+        if tangents:
+            _, slopes = self.tangents.of(lambda at: self.pool.log_ratios(self.model, at), theta)
+            slopes = weights * (slopes - xp.sum(weights * slopes, axis=-1, keepdims=True))
+            weights = join([weights, slopes], -2)
+        # All data sets share the draws and the points, and so one kernel matrix.
+        batch, count, m = weights.shape
+        given = points, self.to_points(self.pool.x), xp.reshape(weights, (1, batch * count, m))
+        return xp.reshape(self.kernel_sums(_weighted_sums, *given), (batch, count, -1))
 
     def model_terms(self, samples: Samples, theta: Array, count: int) -> Array:
         values = self.embedding(samples, theta, samples.landmarks, False)[0, ...]
         return features.group_shares(samples.x.shape[1], count, values) * values
 
     def weights(self, theta: Array) -> Array:
-        return self._checked(normalised(self.at(self._log_ratios, theta, None)))
+        weights = normalised(self.pool.log_ratios(self.model, theta))
+        return weights + within_reach(weights, self.least_share)[:, None]
 
     def moments(self, samples: Samples, theta: Array, names: tuple[str, ...]) -> dict[str, Array]:
         """Compare the product of each two columns' indicators: the largest gaps count most."""
@@ -98,15 +99,10 @@ class PoolMmd(Mmd):
         squares = n * (g.mT @ g / n - expected) ** 2 / clip(variances, 0.25 / n)
         return {"pairs": log_sum_exp(merge_last(squares) / 2)[:, 0] / n}
 
-    def _log_ratios(self, theta: Array, _: Array) -> Array:
-        return self.pool.log_ratios(self.model, theta)
-
-    def _checked(self, weights: Array) -> Array:
-        # In the tangent family a fit has been made already, and any member must be judged.
-        if self.about is not None:
-            return weights
-        return weights + within_reach(weights, _LEAST_SHARE)[:, None]
+    def of_fits(self, x: Array, theta: Array) -> Array:
+        """Return the discrepancy of `(batch, n, d)` data sets that some other estimator fitted."""
+        return self.value(self.prepare(x), theta)
 
 
-def _matrix(kernel: Kernel, landmarks: Array, draws: Array) -> Array:
-    return kernel._matrix(landmarks.mT, draws.mT)
+def _weighted_sums(kernel: Kernel, points: Array, draws: Array, weights: Array) -> Array:
+    return kernel._expand(points.mT, draws.mT, weights, None, False)[0]

@@ -10,7 +10,7 @@ batch axes that all arguments share:
 from collections.abc import Callable
 from typing import Any, Self
 
-from cgof._arrays import Array, as_points, share_batch
+from cgof._arrays import Array, as_points, namespace, share_batch
 from cgof._arrays.backend import at_full_precision, in_one_library
 
 
@@ -91,3 +91,8 @@ class Kernel:
         the first kind.
         """
         raise NotImplementedError
+
+    def _smoothed(self, x: Array, vectors: Array) -> tuple[Array, Any]:
+        """Evaluate the fields Σ_j v_j k(·, x_j), and their divergences, at `x` itself."""
+        no_weights = namespace(x).zeros_like(vectors[..., 0, :])
+        return self._field(x, x, vectors, no_weights, None, True)

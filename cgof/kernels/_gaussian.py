@@ -9,7 +9,7 @@ from cgof.kernels._distances import squared_distances
 from cgof.kernels._grid import Grid
 from cgof.kernels._grid_choice import on_grid_or_pairs
 from cgof.kernels._profiles import Scaled
-from cgof.kernels._radial import BEND, SLOPE, VALUE, Matrix, Requests, multiply
+from cgof.kernels._radial import BEND, SLOPE, VALUE, Matrix, Requests, dotted, for_dotting, multiply
 
 _NEAR = 200.0
 """Within this many lengthscales, expanding the square loses at most 1e-11 to cancellation."""
@@ -26,6 +26,15 @@ class _PairwiseGaussian(Scaled):
         squared = squared_distances(x, y)
         value = self._profile(squared, 0)[0]
         return [squared * value if name is BEND else value for name in wanted]
+
+    def _smoothed(self, x: Array, vectors: Array) -> tuple[Array, Any]:
+        if x.shape[-2] <= 2:  # A grid may serve.
+            return super()._smoothed(x, vectors)
+        # Since f′ = −f, one product gives both.
+        x, _ = self._standard(x, x)
+        at = x[..., None, :, :]
+        sums = self._products(x, x, {"both": (VALUE, for_dotting(vectors, at))})["both"]
+        return sums[..., :-1, :], -dotted(sums, at) / self._unit
 
     def _products(self, x: Array, y: Array, requests: Requests) -> dict[str, Array]:
         # f = −f′ = f″, so one matrix serves all three.

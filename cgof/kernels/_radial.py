@@ -79,7 +79,7 @@ class Radial(Kernel):
         if gradient:
             requests["gradients"] = (SLOPE, _for_scaling(weights, at_y))
         if directions is not None:
-            lifted = _for_dotting(directions / self._unit, at_y)
+            lifted = for_dotting(directions / self._unit, at_y)
             requests["directions"] = (SLOPE, lifted)
             if gradient:
                 requests["hessians"] = (CURVE, _for_scaling(lifted, at_y[..., None, :, :]))
@@ -88,10 +88,10 @@ class Radial(Kernel):
         values = [sums["values"]]
         gradients = [_scaled(sums["gradients"], at_x)] if gradient else []
         if directions is not None:
-            values.append(-_dotted(sums["directions"], at_x))
+            values.append(-dotted(sums["directions"], at_x))
             if gradient:
                 inner = _scaled(sums["hessians"], at_x[..., None, :, :])
-                outer = _dotted(namespace(x).moveaxis(inner, -2, -3), at_x[..., None, :, :])
+                outer = dotted(namespace(x).moveaxis(inner, -2, -3), at_x[..., None, :, :])
                 gradients.append(-sums["directions"][..., :-1, :] - outer)
         return join(values, -2), join(gradients, -3) / self._unit if gradient else None
 
@@ -111,7 +111,7 @@ class Radial(Kernel):
         if tangents is not None:
             requests["tangents"] = (VALUE, tangents)
         if divergence:
-            requests["drift"] = (SLOPE, _for_dotting(vectors, at_y))
+            requests["drift"] = (SLOPE, for_dotting(vectors, at_y))
             requests["bend"] = (BEND, weights)
         sums = self._products(x, y, requests)
 
@@ -121,7 +121,7 @@ class Radial(Kernel):
         if not divergence:
             return fields, None
         trace = -x.shape[-2] * sums["weights"][..., -1, :] - sums["bend"]
-        return fields, (_dotted(sums["drift"], at_x) + trace) / self._unit
+        return fields, (dotted(sums["drift"], at_x) + trace) / self._unit
 
 
 def multiply(
@@ -163,10 +163,10 @@ def _scaled(product: Array, x: Array) -> Array:
     return x * product[..., -1:, :] - product[..., :-1, :]
 
 
-def _for_dotting(vectors: Array, y: Array) -> Array:
+def for_dotting(vectors: Array, y: Array) -> Array:
     return join([vectors, namespace(y).sum(vectors * y, axis=-2, keepdims=True)], -2)
 
 
-def _dotted(product: Array, x: Array) -> Array:
+def dotted(product: Array, x: Array) -> Array:
     """Return Σ_j M_ij (x_i − y_j)·v_j."""
     return namespace(x).sum(x * product[..., :-1, :], axis=-2) - product[..., -1, :]

@@ -7,9 +7,11 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._arrays.linear import invert_lower
 from cgof._discrepancies.features import GROUPS, default_rank
 from cgof._discrepancies.stein import check_stein_kernel
 from cgof._execution.limits import FEWER_PARAMETERS, check_gram_memory, check_memory
+from cgof._mcmc.population import axes_of
 from cgof._methods.kernel_choice import KernelChoice
 from cgof._methods.problem import Problem
 from cgof.estimators._choices import has_kernel_mean, secant_tangents
@@ -41,15 +43,21 @@ def ksd_for(problem: Problem, choice: KernelChoice, rank: Any, whiten: bool = Fa
     )
 
 
-def pool_mmd_for(
-    problem: Problem, choice: KernelChoice, rank: Any, scale: Any = 1.0, hamming: bool = False
-) -> PoolMmd:
+def pool_mmd_for(problem: Problem, choice: KernelChoice, rank: Any) -> PoolMmd:
     """Its landmarks are not the data's, so there may be more of them than rows."""
     usual = default_rank(problem.d, problem.p)
     rank = usual if rank == "auto" else rank or max(usual, min(problem.n, EXACT_ROWS))
     _check_rank(problem, rank, rank - 1)
-    check_memory(40 * problem.n * rank, "the draws at the landmarks", "Give the model a simulator.")
-    return PoolMmd(**_shared(problem, choice, problem.x), rank=rank, scale=scale, hamming=hamming)
+    return PoolMmd(**_shared(problem, choice, problem.x), rank=rank)
+
+
+def whitened_pool_mmd(problem: Problem, kernel: Any) -> PoolMmd:
+    """Set up the MMD for a model that another estimator fits, on the data's own axes."""
+    model = problem.model
+    z = problem.x if model.discrete else model.support.to_real_line(problem.x)
+    axes = invert_lower(axes_of(z.T)).T
+    mmd = pool_mmd_for(problem, KernelChoice((kernel,)), "auto")
+    return replace(mmd, shift=np.median(z, axis=0), axes=axes, least_share=0.0)
 
 
 def exact_mmd_for(problem: Problem, choice: KernelChoice, rank: Any) -> ExactMmd | None:
@@ -78,7 +86,7 @@ def mmd_for(
     if may_be_exact and (exact := exact_mmd_for(problem, choice, rank)):
         return exact
     if model.simulate is None and model.log_density is not None:
-        return pool_mmd_for(problem, choice, rank, 1.0 if scale is None else scale)
+        return pool_mmd_for(problem, choice, rank)
     if model.simulate is None:
         raise ValueError(
             f"The MMD needs draws from the model, and {model.name} has no way to make them. Give "

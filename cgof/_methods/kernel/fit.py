@@ -10,7 +10,7 @@ from cgof._arrays import HostArray
 from cgof._execution.limits import check_memory
 from cgof._fitting.drawing import Drawing
 from cgof._fitting.estimate import SCORE_MATCHING, estimate, minimises_distance
-from cgof._fitting.pool_likelihood import Climb, by_pool, climb
+from cgof._fitting.pool_likelihood import Climb, by_pool, climb, tangent_family
 from cgof._fitting.score_matching import FEW_PARAMETERS
 from cgof._fitting.task import Estimate
 from cgof._methods.kernel import warnings as checks
@@ -31,7 +31,7 @@ FROM_DRAWS = "likelihood from draws"
 """As an estimator: maximum likelihood for a density that has no constant."""
 
 # The gradients in which a chain must forget its start, with a fallback and without.
-_PATIENCE, _LONG_PATIENCE = 400.0, 1500.0
+_PATIENCE, _LONG_PATIENCE = 600.0, 1500.0
 _ROWS_FOR_SIGNS = 40
 """Random signs cannot imitate the noise of a pool, so it must be small."""
 
@@ -48,7 +48,8 @@ def fit_plan(problem: Problem, plan: Plan) -> KernelFit:
     patience = _PATIENCE if plan.fallback else _LONG_PATIENCE
     pooled, drawing = isinstance(plan.distance, PoolMmd), None
     rows = {} if plan.bootstrap == "parametric" else {"rows": _ROWS_FOR_SIGNS}
-    if plan.estimator == FROM_DRAWS or (pooled and minimises_distance(plan.estimator)):
+    minimises = pooled and minimises_distance(plan.estimator)
+    if plan.estimator == FROM_DRAWS or minimises:
         climbed = _likeliest(problem, patience)
         drawing = climbed.drawing
     else:
@@ -61,30 +62,37 @@ def fit_plan(problem: Problem, plan: Plan) -> KernelFit:
         raise checks.cannot_be_normalised(drawing)
 
     if plan.estimator == FROM_DRAWS:
-        assert climbed.likelihood is not None
-        if isinstance(plan.distance, PoolMmd):
-            plan = replace(plan, distance=replace(plan.distance, pool=climbed.likelihood.pool))
+        family = tangent_family(climbed)
+        plan = plan.with_pool(family.pool)
         samples = _prepared(problem, plan.distance)
-        found = by_pool(climbed, plan.distance, samples)
-    elif isinstance(plan.distance, PoolMmd) and drawing is not None:
-        plan = replace(plan, distance=replace(plan.distance, pool=drawing.pool(**rows)))
-        problem = problem.starting_at(drawing.theta[None])
-        samples, found = fit_data(problem, plan.distance, plan.estimator)
-        if plan.bootstrap == "parametric" and found.minimises and problem.p:
-            drawing = drawing.moved(found.theta)
+        found = by_pool(climbed, family, plan.distance)
+    elif drawing is not None and plan.needs_pool:
+        plan = plan.with_pool(drawing.pool(**rows))
+        if minimises:
+            problem = problem.starting_at(drawing.theta[None])
+            samples, found = fit_data(problem, plan.distance, plan.estimator)
+            drawing = drawing.moved(found.theta) if plan.bootstrap == "parametric" else drawing
+        elif pooled:
+            samples, found = (
+                _prepared(problem, plan.distance),
+                replace(found, distance=plan.distance),
+            )
     if plan.fit_each_view and found.minimises:
         plan = replace(plan, views=tuple(_fit_view(problem, plan, v, samples) for v in plan.views))
     return KernelFit(plan, samples, found, drawing)
 
 
 def _likeliest(problem: Problem, patience: float) -> Climb:
-    """Climb from the first rough estimate whose density can be normalised."""
+    """Climb from the first rough estimate under which the chains mix, or else from the first."""
+    model, failed = problem.model, list[Drawing]()
     for theta in _rough_estimates(problem):
-        if (drawing := Drawing.at(problem, theta, patience)).fault != "drifting":
+        if not (drawing := Drawing.at(problem, theta, patience)).fault:
             break
-    model = problem.model
+        failed.append(drawing)
+    else:
+        drawing = min(failed, key=lambda each: each.fault == "drifting")
     if not problem.p or model.estimate or model.normalized:
-        return Climb(drawing, None, theta)
+        return Climb(drawing, None, drawing.theta)
     return climb(drawing)
 
 

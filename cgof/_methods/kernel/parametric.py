@@ -17,6 +17,7 @@ from cgof._methods.problem import Problem
 from cgof._methods.replicates import Replicates, padded, parametric_replicates, possible_draws
 from cgof.estimators._distance import Distance
 from cgof.estimators._objective import Fits, Samples
+from cgof.estimators._pool_mmd import PoolMmd
 from cgof.kernels._median import medians_of_some_pairs
 from cgof.models._chains import Chains
 from cgof.models._sampling import Sampler, Streams, noise_sets
@@ -74,7 +75,8 @@ def kernel_replicates(
     width = (1 + estimate.minimises * problem.p) * (d + 1 if m else 1)
     elements = max(n, m) * d * width + (distance.rank or 0) ** 2
     elements += 0 if samples.noise is None else int(np.prod(samples.noise.shape))
-    elements += (0 if m else distance.n_draws or 0) * width
+    pools = [each for each in (distance, *(v.pooled for v in views)) if isinstance(each, PoolMmd)]
+    elements += pools[0].n_draws * width // 4 if pools else 0
     pairs = (distance.rank or n + m) * (n + m)
     steps = KernelSteps(device, drawing.sampler, estimate, views, samples.x, cells, plan.median)
     steps = unrounded(problem, steps, drawing)

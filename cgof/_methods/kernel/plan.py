@@ -1,6 +1,6 @@
 """A plan: all the choices of a test, whether the user made them or `composite_test` did."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from cgof._methods.kernel.distances import ksd_for, mmd_for
@@ -12,6 +12,8 @@ from cgof.estimators._choices import check_has_score
 from cgof.estimators._distance import Distance
 from cgof.estimators._ksd import Ksd
 from cgof.estimators._mmd import ExactMmd, SimulatedMmd
+from cgof.estimators._pool import Pool
+from cgof.estimators._pool_mmd import PoolMmd
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,6 +33,16 @@ class Plan:
     sampler: str | None = None
     """Why there are no draws, where that was not the user's choice."""
     warnings: tuple[str, ...] = ()
+
+    @property
+    def needs_pool(self) -> bool:
+        return isinstance(self.distance, PoolMmd) or any(view.pooled for view in self.views)
+
+    def with_pool(self, pool: Pool) -> "Plan":
+        distance = self.distance
+        views = (replace(v, pooled=v.pooled and replace(v.pooled, pool=pool)) for v in self.views)
+        distance = replace(distance, pool=pool) if isinstance(distance, PoolMmd) else distance
+        return replace(self, distance=distance, views=tuple(views))
 
 
 def ksd_plan(

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from cgof._execution.blocks import Block
+from cgof._fitting.estimate import SCORE_MATCHING
 from cgof._fitting.multipliers import Multiplier, multiplier
 from cgof._fitting.score_matching import unwidened
 from cgof._fitting.task import Estimate
@@ -69,7 +70,8 @@ def _multiplier(
 ) -> Multiplier:
     device, fit = problem.device, view.estimate or estimate
     distance, samples = through(device, view, estimate.distance, samples, moved)
-    if corrected and not (fit.minimises and distance.tangents.secants):
+    is_tuned = fit.method == SCORE_MATCHING or (fit.minimises and distance.tangents.secants)
+    if corrected and not is_tuned:
         distance = tuned(device, distance, samples, fit.fits.theta, problem.extent)
     if not corrected and isinstance(distance, SimulatedMmd):
         # Pair each observation with a new simulation, which the fit has not seen.

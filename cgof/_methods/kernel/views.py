@@ -12,6 +12,7 @@ from cgof._methods.run import View
 from cgof.estimators._distance import Distance
 from cgof.estimators._ksd import Ksd
 from cgof.estimators._objective import Fits, Samples
+from cgof.estimators._pool_mmd import PoolMmd
 from cgof.estimators._shape import ShapeMmd
 
 
@@ -25,6 +26,8 @@ class KernelView(View):
     """Set for the MMD of whitened data, beside the views of a KSD."""
     noise: HostArray | None = None
     """`(1, m, ...)`. If given, that MMD simulates every fit from it."""
+    pooled: PoolMmd | None = None
+    """Set for the same view of a model that a pool of draws stands for."""
 
 
 def through(
@@ -66,6 +69,9 @@ def discrepancies(
         if view.shape is not None:
             draws = None if view.noise is None else _draws(device, distance, fits.theta, view.noise)
             columns.append(device.fetch(view.shape.__call__, distance, plain, fits.theta, draws))
+            continue
+        if view.pooled is not None:
+            columns.append(device.fetch(view.pooled.of_fits, samples.x, fits.theta))
             continue
         if view.kernel is None:
             columns.append(moments[view.name])

@@ -29,7 +29,7 @@ from cgof.models._sampling import Sampler, resolved_grid
 from cgof.models._spaces import FiniteSupport
 
 _FEWEST_CHAINS, _MOST_CHAINS = 2000, 2**17
-_PATIENCE = 1500.0
+_PATIENCE, _SETTLINGS = 1500.0, 8
 _UNMIXED = (
     "The chains of {} have not mixed, so the draws still depend on where they began. Modes that "
     "lie far apart are the usual cause, and their weights are then wrong. Give the model a sample "
@@ -173,9 +173,10 @@ def _by_chains(
     ready = prepare(member, rows, Tried(False, trial.like))
     count = int(np.clip(n, _FEWEST_CHAINS, _MOST_CHAINS))
     chains = ready.chains(ready.coordinates.to_params(np.zeros(0)), rows, count)
-    # Once more, since the start may be nothing like a draw.
-    chains = chains.settled(rng, _PATIENCE)
-    chains = chains if chains.fault else chains.settled(rng, _PATIENCE)
+    # The start may be nothing like a draw, and far tails fill long after the bulk has.
+    for _ in range(_SETTLINGS):
+        if (chains := chains.settled(rng, _PATIENCE)).fault:
+            break
     if chains.fault == "drifting":
         raise ValueError(
             f"The chains of {model.name}, at {describe(trial.params)}, drift without end. Its "
