@@ -36,7 +36,7 @@ def ksd_test(
     ----------
     data : array-like, shape (n,) or (n, d)
         Independent observations. Their library, device and float type are those of the result.
-    model : Model or scipy.stats family
+    model : Model, scipy.stats family, trained distribution or scikit-learn density
         The family to test.
     kernel : kernel, callable or list of them, optional
         The default is Gaussian, with the median heuristic. A list gives an aggregated test: one

@@ -24,11 +24,7 @@ class Energy(torch.nn.Module):
 
 def family(name, module):
     """Every weight of the module is a parameter to fit. The module itself is not changed."""
-    return cgof.Model(
-        init={key: weight.detach() for key, weight in module.named_parameters()},
-        log_density=lambda params, x: -torch.func.functional_call(module, params, (x,)),
-        name=name,
-    )
+    return cgof.Model(init=module, log_density=lambda energy, x: -energy(x), name=name)
 
 
 torch.manual_seed(0)

@@ -43,7 +43,8 @@ def from_scipy(family: Any, /, **fixed: Any) -> Model:
     Parameters
     ----------
     family : scipy.stats family or distribution
-        A continuous or discrete family of one variable, or ``multivariate_normal``. A class such
+        A continuous or discrete family of one variable, or ``multivariate_normal``,
+        ``multivariate_t``, ``dirichlet`` or ``vonmises_fisher``. A class such
         as ``scipy.stats.Normal``, or one from ``make_distribution``, keeps its own parameters. A
         frozen distribution, or an object such as ``scipy.stats.Normal()``, has no free ones.
     **fixed : float
