@@ -8,8 +8,10 @@ from cgof._api.composite_test import composite_test
 from cgof._api.entry import NAN_ANSWER, entry_point, without_warnings
 from cgof._data.frequencies import tallied
 from cgof._data.intervals import read_observations
+from cgof._data.line import Line
 from cgof._data.read import Data
-from cgof._data.resolution import Rounding, given_lattice, read_rounding
+from cgof._data.resolution import Rounding, read_rounding
+from cgof._data.rounded import read_rounded
 from cgof._execution.progress import BarShare, progress_bar
 from cgof._execution.streams import read_rng
 from cgof._methods.comparison.defaults import default_families
@@ -137,11 +139,11 @@ def _attempt(data: Any, family: Any, options: dict[str, Any]) -> Result | str:
 
 
 def _check_steps(table: Data, rounding: Rounding) -> None:
-    """A step that the data does not lie on is no fault of any family."""
+    """A step that is finer than the data's and does not divide it is no fault of any family."""
     for column in range(table.values.shape[1]):
         step = rounding.step_of(table, column)
         if step and table.ends is None and not table.has_missing:
-            given_lattice(table, column, step, None)
+            read_rounded(table, column, rounding, Line(-float("inf"), float("inf")))
 
 
 def _gather_warnings(results: dict[str, Result]) -> tuple[str, ...]:

@@ -2,15 +2,16 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
-from cgof._api.entry import entry_point
+from cgof._api.entry import entry_point, without_warnings
 from cgof._data.frequencies import tallied
-from cgof._data.resolution import read_rounding
+from cgof._data.resolution import Rounding, read_rounding
 from cgof._methods.choose import choose
 from cgof._methods.diagnosis.retest import with_diagnosis
-from cgof._methods.normal_scores.other_readings import with_other_readings
+from cgof._methods.normal_scores.heaps import with_heaps_shared
+from cgof._methods.normal_scores.other_readings import with_other_meanings, with_other_readings
 from cgof._methods.options import read_resampling
 from cgof._methods.problem import pose
 from cgof._methods.regression.problem import pose_regression
@@ -50,7 +51,7 @@ def composite_test(
 
     Parameters
     ----------
-    data : array-like of shape (n,) or (n, d), Intervals, or scipy.stats.CensoredData
+    data : array-like of shape (n,) or (n, d), Intervals, pandas intervals, or CensoredData
         Independent observations. Their library, device and float type are those of the result.
         With no `model`, a fitted statsmodels result: see `models.from_statsmodels`.
     model : Model or scipy.stats family
@@ -61,7 +62,9 @@ def composite_test(
         differs by row take at most two million observations.
     resolution : "auto", float or sequence of floats, default "auto"
         The step to which the values were rounded, or one for each column; 0 means exact. By
-        default it is found from values that tie, and `Result.resolution` reports it.
+        default it is found from values that tie, as are significant figures, heaps at round numbers
+        and a second rounding, and `Result.recording` says what was found. A step that is wider than
+        the values' own merges them into cells of that width.
     rounding : {"nearest", "down", "up"}, default "nearest"
         Which way they were rounded. Ages, for one, are rounded down.
     n_resamples, alpha, rng, nan_policy, workers, progress
@@ -80,24 +83,37 @@ def composite_test(
     True
     """
     resampling = read_resampling(n_resamples, alpha, workers, progress)
-    said = read_rounding(resolution, rounding)
+    said, given = read_rounding(resolution, rounding), data
     if model is None or is_from_statsmodels(data):
         data, model = response_and_model(data, model)
     data = tallied(data, frequencies)
 
     @contextmanager
-    def chosen(direction: str) -> Iterator[Method[Any]]:
+    def chosen(rounded: Rounding) -> Iterator[Method[Any]]:
         options = {"nan_policy": nan_policy, "rng": rng}
-        rounded = replace(said, direction=direction)
         with (
             pose_regression(data, model, rounded, **options)
             if isinstance(model, Regression)
             else pose(data, model, None, estimator="mle", rounding=rounded, **options)
         ) as problem:
+            if problem.reading is not None and problem.reading.candidates is not None:
+                first = choose(problem, resampling.n_resamples).fit()
+                problem = with_heaps_shared(problem, first.estimate.theta)
             yield choose(problem, resampling.n_resamples)
 
-    with chosen(rounding) as method:
-        result, reading = run(method, resampling), method.problem.reading
-    if result.reject and reading is not None and reading.step_was_found:
-        result = with_other_readings(result, chosen, resampling)
+    with chosen(said) as method:
+        result = run(method, resampling)
+    if result.reject:
+        again = partial(
+            without_warnings(composite_test),
+            resolution=resolution,
+            rounding=rounding,
+            n_resamples=n_resamples,
+            alpha=alpha,
+            rng=rng,
+            workers=workers,
+            progress=False,
+        )
+        result = with_other_meanings(result, given, again)
+        result = with_other_readings(result, method.problem, said, chosen, resampling)
     return with_diagnosis(result, said)

@@ -92,6 +92,7 @@ def _cuts(bounds: HostArray, gaps: HostArray) -> HostArray:
 def _overlap(start: float, stop: float, other: str) -> ValueError:
     return ValueError(
         f"The interval ({start:g}, {stop:g}] overlaps {other}. That hides how each row was "
-        "observed, so no replicate can be observed in the same way. Merge the intervals that "
-        "overlap into wider bins that all rows share, or test each group with its own bins apart."
+        "observed, so no replicate can be observed in the same way. If the rows were inspected, "
+        "give each one's times: Intervals(low, high, visits=...). If they were rounded, pass the "
+        "recorded values themselves. Otherwise test each group that shares its bins apart."
     )

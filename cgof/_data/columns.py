@@ -6,8 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cgof._arrays import Array, HostArray, clip, like, namespace, or_else
+from cgof._data.lattice import Lattice
+from cgof._data.line import Line
 from cgof._data.read import Data
-from cgof._data.resolution import Rounding, read_lattice
+from cgof._data.resolution import Rounding
+from cgof._data.rounded import Rounded, read_rounded
 
 _FEWEST_OTHERS = 6
 
@@ -34,6 +37,8 @@ class Columns:
     """The data, with each rounded value moved to the middle of its cell."""
     cells: ColumnCells | None
     warnings: tuple[str, ...]
+    doubts: tuple[str, ...]
+    """Warnings that are due only after a rejection."""
     direction: str | None = None
 
     @property
@@ -44,23 +49,40 @@ class Columns:
 def read_columns(data: Data, support: Any, rounding: Rounding) -> Columns:
     d = data.values.shape[1]
     low, high = (np.broadcast_to(end, d) for end in (support.low, support.high))
-    found = [read_lattice(data, j, rounding, ends=(low[j], high[j])) for j in range(d)]
-    for j, column in enumerate(data.values.T):
-        if found[j][0] and _is_too_coarse(column):
-            found[j] = None, [_too_coarse(data, j)]
-    warnings = tuple(text for _, texts in found for text in texts)
-    if not any(lattice for lattice, _ in found):
-        return Columns(data, None, warnings)
+    found = [_read(data, j, rounding, Line(low[j], high[j])) for j in range(d)]
+    warnings = tuple(text for each in found for text in each.warnings)
+    doubts = tuple(text for each in found for text in each.doubts)
+    if not any(each.lattice for each in found):
+        return Columns(data, None, warnings, doubts)
 
     values, (edges, steps) = data.values.copy(), np.zeros((2, d))
-    for j, (lattice, _) in enumerate(found):
-        if lattice is not None:
-            edges[j], steps[j] = lattice.edge(np.zeros(())), lattice.step
-            values[:, j] = lattice.middle(values[:, j])
+    for j, each in enumerate(found):
+        if each.lattice is not None:
+            edges[j], steps[j] = each.lattice.edge(np.zeros(())), each.lattice.step
+            values[:, j] = each.middles(values[:, j])
     cells = ColumnCells(edges, steps, low + steps / 4, high - steps / 4)
     # An impossible value stays as it is, to be refused.
     values = np.where(support.contains(data.values), cells.middles(values), data.values)
-    return Columns(replace(data, values=values), cells, warnings, rounding.direction)
+    return Columns(replace(data, values=values), cells, warnings, doubts, rounding.direction)
+
+
+def _read(data: Data, column: int, rounding: Rounding, line: Line) -> Rounded:
+    """Points can be moved only within cells that are all alike."""
+    rounded, values = read_rounded(data, column, rounding, line), data.values[:, column]
+    if (lattice := rounded.lattice) is None:
+        return rounded
+    if _is_too_coarse(lattice.cell(rounded.middles(values))):
+        return Rounded(warnings=(_too_coarse(data, column),))
+    if type(lattice) is Lattice and rounded.heaps is None:
+        return rounded
+    remedy = "Test each column alone" if data.values.shape[1] > 1 else "Give the model a log_cdf"
+    warning = (
+        f"The values of {data.label(column)} seem to be {rounded.description}. Only a test of one "
+        f"column by its CDF can allow for that, and here such ties alone may reject the model. "
+        f"{remedy}."
+    )
+    even = Lattice(lattice.step, lattice.offset, rounding.direction)
+    return Rounded(even, None, even, warnings=(warning,))
 
 
 def _is_too_coarse(column: HostArray) -> bool:

@@ -7,12 +7,20 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._data.alignment import RowInput, read_by_row
+from cgof._data.containers import is_a
 from cgof._data.read import Data
 
 MOST_REPEATED = 2_000_000
 """The most observations that are ever written out one by one."""
 
 _MOST_COUNTED = 2**53
+_MOST_UNNAMED_VALUES = 30
+
+TALLY_DOUBT = (
+    "The data looks like the result of value_counts(), whose tallies were tested as if they were "
+    "the observations. To test the values that they count, pass tallies.index as the data, and "
+    "frequencies=tallies."
+)
 
 
 class Tallied(NamedTuple):
@@ -90,7 +98,7 @@ def tally(values: HostArray, frequencies: HostArray | None) -> tuple[HostArray, 
     if frequencies is None:
         return np.unique(values, return_counts=True)
     distinct, places = np.unique(values, return_inverse=True)
-    return distinct, np.bincount(places.ravel(), frequencies).astype(np.int64)
+    return distinct, np.bincount(places.ravel(), frequencies).astype(frequencies.dtype)
 
 
 def row_of(observations: HostArray, frequencies: HostArray) -> HostArray:
@@ -107,3 +115,13 @@ def rows_to_record(
         return np.broadcast_to(np.repeat(np.arange(len(frequencies)), frequencies), shape)
     chosen = rng.integers(n, size=shape)
     return chosen if n == len(frequencies) else row_of(chosen, frequencies)
+
+
+def looks_tallied(data: Any) -> bool:
+    """Tell whether the data may be what pandas' `value_counts()` returns."""
+    if not is_a(data, "pandas", "Series") or data.name not in ("count", "proportion"):
+        return False
+    index = data.index
+    is_default = is_a(index, "pandas", "RangeIndex") and index.start == 0 and index.name is None
+    # An unnamed index from zero in steps of one may be either, but then a tally is short.
+    return bool(index.is_unique and not (is_default and len(index) > _MOST_UNNAMED_VALUES))

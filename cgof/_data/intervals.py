@@ -1,8 +1,10 @@
 """Data that is known only to lie in intervals."""
 
+import sys
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from itertools import islice
+from typing import Any, Literal
 
 import numpy as np
 
@@ -12,6 +14,7 @@ from cgof._data.containers import Table, is_a, unpack
 from cgof._data.frequencies import Tallied, with_frequencies
 from cgof._data.numbers import to_floats
 from cgof._data.read import Data, read_data
+from cgof._data.visits import matched_visits, read_visits
 
 
 class Intervals:
@@ -20,12 +23,20 @@ class Intervals:
     Equal ends are an exact value. An end that is infinite, or on the edge of the model's support,
     is censoring: a lifetime that had not ended by time t is ``(t, inf]``, and a reading below a
     detection limit is ``(-inf, limit]``. Other rows are bins, which must not overlap unless they
-    are the same. Only `composite_test` and `compare` take such data.
+    are the same or come with `visits`. Only `composite_test` and `compare` take such data.
 
     Parameters
     ----------
     low, high : array-like, shape (n,)
         The ends. Either may be one number for all rows. NaN marks a missing row.
+    closed : {"right", "left", "both"}, default "right"
+        Which ends belong to the interval. "both" is for classes as they are printed, such as 0-2,
+        3-5 and "5 or more": each holds the recorded values from `low` to `high`, with all that
+        would be rounded to them.
+    visits : list of lists, or array of shape (n, k) padded with NaN, optional
+        The times at which each row was to be inspected. Its interval runs from one to the next.
+        A log may stop at the visit that found the failure. Rows that were each inspected once
+        need no visits.
 
     Examples
     --------
@@ -33,11 +44,31 @@ class Intervals:
     >>> time, died = np.array([3.1, 7.0, 2.4]), np.array([True, False, True])
     >>> cgof.Intervals(time, np.where(died, time, np.inf))
     Intervals(3 rows: 2 exact, 1 censored)
+    >>> cgof.Intervals([0, 3, 6], [2, 5, np.inf], closed="both")
+    Intervals(3 rows: 2 bounded, 1 censored)
     """
 
-    def __init__(self, low: Any, high: Any) -> None:
-        self.low, self.high = low, high
-        self._ends()
+    # For those that were pickled without them.
+    closed: str = "right"
+    visits: Any = None
+
+    def __init__(
+        self,
+        low: Any,
+        high: Any,
+        *,
+        closed: Literal["right", "left", "both"] = "right",
+        visits: Any = None,
+    ) -> None:
+        if not isinstance(closed, str) or closed not in ("right", "left", "both"):
+            raise ValueError(f'closed must be "right", "left" or "both", not {closed!r}.')
+        if visits is not None and closed != "right":
+            raise ValueError(
+                "With visits, a row is (last visit before, first visit at or after]. Leave closed "
+                "at its default."
+            )
+        self.low, self.high, self.closed, self.visits = low, high, closed, visits
+        self._visits(*self._ends()[:2])
 
     def __len__(self) -> int:
         return len(self._ends()[0])
@@ -73,6 +104,13 @@ class Intervals:
                 )
         return low, high, table
 
+    def _visits(self, low: HostArray, high: HostArray) -> HostArray | None:
+        if self.visits is None:
+            return None
+        times, rows = read_visits(self.visits)
+        aligned([*self._row_inputs(), rows])
+        return matched_visits(times, low, high)
+
     def _row_inputs(self) -> list[RowInput]:
         """A missing end is left to `read_data`, which finds it among the values."""
         ends = {"low": self.low, "high": self.high}
@@ -95,7 +133,7 @@ def read_observations(data: Any, nan_policy: str, beside: Sequence[RowInput] = (
                 f"{beside[0].role}. Use cgof.Intervals(time, np.where(censored, np.inf, time))."
             )
         data = _from_censored_data(data)
-    if not isinstance(data, Intervals):
+    if not isinstance(data := _from_pandas(data), Intervals):
         return read_data(data, nan_policy, beside)
     low, high, table = data._ends()
     finite_low, finite_high = (
@@ -105,10 +143,19 @@ def read_observations(data: Any, nan_policy: str, beside: Sequence[RowInput] = (
     read = read_data(
         finite_low + (finite_high - finite_low) / 2, nan_policy, [*data._row_inputs(), *beside]
     )
-    if read.kept_rows is not None:
-        low, high = low[read.kept_rows], high[read.kept_rows]
-    ends = None if np.array_equal(low, high) else (low.copy(), high.copy())
-    return replace(read, like=table.like, resolution=table.resolution, ends=ends)
+    visits, kept = (
+        data._visits(low, high),
+        slice(None) if read.kept_rows is None else read.kept_rows,
+    )
+    low, high = low[kept].copy(), high[kept].copy()
+    return replace(
+        read,
+        like=table.like,
+        resolution=table.resolution,
+        ends=None if np.array_equal(low, high) else (low, high),
+        closed=data.closed,
+        visits=None if visits is None else visits[kept],
+    )
 
 
 def _is_scalar(end: Any) -> bool:
@@ -125,6 +172,30 @@ def _column(end: Any, name: str) -> tuple[HostArray, Table | None]:
             "each column alone; for columns that were rounded, pass the values and resolution."
         )
     return to_floats(table.columns[0], name), table
+
+
+def _from_pandas(data: Any) -> Any:
+    """Turn pandas' intervals, as from `cut`, into ours. Any other data is returned as it is."""
+    column = data.iloc[:, 0] if is_a(data, "pandas", "DataFrame") and data.shape[1] == 1 else data
+    kind = getattr(column, "dtype", None)
+    kind = kind.categories.dtype if is_a(kind, "pandas", "CategoricalDtype") else kind  # type: ignore[union-attr]
+    has_objects = isinstance(column, list | tuple) or str(kind) == "object"
+    if not (
+        is_a(kind, "pandas", "IntervalDtype")
+        or (has_objects and any(is_a(item, "pandas", "Interval") for item in islice(column, 100)))
+    ):
+        return data
+    pandas = sys.modules["pandas"]
+    intervals = pandas.arrays.IntervalArray(np.asarray(column, dtype=object))
+    if intervals.closed == "neither":
+        raise ValueError(
+            "These intervals hold neither of their ends. Say which they hold, as in "
+            'cgof.Intervals(low, high, closed="right").'
+        )
+    low, high = intervals.left, intervals.right
+    if (labels := labels_of(column)) is not None:
+        low, high = pandas.Series(low, labels), pandas.Series(high, labels)
+    return Intervals(low, high, closed=intervals.closed)
 
 
 def _from_censored_data(data: Any) -> Intervals:

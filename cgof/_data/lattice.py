@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import bdtrc
 
 from cgof._arrays import HostArray
 
@@ -23,7 +22,10 @@ _COINCIDENCE = 1e-4
 
 @dataclass(frozen=True)
 class Lattice:
-    """The values `offset + k·step`, each of which stands for a cell one step wide."""
+    """The values `offset + k·step`, each of which stands for a cell one step wide.
+
+    A subclass has cells of uneven width, so edges are to be had from `edge` alone.
+    """
 
     step: float
     offset: float = 0.0
@@ -31,24 +33,32 @@ class Lattice:
     nudge: float = 0.0
     """Lowers every cell by a trace, so that a mass on an edge falls in the cell above."""
 
-    def snap(self, recorded: HostArray) -> HostArray:
-        """Return the lattice's own values in place of ones that carry float error."""
-        return np.asarray(self.offset + self.index(recorded) * self.step)
+    def point(self, index: HostArray) -> HostArray:
+        return np.asarray(self.offset + index * self.step)
 
     def index(self, recorded: HostArray) -> HostArray:
         return np.asarray(np.rint((recorded - self.offset) / self.step))
 
-    def record(self, values: HostArray) -> HostArray:
-        """Round true values as the data was rounded."""
-        return np.asarray(self.offset + self.cell(values) * self.step)
+    def snap(self, recorded: HostArray) -> HostArray:
+        """Return the lattice's own values in place of ones that carry float error."""
+        return self.point(self.index(recorded))
 
     def middle(self, recorded: HostArray) -> HostArray:
         """Return the middle of the cell for which each recorded value stands."""
-        return self.edge(self.index(recorded) + 0.5)
+        index = self.index(recorded)
+        return (self.edge(index) + self.edge(index + 1)) / 2
+
+    def ends(self, values: HostArray) -> tuple[HostArray, HostArray]:
+        """Return the edges of the cell in which each true value lies."""
+        cell = self.cell(values)
+        return self.edge(cell), self.edge(cell + 1)
+
+    def describe(self) -> str:
+        return f"{self.step:.6g}"
 
     def cell(self, values: HostArray) -> HostArray:
         """Return the k for which each true value lies in `(edge(k), edge(k + 1)]`."""
-        return np.asarray(np.ceil((values - self.edge(np.zeros(()))) / self.step) - 1)
+        return np.asarray(np.ceil((values - Lattice.edge(self, np.zeros(()))) / self.step) - 1)
 
     def edge(self, cell: HostArray) -> HostArray:
         return np.asarray(self.offset + (cell - ROUNDINGS[self.rounding] - self.nudge) * self.step)
@@ -90,31 +100,6 @@ def lattice_with_step(values: HostArray, step: float) -> tuple[Lattice, HostArra
         if not stray.any():
             break
     return candidate, stray
-
-
-def heaped_share(distinct: HostArray, counts: HostArray, lattice: Lattice) -> float:
-    """Return the share of the values that were rounded more coarsely than to the lattice.
-
-    They show as heaps on every second, fifth or tenth point, which stand above their neighbours.
-    """
-    points, places = np.unique(lattice.index(distinct), return_inverse=True)
-    counts = np.bincount(places, counts)
-
-    def count_at(wanted: HostArray) -> HostArray:
-        found = np.minimum(np.searchsorted(points, wanted), len(points) - 1)
-        return np.where(points[found] == wanted, counts[found], 0)
-
-    shares = [0.0]
-    for period in (2, 5, 10):
-        heaps = np.union1d(np.floor(points / period), np.ceil(points / period)) * period
-        # A peak at either end, or a single one anywhere, may be the distribution's own.
-        heaps = heaps[(points[0] < heaps) & (heaps < points[-1])]
-        own, beside = count_at(heaps), count_at(heaps - 1) + count_at(heaps + 1)
-        others = np.argsort(own - beside / 2)[:-1]
-        on, off = int(own[others].sum()), int(beside[others].sum())
-        if len(others) > 3 and on > 0.75 * off and bdtrc(on - 1, on + off, 1 / 3) < _COINCIDENCE:
-            shares.append((own.sum() - beside.sum() / 2) / counts.sum())
-    return float(max(shares))
 
 
 def _merged(distinct: HostArray) -> Iterator[tuple[HostArray, float]]:

@@ -17,8 +17,8 @@ Score = Callable[[HostArray], HostArray]
 
 
 def partition_of(coarsening: Coarsening, discrete: bool) -> Lattice | Bins | None:
-    """Return the cells, unless some rows are exact or have limits of their own."""
-    if not isinstance(coarsening.limits, FixedLimits):
+    """Return the cells, unless some rows are exact or have cells or limits of their own."""
+    if coarsening.heaps or coarsening.visits or not isinstance(coarsening.limits, FixedLimits):
         return None
     if coarsening.bins is not None:
         return None if coarsening.bins.exact.any() else coarsening.bins

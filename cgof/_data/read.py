@@ -47,6 +47,12 @@ class Data:
     labels: Any = None
     """The pandas index of the input, omitted rows included, if it or any beside it had one."""
 
+    closed: str = "right"
+    """Which of `ends` belong to a row."""
+
+    visits: HostArray | None = None
+    """The times at which each row was inspected, in order and padded with infinity."""
+
     frequencies: HostArray | None = None
     """How often each row occurred, at least once. None where each is one observation."""
 
@@ -59,12 +65,18 @@ class Data:
         """The number of observations."""
         return self.n_rows if self.frequencies is None else int(self.frequencies.sum())
 
+    @property
+    def counts(self) -> HostArray:
+        """The number of observations in each row."""
+        return np.ones(self.n_rows, int) if self.frequencies is None else self.frequencies
+
     def take(self, rows: HostArray) -> "Data":
         """Keep some rows, perhaps more than once."""
         return replace(
             self,
             values=self.values[rows],
             ends=self.ends and (self.ends[0][rows], self.ends[1][rows]),
+            visits=None if self.visits is None else self.visits[rows],
             kept_rows=rows if self.kept_rows is None else self.kept_rows[rows],
             frequencies=None if self.frequencies is None else self.frequencies[rows],
         )

@@ -2,47 +2,20 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof._data.bins import Bins, align_ends, find_bins
-from cgof._data.censoring import FixedLimits, find_limits
+from cgof._data.bins import Bins
 from cgof._data.coarsening import Coarsening
 from cgof._data.frequencies import row_of, tally
+from cgof._data.heaps import Candidates
 from cgof._data.lattice import Lattice
+from cgof._data.line import Line
 from cgof._data.partition import partition_of
 from cgof._data.read import Data
-from cgof._data.resolution import Rounding, given_lattice, read_lattice
 
-_NUDGE = 1e-9
 _GUIDE_ROWS = 2000
-
-
-class Line(NamedTuple):
-    """Where on the line a model can put its mass."""
-
-    low: float
-    high: float
-    atoms: tuple[float, ...]
-    discrete: bool
-
-    def starts_above(self, values: HostArray) -> HostArray:
-        """Flag the values that have no mass at or below them."""
-        return values < self.low if self.discrete or self.low in self.atoms else values <= self.low
-
-    def point_in(self, low: HostArray, high: HostArray) -> HostArray:
-        """Return a value that each row `(low, high]` may have had."""
-        start, stop = np.maximum(low, self.low), np.minimum(high, self.high)
-        if self.discrete:
-            start = np.where(low < self.low, start, np.floor(start) + (low < high))
-            stop = np.floor(stop)
-        middle = start + (stop - start) / 2
-        points = np.where(np.isinf(stop), start, np.where(np.isinf(start), stop, middle))
-        for atom in self.atoms:
-            points = np.where((low < atom) & (atom <= high), atom, points)
-        return np.floor(points) if self.discrete else points
 
 
 @dataclass(frozen=True)
@@ -54,8 +27,15 @@ class Reading:
     line: Line
     coarsening: Coarsening
     resolution: float = 0.0
-    step_was_found: bool = False
+    """The step of any rounding, or the finest of several."""
+    rounding: str | None = None
+    description: str | None = None
+    """The words that follow "read as"."""
     warnings: tuple[str, ...] = ()
+    doubts: tuple[str, ...] = ()
+    """Warnings that are due only after a rejection."""
+    candidates: Candidates | None = None
+    """Where there are heaps, all the cells that each row may be. `(low, high]` is one of them."""
     frequencies: HostArray | None = None
     """How often each row occurred. None where each is one observation."""
 
@@ -78,14 +58,22 @@ class Reading:
 
     @cached_property
     def distinct_rows(self) -> tuple[HostArray, HostArray, HostArray]:
-        """The ends of each distinct row, in order, and its count."""
-        if self.is_exact or not (self.coarsening.censors or self.coarsening.bins):
-            low, counts = tally(self.low, self.frequencies)
-            return low, low if self.is_exact else np.unique(self.high), counts
+        """The ends of each distinct row, in order, and its count. A heap is shared out."""
+        low, high, counts = self.low, self.high, self.frequencies
+        if self.candidates is not None:
+            possible = self.candidates.chances > 0
+            low, high, chances = (each[possible] for each in self.candidates)
+            counts = chances * np.broadcast_to(self.counts, possible.shape)[possible]
+        elif self.is_exact or not (self.coarsening.censors or self.coarsening.bins):
+            low, counts = tally(low, counts)
+            return low, low if self.is_exact else np.unique(high), counts
         # Complex numbers sort by their real part first, and much faster than rows do.
-        pairs = np.stack([self.low, self.high], axis=1).view(complex)
-        distinct, counts = tally(pairs, self.frequencies)
+        distinct, counts = tally(np.stack([low, high], axis=1).view(complex), counts)
         return distinct.real, distinct.imag, counts
+
+    def with_candidates(self, candidates: Candidates) -> "Reading":
+        low, high = candidates.drawn()
+        return replace(self, low=low, high=high, candidates=candidates)
 
     def off_the_ends(self) -> "Reading":
         """Move exact rows that lie on an end of the support, where the normal score is infinite.
@@ -149,83 +137,3 @@ class Reading:
             anywhere = self.line.starts_above(low) & (high >= self.line.high) & (low < high)
             points[anywhere] = np.median(points[~anywhere])
         return points
-
-
-def read_column(data: Data, line: Line, rounding: Rounding) -> Reading:
-    values = data.values[:, 0]
-    if data.ends is None:
-        lattice, step, warnings = _lattice(data, line, rounding, None)
-        coarsening = Coarsening(lattice)
-        low, high = coarsening.group(values if lattice is None else lattice.middle(values))
-    else:
-        low, high = _open_at_the_edges(*align_ends(*data.ends, data.resolution), line)
-        exact = np.flatnonzero(low == high)
-        lattice, step, warnings = _lattice(data, line, rounding, exact)
-        if lattice is not None:
-            low[exact] = high[exact] = _within_limits(lattice, low, high, exact)
-        counts = np.ones(len(low), int) if data.frequencies is None else data.frequencies
-        limits, seen = find_limits(low, high, counts), np.isfinite(low) & np.isfinite(high)
-        fixed = (limits.lower, limits.upper) if isinstance(limits, FixedLimits) else (-np.inf,) * 2
-        bins = find_bins(low[seen], high[seen], fixed) if seen.sum() > len(exact) else None
-        coarsening = Coarsening(lattice, bins, limits)
-        low[exact], high[exact] = replace(coarsening, bins=None).group(low[exact])
-    found = lattice is not None and rounding.steps is None
-    return Reading(low, high, line, coarsening, step, found, tuple(warnings), data.frequencies)
-
-
-def _lattice(
-    data: Data, line: Line, rounding: Rounding, rows: HostArray | None
-) -> tuple[Lattice | None, float, list[str]]:
-    """Return the lattice of the exact rows, if they need one, its step, and any warning."""
-    step = rounding.step_of(data, 0)
-    if rows is not None and not len(rows):
-        if step:
-            raise ValueError(
-                f"resolution={step:g} applies to exact values, but every row is an interval "
-                "already. Leave resolution at its default."
-            )
-        return None, 0.0, []
-    if line.discrete:
-        lattice, warnings = given_lattice(data, 0, step, rows) if step else None, list[str]()
-        if lattice is None or lattice.step <= 1:
-            return None, step or 0.0, []
-    else:
-        ends = line.low, line.high
-        lattice, warnings = read_lattice(data, 0, rounding, rows=rows, ends=ends, atoms=line.atoms)
-        if lattice is None:
-            return None, 0.0, warnings
-    # Halves are rounded up, so that a mass on an edge of a cell is recorded as people would.
-    nudged = (line.discrete or line.atoms) and rounding.direction != "up"
-    nudge = (0.25 / lattice.step if line.discrete else _NUDGE) if nudged else 0.0
-    return replace(lattice, rounding=rounding.direction, nudge=nudge), lattice.step, warnings
-
-
-def _within_limits(
-    lattice: Lattice, low: HostArray, high: HostArray, exact: HostArray
-) -> HostArray:
-    """Return a true value for each rounded row, on the uncensored side of a limit in its cell."""
-    middles, half = lattice.middle(low[exact]), (0.5 - 1e-6) * lattice.step
-    lower, upper = high[np.isinf(low)].max(initial=-np.inf), low[np.isinf(high)].min(initial=np.inf)
-    inside = np.clip(middles, lower + 1e-6 * lattice.step, upper)
-    return np.where(np.abs(inside - middles) < half, inside, middles)
-
-
-def _open_at_the_edges(low: HostArray, high: HostArray, line: Line) -> tuple[HostArray, HostArray]:
-    """Make censored rows of those that reach an end of the support, unless they are just bins."""
-    bounded = (low < high) & np.isfinite(low) & np.isfinite(high)
-    first, last = bounded & line.starts_above(low), bounded & (high >= line.high)
-    last &= ~first
-    has_bins = (bounded & ~first & ~last).any()
-    if (
-        has_bins
-        and first.any()
-        and high[first].max() <= min(high.min(), low[~first & (high < np.inf)].min())
-    ):
-        first = np.zeros_like(first)
-    if (
-        has_bins
-        and last.any()
-        and low[last].min() >= max(low.max(), high[~last & (low > -np.inf)].max())
-    ):
-        last = np.zeros_like(last)
-    return np.where(first, -np.inf, low), np.where(last, np.inf, high)

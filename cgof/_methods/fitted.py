@@ -9,6 +9,7 @@ from cgof._arrays import Array, HostArray, Params, like, namespace
 from cgof._arrays.backend import to_host
 from cgof._arrays.transfer import is_array
 from cgof._data.columns import cell_offsets
+from cgof._data.frequencies import each_observation
 from cgof._data.read import read_data
 from cgof._data.reading import Reading
 from cgof._discrepancies.normal_scores import draw_between
@@ -81,7 +82,7 @@ class Fitted:
 
     @property
     def frequencies(self) -> HostArray:
-        return np.ones(len(self.values))
+        return self.problem.data.counts
 
     @property
     def reading(self) -> Reading | None:
@@ -198,14 +199,18 @@ class Fitted:
         return self._scores(Values(problem.x[None]))
 
     def residuals(self) -> Array:
-        return like(self.host_residuals(), self.problem.data.like)
+        """Return one for each observation."""
+        frequencies = self.problem.frequencies
+        rows = slice(None) if frequencies is None else each_observation(frequencies, "residuals()")
+        return like(self.host_residuals(rows), self.problem.data.like)
 
-    def host_residuals(self) -> HostArray:
+    def host_residuals(self, rows: HostArray | slice = slice(None)) -> HostArray:
         low, high = self.row_scores()
-        if high is not low:
-            # Any small seed may be the one that made the data.
-            low = draw_between(low, high, np.random.default_rng(2**61 - 1).random(len(low)))
-        return low
+        if high is low:
+            return low[rows]
+        # Any small seed may be the one that made the data.
+        levels = np.random.default_rng(2**61 - 1).random(len(low[rows]))
+        return draw_between(low[rows], high[rows], levels)
 
     def cdf(self, points: HostArray) -> HostArray:
         """Return the CDF at any `(k,)` points, for a model of one column that has one."""

@@ -16,7 +16,8 @@ from cgof._data.checks import check_shape, check_spread, check_support, tie_warn
 from cgof._data.columns import Columns, read_columns
 from cgof._data.intervals import read_observations
 from cgof._data.read import Data, MissingValues, read_data
-from cgof._data.reading import Reading, read_column
+from cgof._data.read_column import read_column
+from cgof._data.reading import Reading
 from cgof._data.resolution import Rounding
 from cgof._execution.limits import FEWER_PARAMETERS, check_gram_memory, check_magnitude
 from cgof._execution.streams import read_rng
@@ -223,6 +224,11 @@ def _check_suits(
     reading = columns = None
     if rounding and table.values.shape[1] == 1 and model.has_cdf:
         reading = read_column(table, model.line, rounding)
+    elif model.by_row and model.line.row_limits:
+        raise ValueError(
+            f"{name} has limits that differ by row, which a kernel's discrepancy cannot allow for. "
+            "Use composite_test, whose result also has the fitted parameters."
+        )
     elif table.ends is not None:
         raise ValueError(
             f"Intervals need the model's CDF, and {name} has neither that nor a density from "

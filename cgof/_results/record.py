@@ -121,6 +121,8 @@ class Result:
         It is 0 for exact values, counts and intervals, and None in the other tests.
     rounding : {"nearest", "down", "up"} or None
         The direction of that rounding.
+    recording : str or None
+        How one column was taken to be recorded, in words: "rounded to 2 significant figures".
     n_censored : int
         The number of rows that are known only to lie above or below a limit.
     normal_scores : bool
@@ -172,6 +174,7 @@ class Result:
     departure: _Departure = _Departure()
     coefficients: dict[str, float] | None = None
     warnings: tuple[str, ...] = ()
+    recording: str | None = None
     _fitted: Any = field(default=None, repr=False)
     _gap: Deferred[Gap | None] = field(default_factory=Deferred, repr=False)
     _diagnosis: Deferred[Diagnosis | None] = field(default_factory=Deferred, repr=False)

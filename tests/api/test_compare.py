@@ -129,8 +129,11 @@ def test_counts_and_measurements_are_judged_on_the_same_cells(rng, mean, step):
         "Poisson": (stats.poisson(comparison["Poisson"].params["mu"]), 1),
         "Normal": (stats.norm(**comparison["Normal"].params), 2),
     }
+    # A count that lies halfway was rounded up.
+    middles = {"Poisson": data - 0.25, "Normal": data}
     expected = {
-        name: 2 * p - 2 * np.log(fit.cdf(data + step / 2) - fit.cdf(data - step / 2)).sum()
+        name: 2 * p
+        - 2 * np.log(np.diff(fit.cdf(middles[name][:, None] + [-step / 2, step / 2]))).sum()
         for name, (fit, p) in fits.items()
     }
     assert column(comparison, "aic") == pytest.approx(expected)
@@ -206,7 +209,7 @@ def test_a_warning_of_every_family_is_issued_once():
         ({"families": models.Normal()}, TypeError, "list of models"),
         ({"families": [models.Normal]}, TypeError, r"families\[0\].*instance"),
         ({"families": []}, ValueError, "empty"),
-        ({"resolution": 0.5}, ValueError, "multiple of 0.5"),
+        ({"resolution": [1, 1]}, ValueError, "2 steps"),
         ({"alpha": 5}, ValueError, "alpha"),
         ({"rng": "seed"}, (TypeError, ValueError), "rng"),
     ],

@@ -35,7 +35,7 @@ def test_malformed_intervals(low, high, message):
 @pytest.mark.parametrize(
     ("low", "high", "message"),
     [
-        (X, X + 1, r"\(0.4, 1.4\] overlaps \(0.85, 1.85\].*wider bins"),
+        (X, X + 1, r"\(0.4, 1.4\] overlaps \(0.85, 1.85\].*visits="),
         ([*X, 1], [*X, 2], "overlaps the exact value 1.13"),
         (X, INF, "Every row is censored"),
         (0, X, "Every row is censored"),

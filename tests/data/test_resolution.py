@@ -15,10 +15,6 @@ def read(values, model=None, **options):
     return cgof.composite_test(values, model or models.Normal(), n_resamples=19, rng=0, **options)
 
 
-def figures(values, digits):
-    return np.array([float(f"{value:.{digits}g}") for value in values])
-
-
 STEPS = {
     "exact": (Z, 0),
     "no ties": (np.arange(30.0), 0),
@@ -59,25 +55,15 @@ def test_a_zero_among_decimals_is_read_as_rounded_even_without_ties():
     assert read(values, models.Gamma()).resolution == 0.1
 
 
-@pytest.mark.parametrize(
-    "values",
-    [
-        figures(np.exp(Z), 2),
-        figures(np.exp(2 + Z), 3),
-        np.where(OTHER > 0.3, 5 * np.round(2 * Z), np.round(10 * Z)),
-        np.repeat(Z[:50], 4),
-    ],
-    ids=["two figures", "three figures", "heaped", "duplicated"],
-)
-def test_ties_that_no_step_explains_get_a_warning(values):
-    with pytest.warns(UserWarning, match="ties.*Intervals"):
-        read(values)
+def test_ties_that_no_step_explains_get_a_warning():
+    with pytest.warns(UserWarning, match="ties.*no common step"):
+        read(np.repeat(Z[:50], 4))
 
 
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"resolution": 2}, r"resolution=2 says.*do not, such as \d+ in row \d+.*auto"),
+        ({"resolution": 0.3}, r"resolution=0.3 says.*do not, such as \d+ in row \d+.*auto"),
         ({"resolution": [1, 1]}, "2 steps, but the data has 1 column"),
         ({"rounding": "floor"}, '"nearest", "down" or "up"'),
         *(({"resolution": bad}, "resolution must be") for bad in (-1, np.nan, "1", True, None)),

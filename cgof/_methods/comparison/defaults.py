@@ -6,8 +6,11 @@ import numpy as np
 
 from cgof import models
 from cgof._arrays import HostArray
+from cgof._data.frequencies import tally
+from cgof._data.line import Line
 from cgof._data.read import Data
-from cgof._data.resolution import Rounding, read_lattice
+from cgof._data.resolution import Rounding
+from cgof._data.rounded import read_rounded
 from cgof.models._families.multivariate_log_normal import MultivariateLogNormal
 from cgof.models._families.multivariate_student_t import MultivariateStudentT
 
@@ -25,6 +28,7 @@ _FAR_FROM_ZERO = (
     *("StudentT", "GeneralizedExtreme", "Gumbel", "Pareto", "Uniform", "Laplace", "SkewNormal"),
 )
 _MOST_FAMILIES = 12
+_FEWEST_ENDED = 20
 _FEWEST_MEASURED_VALUES = 6
 """Whole numbers with fewer distinct values are hardly rounded measurements."""
 
@@ -38,25 +42,29 @@ def default_families(data: Data, rounding: Rounding) -> dict[str, Any]:
     rows = np.flatnonzero(low == high)
     exact, step = values[rows], 0.0
     # Read the rounding as a family of positive values would.
-    if len(rows) and (lattice := read_lattice(data, 0, rounding, rows=rows, ends=(0.0,))[0]):
-        step = lattice.step
+    if len(rows) and (found := read_rounded(data, 0, rounding, Line(0.0, np.inf), rows)).lattice:
+        step = found.lattice.step
 
     if values.min() < 0:
-        families = _on_real_line(exact)
+        families = _on_real_line(exact, data.counts[rows])
     else:
-        families = _non_negative(values, exact, _is_far_from_zero(values, low, high), step > 0)
-        if len(exact) and _are_counts(exact, step):
-            measured = len(np.unique(values)) >= _FEWEST_MEASURED_VALUES
-            families = _counts(values) | (families if measured else _named("Normal"))
+        far = _is_far_from_zero(values, low, high, data.counts)
+        families = _non_negative(values, exact, far, step > 0)
+        recorded = np.concat([low, high]) if data.closed == "both" else exact
+        if len(recorded) and _are_counts(recorded, step):
+            # Lifetimes have few distinct values where few have ended.
+            measured = len(np.unique(values)) >= _FEWEST_MEASURED_VALUES or np.isinf(high).any()
+            counts = _counts(np.maximum(low, 0) if data.closed == "both" else values, data.counts)
+            families = counts | (families if measured else _named("Normal"))
     if (step or data.ends) and families.pop("SkewNormal", None):
         # A fit to intervals needs the CDF at every step, and SciPy's is slow for the skew normal.
         families |= _named("SkewLogistic")
     return dict(list(families.items())[:_MOST_FAMILIES])
 
 
-def _on_real_line(exact: HostArray) -> dict[str, Any]:
-    others = np.unique(exact[exact != 0], return_counts=True)[1]
-    heaped = np.count_nonzero(exact == 0) > 2 * others.max(initial=1)
+def _on_real_line(exact: HostArray, counts: HostArray) -> dict[str, Any]:
+    others = tally(exact[exact != 0], counts[exact != 0])[1]
+    heaped = counts @ (exact == 0) > 2 * others.max(initial=1)
     return _named(*_REAL_LINE) | (_zero_inflated(_named("Normal", "StudentT")) if heaped else {})
 
 
@@ -71,10 +79,15 @@ def _non_negative(values: HostArray, exact: HostArray, far: bool, rounded: bool)
     return _named(*first) | _zero_inflated(_named(*first[:3])) | _named(*rest)
 
 
-def _is_far_from_zero(values: HostArray, low: HostArray, high: HostArray) -> bool:
+def _is_far_from_zero(
+    values: HostArray, low: HostArray, high: HostArray, counts: HostArray
+) -> bool:
     """A row that is censored on the left may be near zero. One on the right says nothing."""
-    seen = np.where(low <= 0, 0.0, values)[np.isfinite(high)]
-    tenth, half = np.quantile(seen, [0.1, 0.5]) if len(seen) else (0, 0)
+    ended = np.isfinite(high)
+    if not ended.all() and counts @ ended < _FEWEST_ENDED:
+        return False
+    seen = np.where(low <= 0, 0.0, values)[ended]
+    tenth, half = np.quantile(seen, [0.1, 0.5], weights=counts[ended], method="inverted_cdf")
     return bool(tenth > half / 2)
 
 
@@ -84,11 +97,11 @@ def _are_counts(values: HostArray, step: float) -> bool:
     return bool((values == np.round(values)).all() and not coarser)
 
 
-def _counts(values: HostArray) -> dict[str, Any]:
+def _counts(values: HostArray, counts: HostArray) -> dict[str, Any]:
     plain = {"Poisson": models.Poisson(), "NegativeBinomial": models.NegativeBinomial()}
     if values.min() == 0:
         return plain | {"Geometric": models.NegativeBinomial(size=1)} | _zero_inflated(plain)
-    if np.mean(values == 1) < 0.02:
+    if np.average(values == 1, weights=counts) < 0.02:
         return plain
     # Perhaps a zero could not have been recorded.
     return plain | {

@@ -40,7 +40,8 @@ def _rows(result: Result) -> bytes:
 def _on_shared_cells(aics: dict[str, float], fits: dict[str, Any]) -> dict[str, float]:
     """Evaluate again, at the parameters that it fitted, each family that read some row finely."""
     readings = {name: fit.problem.reading for name, fit in fits.items() if fit.problem.reading}
-    if len(readings) < 2:
+    # With heaps, each likelihood is that of the recorded values already.
+    if len(readings) < 2 or all(reading.candidates for reading in readings.values()):
         return aics
 
     atoms = [set(reading.line.atoms) for reading in readings.values()]
@@ -50,7 +51,7 @@ def _on_shared_cells(aics: dict[str, float], fits: dict[str, Any]) -> dict[str, 
         own = _widths(*_cells(reading, set()))
         # The slack is for float error, and for a cell that a censoring limit cuts short.
         coarser = (_widths(low, high) > 1.001 * own) & ~reading.censored
-        if coarser.any():
+        if coarser.any() or reading.candidates:
             rows = np.where(coarser, low, reading.low), np.where(coarser, high, reading.high)
             aics[name] = 2 * (fits[name].problem.p - fits[name].log_likelihood_of(*rows))
     return aics

@@ -52,6 +52,8 @@ class RowDraws:
     stand_in: HostArray
     """`(1, size, 1)` possible values, which take the place of a draw that is not."""
     n: int
+    has_few_kinds: bool = False
+    """Whether so many rows are alike that it pays to count them."""
 
     @property
     def size(self) -> int:
@@ -66,7 +68,8 @@ class RowDraws:
             blocks = np.split(on_host(x)[..., 0], np.cumsum([count for _, count in streams]))
             ends = [self.coarsening.observe(b, rng) for b, (rng, _) in zip(blocks, streams)]  # noqa: B905
             low, high = (padded(np.concatenate(end), rows) for end in zip(*ends, strict=True))
-            observed = as_observed(model, self.coarsening, low, high)
+            kinds = _counted(low, high, device) if self.has_few_kinds else (low, high)
+            observed = as_observed(model, self.coarsening, *kinds)
         factor = np.where(on_host(possible), padded(self._factors(streams), rows), np.nan)
         return Draws(device.put(observed), factor, self.n)
 
@@ -100,6 +103,18 @@ class CellDraws:
         return Draws(self.device.put(cells), np.ones(rows), self.n)
 
 
+def _counted(low: HostArray, high: HostArray, device: Device) -> tuple[HostArray, ...]:
+    """Return the distinct rows of a batch of replicates, and each replicate's count of them."""
+    (lows, starts), (highs, stops) = (np.unique(end, return_inverse=True) for end in (low, high))
+    kinds, places = np.unique(starts * len(highs) + stops, return_inverse=True)
+    # Rows that count for nothing let other batches share the code.
+    width = 2 ** (len(kinds) - 1).bit_length() if device.compiles else len(kinds)
+    places = places.reshape(low.shape) + width * np.arange(len(low))[:, None]
+    counts = np.bincount(places.ravel(), minlength=width * len(low)).reshape(-1, width)
+    kinds = np.tile(np.resize(kinds, width), (len(low), 1))
+    return lows[kinds // len(highs)], highs[kinds % len(highs)], 1.0 * counts
+
+
 def with_fitted_hints(problem: Problem, theta: HostArray) -> Problem:
     """Show a CDF by quadrature where the fitted member has mass, which may be far from the data."""
     model, coordinates = problem.model, problem.coordinates
@@ -118,14 +133,19 @@ def draws_for(problem: Problem, theta: HostArray) -> RowDraws | CellDraws:
         return _cell_draws(problem, problem.coordinates.to_params(theta[None]))
     size = problem.n
     if not model.by_row:
-        silent = reading.censored | np.isin(problem.x[:, 0], model.atoms)
-        telling = float(np.average(~silent, weights=reading.frequencies))
+        # Rows that all say the same, such as "not yet", bring the limit no nearer.
+        alike = np.isin(problem.x[:, 0], model.atoms)
+        silent = [alike | np.isinf(end) for end in (reading.low, reading.high)]
+        telling = min(float(np.average(~rows, weights=reading.frequencies)) for rows in silent)
         wanted = max(_ENOUGH_ROWS, _ENOUGH_ROWS_PER_PARAMETER * problem.p)
         size = min(size, 500 * math.ceil(wanted / max(telling, 1 / size) / 500))
     if problem.frequencies is not None and size > MOST_REPEATED:
         raise too_many_observations(problem.n, "a test in which nearly all are censored")
     stand_in = problem.x[None, np.linspace(0, problem.n_rows - 1, size).round().astype(int)]
-    return RowDraws(model, problem.sampler_at(theta), reading.coarsening, stand_in, problem.n)
+    few = (
+        reading.coarsening.groups and not model.by_row and len(reading.distinct_rows[0]) < size / 8
+    )
+    return RowDraws(model, problem.sampler_at(theta), reading.coarsening, stand_in, problem.n, few)
 
 
 def _cell_draws(problem: Problem, params: Params) -> CellDraws:

@@ -11,6 +11,8 @@ from cgof._methods.problem import Problem
 
 def has_few_cells(problem: Problem, draws: Any) -> bool:
     """Tell whether the rows fall in so few cells that the fit can match the count in each."""
+    if (visits := reading_of(problem).coarsening.visits) is not None:
+        return not problem.model.by_row and visits.count_cells() <= problem.p + 1
     if not isinstance(draws, CellDraws):
         return False
     cells = len(reading_of(problem).distinct_rows[0])

@@ -14,6 +14,7 @@ from cgof._discrepancies.score_views import LEVELS, gaussian_matrix
 from cgof._execution.device import on_host
 from cgof._methods.fitted import Fitted
 from cgof._methods.normal_scores.draws import Draws, draws_for
+from cgof._methods.normal_scores.heaps import heaped_log_likelihood
 from cgof._methods.normal_scores.observe import as_observed, as_ranges, observed_data, reading_of
 from cgof._methods.normal_scores.score_samples import batches, in_cells, samples_of
 from cgof._methods.problem import Problem
@@ -35,11 +36,11 @@ class ScoreFitted(Fitted):
 
     def fields(self) -> dict[str, Any]:
         reading = reading_of(self.problem)
-        lattice = reading.coarsening.lattice
         return super().fields() | {
             "normal_scores": True,
             "resolution": reading.resolution,
-            "rounding": lattice and lattice.rounding,
+            "rounding": reading.rounding,
+            "recording": reading.description,
             "n_censored": int(reading.counts @ reading.censored),
         }
 
@@ -119,6 +120,8 @@ class ScoreFitted(Fitted):
 
 def log_likelihood(problem: Problem, theta: HostArray) -> float:
     """Return the log likelihood of the rows as they were read, with no row set apart."""
+    if reading_of(problem).candidates is not None:
+        return heaped_log_likelihood(problem, theta)
     params = problem.params_at(theta[None])
     return float(problem.device.fetch(_total, problem.model, params, observed_data(problem)))
 

@@ -1,13 +1,13 @@
-"""Censored data as a Kaplan-Meier curve, with fitted models over it."""
+"""Censored data as a survival curve, with fitted models over it."""
 
 from typing import Any
 
 import numpy as np
 
-from cgof._arrays import HostArray
 from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA
+from cgof._results.survival import kaplan_meier, turnbull
 
 _MOST_TICKS = 200
 
@@ -15,7 +15,7 @@ _MOST_TICKS = 200
 def is_censored(fitted: Fit) -> bool:
     """Bins that are open at an end count as censored, but they are clearer as bars."""
     reading = fitted.reading
-    if reading is None or not reading.censored.any():
+    if reading is None or not (reading.censored.any() or reading.coarsening.visits):
         return False
     return reading.coarsening.bins is None or reading.partition is None
 
@@ -28,15 +28,18 @@ class Survival:
     def draw_data(self, color: str = DATA) -> None:
         reading, values = self.fitted.reading, self.fitted.values[:, 0]
         assert reading is not None
+        if reading.coarsening.visits is not None:
+            self.axes.plot(*turnbull(*reading.distinct_rows), color=color, label="data (Turnbull)")
+            return
         left, right = np.isneginf(reading.low), np.isposinf(reading.high)
         values = np.where(left, reading.high, np.where(right, reading.low, values))
         if right.any():
             # Beside these, a left limit is below all other rows, and its rows all end there.
-            times, above = _kaplan_meier(values, right)
+            times, above = kaplan_meier(values, right, reading.counts)
             start = values.min() if left.any() else self.limits[0]
             times, above = np.append(start, times), np.append(1.0, above)
         else:
-            times, below = _kaplan_meier(-values, left)
+            times, below = kaplan_meier(-values, left, reading.counts)
             times = np.append(-times[::-1], self.limits[1])
             above = np.append(1 - below[::-1][1:], [0.0, 0.0])
         self.axes.step(times, above, where="post", color=color, label="data (Kaplan-Meier)")
@@ -44,7 +47,7 @@ class Survival:
         limits = np.unique(values[reading.censored])
         limits = limits[:: 1 + len(limits) // _MOST_TICKS]
         heights = above[np.searchsorted(times, limits, side="right") - 1]
-        name = f"{reading.censored.sum():,} censored"
+        name = f"{reading.counts @ reading.censored:,} censored"
         self.axes.plot(limits, heights, "|", color=color, markersize=8, label=name)
 
     def draw_model(self, fitted: Fit, name: str, **style: Any) -> None:
@@ -56,10 +59,3 @@ class Survival:
         panel.label(self.axes, title, panel.column_name(self.fitted, 0), "survival: share above")
         data = self.fitted.values
         panel.note(self.axes, panel.out_of_view(data, None, [self.limits]))
-
-
-def _kaplan_meier(values: HostArray, censored: HostArray) -> tuple[HostArray, HostArray]:
-    from scipy import stats  # It takes longer to import than all of cgof.
-
-    curve = stats.ecdf(stats.CensoredData.right_censored(values, censored)).sf
-    return curve.quantiles, curve.probabilities

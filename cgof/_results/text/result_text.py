@@ -98,8 +98,8 @@ def size(result: Any) -> str:
         words += f", after omitting {count(result.n_omitted, 'row')} with missing values"
     if result.n_censored:
         words += f", of which {result.n_censored:,} censored"
-    if result.rounding:
-        words += f", read as {rounded(result)}"
+    if result.recording or result.rounding:
+        words += f", read as {result.recording or rounded(result)}"
     return words
 
 

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from cgof._arrays import (
 )
 from cgof.models import _arguments as arguments
 from cgof.models._adapters.as_model import as_distribution
-from cgof.models._derived import has_only_cdf, uniforms
+from cgof.models._derived import below_one, has_only_cdf, uniforms
+from cgof.models._families import row_limits
 from cgof.models._families.wrapper import Wrapper
+from cgof.models._model import Model
 from cgof.models._parts import formula, from_data, visible
 from cgof.models._quadrature import simulate_by_quantiles
 from cgof.models._record import ModelRecord, Requirements
@@ -24,8 +26,9 @@ from cgof.models._sampling import quantiles_by_bisection
 from cgof.models._support import Support
 from cgof.models._tails import Tails, beyond_support, log_between
 
-_ROUNDS = 12
-"""The times that a draw outside the interval is made again, before the CDF is inverted."""
+_TRIES = (1, 2, 4, 16, 64, 256)
+"""How often a draw outside its limits is made again, round by round, before the CDF is inverted."""
+_MOST_TRIES = 2**20
 
 
 class Truncated(Wrapper):
@@ -38,8 +41,9 @@ class Truncated(Wrapper):
     ----------
     family : Model or scipy.stats family
         A family of one variable, with a density or a score.
-    low, high : float, optional
-        The known limits. Give one or both.
+    low, high : float or array of shape (n,), optional
+        The known limits. Give one or both. Each may differ by row, as the age of entry to a study
+        or the deductible of a policy does. Only `composite_test` and `compare` take such limits.
 
     Examples
     --------
@@ -50,15 +54,14 @@ class Truncated(Wrapper):
 
     noise = staticmethod(uniforms)
 
+    def __new__(cls, family: Any = None, low: Any = None, high: Any = None) -> Self:
+        differ = cls is Truncated and (np.ndim(low) or np.ndim(high))
+        return super().__new__(_TruncatedByRow if differ else cls)  # type: ignore[arg-type, return-value]
+
     def __init__(self, family: Any, low: Any = None, high: Any = None) -> None:
-        family, limits = as_distribution(family), arguments.interval((low, high), "(low, high)")
+        family, limits = _truncatable(family), arguments.interval((low, high), "(low, high)")
         if not limits.bounded or limits.low.ndim:
-            raise ValueError("Truncated needs one number for low, for high, or for each.")
-        if family._atoms:
-            raise ValueError(
-                f"{family.name} cannot be truncated. Truncate the family within it, as in "
-                "ZeroInflated(Truncated(family, ...))."
-            )
+            raise ValueError("Truncated needs a limit for low, for high, or for each.")
         self.low, self.high = low, high
         ends = [
             max(limits.low, family._support.low.max()),
@@ -69,8 +72,6 @@ class Truncated(Wrapper):
             raise ValueError(
                 f"{family.name} has at most one value with low={low} and high={high}. Widen them."
             )
-        if family.log_density is None and not has_only_cdf(family):
-            self.log_density = None
         super().__init__(family, Support(*ends), {}, {})
 
     def __repr__(self) -> str:
@@ -84,8 +85,8 @@ class Truncated(Wrapper):
         logs = base.log_density(params, x)
         if self.normalized:
             logs = logs - log_between(*self._at_ends(base, params, x))
-        outside = (x < self._support.low.item()) | (x > self._support.high.item())
-        return or_else(~outside[..., 0], logs, -math.inf)
+        low, high = self._limits_of(params, x[..., 0])
+        return or_else(~((x[..., 0] < low) | (x[..., 0] > high)), logs, -math.inf)
 
     @formula
     def score(self, params: Params, x: Array) -> Array:
@@ -115,6 +116,8 @@ class Truncated(Wrapper):
         vars(self).pop("score", None)
         if family.score is None:
             self.score = None
+        if family.log_density is None and not has_only_cdf(family):
+            self.log_density = None
         self._secant_width = 0.25 if family.discrete else None
 
     def _requirements(self, d: int) -> Requirements:
@@ -123,6 +126,9 @@ class Truncated(Wrapper):
             e.item() for e in (self._support.low, self._support.high) if ends.low < e < ends.high
         ]
         return replace(needs, possible=(*needs.possible, *cuts))
+
+    def _limits_of(self, params: Params, x: Array) -> tuple[Any, Any]:
+        return self._support.low.item(), self._support.high.item()
 
     def _at_ends(self, base: Any, params: Params, x: Array) -> tuple[Tails, Tails]:
         """Return the wrapped model's tails just below the interval, and at its top."""
@@ -146,22 +152,96 @@ class Truncated(Wrapper):
         return Tails.of(xp.minimum(lower, upper) - log_between(low, high), upper < lower)
 
     def _draw(self, params: Params, rng: np.random.Generator, shape: Any) -> HostArray:
-        def draw() -> HostArray:
-            return np.asarray(self._wrapped._draw(params, rng, shape), float).reshape(shape)
+        shapes = getattr(self, "_shapes", {})
 
-        draws = draw()
-        for _ in range(_ROUNDS):
-            outside = ~self._support.contains(draws)
-            if not 0.002 < outside.mean() < 0.9:
-                break
-            draws = np.where(outside, draw(), draws)
-        if (outside := ~self._support.contains(draws)).any():
-            shapes = getattr(self, "_shapes", {})
-            members = {
-                name: np.broadcast_to(value, shape)[outside]
+        def members(rows: HostArray) -> Params:
+            return {
+                name: np.broadcast_to(value, shape).flat[rows]
                 if np.ndim(value) and (name in self._by_row or not shapes.get(name))
                 else value
-                for name, value in visible(params).items()
+                for name, value in params.items()
+                if name in self._by_row or name in visible(params)
             }
-            draws[outside] = quantiles_by_bisection(self, members, uniforms(rng, outside.sum()))
+
+        def draw(own: Params, size: tuple[int, ...]) -> tuple[HostArray, HostArray]:
+            x = np.asarray(self._wrapped._draw(own, rng, size), float).reshape(size)
+            low, high = self._limits_of(own, x)
+            return x, (low <= x) & (x <= high)
+
+        draws, inside = draw(params, shape)
+        rows = np.flatnonzero(~inside)
+        for tries in _TRIES:
+            if not 0 < tries * len(rows) <= _MOST_TRIES:
+                break
+            more, inside = draw(params | members(rows), (tries, len(rows)))
+            draws.flat[rows] = more[inside.argmax(axis=0), np.arange(len(rows))]
+            rows = rows[~inside.any(axis=0)]
+        if len(rows):
+            draws.flat[rows] = quantiles_by_bisection(self, members(rows), uniforms(rng, len(rows)))
         return draws
+
+
+class _TruncatedByRow(Truncated):
+    """Each row has limits of its own, within the support of the whole family."""
+
+    def __init__(self, family: Any, low: Any = None, high: Any = None) -> None:
+        family = _truncatable(family)
+        self.low, self.high = low, high
+        limits, self._own_inputs = row_limits.read_limits(low, high, family.discrete)
+        self._sides = tuple(limits)
+        Wrapper.__init__(self, family, family._support, {}, limits)
+        self.name = f"Truncated({family.name})"
+
+    def __repr__(self) -> str:
+        sides = "".join(f", {name[1:]}=<by row>" for name in self._sides)
+        return f"Truncated({self._wrapped!r}{sides})"
+
+    @formula
+    def simulate(self, params: Params, noise: Array) -> Array:
+        base, params = self._base(params, noise)
+        ends = self._at_ends(base, params, noise)
+        x = row_limits.quantiles(base, params, ends, below_one(noise[..., 0]))
+        xp, (low, high) = namespace(x), self._limits_of(params, x)
+        return xp.minimum(xp.maximum(x, low + 0 * x), high + 0 * x)[..., None]
+
+    def _inherit(self, family: ModelRecord) -> None:
+        super()._inherit(family)
+        self._by_row += self._sides
+        self._row_inputs += self._own_inputs
+        # No score sees the limits, and the rows have no common end for a fit to move.
+        self.score, self._smooth_density, self._moving_ends = None, False, (False, False)
+
+    def _limits_of(self, params: Params, x: Array) -> tuple[Any, Any]:
+        low, high = row_limits.lined_up(params, x)
+        return -math.inf if low is None else low, math.inf if high is None else high
+
+    def _at_ends(self, base: Any, params: Params, x: Array) -> tuple[Tails, Tails]:
+        low, high = row_limits.lined_up(params, x[..., 0])
+        uncut = Tails(*(namespace(x).full_like(x[..., 0], log) for log in (-math.inf, 0.0)))
+        return (
+            uncut if low is None else row_limits.tails_at(base, params, low, -1),
+            Tails(*uncut[::-1]) if high is None else row_limits.tails_at(base, params, high, 1),
+        )
+
+    def _tails(self, params: Params, x: Array) -> Tails:
+        low, high = self._limits_of(params, x)
+        below, above = x < low if self.discrete else x <= low, x >= high
+        tails = super()._tails(params, x)
+        return Tails(
+            or_else(~above, or_else(~below, tails.lower, -math.inf), 0.0),
+            or_else(~above, or_else(~below, tails.upper, 0.0), -math.inf),
+        )
+
+    def _complete(self, params: Any) -> Params:
+        values = self._held() | arguments.numbers(params, "params")
+        limits = {name: values.pop(name) for name in self._sides}
+        return dict(self._wrapped._complete(values)) | limits
+
+
+def _truncatable(given: Any) -> Model:
+    if (family := as_distribution(given))._atoms:
+        raise ValueError(
+            f"{family.name} cannot be truncated. Truncate the family within it, as in "
+            "ZeroInflated(Truncated(family, ...))."
+        )
+    return family

@@ -4,10 +4,11 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 from cgof._arrays import Array, HostArray, Params, join
-from cgof._data.reading import Line
+from cgof._data.line import Line
 from cgof._execution.device import Device
 from cgof.models import _derived as derived
 from cgof.models._chains import Chains
+from cgof.models._families.row_limits import row_limits
 from cgof.models._moves import Member
 from cgof.models._parameters import Coordinates
 from cgof.models._parts import visible
@@ -84,7 +85,7 @@ class Traits:
     @property
     def line(self) -> Line:
         low, high = (float(end.flat[0]) for end in (self.support.low, self.support.high))
-        return Line(low, high, tuple(self.atoms), self.discrete)
+        return Line(low, high, tuple(self.atoms), self.discrete, row_limits(self._record))
 
     def requirements(self, d: int) -> Requirements:
         return self._record._requirements(d)

@@ -61,7 +61,7 @@ def test_rounding_does_not_hide_a_misfit(rng):
 
 def test_a_step_that_a_column_does_not_lie_on_is_refused(rng):
     with pytest.raises(ValueError, match="resolution"):
-        composite_test(rounded(correlated(rng, 50)), MVN, resolution=1.0)
+        composite_test(rounded(correlated(rng, 50)), MVN, resolution=0.03)
 
 
 def test_the_views_of_a_normal_are_the_classical_statistics(rng):

@@ -34,6 +34,7 @@ def rain(rng):
     ],
     ids=["rounded", "exact, many", "censored", "free ends"],
 )
+@pytest.mark.filterwarnings("ignore:The rejection may come from reading")
 def test_level(model, draw, rng):
     runs, options = 40, {"alpha": 0.3, "n_resamples": 19, "rng": rng}
     rejections = sum(composite_test(draw(rng), model, **options).reject for _ in range(runs))
