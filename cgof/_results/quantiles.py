@@ -1,4 +1,4 @@
-"""The CDF and the quantiles of a fit to one column: its own, or else those of its draws."""
+"""Quantiles of one column and of its fit, whose CDF is its own or else that of its draws."""
 
 from collections.abc import Callable
 
@@ -10,6 +10,7 @@ from cgof._results.fit import Fit
 Curve = Callable[[HostArray], HostArray]
 
 _HALVINGS = 50
+_LONG_TAIL, _WIDE_RATIO = 5, 20
 
 
 def cdf_of_draws(draws: HostArray) -> Curve:
@@ -22,6 +23,16 @@ def model_cdf(fitted: Fit, n_draws: int) -> Curve | None:
         return fitted.cdf
     draws = fitted.draws(n_draws)
     return None if draws is None else cdf_of_draws(draws[:, 0])
+
+
+def suits_log_scale(fitted: Fit) -> bool:
+    """Tell whether positive data has so long a right tail that it would crowd into one corner."""
+    if fitted.d > 1 or min(fitted.values.min(), fitted.recorded_ends()[0].min()) <= 0:
+        return False
+    low, middle, high = np.quantile(
+        fitted.values[:, 0], [0.01, 0.5, 0.99], weights=fitted.frequencies, method="inverted_cdf"
+    )
+    return bool(high - middle > _LONG_TAIL * (middle - low) and high > _WIDE_RATIO * low)
 
 
 def inverse_of(cdf: Curve, fitted: Fit) -> Curve:
@@ -37,11 +48,16 @@ def inverse_of(cdf: Curve, fitted: Fit) -> Curve:
     quartiles = np.quantile(fitted.points, [0.25, 0.5, 0.75])
     centre, unit = quartiles[1], np.ptp(quartiles) or np.ptp(fitted.points) or 1.0
 
+    def value_at(place: HostArray) -> HostArray:
+        if centre > 0 and fitted.support(0)[0] == 0 and not (fitted.discrete or fitted.atoms):
+            return np.asarray(centre * np.exp(np.sinh(place / 8)))  # It can come near to zero.
+        return np.asarray(centre + unit * np.sinh(place))
+
     def quantile(shares: HostArray) -> HostArray:
         place, step = np.zeros(len(shares)), 20.0
         for _ in range(_HALVINGS):
-            place += np.where(smooth_cdf(centre + unit * np.sinh(place)) < shares, step, -step)
+            place += np.where(smooth_cdf(value_at(place)) < shares, step, -step)
             step /= 2
-        return np.asarray(centre + unit * np.sinh(place))
+        return value_at(place)
 
     return quantile

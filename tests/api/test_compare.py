@@ -278,3 +278,44 @@ def test_a_fit_that_did_not_converge_is_not_ranked():
     results = {"fine": cgof.composite_test(GAMMA, models.Gamma(), **QUICK)}
     results["stuck"] = dataclasses.replace(results["fine"], converged=False)
     assert list(comparable_aics(results)[0]) == ["fine"]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_long_table_fits_a_screen():
+    families = {f"{k} " + "long name " * 5: models.Normal(scale=k + 1) for k in range(40)}
+    comparison = cgof.compare(GAMMA, families | {"beta": models.Beta()}, n_resamples=19, rng=0)
+    lines = repr(comparison).splitlines()
+    assert len(lines) <= 28 and max(map(len, lines)) <= 100
+    assert any(line.strip().startswith("and 2") for line in lines)
+    assert "Not tested:" in lines
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("data", "aside", "reason"),
+    [
+        (np.r_[stats.norm.ppf(np.arange(1, 40) / 40), 9, 9.01], "GaussianMixture", "collapsed"),
+        (np.repeat([1.0, 2, 3], [30, 50, 20]), "Normal", "degrees of freedom"),
+    ],
+)
+def test_a_fit_that_says_nothing_is_set_aside(data, aside, reason):
+    families = [models.GaussianMixture(2), models.Normal(), models.Normal(loc=0)]
+    comparison = cgof.compare(data, families, **QUICK)
+    assert reason in column(comparison, "reason")[aside]
+    assert aside not in comparison.plausible
+    assert comparison[aside] is not comparison.nearest is not None
+    assert "Set aside:" in repr(comparison)
+
+
+def test_a_mixture_of_two_real_groups_is_ranked(rng):
+    data = np.round(rng.normal(rng.choice([0, 8], 200)))
+    assert cgof.compare(data, [models.Normal(), models.GaussianMixture(2)], **QUICK).plausible == [
+        "GaussianMixture"
+    ]
+
+
+def test_an_end_that_lies_against_the_data_costs_twice_a_parameter():
+    families = [stats.uniform, stats.expon, stats.genextreme, models.Normal()]
+    comparison = cgof.compare(GAMMA[:60], families, n_resamples=19, rng=0)
+    extra = {name: aic - comparison[name].aic for name, aic in column(comparison, "aic").items()}
+    assert extra == pytest.approx({"uniform": 4, "expon": 2, "genextreme": 0, "Normal": 0})

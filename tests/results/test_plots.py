@@ -290,3 +290,58 @@ def test_trials_that_differ_by_row_are_drawn_as_residuals(rng):
     result = cgof.composite_test(rng.binomial(trials, 0.3), models.Binomial(trials), **QUICK)
     for axes in drawn(result)[1], one_panel(lambda a: result.plot(a, kind="residuals")[0]):
         np.testing.assert_allclose(axes.collections[0].get_offsets()[:, 1], result.residuals())
+
+
+@pytest.mark.parametrize("n", [5000, 200_000])
+def test_the_band_reaches_the_extremes_of_a_large_sample(rng, n):
+    scores = stats.norm.ppf((np.arange(n) + 0.5) / n)
+    axes = one_panel(cgof.composite_test(scores, models.Normal(), **QUICK).plot, kind="qq")
+    inside = axes.collections[0].get_paths()[0].contains_points
+    assert inside(line(axes, "data").get_xydata()).all()
+    # The largest of n lies below these with probability 0.01, 0.99 and 1 − 1e-7.
+    heights = stats.norm.isf(-np.log([0.01, 0.99, 1 - 1e-7]) / n)
+    assert inside(np.column_stack([[scores[-1]] * 3, heights])).tolist() == [True, True, False]
+
+
+def test_skewed_positive_data_gets_a_log_axis():
+    result = cgof.composite_test(np.exp(2 * Z), models.LogNormal(), **QUICK)
+    fit, witness, _ = drawn(result)
+    assert fit.get_xscale() == witness.get_xscale() == "log"
+    assert one_panel(result.plot, kind="qq").get_yscale() == "log"
+    decades = [np.log10(1 + bar.get_width() / bar.get_x()) for bar in fit.patches]
+    assert np.dot(decades, [bar.get_height() for bar in fit.patches]) == pytest.approx(1)
+    x, heights = line(fit, "fitted model").get_data()
+    logs = 2 * Z / np.log(10)
+    np.testing.assert_allclose(heights, stats.norm.pdf(np.log10(x), logs.mean(), logs.std()))
+
+
+def test_censored_data_shows_its_gap_only_where_it_was_observed():
+    data = stats.CensoredData.right_censored(GAMMA.clip(max=6), GAMMA > 6)
+    result = cgof.composite_test(data, models.Exponential(), **QUICK)
+    x, gaps = line(drawn(result)[1], "data").get_data()
+    survival = stats.expon.sf(x, scale=result.params["scale"])
+    np.testing.assert_allclose(gaps / 100, np.mean(x[:, None] < GAMMA, axis=1) - survival)
+    assert x.max() == 6
+
+
+def test_an_interaction_is_drawn_by_its_combinations(rng):
+    columns = {"sex": rng.choice(["f", "m"], 100), "dose": Z}
+    response = rng.normal(2 * Z * (columns["sex"] == "f"))
+    result = cgof.composite_test(response, models.Regression(models.Normal(), loc=columns), **QUICK)
+    names = [label.get_text() for label in drawn(result)[1].get_xticklabels()]
+    assert names == ["f, low", "f, high", "m, low", "m, high"]
+
+
+@pytest.mark.parametrize(
+    ("data", "model"),
+    [
+        (GAMMA, models.Normal()),
+        (np.round(GAMMA), models.Poisson()),
+        (np.where(GAMMA < 2, 0, GAMMA), models.ZeroInflated(models.Gamma())),
+        (Z + Z**2, models.Regression(models.Normal(), loc=Z)),
+    ],
+)
+def test_every_mark_is_in_a_legend(data, model):
+    for axes in drawn(cgof.composite_test(data, model, **QUICK)):
+        marks = [*axes.lines, *axes.collections, *axes.containers]
+        assert {mark.get_label() for mark in marks} <= set(legend(axes).split(" | "))

@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from cgof._methods.normal_scores.fitted import ScoreFitted
+from cgof._results.quantiles import suits_log_scale
 
 # Families of positive values, by the length of their right tails, with the names that they go by.
 _BY_SKEW = {
@@ -24,6 +25,7 @@ def advice_on(kind: str, fitted: ScoreFitted) -> str | None:
     choices = _for_counts(fitted) if fitted.discrete else _for_measurements(fitted)
     held = "Check any parameter that is held fixed, or try a family with a free location."
     mixture = ", or try a GaussianMixture" * (not (fitted.by_row or _is(fitted, "GaussianMixture")))
+    mixture += " of the logs" * bool(mixture and suits_log_scale(fitted))
     censored = ", or pass the zeros as censored if they stand for less" * (fitted.support(0)[0] < 0)
     choices |= {
         "higher": held,

@@ -87,13 +87,16 @@ def _summed_up(patterns: list[Fault], shapes: list[Fault]) -> Diagnosis:
     if not ranked or (ranked[0].evidence <= 0 and not patterns):
         return Diagnosis(None)
     first, *others = ranked
+    if first.kind == "spread":  # Rows of unequal spread make heavy tails of themselves.
+        others = [each for each in others if each.kind != "heavy tails" or first.evidence < _STRONG]
     rivals = [
         each
         for each in (others if first in patterns else [*shapes[1:], *others])
-        if each.evidence > max(0, first.evidence - TIE)
+        if each.evidence > 0
+        and abs(each.evidence - first.evidence) < TIE
         and each.gist != first.gist
-        and (each.kind == first.kind or not (each in patterns and each.evidence > _STRONG))
-        and each.evidence < first.evidence + TIE
+        # Strong evidence of two unlike things is evidence of both.
+        and (each.kind == first.kind or each.evidence < _STRONG or {first, each} <= set(shapes))
     ][:1]
     sentences = [first.words]
     sentences += [f"The data cannot tell this from {each.gist}." for each in rivals]

@@ -21,7 +21,7 @@ from cgof._methods.diagnosis.shapes import (
 )
 from cgof._methods.diagnosis.worst_range import WorstRange, worst_range
 from cgof._methods.normal_scores.fitted import ScoreFitted
-from cgof._results.quantiles import inverse_of
+from cgof._results.quantiles import inverse_of, suits_log_scale
 from cgof._results.text.summary import number
 
 _SEARCH_COST = 7.0
@@ -99,7 +99,9 @@ class Distribution:
         z = np.linspace(locs[0] - np.exp(log_scales[0]), locs[1] + np.exp(log_scales[1]), 60)
         x = z if fitted.by_row else inverse_of(fitted.cdf, fitted)(ndtr(z))
         masses = np.diff(ndtr((z[:, None] - locs) * np.exp(-log_scales)) @ shares)
-        density = masses / np.diff(x)
+        density = masses / np.diff(
+            np.log(x) if suits_log_scale(fitted) and not fitted.by_row else x
+        )
         if not fitted.by_row:
             density = density[(fitted.values.min() <= x[1:]) & (x[:-1] <= fitted.values.max())]
         peaks = np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]

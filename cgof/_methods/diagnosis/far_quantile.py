@@ -34,9 +34,10 @@ def far_quantile(fitted: Fit, kind: str) -> str | None:
     theirs = inverse_of(fitted.cdf, fitted)(levels)
     theirs = np.round(theirs) if fitted.discrete else theirs
     gaps = (own - theirs) * SIDES[kind] * ((places > 0) & (places < len(observed.points)))
-    side = int(gaps.argmax())
-    if gaps[side] <= np.median((high - low)[seen]):
+    if not (shown := gaps > np.median((high - low)[seen])).any():
         return None
+    surprises = np.abs(ndtri(np.clip(fitted.cdf(own), 1e-12, 1 - 1e-12)) - ndtri(levels))
+    side = int(np.where(shown, surprises, -1).argmax())
     rounded = np.round(theirs[side], 2 - int(np.floor(np.log10(gaps[side]))))
     return (
         f"Its {100 * levels[side]:g}% quantile is {number(own[side])}, and the fit's is "

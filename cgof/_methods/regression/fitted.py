@@ -76,7 +76,11 @@ class RegressionFitted(ScoreFitted):
     def binned(self, count: int) -> list[Binned]:
         """Bin the residuals along the fitted value and the `count` most suspect covariates."""
         problem = self.problem
-        along = [self.fitted_values(), *self.suspects[:count]]
+        # An interaction shows along neither of its covariates alone.
+        crossed = [
+            _crossed(*f.pattern.along) for f in self.findings[:1] if len(f.pattern.along) == 2
+        ]
+        along = [self.fitted_values(), *[*crossed, *self.suspects][:count]]
         bins = [_bins(covariate) for covariate in along]
         with np.errstate(all="ignore"), problem.full_precision():
             tables = [[[_means(h, each) for h in hs] for each in bins] for hs in self._moments()]
@@ -114,6 +118,21 @@ def _row_moments(
     if not has_shape:
         return (surprise(model, rows, theta),)
     return row_moments(rows.scores(model.family, model.to_params(theta)))
+
+
+def _crossed(*pair: Covariate) -> Covariate:
+    """Return a category for each combination of two covariates. A number is low or high."""
+    codes, names = [], []
+    for each in pair:
+        middle = np.median(each.values)
+        is_high = each.values > middle if middle < each.values.max() else each.values >= middle
+        codes.append(each.values if each.levels else is_high)
+        names.append(each.levels or ("low", "high"))
+    levels = tuple(f"{a}, {b}" for a in names[0] for b in names[1])
+    values = 1.0 * codes[0] * len(names[1]) + codes[1]
+    return Covariate(", ".join(each.name for each in pair), values, levels).take(
+        np.arange(len(values))
+    )
 
 
 def _bins(covariate: Covariate) -> HostArray:

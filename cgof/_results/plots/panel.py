@@ -19,7 +19,6 @@ _POINTS = 240
 _CAPTION_WIDTH = 62
 _LONGEST_NAME = 36
 _MOST_WIDENING = 6
-_LONG_TAIL, _WIDE_RATIO = 5, 20
 _LITERAL = {"parse_math": False, "usetex": False}
 """A user's name may hold dollar signs or underscores, which are not mathematics."""
 
@@ -56,16 +55,6 @@ def grid(low: float, high: float, *, whole: bool = False, log: bool = False) -> 
     shares = (np.arange(_POINTS) + 0.5) / _POINTS
     points = low * (high / low) ** shares if log else low + shares * (high - low)
     return np.unique(np.round(points)) if whole else points
-
-
-def suits_log_axis(fitted: Fit) -> bool:
-    """Tell whether positive data has so long a right tail that it would crowd into one corner."""
-    if fitted.d > 1 or min(fitted.values.min(), fitted.recorded_ends()[0].min()) <= 0:
-        return False
-    low, middle, high = np.quantile(
-        fitted.values[:, 0], [0.01, 0.5, 0.99], weights=fitted.frequencies, method="inverted_cdf"
-    )
-    return bool(high - middle > _LONG_TAIL * (middle - low) and high > _WIDE_RATIO * low)
 
 
 def use_log_axis(axes: Any, which: str) -> None:

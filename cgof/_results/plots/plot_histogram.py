@@ -8,7 +8,7 @@ from cgof._arrays import HostArray
 from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA
-from cgof._results.quantiles import model_cdf
+from cgof._results.quantiles import model_cdf, suits_log_scale
 from cgof._results.text.result_text import count
 
 _MOST_BARS = 70
@@ -44,7 +44,7 @@ class Histogram:
                 self.in_bars &= ~rows
                 if values.min() >= below and not rows.all():  # The bars begin beside the stem.
                     start = np.nextafter(high[rows].max(), np.inf)
-        self.is_log = not self.stems and panel.suits_log_axis(fitted)
+        self.is_log = not self.stems and suits_log_scale(fitted)
         self.edges = _log_edges(fitted) if self.is_log else _bar_edges(fitted, start, stop)
         self.widths = np.diff(np.log10(self.edges) if self.is_log else self.edges)
         margin = 0.03 * np.ptp(self.edges)

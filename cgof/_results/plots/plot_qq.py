@@ -10,7 +10,7 @@ from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.bands import quantile_band
 from cgof._results.plots.panel import DATA, MODEL, NEUTRAL
-from cgof._results.quantiles import Curve, inverse_of, model_cdf
+from cgof._results.quantiles import Curve, inverse_of, model_cdf, suits_log_scale
 from cgof._results.text import result_text
 
 _SIMULATIONS = 100_000
@@ -52,7 +52,7 @@ def draw(result: Any, fitted: Fit, axes: Any) -> None:
             inside, [np.minimum(lower, up), np.maximum(upper, up)], [lower, upper]
         )
 
-    is_log = not fitted.by_row and panel.suits_log_axis(fitted) and up[seen].min() > 0
+    is_log = not fitted.by_row and suits_log_scale(fitted) and up[seen].min() > 0
     is_log = is_log and across.min() > 0 and lower.min() > 0
     name = f"{100 * (1 - result.alpha):.4g}% simultaneous band"
     name += ", with no refit" * (band.data is None)
