@@ -9,7 +9,8 @@ from cgof._api.entry import NAN_ANSWER, entry_point
 from cgof._data.read import MissingValues
 from cgof._execution.warn import warn
 from cgof._methods.fitted import Fitted
-from cgof._methods.kernel.fit import distance_of, fit_plan
+from cgof._methods.kernel.estimates import distance_of
+from cgof._methods.kernel.fit import fit_plan
 from cgof._methods.kernel.plan import ksd_plan, mmd_plan
 from cgof._methods.kernel_choice import read_kernels
 from cgof._methods.options import check_choice

@@ -9,7 +9,7 @@ from cgof._api.entry import entry_point
 from cgof._arrays.backend import to_host
 from cgof._methods.fitted import Fitted
 from cgof._methods.kernel.distances import exact_mmd_for
-from cgof._methods.kernel.fit import distance_of, fit_data
+from cgof._methods.kernel.estimates import distance_of, fit_data
 from cgof._methods.kernel_choice import choose_kernels
 from cgof._methods.options import read_alpha
 from cgof._methods.problem import Problem, pose

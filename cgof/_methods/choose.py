@@ -51,6 +51,7 @@ _SHAPE_WEIGHT = 0.4
 _MOMENTS = {"light tails": 0.2, "heavy tails": 0.1, "skew": 0.2}
 _KSD_SCALES_ALONE = {"fine": (0.15, 1.0), "middle": (0.4, 2.0), "wide": (1.5, 6.0)}
 _KSD_SCALES_CURVED = {"fine": (0.27, 0.24), "wide": (1.2, 0.1)}
+_KSD_SCALES_CURVED_ALONE = {"fine": (0.2, 1.0), "middle": (0.55, 5.0), "wide": (1.1, 2.0)}
 _POOL_SCALE, _POOL_WEIGHT = 0.35, 0.22
 _SHAPE_MOMENTS = {"unlikely rows": 0.2, "even density": 0.13, "skew of scores": 0.11}
 _HAMMING_SCALES = {"fine": (0.35, 0.25), "wide": (0.8, 0.25)}
@@ -232,7 +233,8 @@ def _stein_views(problem: Problem, step: float, parametric: bool) -> tuple[Kerne
     model, n = problem.model, problem.n
     d = problem.d - (model.support.kind == "simplex")
     if not parametric:
-        return _kernel_views(_KSD_SCALES_ALONE, np.sqrt(d), step)
+        scales = _KSD_SCALES_ALONE if _is_normal(problem) or d == 1 else _KSD_SCALES_CURVED_ALONE
+        return _kernel_views(scales, np.sqrt(d), step)
     if model.log_density and (not model.simulate or _estimator(problem, True) == FROM_DRAWS):
         kernel = Gaussian(max(step, _POOL_SCALE * np.sqrt(d)))
         pooled = whitened_pool_mmd(problem, kernel)

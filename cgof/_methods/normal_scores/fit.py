@@ -10,7 +10,7 @@ from cgof._arrays.tangents import Tangents
 from cgof._execution.device import Device, on_host
 from cgof._fitting.estimate import estimate
 from cgof._fitting.task import Estimate, run_part
-from cgof._methods.kernel.fit import fit_data
+from cgof._methods.kernel.estimates import fit_data
 from cgof._methods.kernel.plan import Plan
 from cgof._methods.problem import Problem, guide_for
 from cgof.estimators._closed_form import closed_form

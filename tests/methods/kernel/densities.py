@@ -95,3 +95,53 @@ def ising_draws(rng, n, d=10, coupling=0.4, field=0.1, missed=0.0):
     pulls = coupling * np.roll(states, 1, 1) + field + missed / 2 * np.roll(states, d // 2, 1)
     weights = np.exp(np.sum(states * pulls, axis=1))
     return states[rng.choice(len(states), n, p=weights / weights.sum())]
+
+
+# Three more, on which nothing was tuned. Each returns the model, and draws(rng, n, wrong).
+def funnel(xp=np):
+    """Neal's funnel in four columns, with the width of its neck free. The wrong one is skewed."""
+
+    def logs(params, x):
+        v, rest = x[:, 0], xp.sum(x[:, 1:] ** 2, axis=1)
+        log_variance = params["a"] + params["b"] * v
+        return -(v**2 + rest * xp.exp(-log_variance) + 3 * log_variance) / 2
+
+    def draws(rng, n, wrong=False):
+        v = (rng.gamma(6, size=n) - 6) / 6**0.5 if wrong else rng.standard_normal(n)
+        return np.column_stack([v, np.exp(0.4 * v)[:, None] * rng.standard_normal((n, 3))])
+
+    return cgof.Model(init={"a": 0.5, "b": 0.2}, log_density=logs), draws
+
+
+def snake(xp=np):
+    """A sine wave with normal noise. The wrong one has uniform noise."""
+
+    def logs(params, x):
+        across = (x[:, 1] - params["height"] * xp.sin(1.5 * x[:, 0])) / params["width"]
+        return -((x[:, 0] - params["loc"]) ** 2 / 2 + across**2) / 2
+
+    def draws(rng, n, wrong=False):
+        along = 1 + 2**0.5 * rng.standard_normal(n)
+        noise = 3**0.5 * rng.uniform(-1, 1, n) if wrong else rng.standard_normal(n)
+        return np.column_stack([along, 1.5 * np.sin(1.5 * along) + 0.5 * noise])
+
+    init = {"loc": 0.0, "height": 1.0, "width": 1.0}
+    return cgof.Model(init=init, bounds={"width": POSITIVE}, log_density=logs), draws
+
+
+def chain_of_twelve(xp=np):
+    """Twelve columns, each a share of the last plus logistic noise. The wrong noise is normal."""
+
+    def logs(params, x):
+        steps = xp.concat([x[:, :1], x[:, 1:] - params["share"] * x[:, :-1]], axis=1)
+        steps = steps / params["scale"]
+        return -xp.sum(steps + 2 * xp.logaddexp(0.0, -steps), axis=1)
+
+    def draws(rng, n, wrong=False):
+        x = rng.normal(0, 1.8, (n, 12)) if wrong else rng.logistic(size=(n, 12))
+        for j in range(1, 12):
+            x[:, j] += 0.6 * x[:, j - 1]
+        return x
+
+    init = {"share": 0.0, "scale": 2.0}
+    return cgof.Model(init=init, bounds={"scale": POSITIVE}, log_density=logs), draws
