@@ -13,6 +13,7 @@ ROUNDINGS = {"nearest": 0.5, "down": 0.0, "up": 1.0}
 
 _ULPS = 8 * float(np.finfo(np.float64).eps)
 _MOST_EMPTY_STEPS = 32
+_MOST_STEPS = 1e11
 _LARGEST_ERROR = 0.05
 """How many steps from the lattice a value may lie, after a change of units, say."""
 
@@ -68,6 +69,7 @@ def find_lattice(distinct: HostArray, n: int) -> Lattice | None:
     """Return the coarsest lattice of the `distinct` values of `n` rows, if any rows tie."""
     for points, noise in _merged(distinct):
         if 1 < len(points) < n:
+            points = _without_wild(points)
             gaps = np.sort(np.diff(points))
             for empty_steps in range(1, _MOST_EMPTY_STEPS + 1):
                 step = _refined_step(gaps, gaps[0] / empty_steps)
@@ -112,6 +114,13 @@ def _merged(distinct: HostArray) -> Iterator[tuple[HostArray, float]]:
         for noise in ordered[:-1][jumps][::-1]:
             yield distinct[np.append(True, gaps > noise)], float(noise)
     yield distinct, 0.0
+
+
+def _without_wild(points: HostArray) -> HostArray:
+    """Leave out values so many steps from the rest that floats cannot place them on a lattice."""
+    distances = np.abs(points - points[(len(points) - 1) // 2])
+    near = points[distances <= _MOST_STEPS * np.diff(points).min()]
+    return near if len(near) > max(2, len(points) // 2) else points
 
 
 def _refined_step(gaps: HostArray, step: float) -> float | None:

@@ -89,3 +89,23 @@ def test_the_multivariate_t_is_fitted_in_many_columns(rng):
 
     changes = [{"df": 1.02}, {"df": 0.98}, {"shape": 1.01}, {"shape": 0.99}, {"loc": 0.003}]
     assert all(height(**change) < height() for change in changes)
+
+
+@pytest.mark.parametrize("wild", [1e15, 1e20])
+@pytest.mark.parametrize("step", [1.0, 0.1])
+def test_one_wild_value_does_not_change_the_step(wild, step, rng):
+    x = np.append(step * (1 + rng.poisson(20, 199)), wild)
+    assert check(x, models.LogNormal()).resolution == step
+
+
+def test_compare_states_its_limit_on_columns(rng):
+    with pytest.raises(ValueError, match=r"200 columns.*up to 100.*transpose"):
+        cgof.compare(rng.normal(size=(1000, 200)))
+    with pytest.raises(UserWarning, match="long job"):  # The suite turns warnings into errors.
+        cgof.compare(rng.normal(size=(1000, 40)))
+
+
+def test_a_long_regression_warns_before_it_starts(rng):
+    model = Regression(models.Normal(), loc=rng.normal(size=(2000, 200)))
+    with pytest.raises(UserWarning, match="long job"):
+        check(rng.normal(size=2000), model, n_resamples=99_999)

@@ -11,6 +11,7 @@ from cgof._data.line import Line
 from cgof._data.read import Data
 from cgof._data.resolution import Rounding
 from cgof._data.rounded import read_rounded
+from cgof._execution.warn import warn
 from cgof.models._families.multivariate_log_normal import MultivariateLogNormal
 from cgof.models._families.multivariate_student_t import MultivariateStudentT
 
@@ -28,6 +29,7 @@ _FAR_FROM_ZERO = (
     *("StudentT", "GeneralizedExtreme", "Gumbel", "Pareto", "Uniform", "Laplace", "SkewNormal"),
 )
 _MOST_FAMILIES = 12
+_MANY_COLUMNS, _MOST_COLUMNS = 30, 100
 _FEWEST_ENDED = 20
 _FEWEST_MEASURED_VALUES = 6
 """Whole numbers with fewer distinct values are hardly rounded measurements."""
@@ -115,6 +117,21 @@ def _zero_inflated(families: dict[str, Any]) -> dict[str, Any]:
 
 
 def _for_columns(values: HostArray) -> dict[str, Any]:
+    if (d := values.shape[1]) > _MOST_COLUMNS:
+        raise ValueError(
+            f"The data has {d:,} columns, and compare chooses its own families for up to "
+            f"{_MOST_COLUMNS}: past that, fitting mixtures to every replicate takes hours. If each "
+            "column is a sample of its own, compare one at a time; if the observations lie along "
+            "the columns, transpose the data. Otherwise keep fewer columns, or name the families, "
+            "as in compare(data, [cgof.models.MultivariateNormal()])."
+        )
+    if d > _MANY_COLUMNS:
+        warn(
+            (
+                f"This is a long job. Fitting mixtures in {d} columns to every replicate takes some "
+                "minutes. To shorten it, name the families, or keep fewer columns.",
+            )
+        )
     families = {
         "MultivariateNormal": models.MultivariateNormal(),
         "MultivariateStudentT": MultivariateStudentT(),

@@ -20,8 +20,12 @@ def pattern_faults(fitted: RegressionFitted) -> list[Fault]:
     """A wrong spread in all rows alike is left out, since it is a fault of the distribution."""
     found = {each.pattern.view: each for each in fitted.findings}
     faults, earlier = {}, np.zeros((fitted.n, 0))
+    is_ordinal = fitted.problem.regression.rows.errors is not None
     for view, each in sorted(found.items(), key=lambda item: -item[1].evidence):
         if each.pattern.overall and fitted.has_shape:
+            continue
+        if is_ordinal and view in ("link", "odds"):
+            faults[view] = _of_thresholds(each)
             continue
         if view == "spread":
             faults[view] = _of_spread(each, fitted)
@@ -33,13 +37,30 @@ def pattern_faults(fitted: RegressionFitted) -> list[Fault]:
         faults[view], earlier = _of_mean(each, features, fitted)._replace(is_minor=is_echo), both
 
     link, curve = faults.get("link"), faults.get("curve")
-    if link and curve and link.evidence >= curve.evidence:
+    if link and curve and not is_ordinal and link.evidence >= curve.evidence:
         # Where one covariate all but is the fitted value, the two are one, and it has a name.
         values = found["curve"].pattern.along[0].values, fitted.first_predictor()
         is_near = link.evidence - curve.evidence < max(TIE, 0.1 * link.evidence)
         if abs(np.corrcoef(*values)[0, 1]) > (_LIKE_DIRECTION if is_near else _SAME_DIRECTION):
             faults["link"] = link._replace(evidence=curve.evidence - 0.01, is_minor=True)
+    if is_ordinal and link:
+        # A wrong link shows in every other view, and any other fault in that of the link.
+        leads = faults["link"].evidence == max(each.evidence for each in faults.values())
+        return [f._replace(is_minor=f.is_minor or leads or v == "link") for v, f in faults.items()]
     return list(faults.values())
+
+
+def _of_thresholds(finding: Finding) -> Fault:
+    if finding.pattern.view == "link":
+        words = "The link is wrong: the categories' chances follow the fitted value in another way."
+        advice = "Try another distr, such as logit, probit, or scipy.stats.gumbel_l or gumbel_r."
+        return Fault("mean", finding.evidence, "a wrong link", words, advice)
+    name = finding.pattern.along[0].name
+    words = f"The odds are not proportional in {name}: its effect differs among the thresholds."
+    advice = f"Fit one binary model at each threshold to see how the effect of {name} changes."
+    return Fault(
+        "odds", finding.evidence, f"odds that are not proportional in {name}", words, advice
+    )
 
 
 def _of_mean(finding: Finding, features: HostArray, fitted: RegressionFitted) -> Fault:

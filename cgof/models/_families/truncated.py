@@ -24,7 +24,7 @@ from cgof.models._quadrature import simulate_by_quantiles
 from cgof.models._record import ModelRecord, Requirements
 from cgof.models._sampling import quantiles_by_bisection
 from cgof.models._support import Support
-from cgof.models._tails import Tails, beyond_support, log_between
+from cgof.models._tails import Tails, beyond_support, log_between, log_complement
 
 _TRIES = (1, 2, 4, 16, 64, 256)
 """How often a draw outside its limits is made again, round by round, before the CDF is inverted."""
@@ -139,6 +139,9 @@ class Truncated(Wrapper):
             if math.isinf(end):
                 none, whole = (xp.full_like(rows[..., 0], log) for log in (-math.inf, 0.0))
                 return Tails(none, whole) if end < 0 else Tails(whole, none)
+            if self.discrete and base.normalized and end == base._support.low.item():
+                first = base.log_density(params, points)  # far cheaper than a tail
+                return Tails(first, log_complement(first))
             return Tails(base.log_cdf(params, points), base.log_sf(params, points))
 
         return at(self._support.low.item() - self.discrete), at(self._support.high.item())

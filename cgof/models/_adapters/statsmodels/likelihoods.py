@@ -38,7 +38,6 @@ from cgof.models._regression.links import Link
 from cgof.models._regression.ordinal import Ordinal
 
 _IDENTITY, _LOG = Link("identity"), Link("log")
-_MOST_CATEGORIES = 100
 
 
 def stated_by(result: Any) -> Stated:
@@ -186,23 +185,12 @@ def _beta(result: Any, estimates: HostArray) -> Stated:
 
 def _ordered(result: Any, estimates: HostArray) -> Stated:
     model = result.model
-    counts = np.bincount(model.endog, minlength=model.k_levels)
-    if not counts.all():
-        raise refusal(
-            result,
-            f"no row is in the category {model.labels[counts.argmin()]!r}, so its threshold has no "
-            "estimate. Drop it with .cat.remove_unused_categories(), and fit again",
-        )
-    if len(counts) > _MOST_CATEGORIES:
-        raise refusal(
-            result,
-            f"its response has {len(counts):,} categories, and the limit is {_MOST_CATEGORIES}. "
-            "Merge them, or fit a model of a measurement or a count",
-        )
-    family = Ordinal(len(counts), model.distr, standard_name(model.distr))
+    family = Ordinal(model.k_levels, model.distr, standard_name(model.distr))
     # The first threshold, which follows the coefficients, serves as minus the intercept.
     first, part = model.exog.shape[1], _part(model, _IDENTITY, "offset")
-    linear = {"loc": part._replace(design=np.column_stack([part.design, -np.ones(counts.sum())]))}
+    linear = {
+        "loc": part._replace(design=np.column_stack([part.design, -np.ones(len(model.endog))]))
+    }
     shared = {name: SharedPart(first + k, _LOG) for k, name in enumerate(family.gaps, 1)}
     line = model.predict(estimates, which="linpred") - estimates[first]
     return Stated(_floats(model.endog), family, linear, line, shared)
@@ -217,5 +205,6 @@ _READERS = {
     **dict.fromkeys(("TruncatedLFPoisson", "TruncatedLFNegativeBinomialP"), _truncated),
     "HurdleCountModel": _hurdle,
     "BetaModel": _beta,
+    "OrderedModel": _ordered,
 }
 SUPPORTED = tuple(_READERS)

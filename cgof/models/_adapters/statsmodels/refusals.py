@@ -4,8 +4,11 @@ from typing import Any
 
 import numpy as np
 
-COUNT_FAMILIES = ("Binomial", "Poisson", "NegativeBinomial")
-_FAMILIES = ("Gaussian", "Gamma", "InverseGaussian", *COUNT_FAMILIES)
+from cgof._arrays import HostArray
+
+_MOST_CATEGORIES = 100
+_COUNT_FAMILIES = ("Binomial", "Poisson", "NegativeBinomial")
+_FAMILIES = ("Gaussian", "Gamma", "InverseGaussian", *_COUNT_FAMILIES)
 _INDEPENDENT = ("nonrobust", "fixed scale", "fixed_scale", "hc0", "hc1", "hc2", "hc3", "eim")
 
 _MIXED = (
@@ -74,6 +77,22 @@ def _wrong_model(model: Any, supported: tuple[str, ...]) -> str | None:
         return "it holds no covariates or no data, as after remove_data(). Fit it again"
     if np.ndim(model.endog) != 1:
         return "it has several responses. Fit and test one at a time"
+    if type(model).__name__ == "OrderedModel":
+        return _wrong_categories(np.bincount(model.endog, minlength=model.k_levels), model.labels)
+    return None
+
+
+def _wrong_categories(counts: HostArray, labels: Any) -> str | None:
+    if not counts.all():
+        return (
+            f"no row is in the category {labels[counts.argmin()]!r}, so its threshold has no "
+            "estimate. Drop it with .cat.remove_unused_categories(), and fit again"
+        )
+    if len(counts) > _MOST_CATEGORIES:
+        return (
+            f"its response has {len(counts):,} categories, and the limit is {_MOST_CATEGORIES}. "
+            "Merge them, or fit a model of a measurement or a count"
+        )
     return None
 
 
@@ -92,7 +111,7 @@ def _wrong_fit(result: Any) -> str | None:
             "time), and the test needs independent rows. If they are, fit with the default cov_type"
         )
     family = type(getattr(result.model, "family", None)).__name__
-    if family in COUNT_FAMILIES and float(result.scale) != 1:
+    if family in _COUNT_FAMILIES and float(result.scale) != 1:
         return (
             f"its scale of {float(result.scale):.3g} makes it a quasi-likelihood fit, which gives "
             "no distribution to test. Fit with the default scale, or model the extra spread, as "
