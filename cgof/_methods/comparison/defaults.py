@@ -128,8 +128,8 @@ def _for_columns(values: HostArray) -> dict[str, Any]:
     if d > _MANY_COLUMNS:
         warn(
             (
-                f"This is a long job. Fitting mixtures in {d} columns to every replicate takes some "
-                "minutes. To shorten it, name the families, or keep fewer columns.",
+                f"This is a long job. Fitting mixtures in {d} columns to every replicate takes "
+                "some minutes. To shorten it, name the families, or keep fewer columns.",
             )
         )
     families = {
