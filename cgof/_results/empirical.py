@@ -1,17 +1,20 @@
 """The CDF that the data shows, however its rows were recorded, and how far it can be trusted."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import kolmogi
 
 from cgof._arrays import HostArray
+from cgof._data.reading import Reading
+from cgof._results.fit import Fit
+from cgof._results.survival import turnbull
 
 _BELOW_ZERO = 1e-30
 """A step from zero that single precision can hold."""
 _NARROW = 1e-8
-"""An interval of less probability than this acts as a point."""
+"""A narrower interval acts as a point, since its slope would swamp the sums."""
 _FEWEST_AT_RISK, _LEAST_SHARE_AT_RISK = 10, 0.05
 
 
@@ -19,8 +22,13 @@ class ObservedCdf(NamedTuple):
     points: HostArray
     shares: HostArray
     """Of the data at or below each point."""
-    margins: HostArray
-    """The true CDF is within these of the shares, at all points at once."""
+    lower: HostArray
+    upper: HostArray
+    """The true CDF lies between these, at all points at once."""
+
+    @classmethod
+    def within(cls, points: HostArray, shares: HostArray, margins: HostArray | float) -> Self:
+        return cls(points, shares, shares - margins, shares + margins)
 
 
 def dkw_margin(n: float, alpha: float) -> float:
@@ -32,31 +40,49 @@ def just_below(values: HostArray) -> HostArray:
     return np.where(values == 0, -_BELOW_ZERO, np.nextafter(values, -np.inf))
 
 
-def observed_cdf(
-    low: HostArray, high: HostArray, counts: HostArray, alpha: float
-) -> ObservedCdf | None:
-    """Estimate the CDF at the ends of the rows `(low, high]`. Equal ends are an exact value.
+def column_cdf(fitted: Fit, column: int, alpha: float) -> ObservedCdf:
+    low, high = (end[:, column] for end in fitted.recorded_ends())
+    reading = fitted.reading
+    if reading is None or not (heaps := reading.coarsening.heaps) or reading.censored.any():
+        return observed_cdf(low, high, fitted.frequencies, alpha)
+    # Between the edges of the widest rounding, the heaps would pass for a gap.
+    points = np.union1d(*heaps.widest.ends(fitted.points[:, 0]))
+    points = np.floor(points) if fitted.discrete else points
+    margin = dkw_margin(fitted.frequencies.sum(), alpha)
+    return ObservedCdf.within(points, spread_evenly(reading, points), margin)
 
-    It is None if rows overlap, other than by censoring on one side.
-    """
-    low = np.where(low == high, just_below(high), low)
+
+def spread_evenly(reading: Reading, points: HostArray) -> HostArray:
+    """Return the share up to each point, if each row were spread over the cell that it lies in."""
+    low, high, counts = reading.distinct_rows
+    if reading.line.discrete:
+        low, high = np.floor(low) - (low == high), np.floor(high)
+    return np.asarray(np.interp(points, *pooled_cdf(low, high, counts)))
+
+
+def observed_cdf(low: HostArray, high: HostArray, counts: HostArray, alpha: float) -> ObservedCdf:
+    """Estimate the CDF at the ends of the rows `(low, high]`. Equal ends are an exact value."""
+    low, n = np.where(low == high, just_below(high), low), counts.sum()
+    points, margin = _finite_ends(low, high), dkw_margin(n, alpha)
+    surely = _count_up_to(points, high, counts) / n
     if _are_apart(low, high):
-        points, n = _finite_ends(low, high), counts.sum()
-        margins = np.full(len(points), dkw_margin(n, alpha))
-        return ObservedCdf(points, _count_up_to(points, high, counts) / n, margins)
+        return ObservedCdf.within(points, surely, margin)
     for side, (near, far) in (1, (low, high)), (-1, (-high, -low)):
         seen = np.isfinite(far)
         if seen.any() and _are_apart(near[seen], far[seen]):
             points, shares, margins = _kaplan_meier(near, far, counts, alpha)
             shares = shares if side > 0 else 1 - shares
-            return ObservedCdf(side * points[::side], shares[::side], margins[::side])
-    return None
+            return ObservedCdf.within(side * points[::side], shares[::side], margins[::side])
+    # Turnbull's estimate has no simple band, but each value lies between the ends of its row.
+    perhaps = _count_up_to(just_below(points), low, counts) / n
+    shares = np.clip(1 - turnbull(low, high, counts)[1], surely, perhaps)
+    return ObservedCdf(points, shares, surely - margin, perhaps + margin)
 
 
 def pooled_cdf(low: HostArray, high: HostArray, counts: HostArray) -> tuple[HostArray, HostArray]:
     """Return the corners of the CDF of rows that are each spread evenly from `low` to `high`.
 
-    The ends are probabilities. A row that is a point makes two corners, one above the other.
+    A row that is a point makes two corners, one above the other.
     """
     wide, shares = high - low > _NARROW, counts / counts.sum()
     slopes = np.where(wide, shares / np.maximum(high - low, _NARROW), 0.0)
@@ -89,8 +115,10 @@ def _are_apart(low: HostArray, high: HostArray) -> bool:
     return bool((same | (low[1:] >= high[:-1])).all())
 
 
-def _kaplan_meier(low: HostArray, high: HostArray, counts: HostArray, alpha: float) -> ObservedCdf:
-    """With Hall and Wellner's band, which is DKW's where nothing is censored.
+def _kaplan_meier(
+    low: HostArray, high: HostArray, counts: HostArray, alpha: float
+) -> tuple[HostArray, ...]:
+    """Return points, shares, and the margins of Hall and Wellner's band.
 
     The curve stops where few rows are left under observation, since the band is not sound there.
     """
@@ -112,4 +140,4 @@ def _kaplan_meier(low: HostArray, high: HostArray, counts: HostArray, alpha: flo
     points = points[left >= min(n / 2, max(_FEWEST_AT_RISK, _LEAST_SHARE_AT_RISK * n))]
     passed = np.searchsorted(stops, points, side="right")
     widths = np.maximum(survival * (1 + n * variance), 1)[passed]
-    return ObservedCdf(points, 1 - survival[passed], kolmogi(alpha) / math.sqrt(n) * widths)
+    return points, 1 - survival[passed], kolmogi(alpha) / math.sqrt(n) * widths

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from cgof._arrays import HostArray
-from cgof._results.empirical import ObservedCdf, dkw_margin, observed_cdf, pooled_cdf
+from cgof._results.empirical import ObservedCdf, column_cdf, dkw_margin, observed_cdf, pooled_cdf
 from cgof._results.fit import Fit
 from cgof._results.quantiles import cdf_of_draws
 
@@ -41,13 +41,7 @@ class Gap(NamedTuple):
 def largest_gap(fitted: Fit, alpha: float) -> Gap | None:
     if fitted.by_row:
         return _of_residuals(fitted, alpha) if fitted.has_cdf else None
-    (low, high), counts = fitted.recorded_ends(), fitted.frequencies
-    curves = [
-        observed_cdf(low[:, j], high[:, j], counts, alpha / fitted.d) for j in range(fitted.d)
-    ]
-    observed = [curve for curve in curves if curve is not None]
-    if len(observed) < fitted.d:
-        return None
+    observed = [column_cdf(fitted, column, alpha / fitted.d) for column in range(fitted.d)]
     if fitted.d == 1 and fitted.has_cdf:
         gap = _compare(observed[0], fitted.cdf(observed[0].points))
     else:
@@ -56,6 +50,7 @@ def largest_gap(fitted: Fit, alpha: float) -> Gap | None:
         return None
     if fitted.discrete and not (fitted.values % 1).any():
         gap = gap._replace(misfit=gap.misfit._replace(where=float(np.floor(gap.misfit.where))))
+    low, high = fitted.recorded_ends()
     if np.isinf(high - low).any():
         first, last = observed[0].points[[0, -1]].tolist()
         span = first if np.isinf(low).any() else -np.inf, last if np.isinf(high).any() else np.inf
@@ -69,7 +64,8 @@ def _compare(observed: ObservedCdf, fit_shares: HostArray) -> Gap | None:
     if not (len(gaps) and np.isfinite(gaps).all()):
         return None
     worst = int(gaps.argmax())
-    low, high = max(0.0, (gaps - observed.margins).max()), min(1.0, (gaps + observed.margins).max())
+    above, below = observed.upper - fit_shares, fit_shares - observed.lower
+    low, high = max(0.0, -above.min(), -below.min()), min(1.0, max(above.max(), below.max()))
     misfit = Misfit(*map(float, (gaps[worst], low, high, observed.points[worst])))
     return Gap(misfit, float(observed.shares[worst]), float(fit_shares[worst]))
 
@@ -82,7 +78,9 @@ def _against_draws(fitted: Fit, observed: list[ObservedCdf]) -> Gap | None:
         return None
     gaps, widening = [], math.sqrt(1 + n / len(draws))
     for column, curve in enumerate(observed):
-        curve = curve._replace(margins=curve.margins * widening)
+        curve = ObservedCdf.within(
+            curve.points, curve.shares, widening * (curve.upper - curve.shares)
+        )
         if gap := _compare(curve, cdf_of_draws(draws[:, column])(curve.points)):
             gaps.append(gap._replace(column=column if fitted.d > 1 else None))
     return max(gaps, key=lambda gap: gap.misfit.size, default=None)
@@ -91,19 +89,20 @@ def _against_draws(fitted: Fit, observed: list[ObservedCdf]) -> Gap | None:
 def _of_residuals(fitted: Fit, alpha: float) -> Gap | None:
     """Each row has its own distribution, so pool the normal scores, as probabilities."""
     low, high = map(ndtr, fitted.row_scores())
-    counts, censored = fitted.frequencies, np.isinf(np.subtract(*fitted.recorded_ends()))[:, 0]
-    observed = None
-    if censored.any():
-        # Spread as the model would spread them, censored rows would hide a part of the gap.
-        exact, ends = ndtr(fitted.host_residuals()), fitted.recorded_ends()
-        left, right = np.isinf(ends[0][:, 0]), np.isinf(ends[1][:, 0])
+    counts, reading = fitted.frequencies, fitted.reading
+    left, right = (np.isinf(end[:, 0]) for end in fitted.recorded_ends())
+    # Spread as the model would spread them, censored rows would hide a part of the gap.
+    if reading is not None and reading.coarsening.visits is not None:
+        observed = observed_cdf(low, high, counts, alpha)
+    elif (left | right).any():
+        exact = ndtr(fitted.host_residuals())
         start = np.where(left, -np.inf, np.where(right, low, exact))
-        stop = np.where(right, np.inf, np.where(left, high, exact))
-        observed = observed_cdf(start, stop, counts, alpha)
-    if observed is None:
-        points, shares = pooled_cdf(low, high, counts)
-        margins = np.full(len(points), _pooled_margin(low, high, counts, alpha))
-        observed = ObservedCdf(points, shares, margins)
+        observed = observed_cdf(
+            start, np.where(right, np.inf, np.where(left, high, exact)), counts, alpha
+        )
+    else:
+        margin = _pooled_margin(low, high, counts, alpha)
+        observed = ObservedCdf.within(*pooled_cdf(low, high, counts), margin)
     if (gap := _compare(observed, observed.points)) is None:
         return None
     where = float(ndtri(np.clip(gap.misfit.where, 1e-300, 1 - 1e-16)))

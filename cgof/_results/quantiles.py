@@ -27,7 +27,8 @@ def model_cdf(fitted: Fit, n_draws: int) -> Curve | None:
 
 def suits_log_scale(fitted: Fit) -> bool:
     """Tell whether positive data has so long a right tail that it would crowd into one corner."""
-    if fitted.d > 1 or min(fitted.values.min(), fitted.recorded_ends()[0].min()) <= 0:
+    starts = fitted.recorded_ends()[0]
+    if fitted.d > 1 or fitted.values.min() <= 0 or (np.isfinite(starts) & (starts <= 0)).any():
         return False
     low, middle, high = np.quantile(
         fitted.values[:, 0], [0.01, 0.5, 0.99], weights=fitted.frequencies, method="inverted_cdf"

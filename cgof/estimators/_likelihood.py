@@ -48,9 +48,9 @@ def with_censored_extremes(
     counts = xp.ones_like(low) if samples.counts is None else samples.counts
     for atom in model.atoms:  # Its rows say nothing of where the rest of the support ends.
         counts = or_else((low > atom) | (high < atom), counts + xp.zeros_like(low), 0.0)
-    sides = zip((1, -1), (high, low), (model.log_cdf, model.log_sf), model.moving_ends, strict=True)
-    for sign, inner, log_tail, moves in sides:
-        if not moves:
+    sides = (1, high, model.log_cdf), (-1, low, model.log_sf)
+    for end, (sign, inner, log_tail) in enumerate(sides):
+        if model.regular_ends[end] or not model.moving_ends[end]:
             continue
         outwards = or_else(counts > 0, sign * inner, xp.inf)
         extreme = xp.min(outwards, axis=-1, keepdims=True)

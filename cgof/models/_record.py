@@ -85,6 +85,8 @@ class ModelRecord:
 
     _moving_ends = (False, False)
     """Whether a free parameter moves each end of the support."""
+    _regular_ends = (False, False)
+    """Whether the plain likelihood has a regular maximum although that end moves."""
     _atoms: tuple[float, ...] = ()
     """The values to which a model that is otherwise continuous gives a probability."""
     _normal_score: Any = None

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import ndtri
 
-from cgof._results.empirical import observed_cdf
+from cgof._results.empirical import column_cdf
 from cgof._results.fit import Fit
 from cgof._results.quantiles import inverse_of
 from cgof._results.text.summary import number
@@ -26,8 +26,9 @@ def far_quantile(fitted: Fit, kind: str) -> str | None:
     """Take the tail that shows the fault more. Censoring may hide one, or both."""
     low, high = (end[:, 0] for end in fitted.recorded_ends())
     seen, levels = np.isfinite(high - low), np.array([share := _tail_share(fitted), 1 - share])
-    if (observed := observed_cdf(low, high, fitted.frequencies, 0.05)) is None or not seen.any():
+    if not seen.any():
         return None
+    observed = column_cdf(fitted, 0, 0.05)
     places = np.searchsorted(observed.shares, levels - 1e-12)
     edges = observed.points.take(places, mode="clip")
     own = fitted.values[seen, 0][np.abs(high[seen] - edges[:, None]).argmin(axis=1)]

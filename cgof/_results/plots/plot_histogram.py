@@ -1,14 +1,15 @@
 """One column as bars, with fitted models over them."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._results.empirical import spread_evenly
 from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA
-from cgof._results.quantiles import model_cdf, suits_log_scale
+from cgof._results.quantiles import Curve, model_cdf, suits_log_scale
 from cgof._results.text.result_text import count
 
 _MOST_BARS = 70
@@ -54,7 +55,11 @@ class Histogram:
     def draw_data(self, color: str = DATA) -> None:
         values, counts = self.fitted.points[self.in_bars], self.fitted.frequencies
         heights = np.histogram(values[:, 0], self.edges, weights=counts[self.in_bars])[0]
-        heights = heights / counts.sum() / self.widths
+        heights = heights / counts.sum()
+        if (reading := self.fitted.reading) and reading.coarsening.heaps and self.in_bars.all():
+            edges = np.floor(self.edges) if reading.line.discrete else self.edges
+            heights = np.diff(spread_evenly(reading, edges))
+        heights = heights / self.widths
         # Counts stand apart, so that each is seen to be one value.
         apart = self.fitted.discrete and np.diff(self.edges).max() == 1
         panel.bars(self.axes, heights, self.edges, 0.8 if apart else 1, color=color, label="data")
@@ -142,7 +147,8 @@ def _log_edges(fitted: Fit) -> HostArray:
     """Return edges in even ratios, each moved to the nearest edge of a cell that it would cut."""
     low, high = (end[:, 0] for end in fitted.recorded_ends())
     reach = 0.5 * fitted.discrete * (low == high)
-    low, high = (low - reach)[np.isfinite(high)], (high + reach)[np.isfinite(high)]
+    seen = np.isfinite(high - low)
+    low, high = (low - reach)[seen], (high + reach)[seen]
     edges = np.geomspace(low.min(), high.max(), _bar_count(fitted) + 1)
     order = np.argsort(low)
     cells = order[np.searchsorted(low[order], edges, side="right").clip(1) - 1]
@@ -156,19 +162,19 @@ def _bar_edges(fitted: Fit, low: float, high: float) -> HostArray:
         bounds = np.unique(np.clip(coarsening.bins.bounds, *fitted.support(0)))
         return np.asarray(bounds[np.isfinite(bounds)])
 
-    bars = _bar_count(fitted)
+    bars, edge = _bar_count(fitted), cast(Curve, np.asarray)
     if coarsening and (lattice := coarsening.lattice):
         first, last = lattice.cell(np.array([low + 1e-6 * lattice.step, high]))
-        origin, step, cells = lattice.edge(first), lattice.step, last - first + 1
+        edge, cells = lattice.edge, last - first + 1
     elif fitted.discrete or (
         high - low >= 5 and np.abs(values).max() <= 1e12 and np.all(values == np.round(values))
     ):
-        origin, step, cells = np.ceil(low) - 0.5, 1.0, np.floor(high) - np.ceil(low) + 1
+        first, cells = np.ceil(low) - 0.5, np.floor(high) - np.ceil(low) + 1
     else:
         return np.unique(np.linspace(low, high, bars + 1))
     # Bars that held unequal numbers of cells would draw a comb that is not in the data.
     width = np.ceil(cells / (max(bars, _MOST_BARS // 2) if fitted.discrete else bars))
-    edges = origin + step * width * np.arange(np.ceil(cells / width) + 1)
+    edges = edge(first + width * np.arange(np.ceil(cells / width) + 1))
     if fitted.discrete:
         return np.asarray(edges)
     return np.unique(np.clip(edges, *fitted.support(0)))

@@ -24,6 +24,8 @@ def draw(fitted: Fit, fit_axes: Any, witness_axes: Any, alpha: float) -> None:
         _draw_witness(fitted, witness_axes, picture)
     else:
         plot_gap.draw(fitted, witness_axes, alpha)
+    if picture.is_log:
+        panel.use_log_axis(witness_axes, "x")
     witness_axes.set_xlim(picture.limits)
 
 
@@ -33,9 +35,7 @@ def _draw_witness(fitted: Fit, axes: Any, picture: Histogram) -> None:
     witness = fitted.host_witness(grid[:, None])[:, 0]
     axes.axhline(0, color=NEUTRAL, linewidth=0.8, label="a perfect fit")
     (_draw_stein_witness if fitted.is_stein else _draw_mmd_witness)(fitted, axes, grid, witness)
-    if picture.is_log:
-        panel.use_log_axis(axes, "x")
-    elif fitted.discrete:
+    if fitted.discrete and not picture.is_log:
         axes.locator_params(axis="x", integer=True)
     # Its height has no units that a reader could use.
     axes.set_yticks([0])

@@ -7,6 +7,7 @@ import numpy as np
 from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA
+from cgof._results.quantiles import suits_log_scale
 from cgof._results.survival import kaplan_meier, turnbull
 
 _MOST_TICKS = 200
@@ -23,7 +24,9 @@ def is_censored(fitted: Fit) -> bool:
 class Survival:
     def __init__(self, fitted: Fit, axes: Any) -> None:
         self.fitted, self.axes = fitted, axes
-        self.limits = panel.window(fitted, None, 0)
+        self.limits, self.is_log = panel.window(fitted, None, 0), suits_log_scale(fitted)
+        if self.is_log:
+            self.limits = fitted.values.min() / 1.2, fitted.values.max() * 1.2
 
     def draw_data(self, color: str = DATA) -> None:
         reading, values = self.fitted.reading, self.fitted.values[:, 0]
@@ -51,10 +54,12 @@ class Survival:
         self.axes.plot(limits, heights, "|", color=color, markersize=8, label=name)
 
     def draw_model(self, fitted: Fit, name: str, **style: Any) -> None:
-        grid = panel.grid(*self.limits)
+        grid = panel.grid(*self.limits, log=self.is_log)
         self.axes.plot(grid, 1 - fitted.cdf(grid), label=name, **style)
 
     def finish(self, title: str) -> None:
+        if self.is_log:
+            panel.use_log_axis(self.axes, "x")
         self.axes.set(xlim=self.limits, ylim=(0, 1.04))
         panel.label(self.axes, title, panel.column_name(self.fitted, 0), "survival: share above")
         data = self.fitted.values

@@ -124,6 +124,7 @@ class PreparedModel(Traits):
     statistics = _Read[Any]("_statistics")
     from_natural = _Read[Any]("_from_natural")
 
+    regular_ends = _Read[tuple[bool, bool]]("_regular_ends")
     start_ranges = _Read[Params]("start_ranges")
     smooth_density = _Read[bool]("_smooth_density")
     unseen_by_scores = _Read[tuple[str, ...]]("_unseen_by_scores")

@@ -258,3 +258,16 @@ def test_a_model_passes_without_importing_scipy_stats():
         "assert 'scipy.stats' not in sys.modules"
     )
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
+
+
+@pytest.mark.parametrize("decimals", [2, 12])
+@pytest.mark.parametrize(
+    ("family", "shape", "fixed"),
+    [(stats.genextreme, 0.1, {}), (stats.genextreme, -0.2, {}), (stats.genpareto, 0.2, {"loc": 0})],
+)
+def test_extremes_get_the_usual_estimate_where_it_is_regular(rng, family, shape, fixed, decimals):
+    data = family.rvs(shape, size=70, random_state=rng).round(decimals)
+    usual = family.fit(data, shape, **{f"f{name}": value for name, value in fixed.items()})
+    options = {"resolution": 0.01 * (decimals == 2), "n_resamples": 19, "rng": 0}
+    result = cgof.composite_test(data, models.from_scipy(family, **fixed), **options)
+    assert [result.params[name] for name in ("c", "loc", "scale")] == pytest.approx(usual, abs=3e-3)

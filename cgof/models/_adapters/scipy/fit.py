@@ -33,8 +33,8 @@ _CLOSED_FORM = ("expon", "laplace", "norm", "uniform")
 _BUILT_IN = {"gamma": Gamma, "lognorm": LogNormal, "weibull_min": Weibull}
 """With `loc` given, these are built-in families with the same parameters and a faster fit."""
 
-_REGULAR = {"genextreme": (False, -1.0, 0.5), "genpareto": (True, -0.5, np.inf)}
-"""Whether a moving lower end is always censored, and the range of `c` in which no other is."""
+_REGULAR = {"genextreme": ((True, True), -1.0, 0.5), "genpareto": ((False, True), -0.5, np.inf)}
+"""The ends at which the plain likelihood is regular, and the range of `c` in which it is."""
 
 _STEPS = 100
 _WIDTH = 1e-6
@@ -65,14 +65,24 @@ def fit(model: Fittable, x: HostArray) -> HostArray:
         return _by_built_in(model, x)
     if model.known_as not in _REGULAR:
         return _by_tiles(model, x)
-    keeps_lower, low, high = _REGULAR[model.known_as]
-    usual = copy.copy(model)
-    usual._moving_ends = (keeps_lower and model._moving_ends[0], False)
+    usual, careful = copy.copy(model), copy.copy(model)
+    usual._regular_ends, careful._regular_ends = _REGULAR[model.known_as][0], (False, False)
     theta = _by_tiles(usual, x)
-    shapes = np.broadcast_to((model.coordinates.to_params(theta) | model.fixed)["c"], len(x))
-    if (irregular := ~((low < shapes) & (shapes < high))).any():
-        theta[irregular] = _by_tiles(model, x[irregular])
+    irregular = ~_is_regular(model, model.coordinates.to_params(theta) | model.fixed)
+    if (rows := np.broadcast_to(irregular, len(x))).any():
+        theta[rows] = _by_tiles(careful, x[rows])
     return theta
+
+
+def regular_ends(model: Fittable, params: Params) -> tuple[bool, bool]:
+    """Flag the ends at which members near this one need no observation to be censored."""
+    is_regular = model.known_as in _REGULAR and _is_regular(model, params)
+    return _REGULAR[model.known_as][0] if is_regular else (False, False)
+
+
+def _is_regular(model: Fittable, params: Params) -> HostArray:
+    _, low, high = _REGULAR[model.known_as]
+    return np.asarray((low < params["c"]) & (params["c"] < high))
 
 
 def _by_tiles(model: Fittable, x: HostArray) -> HostArray:
@@ -146,7 +156,7 @@ def _by_solver(model: Fittable, start: HostArray, x: HostArray) -> tuple[HostArr
     )
     ends = model.coordinates.to_theta(steps.params(model, moves))[:, 0]
     found = np.isfinite(_loss(model, ends, x))
-    if (any(model._moving_ends) or model.known_as in _REGULAR) and not gap_coordinates(model):
+    if any(model._moving_ends) and not gap_coordinates(model):
         # Steps that keep carrying an end past the data shrink to nothing, short of the maximum.
         last = geometry(moves, steps, x)
         change = -solve_gram(last.gram, last.gradient[:, None, :], damping=1e-6)[:, 0]
@@ -158,7 +168,7 @@ def _terms(model: Fittable, params: Params, x: HostArray) -> HostArray:
     """Return the log likelihood of each value in sorted rows."""
     terms = model.terms(params, x)
     for upper, extreme in enumerate((x[:, :1], x[:, -1:])):
-        if model._moving_ends[upper] and not model.discrete:
+        if model._moving_ends[upper] and not (model.discrete or model._regular_ends[upper]):
             # A point outside the support has a tail of one, and must stay impossible.
             censored = (x == extreme) & (terms > -np.inf)
             np.copyto(terms, model.log_tail(params, extreme, bool(upper)), where=censored)

@@ -9,7 +9,7 @@ from cgof._arrays import HostArray, Params
 from cgof.models import _arguments as arguments
 from cgof.models._adapters.scipy.angles import CIRCULAR, Angles
 from cgof.models._adapters.scipy.classes import ScipyClassModel
-from cgof.models._adapters.scipy.fit import fit
+from cgof.models._adapters.scipy.fit import fit, regular_ends
 from cgof.models._adapters.scipy.internals import ScipyFamily, has_own
 from cgof.models._adapters.scipy.kinds import classify, is_distribution_class
 from cgof.models._adapters.scipy.multivariate import several_variables
@@ -61,7 +61,8 @@ def from_scipy(family: Any, /, **fixed: Any) -> Model:
 
     The model's own estimator is maximum likelihood. At an end of the support that moves, the
     likelihood can be unbounded, so the most extreme observation counts as censored. That does
-    not apply to ``expon`` and ``uniform``, which are fitted in closed form.
+    not apply to ``expon`` and ``uniform``, which are fitted in closed form, nor to ``genextreme``
+    and ``genpareto`` at the shapes for which the usual estimate is regular.
 
     Examples
     --------
@@ -198,6 +199,7 @@ class ScipyModel(Model):
                 f"{x.max():.6g} can occur. Check the support, or hold fewer parameters fixed."
             )
         ready = copy.copy(self)
+        ready._regular_ends = regular_ends(self, fitted | self.fixed)
         if self._smooth_density and not (self.discrete or any(self._moving_ends)):
             ready._smooth_density = obeys_stein_identity(self, fitted)
         return ready

@@ -27,6 +27,7 @@ class Fittable(Protocol):
     discrete: bool
     finite_ends: tuple[bool, ...]
     _moving_ends: tuple[bool, bool]
+    _regular_ends: tuple[bool, bool]
 
     def units(self, theta: HostArray) -> HostArray: ...
     def terms(self, params: Params, x: HostArray) -> HostArray: ...
