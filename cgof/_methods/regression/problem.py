@@ -9,6 +9,7 @@ import numpy as np
 
 from cgof._arrays import HostArray, Params
 from cgof._data.resolution import Rounding
+from cgof._methods.normal_scores.observe import reading_of
 from cgof._methods.problem import Problem, pose
 from cgof.models._regression.model import Regression
 from cgof.models._regression.prepared import (
@@ -53,6 +54,11 @@ def pose_regression(
     options = {"rounding": rounding, "function_like": shared_type(functions, regression)}
     with pose(data, family, None, estimator="mle", nan_policy="raise", rng=rng, **options) as alone:
         prepared = prepare_regression(regression, alone.model, functions, n)
+        if prepared.rows.errors is not None and not reading_of(alone).is_exact:
+            raise ValueError(
+                "Ordered categories must be given as their numbers, 0, 1, ..., with no intervals "
+                "and no resolution. To merge categories, fit the model to the merged ones."
+            )
         shared = {field.name: getattr(alone, field.name) for field in fields(alone)}
         shared |= {"model": prepared.rows.family, "family": regression}
         if is_binary:

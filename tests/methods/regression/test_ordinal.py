@@ -79,3 +79,10 @@ def test_what_has_no_estimate_is_refused():
         check(fitted(LINE + NOISE, np.array([-1, 0, 0, 1]), 200))
     with pytest.raises(ValueError, match="every row exactly"):
         check(fitted(LINE, rows=200))
+
+
+def test_categories_cannot_be_censored():
+    fit = fitted(LINE + NOISE, rows=200)
+    y, model = fit.model.endog, cgof.models.from_statsmodels(fit)
+    with pytest.raises(ValueError, match="no intervals"):
+        cgof.composite_test(cgof.Intervals(np.minimum(y, 2), np.where(y > 2, np.inf, y)), model)

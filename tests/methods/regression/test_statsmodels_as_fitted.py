@@ -199,3 +199,10 @@ def test_cgof_refits_the_model_that_statsmodels_fitted(kind, terms, extras, seed
     result = check(fit, n_resamples=1, alpha=0.5, resolution=0)  # A warning fails the test.
     gaps = (np.array(list(result.coefficients.values())) - fit.params) / fit.bse
     assert np.abs(gaps).max() < 0.02
+
+
+def test_a_design_that_is_too_wide_is_refused_with_its_factor():
+    design = pd.DataFrame(np.eye(9, 2500)).add_prefix("C(id)[T.").add_suffix("]")
+    fit = quietly(sm.OLS(np.arange(9.0), design).fit)
+    with pytest.raises(ValueError, match=r"limit is 2,000.*'C\(id\)' has 2,501 categories"):
+        check(fit)

@@ -32,9 +32,9 @@ def disagreement(stated: Stated, estimates: HostArray) -> str | None:
         return (
             f"The estimate of statsmodels does not solve the likelihood equations of the model "
             f"that it states: it lies {how_far} from the solution. The "
-            "verdict is on cgof's own fit. Check that statsmodels converged (raise maxiter), that "
-            "it applied its offset, exposure and weights, and that its arrays were not changed "
-            "after the fit."
+            "verdict is on cgof's own fit. Check that statsmodels converged (try a higher maxiter, "
+            'or method="newton"), that it applied its offset, exposure and weights, and that its '
+            "arrays were not changed after the fit."
         )
     return None
 

@@ -1,5 +1,6 @@
 """A fitted statsmodels result, as the same model in cgof's terms."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -58,7 +59,7 @@ def response_and_model(result: Any, model: Any) -> tuple[HostArray, Regression]:
 class StatsmodelsRegression(Regression):
     def __init__(self, result: Any) -> None:
         check_testable(result, SUPPORTED)
-        check_width(result.model.exog.shape[1])
+        _check_size(result.model.exog_names, result.model.exog)
         stated, estimates = stated_by(result), np.array(result.params, dtype=float)
         # A name may be listed twice, since each new model of the same data adds "alpha" again.
         self._estimates: dict[str, float] = {}
@@ -135,6 +136,13 @@ def _standard_errors(result: Any) -> HostArray:
             return np.asarray(result.bse, dtype=float)
     except ValueError:  # Its Hessian was skipped, or could not be inverted.
         return np.full(len(result.params), np.inf)
+
+
+def _check_size(names: list[Any], design: HostArray) -> None:
+    """Refuse a design that is too wide, by its names alone, before anything is copied."""
+    term, count = Counter(str(name).partition("[")[0] for name in names).most_common(1)[0]
+    levels = ("",) * (count + 1) if count > 1 else None
+    check_width(design.shape[1], Covariate(term, design[:, 0], levels))
 
 
 def _variables_of(model: Any, stated: Stated, names: list[str]) -> tuple[Covariate, ...]:
