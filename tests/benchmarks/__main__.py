@@ -131,6 +131,13 @@ def regression():
         row(f"{n:,}", seconds(run), f"{run['warm'] / unit:.1f}", f"{run['peak']:.0f}")
 
 
+def refusals():
+    header("too many", "seconds", "peak MB")
+    for kind in ("levels", "covariates", "columns"):
+        run = measure("too_large", kind)
+        row(kind, seconds(run), f"{run['peak']:.0f}")
+
+
 def workers():
     beside_release((f"black box, workers={count}", "slow_simulator", count) for count in (1, 2))
 
@@ -147,6 +154,7 @@ TABLES = {
         trained,
         paper,
         toggle,
+        refusals,
         workers,
     )
 }

@@ -98,6 +98,23 @@ def logistic_regression(tool, n):
     return lambda seed: cgof.composite_test(fitted, rng=seed, progress=False).pvalue
 
 
+def too_large(kind):
+    """Each is refused, and the time until then is what counts."""
+    n, width = {"levels": (100_000, 1), "covariates": (10_000, 5000), "columns": (1000, 200)}[kind]
+    x, y = draws(0, (n, width)), draws(1, n)
+    x = (np.arange(n) % 20_000).astype(str) if kind == "levels" else x
+
+    def call(seed):
+        try:
+            if kind == "columns":
+                return cgof.compare(x)
+            return cgof.composite_test(y, models.Regression(models.Normal(), loc=x))
+        except ValueError as error:
+            return str(error)
+
+    return call
+
+
 def two_columns(n, n_resamples=999):
     return composite(draws(0, (n, 2)), models.MultivariateNormal(), n_resamples)
 
