@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from cgof._arrays import HostArray
 from cgof._results.empirical import ObservedCdf, column_cdf, dkw_margin, observed_cdf, pooled_cdf
 from cgof._results.fit import Fit
-from cgof._results.quantiles import cdf_of_draws
+from cgof._results.quantiles import cdf_of_draws, has_counts
 
 _DRAWS_PER_ROW, _FEWEST_DRAWS, _MOST_DRAWS, _MOST_ELEMENTS = 50, 5000, 200_000, 4_000_000
 _RESAMPLED_ROWS, _RESAMPLES, _LEVELS = 5000, 2000, 200
@@ -48,7 +48,7 @@ def largest_gap(fitted: Fit, alpha: float) -> Gap | None:
         gap = _against_draws(fitted, observed)
     if gap is None:
         return None
-    if fitted.discrete and not (fitted.values % 1).any():
+    if has_counts(fitted):
         gap = gap._replace(misfit=gap.misfit._replace(where=float(np.floor(gap.misfit.where))))
     low, high = fitted.recorded_ends()
     if np.isinf(high - low).any():

@@ -25,6 +25,11 @@ def model_cdf(fitted: Fit, n_draws: int) -> Curve | None:
     return None if draws is None else cdf_of_draws(draws[:, 0])
 
 
+def has_counts(fitted: Fit) -> bool:
+    """A discrete model on a finite set may take other values than whole numbers."""
+    return fitted.discrete and not (fitted.values % 1).any()
+
+
 def suits_log_scale(fitted: Fit) -> bool:
     """Tell whether positive data has so long a right tail that it would crowd into one corner."""
     starts = fitted.recorded_ends()[0]
@@ -39,8 +44,10 @@ def suits_log_scale(fitted: Fit) -> bool:
 def inverse_of(cdf: Curve, fitted: Fit) -> Curve:
     """Invert the fit's CDF, with each count's probability spread evenly over its cell."""
 
+    are_counts = has_counts(fitted)
+
     def smooth_cdf(x: HostArray) -> HostArray:
-        if not fitted.discrete:
+        if not are_counts:
             return cdf(x)
         count = np.floor(x + 0.5)
         return np.asarray(cdf(count) - (count + 0.5 - x) * (cdf(count) - cdf(count - 1)))

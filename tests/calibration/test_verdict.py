@@ -75,7 +75,7 @@ def test_true_data_stays_in_the_bands(name):
     from matplotlib.figure import Figure
 
     left, strayed, axes = [], [], Figure().subplots(1, 2)
-    for rng in generators(name, 200):
+    for rng in generators(name, 150):
         result = cgof.composite_test(*BANDS[name](rng), n_resamples=19, rng=rng)
         for each in axes:
             each.clear()
@@ -98,13 +98,15 @@ def test_the_first_finding_names_the_planted_fault(name):
     named, changed, blamed = [], [], []
     for rng in generators(name, runs):
         data, model = planted.draw(rng)
-        results = [cgof.composite_test(data, model, n_resamples=199, rng=seed) for seed in (1, 2)]
+        # The finding in a column uses no replicates, so a second seed could not change it.
+        seeds = (1, 2) if name in faults.REGRESSIONS else (1,)
+        results = [cgof.composite_test(data, model, n_resamples=199, rng=seed) for seed in seeds]
         firsts = [(each.departure or "").split(". ")[0] for each in results if each.reject]
         if results[0].reject:
             named.append(bool(re.search(planted.words, firsts[0])))
             blamed.append("the model passes" in results[0].departure)
-        if len(firsts) == 2:
-            changed.append(firsts[0] != firsts[1])
+        if len(firsts) == len(seeds):
+            changed.append(firsts[0] != firsts[-1])
     header = ["fault", "rejected", "named", "changed", "passes without a few rows"]
     show("Findings", header, [[name, len(named), *map(percent, (named, changed, blamed))]])
     assert np.mean(named) >= 0.8

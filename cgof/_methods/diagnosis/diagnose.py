@@ -4,6 +4,7 @@ import numpy as np
 
 from cgof._methods.diagnosis.advice import advice_on
 from cgof._methods.diagnosis.distribution import Distribution
+from cgof._methods.diagnosis.far_quantile import SIDES
 from cgof._methods.diagnosis.fault import TIE, Fault
 from cgof._methods.diagnosis.outliers import Outliers, Retest, apart_in_density, few_outliers
 from cgof._methods.diagnosis.patterns import pattern_faults
@@ -100,7 +101,12 @@ def _summed_up(patterns: list[Fault], shapes: list[Fault]) -> Diagnosis:
     ][:1]
     sentences = [first.words]
     sentences += [f"The data cannot tell this from {each.gist}." for each in rivals]
-    further = [f for f in others if f.evidence > _CLEAR and not (f.is_minor or f in rivals)]
+    least = {each: first.evidence / _PRECEDENCE for each in shapes if each.kind in SIDES}
+    further = [
+        each
+        for each in others
+        if each.evidence > max(_CLEAR, least.get(each, 0)) and not (each.is_minor or each in rivals)
+    ]
     sentences += [
         f"Also, {each.words[0].lower()}{each.words[1:]}" for each in further[: _MOST_FAULTS - 1]
     ]

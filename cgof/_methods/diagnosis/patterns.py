@@ -109,7 +109,7 @@ def _bend(features: HostArray, fitted: RegressionFitted) -> str:
     height = kept * (np.ptp(np.quantile(trend, [0.025, 0.975])) or np.ptp(trend))
     if has_two_values(fitted.problem.model):
         return f"It moves the probability by about {points(min(height, 1))} percentage points."
-    return f"It moves the mean by about {two_digits(height / noise)} standard deviations."
+    return f"It moves the mean by about {float(f'{height / noise:.2g}'):g} standard deviations."
 
 
 def _of_spread(finding: Finding, fitted: RegressionFitted) -> Fault:

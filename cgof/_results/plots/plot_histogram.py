@@ -9,7 +9,7 @@ from cgof._results.empirical import spread_evenly
 from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA
-from cgof._results.quantiles import Curve, model_cdf, suits_log_scale
+from cgof._results.quantiles import Curve, has_counts, model_cdf, suits_log_scale
 from cgof._results.text.result_text import count
 
 _MOST_BARS = 70
@@ -28,6 +28,7 @@ class Histogram:
     def __init__(self, fitted: Fit, axes: Any, atoms: tuple[float, ...]) -> None:
         self.fitted, self.axes = fitted, axes
         self.draws = fitted.draws(panel.DRAWS)
+        self.are_counts = has_counts(fitted)
         self.notes: list[str] = []
         self.peak = self.tallest = self.stem_scale = 1.0
 
@@ -59,9 +60,9 @@ class Histogram:
         if (reading := self.fitted.reading) and reading.coarsening.heaps and self.in_bars.all():
             edges = np.floor(self.edges) if reading.line.discrete else self.edges
             heights = np.diff(spread_evenly(reading, edges))
-        heights = heights / self.widths
+        self.shares, heights = heights, heights / self.widths
         # Counts stand apart, so that each is seen to be one value.
-        apart = self.fitted.discrete and np.diff(self.edges).max() == 1
+        apart = self.are_counts and np.diff(self.edges).max() == 1
         panel.bars(self.axes, heights, self.edges, 0.8 if apart else 1, color=color, label="data")
         self.peak = self.tallest = heights.max() or 1.0
         self.notes += panel.out_of_view(values, self.draws, [self.limits])
@@ -81,7 +82,7 @@ class Histogram:
             self.axes.plot([atom, atom], [0, share * self.stem_scale], label=name, **stem)
 
     def draw_model(self, fitted: Fit, name: str, **style: Any) -> None:
-        counts = self.fitted.discrete
+        counts = self.are_counts
         grid = panel.grid(self.edges[0], self.edges[-1], whole=counts, log=self.is_log)
         heights = self._curve(fitted, grid)
         below = model_cdf(fitted, panel.DRAWS) if heights is None or self.stems else None
@@ -111,7 +112,7 @@ class Histogram:
             self.peak = max(self.peak, min(share[0] * self.stem_scale, 2.5 * self.tallest))
 
     def finish(self, title: str) -> None:
-        discrete = self.fitted.discrete
+        discrete = self.are_counts
         top = (1.3 + 0.15 * len(self.notes)) * self.peak
         quantity = "probability" if discrete else "density"
         if self.is_log:
@@ -126,12 +127,14 @@ class Histogram:
     def _curve(self, fitted: Fit, grid: HostArray) -> HostArray | None:
         """Return the model's height at each point, or None if it must be drawn bar by bar."""
         reading = fitted.reading
+        if fitted.discrete and not self.are_counts:
+            return None
         if self.is_log and self.widths.max() > 1.5 * self.widths.min():
             return None  # The first bars are single cells, which a log axis stretches.
         if reading is None or not reading.coarsening.groups:
             return fitted.density(grid[:, None])  # type: ignore[no-any-return]
         lattice = reading.coarsening.lattice
-        if self.fitted.discrete and lattice:
+        if self.are_counts and lattice:
             low, high = (lattice.edge(lattice.index(grid) + side) for side in (0, 1))
             return np.asarray(fitted.cdf(high) - fitted.cdf(low)) / lattice.step  # type: ignore[no-any-return]
         # A curve would seem to miss bars that are wide cells, even where their areas agree.
@@ -160,13 +163,16 @@ def _bar_edges(fitted: Fit, low: float, high: float) -> HostArray:
     values, coarsening = fitted.values[:, 0], fitted.reading and fitted.reading.coarsening
     if coarsening and coarsening.bins and not coarsening.bins.exact.any():
         bounds = np.unique(np.clip(coarsening.bins.bounds, *fitted.support(0)))
-        return np.asarray(bounds[np.isfinite(bounds)])
+        # Beyond the last finite end, a bar would seem to say that the data has nothing there.
+        ends = np.concatenate(fitted.recorded_ends())
+        last = ends[np.isfinite(ends)].max() if np.isposinf(ends).any() else np.inf
+        return np.asarray(bounds[np.isfinite(bounds) & (bounds <= last)])
 
     bars, edge = _bar_count(fitted), cast(Curve, np.asarray)
     if coarsening and (lattice := coarsening.lattice):
         first, last = lattice.cell(np.array([low + 1e-6 * lattice.step, high]))
         edge, cells = lattice.edge, last - first + 1
-    elif fitted.discrete or (
+    elif has_counts(fitted) or (
         high - low >= 5 and np.abs(values).max() <= 1e12 and np.all(values == np.round(values))
     ):
         first, cells = np.ceil(low) - 0.5, np.floor(high) - np.ceil(low) + 1
@@ -175,6 +181,6 @@ def _bar_edges(fitted: Fit, low: float, high: float) -> HostArray:
     # Bars that held unequal numbers of cells would draw a comb that is not in the data.
     width = np.ceil(cells / (max(bars, _MOST_BARS // 2) if fitted.discrete else bars))
     edges = edge(first + width * np.arange(np.ceil(cells / width) + 1))
-    if fitted.discrete:
+    if has_counts(fitted):
         return np.asarray(edges)
     return np.unique(np.clip(edges, *fitted.support(0)))

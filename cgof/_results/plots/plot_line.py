@@ -13,6 +13,7 @@ from cgof._results.plots.plot_survival import Survival, is_censored
 
 _MOST_DOTS = 70
 _ARROWS = 24
+_SIDES = (1, MODEL, "more model than data"), (-1, DATA, "more data than model")
 
 
 def draw(fitted: Fit, fit_axes: Any, witness_axes: Any, alpha: float) -> None:
@@ -20,22 +21,38 @@ def draw(fitted: Fit, fit_axes: Any, witness_axes: Any, alpha: float) -> None:
     picture.draw_data()
     picture.draw_model(fitted, "fitted model", color=MODEL)
     picture.finish(f"The data and the fitted\n{panel.shorten(fitted.name)}")
-    if isinstance(picture, Histogram):
-        _draw_witness(fitted, witness_axes, picture)
-    else:
+    if not isinstance(picture, Histogram) or picture.open_rows.any():
         plot_gap.draw(fitted, witness_axes, alpha)
+    elif picture.are_counts and fitted.reading is not None:
+        _draw_differences(fitted, witness_axes, picture)
+    else:
+        _draw_witness(fitted, witness_axes, picture)
     if picture.is_log:
         panel.use_log_axis(witness_axes, "x")
     witness_axes.set_xlim(picture.limits)
 
 
+def _draw_differences(fitted: Fit, axes: Any, picture: Histogram) -> None:
+    """Counts need no smoothing, which would carry one value's excess over to its neighbours."""
+    gaps = 100 * (np.diff(fitted.cdf(picture.edges)) - picture.shares)
+    axes.axhline(0, color=NEUTRAL, linewidth=0.8, label="a perfect fit")
+    for sign, color, meaning in _SIDES:
+        panel.bars(axes, gaps * (sign * gaps > 0), picture.edges, 0.8, color=color, label=meaning)
+    title = "Where they differ:\nmodel minus data, bar by bar"
+    panel.label(axes, title, panel.column_name(fitted, 0), "percentage points")
+    if not picture.is_log:
+        axes.locator_params(axis="x", integer=True)
+    axes.set_ylim(np.array([-1.1, 1.8]) * (np.abs(gaps).max() or 1.0))
+    panel.note(axes, [])
+
+
 def _draw_witness(fitted: Fit, axes: Any, picture: Histogram) -> None:
     limits = np.clip(picture.limits, *fitted.support(0))
-    grid = panel.grid(limits[0], limits[1], whole=fitted.discrete, log=picture.is_log)
+    grid = panel.grid(limits[0], limits[1], whole=picture.are_counts, log=picture.is_log)
     witness = fitted.host_witness(grid[:, None])[:, 0]
     axes.axhline(0, color=NEUTRAL, linewidth=0.8, label="a perfect fit")
     (_draw_stein_witness if fitted.is_stein else _draw_mmd_witness)(fitted, axes, grid, witness)
-    if fitted.discrete and not picture.is_log:
+    if picture.are_counts and not picture.is_log:
         axes.locator_params(axis="x", integer=True)
     # Its height has no units that a reader could use.
     axes.set_yticks([0])
@@ -53,13 +70,9 @@ def _draw_mmd_witness(fitted: Fit, axes: Any, grid: HostArray, witness: HostArra
     axes.plot(
         grid, witness, ".-" if dotted else "-", color="black", linewidth=1.2, label="difference"
     )
-    sides = (
-        (witness > 0, MODEL, "more model than data"),
-        (witness < 0, DATA, "more data than model"),
-    )
-    for side, color, meaning in sides:
+    for sign, color, meaning in _SIDES:
         shade = {"color": color, "alpha": 0.4, "linewidth": 0, "interpolate": True}
-        axes.fill_between(grid, witness, where=side, label=meaning, **shade)
+        axes.fill_between(grid, witness, where=sign * witness > 0, label=meaning, **shade)
     title = "Where they differ:\nmodel minus data, smoothed"
     panel.label(axes, title, panel.column_name(fitted, 0), "model minus data")
 

@@ -10,7 +10,7 @@ from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.bands import quantile_band
 from cgof._results.plots.panel import DATA, MODEL, NEUTRAL
-from cgof._results.quantiles import Curve, inverse_of, model_cdf, suits_log_scale
+from cgof._results.quantiles import Curve, has_counts, inverse_of, model_cdf, suits_log_scale
 from cgof._results.text import result_text
 
 _SIMULATIONS = 100_000
@@ -102,7 +102,7 @@ def _ranked_values(fitted: Fit, ranks: HostArray) -> HostArray:
     distinct, places = np.unique(column, return_inverse=True)
     counts = np.bincount(places, fitted.frequencies)
     rows = np.searchsorted(np.cumsum(counts), ranks, side="right")
-    if fitted.by_row or not fitted.discrete:
+    if fitted.by_row or not has_counts(fitted):
         return np.asarray(distinct[rows])
     # Equal counts are spread evenly over their cell, as the model's quantiles are.
     before = (np.cumsum(counts) - counts)[rows]

@@ -38,6 +38,8 @@ def _size(gap: Gap, result: Any) -> str:
         blind = ", but a wrong trend would not show in this" * bool(result.coefficients)
         return f"Pooled over all rows, the fit's probabilities are {amount}{blind}."
     words = f"{_scope(gap, result)} fit's probabilities are {amount}"
+    if gap.column is not None:
+        return f"{words}, but a wrong dependence between columns would not show in this."
     if not result.reject:
         return f"{words}."
     fit, data = (points(share, min(size * 3, 0.5)) for share in (gap.fit_share, gap.data_share))
