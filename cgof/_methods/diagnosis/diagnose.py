@@ -6,7 +6,13 @@ from cgof._methods.diagnosis.advice import advice_on
 from cgof._methods.diagnosis.distribution import Distribution
 from cgof._methods.diagnosis.far_quantile import SIDES
 from cgof._methods.diagnosis.fault import TIE, Fault
-from cgof._methods.diagnosis.outliers import Outliers, Retest, apart_in_density, few_outliers
+from cgof._methods.diagnosis.outliers import (
+    Outliers,
+    Retest,
+    apart_in_density,
+    few_outliers,
+    pulling_the_fit,
+)
 from cgof._methods.diagnosis.patterns import pattern_faults
 from cgof._methods.fitted import Fitted
 from cgof._methods.normal_scores.fitted import ScoreFitted
@@ -40,6 +46,8 @@ def diagnose(result: Result, retest: Retest | None) -> Diagnosis:
     distribution = Distribution(fitted)
     shapes = sorted(distribution.faults(), key=lambda fault: -fault.evidence)
     flags, are_gross, evidence = distribution.outliers()
+    if isinstance(fitted, RegressionFitted) and (pulling := pulling_the_fit(fitted)).any():
+        flags, are_gross = flags | pulling, True
     if outliers := few_outliers(fitted, flags):
         leads = evidence > max(each.evidence for each in (*shapes, *patterns))
         is_rival = evidence > shapes[0].evidence - TIE

@@ -8,6 +8,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._methods.fitted import Fitted
+from cgof._methods.regression.fitted import RegressionFitted
 from cgof._results.record import Result
 from cgof._results.text.summary import number
 from cgof._results.worst_rows import worst_first
@@ -16,6 +17,7 @@ Retest = Callable[[HostArray], Result | None]
 """Tests the rows that are kept. It gives None if too little is left to test."""
 
 _MOST_ROWS, _MOST_SHARE, _MOST_NAMED = 10, 0.1, 5
+_HIGH_LEVERAGE, _FAR_RESIDUAL = 0.25, 3.5
 _CLEAR_STEP = 6.0
 """Under a true model, the lowest log densities lie less than about 1 apart."""
 
@@ -57,6 +59,14 @@ def apart_in_density(fitted: Fitted) -> HostArray:
         steps = np.flatnonzero(np.diff(logs[order]) > _CLEAR_STEP)
         flags[order[: steps.max(initial=-1) + 1]] = True
     return flags
+
+
+def pulling_the_fit(fitted: RegressionFitted) -> HostArray:
+    """Flag rows with such odd covariates that the fit bends to them, and hides their residuals."""
+    low, high = fitted.row_scores()
+    leverages = np.sum(fitted.first_basis() ** 2, axis=1) / len(low)
+    unhidden = np.maximum(low, -high) / np.sqrt(np.maximum(1 - leverages, 1e-6))
+    return np.asarray((leverages > _HIGH_LEVERAGE) & (unhidden > _FAR_RESIDUAL))
 
 
 def _value(fitted: Fitted, row: int) -> str:

@@ -77,6 +77,11 @@ def regression_rows(rng):
     return x + np.append(12, rng.normal(size=99)), models.Regression(models.Normal(), loc=x)
 
 
+def mistyped_covariate(rng):
+    x = rng.normal(size=100)
+    return rng.normal(x), models.Regression(models.Normal(), loc=np.append(15, x[1:]))
+
+
 @pytest.mark.parametrize(
     "draw",
     [
@@ -85,6 +90,7 @@ def regression_rows(rng):
         lambda r: (np.vstack([[9, -9], r.normal(size=(99, 2))]), models.MultivariateNormal()),
         binomial_rows,
         regression_rows,
+        mistyped_covariate,
     ],
 )
 def test_one_wrong_row_is_named_and_the_model_passes_without_it(rng, draw):
