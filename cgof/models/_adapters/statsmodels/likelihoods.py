@@ -101,7 +101,7 @@ def _glm(result: Any, estimates: HostArray) -> Stated:
         stated = Stated(successes, Binomial(trials), {"p": part}, means)
     elif kind == "Poisson" and (weights != 1).any():
         counts = counts_behind(result, weights)
-        stated = Stated(counts, Poisson(), {"mu": _times(part, weights)}, means * weights)
+        stated = Stated(counts, Poisson(), {"mu": _times(result, part, weights)}, means * weights)
     elif kind in ("Poisson", "NegativeBinomial"):
         family = Poisson() if kind == "Poisson" else NegativeBinomial(size=1 / model.family.alpha)
         stated = Stated(as_counts(result, weights), family, {"mu": part}, means)
@@ -113,8 +113,10 @@ def _glm(result: Any, estimates: HostArray) -> Stated:
     return replace(stated, repeats=as_repeats(result, frequencies))
 
 
-def _times(rate: LinearPart, exposure: HostArray) -> LinearPart:
-    """Return the predictor of the count, given that of the rate. Its link is a log or a power."""
+def _times(result: Any, rate: LinearPart, exposure: HostArray) -> LinearPart:
+    """Return the predictor of the count, given that of the rate."""
+    if rate.link.saturates or rate.link.name in ("logc", "nbinom"):
+        raise refusal(result, "rates need a link that is a logarithm or a power. Fit with one")
     linked = rate.link.predictor(exposure)
     if rate.link.name == "log":
         return rate._replace(offset=linked if rate.offset is None else rate.offset + linked)
@@ -188,12 +190,10 @@ def _ordered(result: Any, estimates: HostArray) -> Stated:
     family = Ordinal(model.k_levels, model.distr, standard_name(model.distr))
     # The first threshold, which follows the coefficients, serves as minus the intercept.
     first, part = model.exog.shape[1], _part(model, _IDENTITY, "offset")
-    linear = {
-        "loc": part._replace(design=np.column_stack([part.design, -np.ones(len(model.endog))]))
-    }
+    part = part._replace(design=np.column_stack([part.design, -np.ones(len(model.endog))]))
     shared = {name: SharedPart(first + k, _LOG) for k, name in enumerate(family.gaps, 1)}
     line = model.predict(estimates, which="linpred") - estimates[first]
-    return Stated(_floats(model.endog), family, linear, line, shared)
+    return Stated(_floats(model.endog), family, {"loc": part}, line, shared)
 
 
 _READERS = {

@@ -65,8 +65,8 @@ def counts_behind(result: Any, exposure: HostArray) -> HostArray:
 def _not_rates(result: Any, reason: str) -> ValueError:
     return refusal(
         result,
-        f"var_weights can be read only as the exposures behind Poisson rates, and {reason}. Fit "
-        "the counts themselves with exposure=; for repeated rows, use freq_weights",
+        "weights such as var_weights can be read only as the exposures behind Poisson rates, and "
+        f"{reason}. Fit the counts with exposure=, and repeat rows of counts with freq_weights",
     )
 
 

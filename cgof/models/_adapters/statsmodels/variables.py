@@ -87,10 +87,10 @@ def _of_term(factors: tuple[str, ...], columns: list[_Column], spec: Any) -> lis
 def _categories(
     factors: tuple[str, ...], columns: list[_Column], matrix: HostArray, spec: Any
 ) -> Covariate | None:
-    """Under any coding, the rows of a category are alike, and there is a column for all but one."""
+    """Under any coding, the rows of a category are alike, and few categories lack a column."""
     keys = (matrix * np.random.default_rng(0).random(len(columns))).sum(axis=1)
     _, first, codes = np.unique(keys, return_index=True, return_inverse=True)
-    if len(factors) == 1 and len(first) > len(columns) + 1:
+    if len(first) > len(factors) ** 2 * len(columns) + 1:
         return None
     own = [":".join(re.sub(r"^[TS]\.", "", level) for level in c.levels) for c in columns]
     listed = _levels(spec, factors[0]) if len(factors) == 1 else []
