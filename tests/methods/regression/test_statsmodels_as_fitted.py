@@ -66,7 +66,7 @@ def test_changes_to_the_frame_after_the_fit_change_nothing():
     fit = smf.ols("y ~ bs(a, df=4) + np.log(b) + g", frame).fit()
     before = check(fit)
     frame["a"] = frame["y"]
-    frame.sort_values("y", inplace=True)
+    frame.loc[:, "b"] = np.sort(frame.b)
     assert check(fit).components == before.components
 
 
