@@ -1,5 +1,6 @@
 """All that text and plots may ask of a fit. Each method's `Fitted` follows these protocols."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from cgof._arrays import Array, HostArray
@@ -57,10 +58,6 @@ class Fit(Protocol):
     def is_stein(self) -> bool:
         """Whether the witness is a vector field, and not model minus data."""
 
-    @property
-    def excess(self) -> HostArray | None:
-        """The share of the normal scores below each level, less the model's: the data's first."""
-
     def recorded_ends(self) -> tuple[HostArray, HostArray]:
         """Return the `(rows, d)` ends between which each value lies. Equal ends are exact."""
 
@@ -84,6 +81,22 @@ class Fit(Protocol):
     def host_residuals(self) -> HostArray: ...
     def witness(self, x: Any) -> Array: ...
     def residuals(self) -> Array: ...
+
+
+class ScoreSample(NamedTuple):
+    """One data set's intervals of normal scores, and the observations in each."""
+
+    low: HostArray
+    high: HostArray
+    counts: HostArray
+
+
+@runtime_checkable
+class ScoreFit(Protocol):
+    """What a fit that was tested by its normal scores offers as well."""
+
+    def score_samples(self, count: int) -> Iterator[ScoreSample]:
+        """Yield the data's normal scores, and then those of about `count` refitted replicates."""
 
 
 class Binned(NamedTuple):

@@ -300,14 +300,16 @@ class Result:
         return self._fit("witness").witness(x)
 
     def plot(self, axes: Any = None, *, kind: str | None = None) -> Any:
-        """Draw the data with the fitted model, the witness, and the null distribution.
+        """Draw the data with the fitted model, where they differ, and the null distribution.
 
         Counts and rounded values are bars, a mass at zero is a stem with its own scale, and
-        censored data is a survival curve. With more than two columns, the first two panels show
-        the pair in which the model fails most, and the witness of that pair alone. Values far from
-        the rest are left off the axes, and counted in a note. The picture is not shown or saved.
-        For a regression the first two panels show residuals. It needs Matplotlib, which the
-        ``plot`` extra installs.
+        censored data is a survival curve. The middle panel is the `witness`, except that counts and
+        censored data show their own gap from the fit. A long right tail gets a log axis.
+
+        With more than two columns, the first two panels show the pair in which the model fails
+        most, and the witness of that pair alone. For a regression they show residuals. Values far
+        from the rest are left off the axes, and counted in a note. The picture is not shown or
+        saved. It needs Matplotlib, which the ``plot`` extra installs.
 
         Parameters
         ----------
@@ -316,7 +318,7 @@ class Result:
             default is a new figure.
         kind : {None, "qq", "residuals"}
             ``"qq"`` sets the quantiles of one column against the fitted model's. A share
-            ``1 - alpha`` of the refitted replicates lie wholly inside its band. The band is a
+            ``1 - alpha`` of new refitted replicates lie wholly inside its band. The band is a
             guide to where the data departs, and may disagree with the verdict. After a test that
             did not use normal scores it takes the fit as given, and is usually too wide.
             ``"residuals"`` draws that for a regression, and then its residuals against the fitted

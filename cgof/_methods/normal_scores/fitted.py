@@ -18,7 +18,7 @@ from cgof._methods.normal_scores.heaps import heaped_log_likelihood
 from cgof._methods.normal_scores.observe import as_observed, as_ranges, observed_data, reading_of
 from cgof._methods.normal_scores.score_samples import batches, in_cells, samples_of
 from cgof._methods.problem import Problem
-from cgof._results.plots.fit import ScoreSample
+from cgof._results.fit import ScoreSample
 from cgof.estimators._observed import Cells, Observed
 from cgof.models._prepare.prepared import PreparedModel
 

@@ -10,7 +10,7 @@ from cgof._execution.device import on_host
 from cgof._methods.normal_scores.draws import Draws
 from cgof._methods.normal_scores.observe import reading_of
 from cgof._methods.problem import Problem
-from cgof._results.plots.fit import ScoreSample
+from cgof._results.fit import ScoreSample
 from cgof.estimators._observed import Cells, Observed
 from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._sampling import Streams

@@ -77,9 +77,8 @@ class RegressionFitted(ScoreFitted):
         """Bin the residuals along the fitted value and the `count` most suspect covariates."""
         problem = self.problem
         # An interaction shows along neither of its covariates alone.
-        crossed = [
-            _crossed(*f.pattern.along) for f in self.findings[:1] if len(f.pattern.along) == 2
-        ]
+        clearest = sorted(self.findings, key=lambda each: -each.evidence)[:1]
+        crossed = [_crossed(*f.pattern.along) for f in clearest if len(f.pattern.along) == 2]
         along = [self.fitted_values(), *[*crossed, *self.suspects][:count]]
         bins = [_bins(covariate) for covariate in along]
         with np.errstate(all="ignore"), problem.full_precision():

@@ -7,8 +7,7 @@ from scipy import special
 
 from cgof._arrays import HostArray
 from cgof._results.empirical import pooled_cdf
-from cgof._results.fit import Fit
-from cgof._results.plots.fit import ScoreFit, ScoreSample
+from cgof._results.fit import Fit, ScoreFit, ScoreSample
 
 _MOST_RANKS = 400
 _UNFITTED_REPLICATES = 1999

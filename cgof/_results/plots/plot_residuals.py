@@ -28,7 +28,7 @@ def draw(axes: Any, binned: Binned, residuals: HostArray, alpha: float) -> None:
         x, own, band = (
             binned.centres,
             table[0],
-            {"color": colour, "label": f"chance range of the {name}"},
+            {"color": colour, "label": f"{name} by chance"},
         )
         if apart:
             axes.vlines(x, low, high, alpha=0.3, linewidth=10, **band)
