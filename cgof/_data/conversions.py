@@ -71,7 +71,9 @@ def wider_first(points: HostArray, counts: HostArray, second: Lattice) -> Lattic
     pairs = ties[1:] * ties[:-1]
     aloof = pairs @ (gaps == 1) + 12 < 0.6 * (ties @ (ties - 1))
     if aloof or np.count_nonzero((gaps == 2) & (pairs >= 12)) >= 3:
-        tries.append((_searched(points[near], second), 0.6, _FREE_GAPS))
+        # A value that occurs once may be a stray.
+        common = points[near][ties > 1] if np.count_nonzero(ties > 1) >= 8 else points[near]
+        tries.append((_searched(common, second), 0.6, _FREE_GAPS))
     for (steps, offsets), slack, enough in tries:
         evidence = _evidence_of_gaps(points[near], ties, steps, offsets, slack)
         if evidence.max(initial=0) > enough:
@@ -88,8 +90,13 @@ class Unevenness(NamedTuple):
     unexplained: bool = False
 
 
-def narrower_first(points: HostArray, counts: HostArray, second: Lattice) -> Unevenness:
-    """Set the counts against a smooth curve times the number of first points in each cell."""
+def narrower_first(
+    points: HostArray, counts: HostArray, second: Lattice, handicap: float
+) -> Unevenness:
+    """Set the counts against a smooth curve times the number of first points in each cell.
+
+    `handicap` is the further evidence that is needed, where the counts have another explanation.
+    """
     shares = np.cumsum(counts) / counts.sum()
     low, high = points[np.searchsorted(shares, [0.002, 0.998])]
     low = max(low + 1, points[counts.argmax()] - _MOST_VALUES // 2)
@@ -119,7 +126,7 @@ def narrower_first(points: HostArray, counts: HostArray, second: Lattice) -> Une
     left = np.sum((residual - expected) ** 2, axis=1)
     gains = (residual @ residual - left) / 2
     best = np.argmax(np.round(gains - enough, 6))
-    if gains[best] > enough[best] and left[best] < 2 * len(cells) + 0.2 * gains[best]:
+    if gains[best] > enough[best] + handicap and left[best] < 2 * len(cells) + 0.2 * gains[best]:
         return Unevenness(_in_units(steps[best], offsets[best], second))
     return Unevenness(None, bool(is_rough or gains[best] > enough[best] - _HINT))
 
@@ -142,9 +149,17 @@ def _evidence_of_gaps(
     strays[:, 1:] |= nearest[:, 1:] == nearest[:, :-1]  # One point has one recorded value.
     near = strays @ ties <= _MOST_STRAYS * ties.sum()
     tried, nearest, step, strays = tried[near], nearest[near], step[near], strays[near]
-    below = np.clip(points - np.rint(nearest - step), 1, np.append(1, gaps))
-    above = np.clip(np.rint(nearest + step) - points, 1, np.append(gaps, 1))
-    evidence[tried] = np.where(strays, np.log(0.01), np.log((below + above) / 2)) @ ties
+    below, above = (
+        points - np.floor(nearest - step + slack),
+        np.ceil(nearest + step - slack) - points,
+    )
+    before, after = np.append(1, gaps), np.append(gaps, 1)
+    cells = (np.clip(below, 1, before) + np.clip(above, 1, after)) / 2
+    # A point that lies between two cells would explain either.
+    logs = np.where(np.abs(nearest - points) < 1 - slack, np.log(cells), 0.0)
+    # Ties between wider gaps than the step's have some other cause.
+    rows = np.where(np.maximum(before, after) < step + 1, ties, 1)
+    evidence[tried] = np.where(strays, np.log(0.01) * ties, logs * rows).sum(axis=1)
     return evidence
 
 

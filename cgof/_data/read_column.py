@@ -41,6 +41,10 @@ def _read_intervals(data: Data, line: Line, rounding: Rounding) -> Reading:
     if data.visits is not None:
         low = opened_at_the_start(data, low, line)
         return _inspected(data, (low, high), line, data.visits)
+    failed = np.isfinite(high)
+    if (low[failed] == 0).all() and (high[failed] > 0).all() and len(np.unique(high[failed])) > 1:
+        # Each row was inspected once. Its life began at zero, wherever the model's support does.
+        low = np.where(failed, -np.inf, low)
     low, high = _open_at_the_edges(low, high, line)
     exact, seen = low == high, np.isfinite(high - low)
     if not seen.any():

@@ -22,6 +22,7 @@ from cgof._data.read import Data
 from cgof._data.resolution import Rounding
 
 _NUDGE = 1e-9
+_BESIDE_HEAPS = 25.0
 _UNSEEN_SHARE = 0.02
 """No view can see within a cell that holds less of the data than this."""
 
@@ -131,7 +132,7 @@ class _Ties:
             round(step / lattice.step) % 5 == 0 for step in rounded.heap_steps
         ):
             return rounded
-        uneven = narrower_first(points, counts, lattice)
+        uneven = narrower_first(points, counts, lattice, _BESIDE_HEAPS if rounded.heaps else 0.0)
         if uneven.first is None:
             is_doubtful = uneven.unexplained and rounded.heaps is None
             return replace(rounded, doubts=(_uneven_doubt(self.label),)) if is_doubtful else rounded

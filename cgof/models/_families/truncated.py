@@ -1,5 +1,6 @@
 """Any family of one variable, cut to an interval."""
 
+import functools
 import math
 from dataclasses import replace
 from typing import Any, Self
@@ -54,10 +55,6 @@ class Truncated(Wrapper):
 
     noise = staticmethod(uniforms)
 
-    def __new__(cls, family: Any = None, low: Any = None, high: Any = None) -> Self:
-        differ = cls is Truncated and (np.ndim(low) or np.ndim(high))
-        return super().__new__(_TruncatedByRow if differ else cls)  # type: ignore[arg-type, return-value]
-
     def __init__(self, family: Any, low: Any = None, high: Any = None) -> None:
         family, limits = _truncatable(family), arguments.interval((low, high), "(low, high)")
         if not limits.bounded or limits.low.ndim:
@@ -73,6 +70,11 @@ class Truncated(Wrapper):
                 f"{family.name} has at most one value with low={low} and high={high}. Widen them."
             )
         super().__init__(family, Support(*ends), {}, {})
+
+    @functools.wraps(__init__, assigned=())  # Copies are made with no arguments.
+    def __new__(cls, family: Any = None, low: Any = None, high: Any = None) -> Self:
+        differ = cls is Truncated and (np.ndim(low) or np.ndim(high))
+        return super().__new__(_TruncatedByRow if differ else cls)  # type: ignore[arg-type, return-value]
 
     def __repr__(self) -> str:
         limits = {"low": self.low, "high": self.high}
