@@ -7,7 +7,14 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from cgof._arrays import HostArray
-from cgof._results.empirical import ObservedCdf, column_cdf, dkw_margin, observed_cdf, pooled_cdf
+from cgof._results.empirical import (
+    ObservedCdf,
+    column_cdf,
+    dkw_margin,
+    just_below,
+    observed_cdf,
+    pooled_cdf,
+)
 from cgof._results.fit import Fit
 from cgof._results.quantiles import cdf_of_draws, has_counts
 
@@ -34,6 +41,8 @@ class Gap(NamedTuple):
     column: int | None = None
     """The worst one, if there are several."""
     of_residuals: bool = False
+    next_value: float | None = None
+    """The observation that `misfit.where` lies just below, if it does."""
     span: tuple[float, float] | None = None
     """The values over which it was measured, if censoring hides the rest."""
 
@@ -48,8 +57,11 @@ def largest_gap(fitted: Fit, alpha: float) -> Gap | None:
         gap = _against_draws(fitted, observed)
     if gap is None:
         return None
+    where, values = gap.misfit.where, fitted.values[:, gap.column or 0]
     if has_counts(fitted):
-        gap = gap._replace(misfit=gap.misfit._replace(where=float(np.floor(gap.misfit.where))))
+        gap = gap._replace(misfit=gap.misfit._replace(where=float(np.floor(where))))
+    elif (above := values[just_below(values) == where]).size:
+        gap = gap._replace(next_value=float(above[0]))
     low, high = fitted.recorded_ends()
     if np.isinf(high - low).any():
         first, last = observed[0].points[[0, -1]].tolist()

@@ -24,7 +24,8 @@ def advice_on(kind: str, fitted: ScoreFitted) -> str | None:
         return "Leave the family's parameters free, so that they are fitted to the data."
     choices = _for_counts(fitted) if fitted.discrete else _for_measurements(fitted)
     held = "Check any parameter that is held fixed, or try a family with a free location."
-    mixture = ", or try a GaussianMixture" * (not (fitted.by_row or _is(fitted, "GaussianMixture")))
+    held = "Add an intercept to the model." if _is(fitted, "regression") else held
+    mixture = ", or try a GaussianMixture" * (not fitted.by_row)
     mixture += " of the logs" * bool(mixture and suits_log_scale(fitted))
     censored = ", or pass the zeros as censored if they stand for less" * (fitted.support(0)[0] < 0)
     choices |= {

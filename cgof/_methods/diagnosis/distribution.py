@@ -96,6 +96,8 @@ class Distribution:
     def _shows_two_modes(self, params: HostArray) -> bool:
         """Two humps in the normal scores need not be two in the data, or may lie beyond it."""
         fitted, (shares, locs, log_scales) = self.fitted, groups_of(params)
+        if "Mixture" in fitted.name:  # The dip may be the fit's own.
+            return False
         z = np.linspace(locs[0] - np.exp(log_scales[0]), locs[1] + np.exp(log_scales[1]), 60)
         x = z if fitted.by_row else inverse_of(fitted.cdf, fitted)(ndtr(z))
         masses = np.diff(ndtr((z[:, None] - locs) * np.exp(-log_scales)) @ shares)
@@ -118,7 +120,8 @@ class Distribution:
         for value in sorted({0.0, np.nanmin(values), np.nanmax(values)}):
             if (seen := counts @ (values == value)) < _FEWEST_IN_HEAP:
                 continue
-            if seen <= (expected := self._expected_in(values == value)):
+            expected = self._expected_in(values == value)
+            if seen <= expected + np.sqrt(expected):
                 continue
             evidence = heap_evidence(self.scores, counts * (values == value))
             gist = f"too many values of {number(value)}" if value else "too many zeros"

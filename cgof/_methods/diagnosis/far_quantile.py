@@ -39,7 +39,9 @@ def far_quantile(fitted: Fit, kind: str) -> str | None:
         return None
     surprises = np.abs(ndtri(np.clip(fitted.cdf(own), 1e-12, 1 - 1e-12)) - ndtri(levels))
     side = int(np.where(shown, surprises, -1).argmax())
-    rounded = np.round(theirs[side], 2 - int(np.floor(np.log10(gaps[side]))))
+    rounded = np.round(
+        theirs[side], 2 - int(np.floor(np.log10(min(gaps[side], abs(theirs[side]) or 1))))
+    )
     return (
         f"Its {100 * levels[side]:g}% quantile is {number(own[side])}, and the fit's is "
         f"{number(rounded)}."
@@ -48,7 +50,7 @@ def far_quantile(fitted: Fit, kind: str) -> str | None:
 
 def far_residuals(fitted: Fit) -> str:
     share = _tail_share(fitted)
-    low, high = np.quantile(fitted.host_residuals(), [share, 1 - share])
+    low, high = np.quantile(fitted.host_residuals(), [share, 1 - share]).round(1) + 0.0
     return (
         f"The outer {100 * share:g}% on each side lie beyond {low:.1f} and {high:+.1f} "
         f"standard deviations, where the fit has ±{-ndtri(share):.1f}."

@@ -4,6 +4,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._methods.diagnosis.fault import TIE, Fault, two_digits
+from cgof._methods.diagnosis.shapes import PARAMETER_COST
 from cgof._methods.regression.findings import Finding
 from cgof._methods.regression.fitted import RegressionFitted
 from cgof._results.text.summary import points
@@ -134,7 +135,14 @@ def _of_spread(finding: Finding, fitted: RegressionFitted) -> Fault:
         f"{two_digits(ratio)} times as wide {places[widest]} as {places[narrowest]}."
     )
     gist, advice = f"a spread that changes with {name}", _spread_advice(name, fitted)
-    return Fault("spread", finding.evidence, gist, words, advice, ratio < _SLIGHT_RATIO)
+    # The test's statistic is robust, and so understates a large ratio beside a likelihood.
+    gain = -np.nansum(
+        counts * np.log(spreads / np.sqrt(np.nansum(counts * spreads**2) / len(values)))
+    )
+    evidence = finding.evidence
+    if evidence > 1:
+        evidence = max(evidence, gain - PARAMETER_COST * (len(counts) + 2))
+    return Fault("spread", evidence, gist, words, advice, ratio < _SLIGHT_RATIO)
 
 
 def _spread_advice(name: str, fitted: RegressionFitted) -> str:

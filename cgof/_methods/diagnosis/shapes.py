@@ -26,6 +26,7 @@ _MOST_UNROUNDED = 2000
 _OUTLIER_SCALE, _LEAST_OUTLIER = 5.0, 2.3
 _OUTLIER_COST = 0.5
 """It is low, since the outliers' wide distribution wastes half its mass among the other rows."""
+_FAR_SHIFT = 0.8
 _GROSS_RATIO = 2.0
 """Gross outliers lie this many times further out than any other row."""
 _LEAST_GROUP_SHARE, _FEWEST_IN_GROUP = 0.08, 6
@@ -78,7 +79,8 @@ class ScoreCounts:
 
     def start(self) -> list[float]:
         """Return a location and a log scale that far rows cannot move."""
-        middles = np.clip(0, self.low, self.high) / 2 + np.clip((self.low + self.high) / 4, -2, 2)
+        nearest = np.clip(0, self.low, self.high)
+        middles = np.clip((self.low + self.high) / 2, nearest - 0.5, nearest + 0.5)
         low, middle, high = np.quantile(
             middles, [0.16, 0.5, 0.84], weights=self.counts, method="inverted_cdf"
         )
@@ -118,6 +120,9 @@ def shapes_of(
 
     paid, best = _cost_of(spread), max(each.gain for each in (spread, *shapes))
     outliers = outliers._replace(evidence=outliers.gain - _OUTLIER_COST - paid)
+    if abs(start[0]) > max(_FAR_SHIFT, np.exp(start[1]), np.exp(log_scale)):
+        # So far into the fit's tail, normal scores say little of the data's own shape.
+        return [Shape("shift", best, best, np.array(start[:1]))], outliers
     for simple in shift, spread:
         near = min(_SIMPLER_SHARE * best, best - _SIMPLER_SLACK)
         if simple.gain >= max(near, _SIMPLER_SLACK / 2):

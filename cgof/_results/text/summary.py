@@ -27,7 +27,7 @@ def number(value: float) -> str:
     """Data far from the origin has its news in the last digits."""
     if 1e3 <= abs(value) < 1e12:
         return f"{value:.2f}".rstrip("0").rstrip(".")
-    return f"{value:.4g}" if abs(value) > 1e-29 else "0"
+    return f"{value + 0.0:.4g}"
 
 
 def _size(gap: Gap, result: Any) -> str:
@@ -35,7 +35,7 @@ def _size(gap: Gap, result: Any) -> str:
     bounds = f"{100 * (1 - result.alpha):.4g}% bounds {points(low, high)} to {points(high)}"
     amount = f"off by up to {points(size, max(size, high / 10))} percentage points ({bounds})"
     if gap.of_residuals:
-        blind = ", but a wrong trend would not show in this" * bool(result.coefficients)
+        blind = ", but a wrong trend would not show in this" * (result.coefficients is not None)
         return f"Pooled over all rows, the fit's probabilities are {amount}{blind}."
     words = f"{_scope(gap, result)} fit's probabilities are {amount}"
     if gap.column is not None:
@@ -43,7 +43,9 @@ def _size(gap: Gap, result: Any) -> str:
     if not result.reject:
         return f"{words}."
     fit, data = (points(share, min(size * 3, 0.5)) for share in (gap.fit_share, gap.data_share))
-    place = "below 0" if -1e-29 < where < 0 else f"up to {number(where)}"
+    place = (
+        f"up to {number(where)}" if gap.next_value is None else f"below {number(gap.next_value)}"
+    )
     return f"{words}: it puts {fit}% of values {place}, where the data has {data}%."
 
 
