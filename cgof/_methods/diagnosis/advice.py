@@ -23,7 +23,7 @@ def advice_on(kind: str, fitted: ScoreFitted) -> str | None:
     if kind in ("higher", "lower", "more spread", "less spread") and not fitted.problem.p:
         return "Leave the family's parameters free, so that they are fitted to the data."
     choices = _for_counts(fitted) if fitted.discrete else _for_measurements(fitted)
-    held = "Check any parameter that is held fixed, or try a family with a free location."
+    held = "Check the parameters that are held fixed." if fitted.family.fixed else None
     held = "Add an intercept to the model." if _is(fitted, "regression") else held
     mixture = ", or try a GaussianMixture" * (not fitted.by_row)
     mixture += " of the logs" * bool(mixture and suits_log_scale(fitted))

@@ -38,12 +38,14 @@ def pattern_faults(fitted: RegressionFitted) -> list[Fault]:
         faults[view], earlier = _of_mean(each, features, fitted)._replace(is_minor=is_echo), both
 
     link, curve = faults.get("link"), faults.get("curve")
-    if link and curve and not is_ordinal and link.evidence >= curve.evidence:
+    is_bend = "link" in found and not (is_ordinal or found["link"].pattern.overall)
+    if link and curve and is_bend and link.evidence >= curve.evidence:
         # Where one covariate all but is the fitted value, the two are one, and it has a name.
         values = found["curve"].pattern.along[0].values, fitted.first_predictor()
         is_near = link.evidence - curve.evidence < max(TIE, 0.1 * link.evidence)
         if abs(np.corrcoef(*values)[0, 1]) > (_LIKE_DIRECTION if is_near else _SAME_DIRECTION):
-            faults["link"] = link._replace(evidence=curve.evidence - 0.01, is_minor=True)
+            faults["curve"] = curve._replace(evidence=link.evidence + 0.01, is_minor=False)
+            faults["link"] = link._replace(is_minor=True)
     if is_ordinal and link:
         # A wrong link shows in every other view, and any other fault in that of the link.
         leads = faults["link"].evidence == max(each.evidence for each in faults.values())

@@ -20,10 +20,6 @@ _WIDTH = 88
 _HANGING = " " * 7
 _MOST_VALUES = 6
 _MOST_PARAMETERS = 12
-_NO_FIT = (
-    "The test allows for no fit, so it belongs on held-out rows that the model was not trained on: "
-    "on its training rows, a misfit is easily missed."
-)
 _MISSING = 'The data has missing values, and nan_policy="propagate".'
 
 
@@ -69,11 +65,6 @@ def headline(result: Any) -> str:
 
 def meaning(result: Any) -> str:
     """Say what the verdict does and does not show."""
-    is_fixed = result.estimator == "none needed" and not is_missing(result)
-    return f"{_evidence(result)} {_NO_FIT}" if is_fixed else _evidence(result)
-
-
-def _evidence(result: Any) -> str:
     if is_missing(result):
         return _MISSING
     if math.isinf(result.threshold):

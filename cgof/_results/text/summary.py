@@ -5,6 +5,11 @@ from typing import Any
 
 from cgof._results.misfit import Gap
 
+_NO_FIT = (
+    "Nothing was fitted here. If the model was trained on these rows, a misfit is easily missed: "
+    "test held-out rows."
+)
+
 
 def summary(result: Any) -> list[tuple[str, str]]:
     """Return a label and a sentence for the size of the misfit, its cause and the next step."""
@@ -13,6 +18,7 @@ def summary(result: Any) -> list[tuple[str, str]]:
         "Size": gap and _size(gap, result),
         "Cause": result.converged and result.departure,
         "Next": diagnosis and diagnosis.advice,
+        "Note": result.estimator == "none needed" and _NO_FIT,
     }
     return [(label, words) for label, words in lines.items() if words]
 

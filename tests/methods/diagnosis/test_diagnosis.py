@@ -22,6 +22,7 @@ def number_after(pattern, text):
     ("draw", "model", "finding", "advice"),
     [
         (lambda r: r.normal(0.5, 1, 400), models.Normal(0, 1), "lies higher", "parameters free"),
+        (lambda r: r.normal(1e4, 1, 50), models.Normal(0, 1), "lies higher", "parameters free"),
         (lambda r: r.lognormal(size=400), models.Gamma(), "skewed to the right", "LogNormal"),
         (lambda r: r.standard_t(3, 600), models.Normal(), "heavier tails", "StudentT"),
         (lambda r: r.weibull(1.6, 400), models.Exponential(), "less spread", "Weibull"),
