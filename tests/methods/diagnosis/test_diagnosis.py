@@ -8,6 +8,7 @@ import cgof
 from cgof import models
 
 QUICK = {"n_resamples": 39, "rng": 0}
+pytestmark = pytest.mark.filterwarnings("ignore:The rejection may come from reading")
 
 
 def words(result):
