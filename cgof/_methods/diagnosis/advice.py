@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from cgof._methods.normal_scores.fitted import ScoreFitted
+from cgof._methods.regression.fitted import RegressionFitted
 from cgof._results.quantiles import suits_log_scale
 
 # Families of positive values, by the length of their right tails, with the names that they go by.
@@ -24,7 +25,8 @@ def advice_on(kind: str, fitted: ScoreFitted) -> str | None:
         return "Leave the family's parameters free, so that they are fitted to the data."
     choices = _for_counts(fitted) if fitted.discrete else _for_measurements(fitted)
     held = "Check the parameters that are held fixed." if fitted.family.fixed else None
-    held = "Add an intercept to the model." if _is(fitted, "regression") else held
+    if isinstance(fitted, RegressionFitted) and np.ptp(fitted.first_basis()[:, 0]) > 0:
+        held = "Add an intercept to the model."
     mixture = ", or try a GaussianMixture" * (not fitted.by_row)
     mixture += " of the logs" * bool(mixture and suits_log_scale(fitted))
     censored = ", or pass the zeros as censored if they stand for less" * (fitted.support(0)[0] < 0)

@@ -88,9 +88,8 @@ def _summed_up(patterns: list[Fault], shapes: list[Fault]) -> Diagnosis:
     """The shapes, best first, are rival stories. The patterns may all be true at once."""
 
     def weight(fault: Fault) -> float:
-        return fault.evidence * (
-            _PRECEDENCE if fault in patterns and fault.evidence > _STRONG else 1
-        )
+        is_strong = fault in patterns and fault.evidence > _STRONG
+        return fault.evidence * (_PRECEDENCE if is_strong else 1)
 
     ranked = sorted([*patterns, *shapes[:1]], key=weight, reverse=True)
     if not ranked or (ranked[0].evidence <= 0 and not patterns):

@@ -40,9 +40,8 @@ def few_outliers(fitted: Fitted, flags: HostArray) -> Outliers | None:
         f"{label}{_value(fitted, row)}"
         for label, row in zip(fitted.row_labels(rows), rows, strict=True)
     )
-    *names, last = list(named)[:_MOST_NAMED] + [f"{len(named) - _MOST_NAMED} more"] * (
-        len(named) > _MOST_NAMED
-    )
+    more = len(named) - _MOST_NAMED
+    *names, last = list(named)[:_MOST_NAMED] + [f"{more} more"] * (more > 0)
     if not names:
         return Outliers(rows, "one outlier", f"One outlier lies far from the fit: row {last}.")
     listed = f"rows {', '.join(names)} and {last}"
