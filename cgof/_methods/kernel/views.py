@@ -86,6 +86,7 @@ def discrepancies(
 
 def _draws(device: Device, distance: Distance, theta: Array, noise: HostArray) -> Array:
     simulate = distance.model.simulate
+    theta = theta if theta.shape[1] else theta[:1, :]  # With no parameters, all fits are one.
     if not getattr(simulate, "looped", False):
         return device.call(_simulations, distance, theta, noise)
     members = map(distance.coordinates.to_params, on_host(theta))

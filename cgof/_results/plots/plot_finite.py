@@ -31,7 +31,9 @@ def draw(fitted: Fit, fit_axes: Any, pair_axes: Any) -> None:
     fit_axes.margins(y=0.35)
     kind = "value" if fitted.d == 1 else "column"
     panel.label(fit_axes, f"The data and the fitted\n{panel.shorten(fitted.name)}", kind, quantity)
-    panel.label(pair_axes, "Where they differ: red pairs agree\nmore in the data, blue less", kind, kind)
+    panel.label(
+        pair_axes, "Where they differ: red pairs agree\nmore in the data, blue less", kind, kind
+    )
     panel.note(fit_axes, [])
     if len(names) <= _MOST_NAMES:
         names, turn = [panel.shorten(name) for name in names], 90 * (sum(map(len, names)) > 30)

@@ -10,6 +10,7 @@ from cgof._results.plots import panel
 from cgof._results.plots.column_pair import ColumnPairs
 from cgof._results.plots.panel import DATA, MODEL
 
+HEIGHTS_MEANING = "Where they differ: red has more model\nthan data, blue has more data"
 _DOTS = 1000
 _COMPARED = 20_000
 """The most observations from which a pair of columns, and its witness, are found."""
@@ -36,12 +37,14 @@ def draw(fitted: Fit, fit_axes: Any, witness_axes: Any) -> None:
     grid = mesh(limits, 17 if fitted.is_stein else 24)
     witness = _witness(fitted, comparison, some, pair, grid)
     if fitted.is_stein:
-        _scatter(fitted, witness_axes, dots[:, pair], color=DATA, alpha=0.2)
+        _scatter(fitted, witness_axes, dots[:, pair], color=DATA, alpha=0.2, label="data")
         _draw_arrows(witness_axes, grid, witness)
+        witness_axes.plot([], [], "k", marker=r"$\rightarrow$", ms=12, ls="", label="way to move")
+        panel.note(witness_axes, [])
         meaning = panel.STEIN_MEANING
     else:
-        _draw_heights(witness_axes, grid, witness[..., 0])
-        meaning = "Where they differ: red has more model\nthan data, blue has more data"
+        draw_heights(witness_axes, grid, witness[..., 0])
+        meaning = HEIGHTS_MEANING
     title = "The data" if d == 2 else f"2 of the data's {d:,} columns"
     title += f" and the fitted\n{panel.shorten(fitted.name)}"
     for axes, heading in (fit_axes, title), (witness_axes, meaning):
@@ -128,10 +131,10 @@ def _draw_arrows(axes: Any, grid: HostArray, vectors: HostArray) -> None:
     axes.quiver(*grid.reshape(-1, 2).T, *(vectors.T / longest), color="black", **style)
 
 
-def _draw_heights(axes: Any, grid: HostArray, heights: HostArray) -> None:
+def draw_heights(axes: Any, grid: HostArray, heights: HostArray) -> None:
     top = np.abs(heights).max() or 1.0
     style = {"cmap": "RdBu_r", "vmin": -top, "vmax": top, "shading": "gouraud"}
     drawn = axes.pcolormesh(grid[..., 0], grid[..., 1], heights, **style)
     # An inset leaves the layout of the caller's figure alone.
     bar = axes.inset_axes((1.02, 0, 0.04, 1))
-    axes.figure.colorbar(drawn, cax=bar, label="MMD witness")
+    axes.figure.colorbar(drawn, cax=bar, label="model less data, smoothed")

@@ -87,11 +87,15 @@ def _triangle(fitted: Fit, draws: HostArray | None) -> Chart:
     def outline(axes: Any) -> None:
         axes.fill(*_CORNERS.T, facecolor="none", edgecolor=NEUTRAL, linewidth=0.8)
         shifts = (0, -0.07), (0, -0.07), (0, 0.02)
-        for name, at, side in zip(names, _CORNERS + shifts, ("left", "right", "center"), strict=True):
+        for name, at, side in zip(
+            names, _CORNERS + shifts, ("left", "right", "center"), strict=True
+        ):
             axes.text(*at, name, ha=side, fontsize="small", parse_math=False)
 
     def contains(grid: HostArray) -> HostArray:
-        return np.asarray((grid[..., 1] > 0) & (grid[..., 1] < 3**0.5 * (0.5 - abs(grid[..., 0] - 0.5))))
+        return np.asarray(
+            (grid[..., 1] > 0) & (grid[..., 1] < 3**0.5 * (0.5 - abs(grid[..., 0] - 0.5)))
+        )
 
     return Chart(place, outline, contains, "a corner is all of one share")
 
@@ -119,7 +123,9 @@ def _draw_on_a_line(
     panel.bars(fit_axes, counts, edges, color=DATA, label="data")
     if draws is not None:
         expected = np.histogram(place(draws), edges)[0] * fitted.n / len(draws)
-        fit_axes.stairs(expected, edges, color=MODEL, linewidth=1.5, label="fitted model, simulated")
+        fit_axes.stairs(
+            expected, edges, color=MODEL, linewidth=1.5, label="fitted model, simulated"
+        )
         panel.bars(misfit_axes, (counts - expected) / np.sqrt(expected + 1), edges, color=NEUTRAL)
     panel.label(fit_axes, title, name, "rows")
     panel.label(misfit_axes, "Where they differ:\ndata less model", name, "standard errors")
