@@ -67,6 +67,14 @@ def composite():
     )
 
 
+def verdict():
+    beside_release(
+        (f"a rejection, n={n:,}{', printed' * printed}", "rejection", n, printed)
+        for n in (100, 10_000, 10**6)
+        for printed in (False, True)
+    )
+
+
 def adapters():
     beside_release(
         [
@@ -150,6 +158,7 @@ TABLES = {
         regression,
         fitter,
         composite,
+        verdict,
         adapters,
         trained,
         paper,

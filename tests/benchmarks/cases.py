@@ -64,6 +64,17 @@ def one_column(name, n, n_resamples):
     return composite(data, model, n_resamples)
 
 
+def rejection(n, printed):
+    """Printing a result computes its misfit and its finding, which the test itself leaves."""
+    data = np.random.default_rng(0).gamma(3.0, size=n)
+
+    def call(seed):
+        result = cgof.composite_test(data, models.Normal(), rng=seed, progress=False)
+        return len(str(result)) if printed else result.pvalue
+
+    return call
+
+
 def scipy_test(name, n, n_resamples):
     from scipy import stats
 

@@ -60,8 +60,14 @@ def diagnose(result: Result, retest: Retest | None) -> Diagnosis:
             shapes.insert(0, Fault("outliers", evidence, outliers.gist, outliers.words, _CHECK))
     diagnosis = _summed_up(patterns, shapes)
     if diagnosis.departure is None and (found := distribution.worst_range):
-        return Diagnosis(f"No one kind of misfit stands out. {found.words}", None, found.gist)
+        diagnosis = Diagnosis(f"No one kind of misfit stands out. {found.words}", None, found.gist)
+    if outliers and are_gross and outliers.words[1:] not in (words := diagnosis.departure or ""):
+        return diagnosis._replace(departure=f"{words} {_also(outliers.words)}")
     return diagnosis
+
+
+def _also(words: str) -> str:
+    return f"Also, {words[0].lower()}{words[1:]}"
 
 
 def _without(outliers: Outliers | None, fitted: Fitted, retest: Retest | None) -> Result | None:
@@ -114,8 +120,6 @@ def _summed_up(patterns: list[Fault], shapes: list[Fault]) -> Diagnosis:
         for each in others
         if each.evidence > max(_CLEAR, least.get(each, 0)) and not (each.is_minor or each in rivals)
     ]
-    sentences += [
-        f"Also, {each.words[0].lower()}{each.words[1:]}" for each in further[: _MOST_FAULTS - 1]
-    ]
+    sentences += [_also(each.words) for each in further[: _MOST_FAULTS - 1]]
     gist = " or ".join(each.gist for each in (first, *rivals))
     return Diagnosis(" ".join(sentences), first.advice, gist)
