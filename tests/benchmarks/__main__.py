@@ -131,6 +131,18 @@ def sizes():
         row(label, seconds(run), f"{run['warm'] / unit:.2f}", f"{run['peak']:.0f}")
 
 
+def recorded():
+    beside_release(
+        (f"clean, {kind}, n={n:,}", "clean", kind, n)
+        for kind in ("exact", "rounded", "counts")
+        for n in (100, 5000)
+    )
+    header("observations in a table", "seconds", "peak MB")
+    for total in (2000, 2 * 10**9):
+        run = measure("frequency_table", total)
+        row(f"{total:,}", seconds(run), f"{run['peak']:.0f}")
+
+
 def regression():
     header("n", "seconds", "share of 200 fits by statsmodels at n=1,000", "peak MB")
     unit = measure("logistic_regression", "statsmodels", 1000)["warm"]
@@ -155,6 +167,7 @@ TABLES = {
     for table in (
         scipy,
         sizes,
+        recorded,
         regression,
         fitter,
         composite,

@@ -137,6 +137,22 @@ def a_million(kind):
     return composite(rng.poisson({"counts": 4, "rare counts": 1e-4}[kind], n), models.Poisson())
 
 
+def clean(kind, n):
+    """Values in which every search for a way of recording comes to nothing."""
+    if kind == "counts":
+        return composite(np.random.default_rng(0).poisson(20, n), models.Poisson())
+    values = 95 + 12 * draws(0, n)
+    return composite(values.round() if kind == "rounded" else values, models.Normal())
+
+
+def frequency_table(total):
+    from scipy import stats
+
+    values, model = np.arange(30), models.Poisson()
+    counts = np.random.default_rng(0).multinomial(total, stats.poisson.pmf(values, 4))
+    return lambda seed: cgof.composite_test(values, model, frequencies=counts, rng=seed).pvalue
+
+
 def negative_binomial(backend, inflated):
     rng, asarray = np.random.default_rng(0), converter(backend)
     counts = rng.negative_binomial(3, 0.4, size=200) * (rng.random(200) > 0.3 * inflated)

@@ -182,30 +182,29 @@ def exponential(params, x):
     return -params["rate"] * x
 
 
-@pytest.mark.parametrize(
-    "family",
-    [
-        models.Exponential(),
-        models.from_scipy(stats.expon, loc=0),
-        cgof.Model(
-            init={"rate": 1.0},
-            bounds={"rate": (0, None)},
-            support=(0, None),
-            log_density=exponential,
-        ),
-    ],
-    ids=["built in", "SciPy", "unnormalised"],
-)
-def test_late_entry_counts_only_the_time_at_risk(family, float64, rng):
+def check_time_at_risk(family, convert, rng):
     entries = rng.uniform(0, 8, 80)
     lives, ends = entries + rng.exponential(2, 80), entries + 3
     exits, failed = np.minimum(lives, ends), lives <= ends
-    data = Intervals(float64(exits), np.where(failed, lives, INF))
-    result = composite_test(data, models.Truncated(family, low=entries), **QUICK)
+    data = Intervals(convert(exits), np.where(failed, lives, INF))
+    result = composite_test(data, models.Truncated(family, low=entries), n_resamples=19, rng=0)
     ((name, value),) = [each for each in result.params.items() if each[0] != "loc"]
     mean = (exits - entries).sum() / failed.sum()
     assert float(value) == pytest.approx(mean if name == "scale" else 1 / mean, rel=1e-3)
     assert not result.reject
+
+
+def test_late_entry_counts_only_the_time_at_risk(float64, rng):
+    check_time_at_risk(models.Exponential(), float64, rng)
+
+
+def test_late_entry_suits_scipys_families_and_unnormalised_ones(rng):
+    parts = {"init": {"rate": 1.0}, "bounds": {"rate": (0, None)}, "support": (0, None)}
+    for family in (
+        models.from_scipy(stats.expon, loc=0),
+        cgof.Model(**parts, log_density=exponential),
+    ):
+        check_time_at_risk(family, np.asarray, rng)
 
 
 @pytest.mark.parametrize(
