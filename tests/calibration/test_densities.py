@@ -1,6 +1,6 @@
 """Densities of several variables that have no sampler, and other spaces than the real one.
 
-The models in many columns are written in JAX, which gives the same test in a tenth of the time.
+Most run on JAX, which gives the same test in less time.
 """
 
 import jax
@@ -28,11 +28,18 @@ def corrected(model):
 
 
 def banana(n, **faults):
-    return lambda rng: densities.banana_draws(densities.BANANA, rng, n, **faults)
+    return lambda rng: jnp.asarray(densities.banana_draws(densities.BANANA, rng, n, **faults))
 
 
-def ring(rewire=0.0, asarray=jnp.asarray):
-    return lambda rng: asarray(densities.ring_draws(rng, 100, rewire))
+def ring(runs, rewire=0.0):
+    """Gibbs sampling is slow for one data set, so all are drawn at once."""
+
+    def data_sets():
+        rows = densities.ring_draws(np.random.default_rng(runs), 100 * runs, rewire)
+        yield from rows.reshape(runs, 100, 8)
+
+    sets = data_sets()
+    return lambda rng: jnp.asarray(next(sets))
 
 
 def ising(missed=0.0):
@@ -52,7 +59,7 @@ def untuned(make):
     true, wrong = (lambda rng, w=w: jnp.asarray(draws(rng, 200, w)) for w in (False, True))
     return {
         f"{make.__name__}, true": (true, front(model), 500, LEVEL),
-        f"{make.__name__}, wrong": (wrong, front(model, 99), 200, (0.5, 1)),
+        f"{make.__name__}, wrong": (wrong, front(model), 200, (0.5, 1)),
     }
 
 
@@ -69,17 +76,22 @@ def log_normal_shares(rng):
 # Each has its data, its test, its runs, and the least and the most that may be rejected.
 CELLS = {
     "corrected, true banana": (banana(300), corrected(BANANA), 1000, (0, 0.07)),
-    "corrected, true ring": (ring(0, np.asarray), corrected(densities.ring()), 1000, (0, 0.1)),
+    "corrected, true ring": (
+        lambda rng: densities.ring_draws(rng, 100),
+        corrected(densities.ring()),
+        1000,
+        (0, 0.1),
+    ),
     "true banana, n = 300": (banana(300), front(BANANA), 1000, LEVEL),
     "true banana, n = 5,000": (
-        lambda rng: jnp.asarray(banana(5000)(rng)),
+        banana(5000),
         front(BANANA, 19),
         1000,
         LEVEL,
     ),
-    "true ring": (ring(), front(RING), 1000, LEVEL),
-    "banana with t(4) noise": (banana(300, df=4), front(BANANA, 99), POWER, (0.5, 1)),
-    "rewired ring": (ring(0.75), front(RING, 99), POWER, (0.57, 1)),
+    "true ring": (ring(1000), front(RING), 1000, LEVEL),
+    "banana with t(4) noise": (banana(300, df=4), front(BANANA), POWER, (0.5, 1)),
+    "rewired ring": (ring(POWER, 0.75), front(RING), POWER, (0.57, 1)),
     "machine, true": (*machine(0.0), 200, (0, 0.1)),
     "machine, noise 0.01": (*machine(0.01), 200, (0.3, 1)),
     "machine, noise 0.02": (*machine(0.02), 200, (0.95, 1)),
@@ -87,7 +99,7 @@ CELLS = {
     **untuned(densities.snake),
     **untuned(densities.chain_of_twelve),
     "true Ising": (ising(), front(ISING), 1000, LEVEL),
-    "Ising with a missed coupling": (ising(0.2), front(ISING, 99), 200, (0.8, 1)),
+    "Ising with a missed coupling": (ising(0.2), front(ISING), 200, (0.8, 1)),
     "true von Mises-Fisher": (
         lambda rng: VMF.sample({"mu": [0, 0.6, 0.8], "kappa": 5}, rng, 100),
         front(VMF),
