@@ -54,8 +54,9 @@ def composite_test(
     data : array-like of shape (n,) or (n, d), Intervals, pandas intervals, or CensoredData
         Independent observations. Their library, device and float type are those of the result.
         With no `model`, a fitted statsmodels result: see `models.from_statsmodels`.
-    model : Model or scipy.stats family
-        The family to test. For a `models.Regression`, `data` is the response.
+    model : Model, scipy.stats family, trained distribution or scikit-learn density
+        The family to test. For a `models.Regression`, `data` is the response. An object with
+        ``log_prob``, or a frozen one, is not fitted again: test it on held-out rows.
     frequencies : array-like of whole numbers, shape (n,), optional
         How often each row occurred. The result is that of the repeated rows. For one column the
         cost follows the rows, and not their sum. Several columns, a simulator, and a model that

@@ -76,8 +76,9 @@ class Result:
         The level.
     reject : bool
         Whether the family is rejected. False is no proof that it is right.
-    params : dict
-        The fitted parameters, and the fixed ones, in the data's units and array library.
+    params : dict or tree
+        The fitted parameters, and the fixed ones, in the data's units and array library. If the
+        model's `init` is a tree, this is one like it, whose JAX or PyTorch leaves keep their type.
     null_distribution : array of shape (n_resamples,), or None
         The bootstrap replicates, in the data's array library. One that failed is infinite.
     model : str
