@@ -67,3 +67,14 @@ def gaps_warning(low: HostArray, high: HostArray) -> tuple[str, ...]:
         "reject the model. If each class holds the recorded values from low to high, as printed "
         'classes do, pass Intervals(low, high, closed="both").',
     )
+
+
+def open_class_doubt(values: HostArray, limit: float, lattice: Lattice | None) -> tuple[str, ...]:
+    """Values up to 4 beside rows above 5 suggest that "5 or more" was meant."""
+    if not np.isclose(limit - values.max(), lattice.step if lattice else 1.0):
+        return ()
+    return (
+        f"No value is {limit:g}, and the censored rows were read as above it. The rejection may "
+        f'come from that. If they mean "{limit:g} or more", pass Intervals(low, high, '
+        'closed="both").',
+    )

@@ -57,6 +57,9 @@ def _read_intervals(data: Data, line: Line, rounding: Rounding) -> Reading:
     bins = find_bins(low[seen], high[seen], fixed) if (seen & ~exact).any() else None
     if bins is not None and data.closed != "both":
         rounded = replace(rounded, warnings=rounded.warnings + classes.gaps_warning(*data.ends))
+    elif data.closed == "right" and np.isfinite(fixed[1]) and (line.discrete or rounded.lattice):
+        doubt = classes.open_class_doubt(data.values[exact, 0], fixed[1], rounded.lattice)
+        rounded = replace(rounded, doubts=rounded.doubts + doubt)
     return _grouped(data, (low, high), line, rounded, Coarsening(bins=bins, limits=limits))
 
 

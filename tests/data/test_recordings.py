@@ -131,12 +131,12 @@ def test_a_printed_class_holds_all_that_is_rounded_to_its_values(rounding, below
 # Inspections
 
 
-def test_visits_may_be_lists_or_a_padded_array(float64, rng):
+def test_visits_may_be_lists_or_a_padded_array(rng):
     visits = schedules(rng, 100)
     low, high = inspected(10 * rng.weibull(2, 100), visits)
     lists = [row[~np.isnan(row)][::-1].tolist() for row in visits]
     first, *others = (
-        composite_test(Intervals(float64(low), high, visits=each), models.Weibull(), **QUICK)
+        composite_test(Intervals(low, high, visits=each), models.Weibull(), **QUICK)
         for each in (visits, lists, pd.Series(lists))
     )
     assert {each.pvalue for each in others} == {first.pvalue}

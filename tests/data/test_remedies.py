@@ -112,6 +112,11 @@ REMEDIES = {
         r'"5 or more".*pass (cgof.*)\.$',
         as_written(POISSON, x=CAPPED),
     ),
+    "an open class that lacks its first value": (
+        call(Intervals(CAPPED, np.where(CAPPED < 5, CAPPED, INF)), POISSON),
+        '"5 or more", pass Intervals.*closed="both"',
+        call(Intervals(CAPPED, np.where(CAPPED < 5, CAPPED, INF), closed="both"), POISSON),
+    ),
     "an open bottom class": (
         call(FLOORED, NORMAL),
         r'"-1 or less".*pass (cgof.*)\.$',

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cgof._arrays import HostArray
 from cgof._data.frequencies import TALLY_DOUBT, looks_tallied
 from cgof._data.lattice import ROUNDINGS
 from cgof._data.read import Data
@@ -125,7 +126,7 @@ def _open_ends(data: Data, reading: Reading, said: Rounding) -> Iterator[OtherRe
             remedy = f"give those rows {'high=' if side > 0 else 'low=-'}np.inf"
             remedy += ', with closed="both"' * bool(low[rows][0] == high[rows][0])
         yield OtherReading(
-            replace(said, reread=partial(_opened, rows, side)),
+            replace(said, reread=partial(_opened, side)),
             # A density and a probability cannot be compared.
             3.0 if line.discrete or (reading.low < reading.high)[rows].all() else -np.inf,
             f"{name} as it stands",
@@ -134,8 +135,9 @@ def _open_ends(data: Data, reading: Reading, said: Rounding) -> Iterator[OtherRe
         )
 
 
-def _opened(rows: Any, side: int, data: Data) -> Data:
+def _opened(side: int, data: Data) -> Data:
     low, high = data.ends or (data.values[:, 0],) * 2
+    rows = high == high.max() if side > 0 else low == low.min()
     closed = "both" if (low == high)[rows].all() else data.closed
     ends = (low, np.where(rows, np.inf, high)) if side > 0 else (np.where(rows, -np.inf, low), high)
     return replace(data, ends=ends, closed=closed)
@@ -157,7 +159,7 @@ def _lower_detection_limit(data: Data, reading: Reading, said: Rounding) -> Iter
         )
 
 
-def _lowered(rows: Any, limit: float, data: Data) -> Data:
+def _lowered(rows: HostArray, limit: float, data: Data) -> Data:
     assert data.ends is not None
     low, high = data.ends
     return replace(data, ends=(low, np.where(rows, np.minimum(high, limit), high)))
