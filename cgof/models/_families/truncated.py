@@ -1,6 +1,5 @@
 """Any family of one variable, cut to an interval."""
 
-import functools
 import math
 from dataclasses import replace
 from typing import Any, Self
@@ -71,10 +70,12 @@ class Truncated(Wrapper):
             )
         super().__init__(family, Support(*ends), {}, {})
 
-    @functools.wraps(__init__, assigned=())  # Copies are made with no arguments.
     def __new__(cls, family: Any = None, low: Any = None, high: Any = None) -> Self:
         differ = cls is Truncated and (np.ndim(low) or np.ndim(high))
         return super().__new__(_TruncatedByRow if differ else cls)  # type: ignore[arg-type, return-value]
+
+    # Its defaults are only for copies, so the signature that shows is that of `__init__`.
+    __new__.__wrapped__ = __init__  # type: ignore[attr-defined]
 
     def __repr__(self) -> str:
         limits = {"low": self.low, "high": self.high}
