@@ -8,7 +8,7 @@ from cgof._arrays.backend import backend_of
 
 Field = Callable[[Array], Array]
 
-_STRONGEST_FORCE = 1e6
+_STRONGEST_FORCE = 1e12
 
 
 class Space(Protocol):

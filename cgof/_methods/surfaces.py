@@ -78,11 +78,10 @@ def _sizes_and_misses(table: Data, kind: str) -> tuple[HostArray, HostArray]:
     """Return each row's length or sum, and flag those that rounding cannot take to 1."""
     x = table.values
     precision = max(epsilon(table.like), table.resolution)
-    steps = 10.0 ** -np.arange(1, _MOST_DECIMALS + 1)
-    fits = (
-        np.abs(x / step - np.round(x / step)).max() < 1e-6 + 4 * precision / step for step in steps
-    )
-    step = next((step for step, fit in zip(steps, fits, strict=False) if fit), steps[-1])
+    for step in 10.0 ** -np.arange(1, _MOST_DECIMALS + 1):
+        # A few faulty rows must not hide how the rest were rounded.
+        if np.quantile(np.abs(x / step - np.round(x / step)), 0.9) < 1e-6 + 4 * precision / step:
+            break
     if kind == "sphere":
         sizes, slack = np.linalg.norm(x, axis=1), np.sqrt(x.shape[1]) * (step / 2 + 4 * precision)
     else:

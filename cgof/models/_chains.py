@@ -20,8 +20,8 @@ _FORGOTTEN = 0.3
 _DRIFT = 4.5
 """In standard errors, for the worst of many features."""
 _STRETCHES = 25
-_FLED = 1e12
-"""The growth in spread at which the chains have left for infinity."""
+_FLEEING, _FLED = 1e4, 1e12
+"""The growth in spread at which unsettled chains, and any chains, have left for infinity."""
 _TILE = 2**14
 _SCOUTS = 128
 _SCOUT_REACH = (3.0, 30.0)
@@ -78,13 +78,14 @@ class Chains:
                 lag, cost = lag + 1, cost + move.cost
                 move = move.suited(axes, acceptance)
             spent += cost
-            if drift < _DRIFT and spent > cost:
-                fault: Fault | None = None if memory < _FORGOTTEN else "stuck"
-                return Chains(device, move, z, lag, fault)
-            if spent > 3 * patience:
+            steady = drift < _DRIFT and spent > cost
+            if steady and memory < _FORGOTTEN:
+                return Chains(device, move, z, lag)
+            if steady or spent > 3 * patience:
                 break
             then = device.call(_snapshot, move.member, z)
-        return Chains(device, move, z, lag, "drifting" if drift > 2 * _DRIFT else "stuck")
+        fleeing = drift > 2 * _DRIFT or size > _FLEEING * first_size
+        return Chains(device, move, z, lag, "drifting" if fleeing else "stuck")
 
     def __call__(self, streams: Streams, n: int) -> Array:
         """Return `(batch, n, d)` draws. Each branches off one chain, and runs for the lag."""

@@ -10,7 +10,7 @@ from cgof._arrays import HostArray
 from cgof._results.fit import Fit
 
 _MOST_ROWS, _DRAWS = 20_000, 10_000
-_CLEAR = 3.0
+_CLEAR = 2.5
 """In standard errors."""
 
 
@@ -48,7 +48,9 @@ def describe_columns(fitted: Fit) -> str | None:
         return (
             f"No one column or pair stands out. The nearest is this: {first[0].lower()}{first[1:]}"
         )
-    apart = [text for clarity, _, those, text in others if clarity > _CLEAR and not those & columns]
+    apart = [
+        text for clarity, _, those, text in others if clarity > _CLEAR + 0.5 and not those & columns
+    ]
     return " ".join([first, *apart[:1]])
 
 
@@ -76,8 +78,8 @@ def _against_draws(fitted: Fit, x: HostArray, draws: HostArray) -> Iterator[Cont
     )
     yield Contrast(alone(a**3 - 3 * a, b**3 - 3 * b), _SKEW)
     yield Contrast(alone(a**4 - 6 * a**2, b**4 - 6 * b**2), _TAILS)
-    yield Contrast(pairs((a, a**2), (b, b**2)), (_BEND, _BEND))
-    yield Contrast(pairs((a**2, a**2), (b**2, b**2)), _JOINT_SPREAD)
+    yield Contrast(pairs((a, a**2), (b, b**2)), (_BEND, _BEND), 1.2)
+    yield Contrast(pairs((a**2, a**2), (b**2, b**2)), _JOINT_SPREAD, 0.7)
     if fitted.is_stein and fitted.space == "box":
         # A column's score is its residual given the others, where a curved density's noise shows.
         s, t = fitted.scores(x), fitted.scores(draws)

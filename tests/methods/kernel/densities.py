@@ -145,3 +145,8 @@ def chain_of_twelve(xp=np):
 
     init = {"share": 0.0, "scale": 2.0}
     return cgof.Model(init=init, bounds={"scale": POSITIVE}, log_density=logs), draws
+
+
+def far_modes(params, x):
+    """An even mixture of two normals, 16 standard deviations apart."""
+    return -((abs(x[:, 0]) - 8) ** 2 + x[:, 1] ** 2) / 2

@@ -1,0 +1,154 @@
+"""Tests of a density of several variables that has no sampler."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+import cgof
+from cgof import kernels, models
+from tests.kernels.definitions import host
+from tests.methods.kernel import densities
+from tests.methods.kernel.densities import BANANA, banana, banana_draws
+
+QUICK = {"n_resamples": 39, "rng": 0}
+
+
+def exact_fit(x):
+    bend = x[:, 0] ** 2 - 4
+    b = bend @ x[:, 1] / (bend @ bend)
+    return {
+        "s": np.mean(x[:, 0] ** 2) ** 0.5,
+        "b": b,
+        "t": np.mean((x[:, 1] - b * bend) ** 2) ** 0.5,
+    }
+
+
+def test_the_fit_is_the_likeliest_and_the_result_says_how(float64, rng):
+    x = banana_draws(BANANA, rng, 200)
+    result = cgof.composite_test(float64(x), banana(), n_resamples=19, rng=0)
+    errors = {"s": 0.1, "b": 0.0125, "t": 0.05}
+    for name, value in exact_fit(x).items():
+        assert abs(host(result.params[name]) - value) < errors[name]
+    assert (result.estimator, result.bootstrap) == ("mle, from draws", "parametric")
+    assert "Hamiltonian" in result.sampler
+    assert result.sampler in str(result)
+
+
+def test_level_and_heavy_tails(rng):
+    def rejections(runs, **faults):
+        sets = (banana_draws(BANANA, rng, 150, **faults) for _ in range(runs))
+        options = {"alpha": 0.2, "n_resamples": 19, "rng": rng}
+        return sum(cgof.composite_test(x, banana(), **options).reject for x in sets)
+
+    assert rejections(10) <= stats.binom.ppf(0.99, 10, 0.2)
+    assert rejections(5, df=3) >= stats.binom.ppf(0.01, 5, 0.9)
+
+
+def test_the_ring_sees_couplings_that_it_lacks(rng):
+    x = densities.ring_draws(rng, 100, rewire=0.75, sweeps=200)
+    assert cgof.composite_test(x, densities.ring(), **QUICK).reject
+
+
+@pytest.mark.parametrize(
+    ("test", "options"),
+    [(cgof.ksd_test, {}), (cgof.mmd_test, {}), (cgof.mmd_test, {"bootstrap": "corrected"})],
+)
+def test_the_papers_tests_need_no_sampler(test, options, rng):
+    x = banana_draws(BANANA, rng, 200)
+    kept = test(x, banana(), **QUICK, **options)
+    assert not kept.reject
+    assert_allclose(list(kept.params.values()), list(BANANA.values()), rtol=0.35)
+    x[:, 1] += 2 * x[:, 0]
+    assert test(x, banana(), **QUICK, **options).reject
+
+
+def test_the_corrected_bootstrap_holds_where_the_fit_is_too_wide(rng):
+    sets = densities.ring_draws(rng, 3000, sweeps=200).reshape(30, 100, 8)
+    with pytest.warns(UserWarning, match="observations per parameter"):
+        results = [cgof.ksd_test(x, densities.ring(), bootstrap="corrected", **QUICK) for x in sets]
+    assert sum(result.reject for result in results) <= stats.binom.ppf(0.995, 30, 0.05)
+
+
+def test_whitening_by_the_scores_sees_a_machines_weights(rng):
+    x, bias, score = densities.boltzmann(rng, 600, 0.04)
+    model = cgof.Model(init={}, score=lambda _, x: score(bias, x))
+    assert cgof.composite_test(x, model, n_resamples=199, rng=0).pvalue <= 0.01
+    # That lengthscale is far below the median, but the kernel's tail is heavy. Warnings raise.
+    cgof.ksd_test(x, model, kernel=kernels.IMQ(1.0), bootstrap="wild", **QUICK)
+
+
+def test_far_modes_are_never_passed_in_silence(rng):
+    model, noise = cgof.Model(init={}, log_density=densities.far_modes), rng.normal(size=(150, 2))
+    uneven = noise + rng.choice([-8, 8], (150, 1), p=[0.2, 0.8]) * [1, 0]
+    with pytest.warns(UserWarning, match="did not mix.*corrected bootstrap"):
+        result = cgof.composite_test(uneven, model, **QUICK)
+    assert (result.bootstrap, result.sampler) == ("corrected", "none: the chains did not mix")
+    with pytest.warns(UserWarning, match="did not mix"):
+        assert "not mixed" in cgof.ksd_test(uneven, model, **QUICK).sampler
+    with pytest.warns(UserWarning, match=r"far from the data, near x=\[-8"):
+        cgof.composite_test(noise + np.array([8, 0]), model, **QUICK)
+
+
+def test_a_thin_ring_is_kept(rng):
+    model, draws = densities.circle(0.1)
+    result = cgof.composite_test(draws(rng, 150), model, **QUICK)
+    assert not result.reject
+    assert result.params["width"] == pytest.approx(0.1, rel=0.2)
+
+
+def test_a_density_with_no_integral_gets_no_silent_verdict(rng):
+    model = cgof.Model(init={}, log_density=lambda _, x: 0.1 * x[:, 0] - x[:, 1] ** 2 / 2)
+    x = rng.normal(size=(100, 2))
+    with pytest.warns(UserWarning, match="cannot be normalised"):
+        cgof.composite_test(x, model, **QUICK)
+    with pytest.raises(ValueError, match="cannot be normalised"):
+        cgof.ksd_test(x, model, **QUICK)
+
+
+def test_chains_that_would_cost_too_much_are_not_run(rng):
+    model = cgof.Model(init={}, log_density=lambda _, x: -np.sum(x * x, axis=1) / 2)
+    result = cgof.composite_test(rng.normal(size=(300, 40)), model, **QUICK)
+    assert result.bootstrap == "corrected"
+    assert "cost too much" in result.sampler
+
+
+@pytest.mark.parametrize("test", [cgof.ksd_test, cgof.mmd_test])
+def test_a_replicate_takes_its_own_median(test, rng):
+    """Each replicate's statistic is then that of the same test on that replicate."""
+    sets = []
+
+    def sample(params, rng, n):
+        sets.append(rng.normal(params["loc"], params["scale"], n))
+        return sets[-1]
+
+    model, x = models.Normal(), rng.normal(size=30)
+    model.sample = sample
+    result = test(x, model, estimator="mle", n_resamples=19, rng=0)
+    again = [
+        test(each, models.Normal(), estimator="mle", n_resamples=19, rng=0) for each in sets[-19:]
+    ]
+    # The KSD is in the units of the data, and the MMD has none.
+    sizes = np.array([each.kernel.lengthscale for each in again]) / result.kernel.lengthscale
+    expected = [each.statistic for each in again] * sizes ** (2 * (test is cgof.ksd_test))
+    assert_allclose(result.null_distribution, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda x: np.exp(x[:, 2] / 1.5), "Column 'c' is more skewed to the right"),
+        (lambda x: x[:, 2] + 0.7 * x[:, 0] ** 2, "Column 'c' follows a curve along column 'a'"),
+    ],
+)
+def test_the_departure_names_the_columns(spoil, words, rng):
+    x = rng.normal(size=(400, 3))
+    frame = pytest.importorskip("pandas").DataFrame({"a": x[:, 0], "b": x[:, 1], "c": spoil(x)})
+    assert words in cgof.composite_test(frame, models.MultivariateNormal(), **QUICK).departure
+
+
+def test_a_score_alone_gives_a_departure(rng):
+    x = rng.normal(size=(300, 4))
+    x[:, 3] = 0.6 * x[:, 1] + 0.8 * x[:, 3]
+    found = cgof.composite_test(x, cgof.Model(init={}, score=lambda _, x: -x), **QUICK).departure
+    assert "1" in found and "3" in found and "more positively related" in found
