@@ -21,7 +21,7 @@ ROOT = Path(__file__).parent
 PROJECT = nox.project.load_toml("pyproject.toml")["project"]
 DEVICE = os.environ.get("CGOF_DEVICE")
 
-RELEASE = "2df0f87"
+RELEASE = "d2784ca"
 PYTEST = ["pytest", "pytest-xdist", "hypothesis"]
 PEERS = ["pingouin", "scikit-learn", "statsmodels"]
 TORCH = "torch==2.13.0"

@@ -86,6 +86,17 @@ def adapters():
     )
 
 
+def densities():
+    header("case", "seconds", "against", "times as long", "peak MB")
+    for label, case, costly in [
+        ("banana, n=300: no sampler against an exact one", "banana", False),
+        ("Boltzmann machine, n=1,000: 50 free biases against none", "boltzmann_machine", True),
+    ]:
+        ours, base = measure(case, costly), measure(case, not costly)
+        ratio = f"{ours['warm'] / base['warm']:.1f}"
+        row(label, seconds(ours), seconds(base), ratio, f"{ours['peak']:.0f}")
+
+
 def trained():
     beside_release([("Torch energy network, 65 weights, n=500, d=2", "energy_network")])
     header("flow, n=2,000, d=10", "seconds", "drawing and scoring", "times as long", "peak MB")
@@ -173,6 +184,7 @@ TABLES = {
         composite,
         verdict,
         adapters,
+        densities,
         trained,
         paper,
         toggle,

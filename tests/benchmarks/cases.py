@@ -1,5 +1,9 @@
 """Each case does its imports and returns `call(seed)`, which runs one whole test."""
 
+import runpy
+from pathlib import Path
+from types import SimpleNamespace
+
 import numpy as np
 
 import cgof
@@ -228,3 +232,20 @@ def held_out_flow(tool, kind, n_resamples=999):
             torch.autograd.grad(flow.log_prob(x).sum(), x)
 
     return draw_and_score
+
+
+def _densities():
+    path = Path(__file__).parents[1] / "methods" / "kernel" / "densities.py"
+    return SimpleNamespace(**runpy.run_path(str(path)))
+
+
+def banana(has_sampler):
+    made = _densities()
+    x = made.banana_draws(made.BANANA, np.random.default_rng(0), 300)
+    return composite(x, made.banana(sample=made.banana_draws if has_sampler else None))
+
+
+def boltzmann_machine(free):
+    x, bias, score = _densities().boltzmann(np.random.default_rng(0), 1000, 0.0)
+    init = {"bias": np.zeros(50)} if free else {}
+    return composite(x, cgof.Model(init=init, score=lambda p, x: score(p.get("bias", bias), x)))
