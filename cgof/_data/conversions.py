@@ -31,6 +31,8 @@ _HINT = 2.5
 
 _LEAST_RATIO = 1.04
 _MOST_STRAYS = 0.03
+_LEAST_SHARE = 0.01
+"""Unevenness among cells that each hold less of the data than this is too fine for any view."""
 _MOST_TIES = 6
 """No one value counts for more rows than this, since it may be a mass of its own."""
 _MOST_VALUES = 64
@@ -103,7 +105,7 @@ def narrower_first(
     cells = np.arange(low, min(high, low + _MOST_VALUES))
     places = np.searchsorted(points, cells)
     seen = np.where(points[places] == cells, counts[places], 0)
-    if len(cells) < 8 or seen.mean() < 2:
+    if len(cells) < 8 or seen.mean() < 2 or counts.max() < _LEAST_SHARE * counts.sum():
         return Unevenness()
     # On this scale a count has unit variance.
     roots, rough = 2 * np.sqrt(seen + 0.375), _rough_part(len(cells))

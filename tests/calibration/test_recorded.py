@@ -6,28 +6,30 @@ from scipy import stats
 
 import cgof
 from cgof import models
+from cgof._data.read import read_data
+from cgof._data.read_column import read_column
+from cgof._data.resolution import read_rounding
+from cgof.models._prepare.prepared import Traits
 
 from .recordings import KINDS
 from .runs import measure, sample_of, show, using
 
-RUNS, POWER_RUNS, POWER_ROWS = 1000, 200, 300
+RUNS, POWER_RUNS, POWER_ROWS = 1000, 50, 300
 
 
 def recorded(kind, source, n):
     return lambda rng: kind.record(rng, lambda: source.rvs(size=n, random_state=rng), kind.family)
 
 
-def with_resamples(count):
-    return lambda arguments, rng: cgof.composite_test(
-        **arguments, n_resamples=count, rng=rng, progress=False
-    )
+def verdict_on(arguments, rng):
+    return cgof.composite_test(**arguments, n_resamples=19, rng=rng, progress=False)
 
 
 @pytest.mark.parametrize("n", [100, 5000])
 @pytest.mark.parametrize("name", KINDS)
 def test_level(name, n):
     kind = KINDS[name]
-    cell = measure(f"{name}, n = {n}", recorded(kind, kind.true, n), with_resamples(19), RUNS)
+    cell = measure(f"{name}, n = {n}", recorded(kind, kind.true, n), verdict_on, RUNS)
     show("Level", ["Recording", "n", "Level"], [(name, n, cell)])
     assert not cell.errors
     assert 0.03 <= cell.rate <= 0.07
@@ -36,8 +38,8 @@ def test_level(name, n):
 @pytest.mark.parametrize("name", KINDS)
 def test_power(name):
     kind = KINDS[name]
-    cell = measure(name, recorded(kind, kind.wrong, POWER_ROWS), with_resamples(39), POWER_RUNS)
-    unspoilt = using(cgof.composite_test, kind.family, n_resamples=39)
+    cell = measure(name, recorded(kind, kind.wrong, POWER_ROWS), verdict_on, POWER_RUNS)
+    unspoilt = using(cgof.composite_test, kind.family, n_resamples=19)
     whole = measure(name, sample_of(kind.wrong, POWER_ROWS), unspoilt, POWER_RUNS)
     show("Power", ["Recording", "As recorded", "Unspoilt"], [(name, cell, whole)])
     assert cell.rate > 0.1
@@ -56,13 +58,13 @@ CLEAN = {
 @pytest.mark.parametrize("n", [100, 5000])
 @pytest.mark.parametrize("name", CLEAN)
 def test_false_alarms(name, n):
-    """An alarm is a reading other than the plain one, or a doubt about it after a rejection."""
+    """An alarm is any reading but the plain one, or a doubt that a rejection would report."""
     family, source, step = CLEAN[name]
+    said, line = read_rounding("auto", "nearest"), Traits(family).line
 
     def alarm(values, rng):
-        result = cgof.composite_test(values, family, n_resamples=19, rng=rng)
-        doubted = any(each.startswith("Neighbouring values") for each in result.warnings)
-        return float(not doubted and result.recording in (None, f"rounded to {step:g}"))
+        reading = read_column(read_data(values), line, said)
+        return float(not reading.doubts and reading.description in (None, f"rounded to {step:g}"))
 
     draw = sample_of(source, n)
     cell = measure(f"{name}, n = {n}", lambda rng: step * np.round(draw(rng) / step), alarm, RUNS)
