@@ -134,4 +134,5 @@ def _pooled_margin(low: HostArray, high: HostArray, counts: HostArray, alpha: fl
     low, high, levels = low[rows, None], high[rows, None], np.linspace(0, 1, _LEVELS)
     shares = np.clip((levels - low) / np.maximum(high - low, 1e-12), 0, 1)
     strays = rng.multivariate_normal(0 * levels, np.cov(shares.T) / n, _RESAMPLES, method="eigh")
-    return min(widest, float(np.quantile(np.abs(strays).max(axis=1), 1 - alpha)))
+    # A fit leaves almost no gap in zeros and ones, so this limit alone would have no slack.
+    return min(widest, float(np.quantile(np.abs(strays).max(axis=1), 1 - alpha / 2)))
