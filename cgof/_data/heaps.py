@@ -130,14 +130,11 @@ def gathered(points: HostArray, periods: HostArray) -> HostArray:
 
 def vary_with_size(points: HostArray, counts: HostArray, periods: HostArray) -> bool:
     """Tell whether small values are heaped more or less than large ones."""
-    if not (wide := np.flatnonzero(np.diff((points - 0.5 + periods[-1] / 2) // periods[-1]))).size:
-        return False
-    # The halves meet between two of the widest cells, so that each has its share of round numbers.
-    cut = wide[np.abs(np.cumsum(counts)[wide] - counts.sum() / 2).argmin()] + 1
+    # The halves meet between two of the widest cells, and share any heap that lies just there.
+    median = points[np.searchsorted(np.cumsum(counts), counts.sum() / 2)]
+    sides = np.sign(points - (median // periods[-1] + 0.5) * periods[-1])
     kinds = (gathered(points, periods) > 0).sum(axis=0)
-    table = np.array(
-        [np.bincount(kinds[half], counts[half], len(periods) + 1) for half in np.s_[:cut, cut:]]
-    )
+    table = np.array([np.bincount(kinds, counts * (1 + side * sides) / 2) for side in (-1, 1)])
     expected = table.sum(axis=0) * table.sum(axis=1, keepdims=True) / table.sum()
     return bool(rel_entr(table, expected).sum() > 1 + len(periods))
 
