@@ -35,12 +35,16 @@ def extent_of(x: HostArray) -> float:
 
 
 def find_steps(
-    moved: Callable[[HostArray], HostArray], theta: HostArray, logarithmic: HostArray, widest: Any
+    moved: Callable[[HostArray], HostArray],
+    theta: HostArray,
+    logarithmic: HostArray,
+    widest: Any,
+    noise: float = 1e-6,
 ) -> HostArray:
     """Find for each coordinate a step from one `(1, p)` row at which `moved` is about one.
 
-    One that changes nothing, even at the `widest` step, gets zero, unless it is a logarithm, which
-    may only have gone far.
+    One that moves only by `noise`, even at the `widest` step, gets zero, unless it is a logarithm,
+    which may only have gone far.
     """
     p = theta.shape[1]
     widest = np.where(logarithmic, _WIDEST_LOG_STEP, widest)
@@ -55,7 +59,7 @@ def find_steps(
         bracketed = (short > 0) & np.isfinite(long)
         guess = np.where(bracketed, np.sqrt(short * long), steps / np.clip(ratio, 0.01, 100))
         steps = np.where(found, steps, np.minimum(guess, widest))
-    return np.where((ratio < 1e-6) & (short >= widest) & ~logarithmic, 0.0, steps)
+    return np.where((ratio < noise) & (short >= widest) & ~logarithmic, 0.0, steps)
 
 
 class Probe:
@@ -86,7 +90,8 @@ class Probe:
         def moved(others: HostArray) -> HostArray:
             return np.asarray(self.device.fetch_each(_change, arguments, others, most) / target)
 
-        return find_steps(moved, self.theta, self.objective.coordinates.logarithmic, self.widest)
+        logarithmic, noise = self.objective.coordinates.logarithmic, max(1e-6, 1e5 * self.precision)
+        return find_steps(moved, self.theta, logarithmic, self.widest, noise)
 
     def slopes(self, tangents: Tangents) -> Array:
         return self.device.call(_slopes, self.objective, tangents, self.samples, self.theta)
@@ -142,9 +147,10 @@ def tuned(device: Device, objective: Any, samples: Samples, theta: HostArray, ex
             return objective.with_tangents(Tangents(np.where(jumps, wide, steps), secants=True))
     if backend_of(device.like).differentiates:
         # A function can cut its library's derivatives in silence, or make them NaN.
-        narrow = narrow._replace(
-            secants=not np.all(probe.misses(probe.slopes(narrow), differences) < 0.1)
-        )
+        # Where even the widest step hardly shows, it is the difference that is wrong.
+        misses = probe.misses(probe.slopes(narrow), differences)
+        agree = (misses < 0.1) | (np.isfinite(misses) & (steps >= probe.widest))
+        narrow = narrow._replace(secants=not agree.all())
     return objective.with_tangents(narrow)
 
 
