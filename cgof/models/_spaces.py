@@ -101,6 +101,10 @@ class FiniteSupport(Support):
     def __reduce__(self) -> tuple[type, tuple]:
         return type(self), (self.values,)
 
+    @property
+    def box(self) -> Support:
+        return Support(self.low, self.high)
+
     def contains(self, x: Array) -> Array:
         xp = namespace(x)
         return xp.abs(self.project(x) - x) <= 1e-6 * xp.abs(x)

@@ -120,3 +120,9 @@ def test_a_density_with_no_integral_is_refused():
     model = cgof.Model(init={}, log_density=lambda p, x: x[:, 0] - x[:, 1] ** 2)
     with pytest.raises(ValueError, match="cannot be normalised"):
         model.sample({}, 0, 10, start=[0, 0])
+
+
+def test_one_column_of_a_finite_set(rng):
+    model = cgof.Model(init={}, values=[0.5, 2, 7], log_density=lambda p, x: np.log(x))
+    counts = np.unique(model.sample({}, 0, N), return_counts=True)[1]
+    assert stats.chisquare(counts, N * np.array([0.5, 2, 7]) / 9.5).pvalue > 1e-3

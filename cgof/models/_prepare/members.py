@@ -132,7 +132,7 @@ def _rows_for_chains(
             f"{model.name} has several dimensions, and does not show how many. Give some rows from "
             "which to start, such as the data: sample(params, rng, n, start=data)."
         )
-    if width == 1:
+    if width == 1 and support.kind == "box":
         return None
     z = np.random.default_rng(0).normal(size=(_FEWEST_CHAINS, width - (support.kind == "simplex")))
     if isinstance(support, FiniteSupport):
@@ -154,7 +154,7 @@ def _width(model: ModelRecord, params: Params, like: Array) -> int | None:
             _on_line(model, trial, dimension_known=False)
             return 1
     widths = []
-    for width in trials.likely_widths(params):
+    for width in [1] * (support.kind == "finite") + trials.likely_widths(params):
         columns = [np.roll(trial.rows, shift, axis=0) for shift in range(width)]
         wide = replace(trial, rows=support.project(np.hstack(columns)), one_axis=False)
         with suppress(ValueError):
