@@ -9,6 +9,7 @@ from cgof._data.read import Data
 from cgof.models._prepare.prepared import Traits
 from cgof.models._spaces import FiniteSupport
 
+FAMILIES = {"sphere": "VonMisesFisher", "simplex": "Dirichlet"}
 _MOST_DECIMALS = 6
 _FEW_VALUES = 5
 
@@ -48,6 +49,15 @@ def on_support(table: Data, model: Traits) -> Data:
     return replace(table, values=support.project(x))
 
 
+def surface_of(table: Data) -> str | None:
+    """Name the surface on which every row lies. Rows of whole numbers are indicators instead."""
+    x = table.values
+    if x.shape[1] == 1 or np.all(x == np.round(x)):
+        return None
+    kinds = FAMILIES if x.min() >= 0 else ["sphere"]
+    return next((kind for kind in kinds if not _sizes_and_misses(table, kind)[1].any()), None)
+
+
 def undeclared_support(table: Data, model: Traits) -> str | None:
     """Say if the data lies on a set that the model knows nothing of, and so must reject it."""
     x = table.values
@@ -55,14 +65,10 @@ def undeclared_support(table: Data, model: Traits) -> str | None:
         return None
     start = f"The rejection may come from this alone: {model.name} is a density on the whole space"
     whole, values = np.all(x == np.round(x)), np.unique(x[:10_000])
-    if x.shape[1] > 1 and not whole:
-        for kind, fact, family in (
-            ("sphere", "every row has length 1", "VonMisesFisher"),
-            ("simplex", "every row has shares that sum to 1", "Dirichlet"),
-        ):
-            if not _sizes_and_misses(table, kind)[1].any() and (kind == "sphere" or x.min() >= 0):
-                remedy = f'Give the Model support="{kind}", or try models.{family}().'
-                return f"{start}, but {fact}. {remedy}"
+    if kind := surface_of(table):
+        fact = "has length 1" if kind == "sphere" else "has shares that sum to 1"
+        remedy = f'Give the Model support="{kind}", or try models.{FAMILIES[kind]}().'
+        return f"{start}, but every row {fact}. {remedy}"
     # Rounded measurements are common, so a textbook family or a wide column is not in doubt.
     if not (whole and model.is_users_density) or (x.shape[1] == 1 and not 0 <= x.min() <= 1):
         return None

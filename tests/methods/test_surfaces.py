@@ -172,3 +172,8 @@ def test_rounding_passes_and_a_row_off_the_support_is_named(rng):
 def test_a_support_that_makes_no_sense(options, words):
     with pytest.raises(ValueError, match=words):
         own_sphere(**options)
+
+
+def test_compare_tries_the_family_of_the_surface(rng):
+    assert cgof.compare(directions(rng), **QUICK).plausible == ["VonMisesFisher"]
+    assert cgof.compare(rng.dirichlet([2, 3, 4], 100), **QUICK).plausible == ["Dirichlet"]

@@ -12,6 +12,7 @@ from cgof._data.read import Data
 from cgof._data.resolution import Rounding
 from cgof._data.rounded import read_rounded
 from cgof._execution.warn import warn
+from cgof._methods.surfaces import FAMILIES, surface_of
 from cgof.models._families.multivariate_log_normal import MultivariateLogNormal
 from cgof.models._families.multivariate_student_t import MultivariateStudentT
 
@@ -37,6 +38,8 @@ _FEWEST_MEASURED_VALUES = 6
 
 def default_families(data: Data, rounding: Rounding) -> dict[str, Any]:
     """Each rule lists the likelier families first, and the list is cut at the end."""
+    if surface := surface_of(data):
+        return _named(FAMILIES[surface])
     if data.values.shape[1] > 1:
         return _for_columns(data.values)
     values = data.values[:, 0]
