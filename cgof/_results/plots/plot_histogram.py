@@ -5,6 +5,7 @@ from typing import Any, cast
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._data.figures import Figures
 from cgof._results.empirical import spread_evenly
 from cgof._results.fit import Fit
 from cgof._results.plots import panel
@@ -139,6 +140,7 @@ class Histogram:
             return np.asarray(fitted.cdf(high) - fitted.cdf(low)) / lattice.step  # type: ignore[no-any-return]
         # A curve would seem to miss bars that are wide cells, even where their areas agree.
         wide = reading.coarsening.bins is not None or len(self.edges) < 10
+        wide |= isinstance(lattice, Figures)
         return None if wide else fitted.density(grid[:, None])
 
 
@@ -162,16 +164,24 @@ def _log_edges(fitted: Fit) -> HostArray:
 def _bar_edges(fitted: Fit, low: float, high: float) -> HostArray:
     values, coarsening = fitted.values[:, 0], fitted.reading and fitted.reading.coarsening
     if coarsening and coarsening.bins and not coarsening.bins.exact.any():
-        bounds = np.unique(np.clip(coarsening.bins.bounds, *fitted.support(0)))
-        # Beyond the last finite end, a bar would seem to say that the data has nothing there.
+        bounds, (start, stop) = coarsening.bins.bounds, fitted.support(0)
+        # Beyond the data's finite ends, a bar would seem to say that it has nothing there.
         ends = np.concatenate(fitted.recorded_ends())
-        last = ends[np.isfinite(ends)].max() if np.isposinf(ends).any() else np.inf
-        return np.asarray(bounds[np.isfinite(bounds) & (bounds <= last)])
+        ends = ends[np.isfinite(ends)]
+        first = ends.min() if np.isneginf(fitted.recorded_ends()[0]).any() else min(low, ends.min())
+        last = ends.max() if np.isposinf(fitted.recorded_ends()[1]).any() else max(high, ends.max())
+        bounds = bounds[(first <= bounds) & (bounds <= last)]
+        if has_counts(fitted):
+            return np.unique(np.clip(np.floor(bounds) + 0.5, start - 0.5, stop + 0.5))
+        return np.unique(np.clip(bounds, start, stop))
 
     bars, edge = _bar_count(fitted), cast(Curve, np.asarray)
     if coarsening and (lattice := coarsening.lattice):
         first, last = lattice.cell(np.array([low + 1e-6 * lattice.step, high]))
         edge, cells = lattice.edge, last - first + 1
+        if isinstance(lattice, Figures):  # A wide cell is a bar of its own.
+            starts = lattice.cell(np.linspace(low, high, bars + 1))
+            return np.unique(np.clip(edge(np.append(starts, last + 1)), *fitted.support(0)))
     elif has_counts(fitted) or (
         high - low >= 5 and np.abs(values).max() <= 1e12 and np.all(values == np.round(values))
     ):
