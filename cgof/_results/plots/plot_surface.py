@@ -102,7 +102,7 @@ def _triangle(fitted: Fit, draws: HostArray | None) -> Chart:
 
 def _limits(fitted: Fit, seen: HostArray) -> list[tuple[float, float]]:
     if fitted.space == "simplex":
-        return [(-0.05, 1.05), (-0.12, 0.98)]
+        return [(-0.05, 1.05), (-0.12, 1.2)]  # with room for the legend
     reach = min(2.05, 1.15 * float(np.hypot(*seen.T).max()))
     return [(-reach, reach)] * 2
 
@@ -127,6 +127,7 @@ def _draw_on_a_line(
             expected, edges, color=MODEL, linewidth=1.5, label="fitted model, simulated"
         )
         panel.bars(misfit_axes, (counts - expected) / np.sqrt(expected + 1), edges, color=NEUTRAL)
+    fit_axes.margins(y=0.3)
     panel.label(fit_axes, title, name, "rows")
     panel.label(misfit_axes, "Where they differ:\ndata less model", name, "standard errors")
     panel.note(fit_axes, [])
