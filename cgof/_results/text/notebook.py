@@ -27,9 +27,11 @@ def describe(result: Any) -> str:
 
 def describe_comparison(comparison: Any) -> str:
     headline = _cell("strong", comparison_text.headline(comparison))
-    rows = [_cells("th", (*comparison_text.HEADER, "verdict"))]
+    # The verdict comes early, since a narrow screen cuts off the last columns.
+    family, *others = comparison_text.HEADER
+    rows = [_cells("th", (family, "verdict", *others))]
     for verdict, lines in comparison_text.sections(comparison).items():
-        rows += [_cells("td", (*line, verdict)) for line in lines]
+        rows += [_cells("td", (name, verdict, *cells)) for name, *cells in lines]
     parts = [f"<p>{headline} {_cell('span', comparison_text.meaning(comparison))}</p>"]
     parts += [_table(rows), _cell("p", comparison_text.footnote(comparison))]
     parts += [_cell("p", f"Warning: {each}") for each in comparison.warnings]
@@ -47,4 +49,5 @@ def _cells(tag: str, row: result_text.Row) -> str:
 
 
 def _table(rows: list[str]) -> str:
-    return f"<table>{''.join(f'<tr>{row}</tr>' for row in rows)}</table>"
+    body = "".join(f"<tr>{row}</tr>" for row in rows)
+    return f'<div style="overflow-x: auto"><table style="margin-left: 0">{body}</table></div>'
