@@ -153,7 +153,7 @@ def test_errors_give_the_remedy(monkeypatch):
     with pytest.raises(ValueError, match="three Matplotlib axes"):
         result.plot(drawn(result)[0])
     monkeypatch.setitem(sys.modules, "matplotlib", None)
-    with pytest.raises(ImportError, match=r"cgof\[plot\]"):
+    with pytest.raises(ImportError, match="pip install matplotlib"):
         result.plot()
 
 

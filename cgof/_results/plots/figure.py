@@ -98,7 +98,7 @@ def _panels(axes: Any, count: int, size: tuple[float, float]) -> Any:
         try:
             from matplotlib import pyplot
         except ImportError as error:
-            raise ImportError('plot needs Matplotlib: pip install "cgof[plot]"') from error
+            raise ImportError("plot needs Matplotlib: pip install matplotlib") from error
         return pyplot.subplots(1, count, figsize=size, layout="constrained", squeeze=False)[1][0]
     panels = np.asarray(axes, dtype=object).ravel()
     if len(panels) != count or not all(hasattr(each, "fill_between") for each in panels):

@@ -291,11 +291,11 @@ def _unchecked(distribution: Any) -> Any:
     return twin
 
 
-def check_family(family: Any, package: str, install: str) -> None:
+def check_family(family: Any, package: str) -> None:
     try:
         import_module(package)
     except ImportError as error:
-        raise ImportError(f"from_{package} needs {package}. Install it: {install}") from error
+        raise ImportError(f"from_{package} needs {package}: pip install {package}") from error
     foreign = {"scipy", "torch", "numpyro"} - {package}
     for other in filter(partial(comes_from, family), foreign):
         raise TypeError(f"This family is from {other}. Use cgof.models.from_{other}.")

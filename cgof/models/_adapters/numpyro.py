@@ -42,7 +42,7 @@ def from_numpyro(
     ...     dist.Weibull, init={"scale": 1.0, "concentration": 1.0}
     ... )  # doctest: +SKIP
     """
-    check_family(family, "numpyro", 'pip install "cgof[jax]" numpyro')
+    check_family(family, "numpyro")
     return NumpyroModel(family, {} if init is None else init, fixed)
 
 

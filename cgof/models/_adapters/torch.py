@@ -43,7 +43,7 @@ def from_torch(
     ...     torch.distributions.StudentT, init={"loc": 0.0, "scale": 1.0}, df=4.0
     ... )  # doctest: +SKIP
     """
-    check_family(family, "torch", 'pip install "cgof[torch]"')
+    check_family(family, "torch")
     if is_uncalled_flow(family) and not (init or fixed):
         return from_trained(family)
     return TorchModel(family, {} if init is None else init, fixed)
