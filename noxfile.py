@@ -24,6 +24,7 @@ DEVICE = os.environ.get("CGOF_DEVICE")
 RELEASE = "d2784ca"
 PYTEST = ["pytest", "pytest-xdist", "hypothesis"]
 PEERS = ["pingouin", "scikit-learn", "statsmodels"]
+SPHINX = ["myst-parser", "numpydoc", "pydata-sphinx-theme", "sphinx-copybutton", "sphinx-design"]
 TORCH = "torch==2.13.0"
 LIBRARIES = {
     "numpy": [*PEERS, "matplotlib", "polars", "pyarrow", "dask[distributed]", "psutil"],
@@ -103,7 +104,8 @@ def lint(session):
 @nox.session
 def docs(session):
     """Build the manual into docs/_build; a warning is an error."""
-    session.install("--quiet", "sphinx", "myst-parser", "numpydoc", "--editable", ".")
+    session.install("--quiet", *SPHINX, "--editable", ".")
+    shutil.rmtree(ROOT / "docs" / "generated", ignore_errors=True)  # it may hold former names
     session.run("sphinx-build", "-q", "-W", "--keep-going", "docs", "docs/_build")
 
 

@@ -21,7 +21,7 @@ from cgof._results.record import Result
 from cgof.models._exponential_family import ExponentialFamily
 from cgof.models._model import Model
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "Backend",

@@ -1,11 +1,50 @@
-"""Sphinx settings for the manual."""
+"""Sphinx settings for the manual. The build runs no example and uses no network."""
+
+import sys
+from pathlib import Path
+
+import cgof
+
+sys.path.insert(0, str(Path(__file__).with_name("_site")))
 
 project = "cgof"
-extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "numpydoc"]
-exclude_patterns = ["_build"]
+release = cgof.__version__
+copyright = "the cgof developers"
+extensions = [
+    "myst_parser",
+    "sphinx.ext.autodoc",
+    "sphinx.ext.autosummary",
+    "numpydoc",
+    "sphinx_copybutton",
+    "sphinx_design",
+    "name_links",
+]
+exclude_patterns = ["_build", "_site"]
+templates_path = ["_site/templates"]
+
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-autodoc_typehints = "none"
-numpydoc_show_class_members = False
+
 default_role = "literal"
-html_theme_options = {"page_width": "1100px"}
+autodoc_typehints = "none"
+autodoc_member_order = "bysource"
+numpydoc_show_class_members = False
+numpydoc_xref_param_type = True
+numpydoc_xref_ignore = "all"  # but for these names
+numpydoc_xref_aliases = {name: f"~cgof.{name}" for name in cgof.__all__ if name[0].isupper()}
+numpydoc_xref_aliases |= {name: name for name in ("numpy.random.Generator", "scipy.stats")}
+toc_object_entries_show_parents = "hide"
+copybutton_exclude = ".gp, .go"
+
+html_theme = "pydata_sphinx_theme"
+html_title = f"cgof {release}"
+html_static_path = ["_site/static"]
+html_css_files = ["cgof.css"]
+html_show_sourcelink = False
+html_sidebars = {"index": [], "changelog": []}
+html_theme_options = {
+    "navbar_align": "left",
+    "secondary_sidebar_items": ["page-toc"],
+    "footer_start": ["copyright"],
+    "footer_end": [],
+}

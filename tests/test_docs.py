@@ -14,6 +14,7 @@ import cgof
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MODULES = cgof, cgof.kernels, cgof.models, cgof.estimators, cgof.bootstraps, cgof.reference
 
 
 def blocks(page, language):
@@ -59,10 +60,30 @@ def test_commands_name_what_exists(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+def test_the_api_page_lists_every_public_name():
+    tables = blocks(ROOT / "docs" / "api.md", "{eval-rst}")
+    listed = {
+        (re.search(r"currentmodule:: (\S+)", table)[1], name)
+        for table in tables
+        for name in re.findall(r"^   (\w+)$", table, re.MULTILINE)
+    }
+    assert listed == {
+        (module.__name__, name)
+        for module in MODULES
+        for name in module.__all__
+        if callable(getattr(module, name))
+    }
+
+
+def test_nothing_installs_cgof_from_an_index():
+    files = [*PAGES, *(ROOT / "docs").glob("*/*.py"), *(ROOT / "cgof").rglob("*.py")]
+    by_name = re.compile(r"""pip install ["']?cgof""")
+    assert [file for file in files if by_name.search(file.read_text("utf-8"))] == []
+
+
 def test_docstring_examples():
     runner = doctest.DocTestRunner()
-    modules = cgof, cgof.kernels, cgof.models, cgof.estimators, cgof.bootstraps, cgof.reference
-    for module in modules:
+    for module in MODULES:
         for name in module.__all__:
             if not callable(item := getattr(module, name)):
                 continue

@@ -44,9 +44,11 @@ def main():
         Client(cluster) as client,
     ):
         for model in two_wells, one_well:
-            print(f"\n{cgof.mmd_test(data, model, n_resamples=39, rng=0, workers=client)}")
+            result = cgof.mmd_test(data, model, n_resamples=39, rng=0, workers=client)
+            print(f"\n{result}")
+    return result
 
 
 # Each local worker imports this file, and must not start a cluster of its own.
 if __name__ == "__main__":
-    main()
+    result = main()

@@ -27,4 +27,5 @@ data = full.sample({"a": 3.0, "b": 1.0, "g": 2.0, "k": 0.5}, rng=0, n=200)
 print("The data is from a = 3, b = 1, g = 2, k = 0.5.")
 
 for model in full, symmetric:
-    print(f"\n{cgof.mmd_test(data, model, bootstrap='corrected', rng=1)}")
+    result = cgof.mmd_test(data, model, bootstrap="corrected", rng=1)
+    print(f"\n{result}")

@@ -1,6 +1,6 @@
 """Test an unnormalised density in two dimensions, written in JAX. It needs no sampler.
 
-Needs: pip install ".[jax]"
+Needs, in a clone: pip install ".[jax]"
 """
 
 import jax.numpy as jnp
@@ -34,4 +34,5 @@ data = ring.sample({"radius": 3.0, "width": 0.5}, rng=0, n=300, start=jnp.array(
 print("The data is from a ring of radius 3 and width 0.5.")
 
 for model in ring, square:
-    print(f"\n{cgof.composite_test(data, model, n_resamples=99, rng=1)}")
+    result = cgof.composite_test(data, model, n_resamples=99, rng=1)
+    print(f"\n{result}")

@@ -31,4 +31,5 @@ data = steady.sample({"service": 2.0}, rng=0, n=200)
 print("The data is from a steady server who takes 2 minutes, with a customer every 3 minutes.")
 
 for model in steady, erratic:
-    print(f"\n{cgof.mmd_test(data, model, bootstrap='corrected', rng=1)}")
+    result = cgof.mmd_test(data, model, bootstrap="corrected", rng=1)
+    print(f"\n{result}")

@@ -1,6 +1,6 @@
 """Test an energy-based model that is a torch.nn.Module, with no sampler and no constant.
 
-Needs: pip install "cgof[torch]"
+Needs, in a clone: pip install ".[torch]"
 """
 
 import torch

@@ -1,6 +1,6 @@
 """Draw compare.png and qq.png, from New York's ozone readings in R's datasets package.
 
-Needs: pip install "cgof[plot,examples]"
+Needs, in a clone: pip install ".[plot,examples]"
 """
 
 from pathlib import Path

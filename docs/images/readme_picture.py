@@ -2,7 +2,7 @@
 
 The data is from Azzalini and Bowman (1990), by way of R's datasets package.
 
-Needs: pip install "cgof[plot,examples]"
+Needs, in a clone: pip install ".[plot,examples]"
 """
 
 from pathlib import Path
