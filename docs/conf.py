@@ -29,10 +29,6 @@ default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 numpydoc_show_class_members = False
-numpydoc_xref_param_type = True
-numpydoc_xref_ignore = "all"  # but for these names
-numpydoc_xref_aliases = {name: f"~cgof.{name}" for name in cgof.__all__ if name[0].isupper()}
-numpydoc_xref_aliases |= {name: name for name in ("numpy.random.Generator", "scipy.stats")}
 toc_object_entries_show_parents = "hide"
 copybutton_exclude = ".gp, .go"
 

@@ -62,6 +62,22 @@ def link_names(app, doctree, page):
             reference.append(code)
 
 
+def link_types(app, doctree, page):
+    """Link the classes that a docstring gives as types, which are not in backticks."""
+    for text in list(doctree.findall(nodes.Text)):
+        if not isinstance(text.parent, nodes.classifier | nodes.term):
+            continue
+        pieces = []
+        for words in filter(None, re.split(r"(\w+(?:\.\w+)*)", text.astext())):
+            is_name = words[0].isupper() or "." in words
+            reference = link(app, page, full_name(words)) if is_name else None
+            if reference is not None:
+                reference.append(nodes.Text(words))
+            pieces.append(reference or nodes.Text(words))
+        text.parent.replace(text, pieces)
+
+
 def setup(app):
+    app.connect("doctree-resolved", link_types)
     app.connect("doctree-resolved", link_names)
     return {"parallel_read_safe": True}
