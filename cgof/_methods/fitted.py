@@ -323,6 +323,9 @@ class Fitted:
         points = grid.reshape(-1, 2)
         if (density := self.density(points)) is not None:
             return density.reshape(grid.shape[:2])
+        if self.problem.model.log_density is not None:
+            logs = np.fmax(self._log_densities(points), -np.inf).reshape(grid.shape[:2])
+            return np.asarray(np.exp(logs - logs.max()))
         if self.problem.model.score is None:
             return None
         z, scores = self.to_real_line(points), self.scores(points).reshape(grid.shape)

@@ -113,8 +113,11 @@ def test_witness_of_a_pair_has_the_usual_signs(rng):
     assert heights[0, 2] > 0 > heights[2, 0]
 
 
-def test_unnormalised_density_is_recovered_from_its_score(rng):
-    result = cgof.composite_test(rng.normal(size=(80, 2)), QUARTIC, **QUICK)
+@pytest.mark.parametrize("part", ["log_density", "score"])
+def test_unnormalised_density_is_recovered(rng, part):
+    by_score = cgof.Model(init={"scale": 1.0}, score=lambda params, x: -4 * x**3 / params["scale"])
+    model = by_score if part == "score" else QUARTIC
+    result = cgof.composite_test(rng.normal(size=(80, 2)), model, **QUICK)
     grid = np.stack(np.meshgrid(np.linspace(-1, 2, 200), np.linspace(-2, 1, 150)), axis=-1)
     density = result._fitted.density_on_plane(grid)
     expected = np.exp(-np.sum(grid**4, axis=-1) / result.params["scale"])
