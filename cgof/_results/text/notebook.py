@@ -33,7 +33,7 @@ def describe_comparison(comparison: Any) -> str:
     for verdict, lines in comparison_text.sections(comparison).items():
         rows += [_cells("td", (name, verdict, *cells)) for name, *cells in lines]
     parts = [f"<p>{headline} {_cell('span', comparison_text.meaning(comparison))}</p>"]
-    parts += [_table(rows), _cell("p", comparison_text.footnote(comparison))]
+    parts += [_table(rows, least_width=50), _cell("p", comparison_text.footnote(comparison))]
     parts += [_cell("p", f"Warning: {each}") for each in comparison.warnings]
     return f"<div>{''.join(parts)}</div>"
 
@@ -48,6 +48,8 @@ def _cells(tag: str, row: result_text.Row) -> str:
     return "".join(_cell(tag, content) for content in row)
 
 
-def _table(rows: list[str]) -> str:
+def _table(rows: list[str], least_width: int = 0) -> str:
+    """On a screen of under `least_width` ems the table scrolls, and its cells are not squeezed."""
+    style = f"margin-left: 0; min-width: {least_width}em"
     body = "".join(f"<tr>{row}</tr>" for row in rows)
-    return f'<div style="overflow-x: auto"><table style="margin-left: 0">{body}</table></div>'
+    return f'<div style="overflow-x: auto"><table style="{style}">{body}</table></div>'
