@@ -113,6 +113,7 @@ def test_a_true_model_is_kept_and_a_wrong_one_rejected(space, model, test, rng):
     fit, misfit, _ = wrong.plot(figure.subplots(1, 3))
     assert "data" in fit.get_legend_handles_labels()[1]
     assert misfit.collections or misfit.images
+    assert {"sphere": "map", "simplex": "corner", "finite": "column"}[space] in fit.get_xlabel()
 
 
 def test_a_missed_coupling_is_named_and_the_fit_is_the_likeliest(rng):

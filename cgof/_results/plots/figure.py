@@ -8,11 +8,13 @@ from cgof._results.fit import CovariateFit, Fit
 from cgof._results.plots import (
     panel,
     plot_comparison,
+    plot_finite,
     plot_line,
     plot_null,
     plot_plane,
     plot_qq,
     plot_residuals,
+    plot_surface,
 )
 
 
@@ -37,7 +39,9 @@ def _draw_overview(result: Any, fitted: Fit, axes: Any) -> Any:
         return _draw_by_row(result, fitted, axes)
     panels = _panels(axes, 3, (12, 4.6 if result.departure else 3.8))
     fit, witness, null = panels
-    if fitted.d == 1:
+    if fitted.space != "box":
+        (plot_finite if fitted.space == "finite" else plot_surface).draw(fitted, fit, witness)
+    elif fitted.d == 1:
         plot_line.draw(fitted, fit, witness, result.alpha)
     else:
         plot_plane.draw(fitted, fit, witness)
