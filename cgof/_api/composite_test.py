@@ -42,8 +42,9 @@ def composite_test(
     One column is turned into normal scores, Φ⁻¹(F(x)), wherever the model has a CDF or a density.
     Such data may be counts, or be rounded, binned or censored, and replicates are recorded alike.
 
-    The test fits by maximum likelihood, else by score matching, else by minimum distance. It uses
-    the KSD if the model has a score, and else the MMD. It looks at the misfit at three
+    The test fits by maximum likelihood, else by score matching, else by minimum distance. An
+    unnormalised density of several variables is drawn from, and fitted, with Markov chains. The
+    test uses the KSD if the model has a score, and else the MMD. It looks at the misfit at several
     lengthscales, and with the KSD also at its tails and skew, and combines those views into one
     p-value. It takes the parametric bootstrap unless that is impossible or too costly. The choices
     depend on the size of the problem and the parts of the model, never on a clock, and the result

@@ -308,9 +308,10 @@ class Result:
         censored data show their own gap from the fit. A long right tail gets a log axis.
 
         With more than two columns, the first two panels show the pair in which the model fails
-        most, and the witness of that pair alone. For a regression they show residuals. Values far
-        from the rest are left off the axes, and counted in a note. The picture is not shown or
-        saved. It needs Matplotlib, which the ``plot`` extra installs.
+        most, and the witness of that pair alone. A sphere or a simplex is laid flat. For a
+        regression they show residuals. Values far from the rest are left off the axes, and counted
+        in a note. The picture is not shown or saved. It needs Matplotlib, which the ``plot`` extra
+        installs.
 
         Parameters
         ----------

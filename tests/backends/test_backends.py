@@ -230,10 +230,10 @@ def test_torch_tells_impossible_values_from_other_errors():
 def test_torch_samples_without_the_global_generator():
     import torch
 
-    from cgof_torch._sampling import sample
+    from cgof_torch._sampling import seeded
 
-    class Everything:
-        def sample(self, shape):
+    def sample(seed, shape=(40,)):
+        with seeded(np.random.default_rng(seed)):
             ones = torch.ones(shape)
             draws = [
                 torch.distributions.Beta(2.0, 3.0).sample(shape),
@@ -246,8 +246,8 @@ def test_torch_samples_without_the_global_generator():
             ]
             return torch.stack(draws)
 
-    state, first = torch.get_rng_state(), sample(Everything(), np.random.default_rng(0), 40)
+    state, first = torch.get_rng_state(), sample(0)
     assert torch.equal(state, torch.get_rng_state())
     torch.rand(1)
-    assert torch.equal(sample(Everything(), np.random.default_rng(0), 40), first)
-    assert (sample(Everything(), np.random.default_rng(1), 40) != first).any(dim=1).all()
+    assert torch.equal(sample(0), first)
+    assert (sample(1) != first).any(dim=1).all()

@@ -6,12 +6,12 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
 
 import cgof
 from cgof import Intervals, models
 from tests.calibration.recordings import figures, heaped, inspected, schedules
 
+sm = pytest.importorskip("statsmodels.api")
 INF = np.inf
 NORMAL, POISSON, WEIBULL = models.Normal(), models.Poisson(), models.Weibull()
 _rng = np.random.default_rng(5)

@@ -221,7 +221,7 @@ def test_a_users_estimator_gets_the_data_as_it_came(xp, float64, rng):
         (stats.gamma([1, 2]), {}, r"shape \(2,\)"),
         (stats.poisson, {"loc": 0.5}, "needs an integer"),
         (stats.vonmises, {}, "angles"),
-        (stats.dirichlet, {}, "write a cgof.Model"),
+        (stats.wishart, {}, "write a cgof.Model"),
         (stats.Normal, {"loc": 0}, "no parameter"),
         (stats.Mixture, {}, "such as scipy.stats.gamma"),
     ],

@@ -127,8 +127,11 @@ def test_a_distribution_that_validates_spoils_only_its_replicate(rng):
     def estimator(data):
         return {"loc": 0.0, "scale": -1.0 if data.mean() > 0.2 else 1.0}
 
+    def log_density(p, x):  # Importing zuko turns validation off by default.
+        return torch.distributions.Normal(p["loc"], p["scale"], validate_args=True).log_prob(x)
+
     model = normal(torch, bounds={})
-    model.log_density = lambda p, x: torch.distributions.Normal(p["loc"], p["scale"]).log_prob(x)
+    model.log_density = log_density
     x, options = rng.normal(size=30), {"n_resamples": 20, "alpha": 0.5, "rng": 0}
     with pytest.warns(UserWarning, match="replicates"):
         found = cgof.ksd_test(x, model, estimator=estimator, **options).null_distribution
