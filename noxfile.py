@@ -57,6 +57,7 @@ def run_suite(session, backend, *arguments, device=None):
     env = {"CGOF_BACKEND": backend, "CGOF_DEVICE": device or "", "OMP_NUM_THREADS": "1"}
     env["PYTHONDONTWRITEBYTECODE"] = ""  # or else each worker compiles the libraries again
     env["JAX_DISABLE_MOST_OPTIMIZATIONS"] = "1"  # the tests are small, and compiling is their cost
+    env["XLA_FLAGS"] = "--xla_cpu_use_fusion_emitters=false"  # likewise
     session.run("pytest", "-q", "--numprocesses=auto", "--maxprocesses=4", *arguments, env=env)
 
 

@@ -27,6 +27,7 @@ RING = cgof.Model(
 THIN = {"radius": 3.0, "width": 0.3}
 
 
+@pytest.mark.filterwarnings("ignore:The misfit may lie")  # as a chance rejection can say
 def test_the_front_door_fits_a_thin_ring_and_keeps_it():
     rings = [RING.sample(THIN, seed, 200) for seed in range(6)]
     results = [cgof.composite_test(ring, RING, n_resamples=19, rng=0) for ring in rings]
