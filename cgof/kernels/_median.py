@@ -3,8 +3,9 @@
 from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from cgof._arrays import Array, as_points, dot, indices_like, namespace
+from cgof._arrays import Array, HostArray, as_points, indices_like, namespace
 from cgof._arrays.backend import at_full_precision, backend_of
 from cgof.kernels._base import Kernel
 from cgof.kernels._distances import centre_of, squared_distances
@@ -47,16 +48,19 @@ def median_heuristic(x: Array) -> Array:
     return _from_sorted(squared)
 
 
-def medians_of_some_pairs(x: Array) -> Array:
+def medians_of_some_pairs(x: HostArray) -> HostArray:
     """Return the heuristic of each of `(batch, n, d)` sets whose rows are in random order.
 
     It is exact up to 100 rows. Beyond that, more pairs would cost more than a replicate does.
+    It runs on the host, since JAX and PyTorch take ten times as long to sort on a CPU.
     """
-    xp, n = namespace(x), min(x.shape[1], _SOME_PAIRS)
-    first = np.arange(min(n * (n - 1) // 2, _SOME_PAIRS))
-    ends = (indices_like(rows % n, x) for rows in (first, first + 1 + first // n))
-    a, b = (xp.take(x, rows, axis=1) for rows in ends)
-    return _from_sorted(xp.sort(dot(a - b, a - b), axis=-1, stable=False))
+    x, n = x[:, :_SOME_PAIRS].mT, min(x.shape[1], _SOME_PAIRS)
+    pairs = min(n * (n - 1) // 2, _SOME_PAIRS)
+    wrapped = np.concatenate([x[..., 1:], x[..., : -(-pairs // n)]], axis=-1)
+    gaps = sliding_window_view(wrapped, n, axis=-1) - x[:, :, None, :]
+    squared = np.einsum("bdln,bdln->bln", gaps, gaps).reshape(len(x), -1)[:, :pairs]
+    squared.sort()
+    return _from_sorted(squared)  # type: ignore[no-any-return]
 
 
 def _from_sorted(squared: Array) -> Array:

@@ -100,7 +100,7 @@ def densities():
 def trained():
     beside_release([("Torch energy network, 65 weights, n=500, d=2", "energy_network")])
     header("flow, n=2,000, d=10", "seconds", "drawing and scoring", "times as long", "peak MB")
-    for kind, n_resamples in ("MAF", 999), ("NSF", 99):
+    for kind, n_resamples in ("MAF", 99), ("NSF", 99):
         ours, bare = (
             measure("held_out_flow", tool, kind, n_resamples) for tool in ("cgof", "zuko")
         )

@@ -1,7 +1,6 @@
 """The parametric bootstrap of views of the KSD or the MMD."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -43,8 +42,11 @@ class KernelSteps:
         if distance.n_simulations is not None:
             noise = noise_sets(distance.model.noise, streams, distance.n_simulations)
             noise = padded(noise, x.shape[0])
-        given = x, noise, self.data, self.cells, self.median
-        samples, possible = self.device.call(_prepare, distance, *given)
+        x, measured, possible = self.device.call(_record, distance, x, self.data, self.cells)
+        unit = None
+        if self.median is not None:
+            unit = medians_of_some_pairs(on_host(measured))[:, None, None] / self.median
+        samples = self.device.call(distance.prepare, x, noise, unit)
         return samples, self.found.refit(samples), possible
 
     def discrepancy(self, x: Array, refitted: tuple[Samples, Fits, Array]) -> HostArray:
@@ -53,15 +55,13 @@ class KernelSteps:
         return np.where(on_host(possible)[:, None], values, np.nan)
 
 
-def _prepare(
-    distance: Distance, x: Array, noise: Any, data: Array, cells: ColumnCells | None, median: Any
-) -> tuple[Samples, Array]:
+def _record(
+    distance: Distance, x: Array, data: Array, cells: ColumnCells | None
+) -> tuple[Array, Array, Array]:
+    """Return draws as they are recorded, as the kernel measures them, and which are possible."""
     x, possible = possible_draws(distance.model, x, data)
-    x, unit = x if cells is None else cells.middles(x), None
-    if median is not None:
-        z = distance.model.support.to_real_line(x) if distance.name == "ksd" else x
-        unit = medians_of_some_pairs(z)[:, None, None] / median
-    return distance.prepare(x, noise, unit), possible
+    x = x if cells is None else cells.middles(x)
+    return x, distance.model.support.to_real_line(x) if distance.name == "ksd" else x, possible
 
 
 def kernel_replicates(
