@@ -189,6 +189,36 @@ def toggle_switch(backend):
     )
 
 
+def exact_mmd_on_torch():
+    x, kernel = converter("torch")(draws(0, 100)), kernels.Gaussian(1.0)
+    return lambda seed: cgof.mmd_test(x, models.Normal(), kernel=kernel, rng=seed).pvalue
+
+
+def g_and_k(n=200):
+    def simulate(p, z):
+        return p["a"] + p["b"] * (1 + 0.8 * np.tanh(p["g"] * z / 2)) * (1 + z**2) ** p["k"] * z
+
+    model = cgof.Model(
+        init={"a": 2.0, "b": 1.5, "g": 1.0, "k": 0.2},
+        bounds={"b": (0, None), "k": (0, None)},
+        simulate=simulate,
+        noise=lambda rng, n: rng.standard_normal(n),
+    )
+    return composite(simulate({"a": 3, "b": 1, "g": 2, "k": 0.5}, draws(0, n)), model)
+
+
+def density_under_mmd(kind):
+    model = models.KernelExpFamily(2)
+    if kind == "user's":
+        model = cgof.Model(
+            init={"loc": 0.0, "scale": 1.0},
+            bounds={"scale": (0, None)},
+            log_density=lambda p, x: -(((x - p["loc"]) / p["scale"]) ** 2) / 2,
+        )
+    x, options = draws(0, 100), {"n_resamples": 300, "progress": False}
+    return lambda seed: cgof.mmd_test(x, model, rng=seed, **options).pvalue
+
+
 def slow_simulator(workers):
     def sample(params, rng, n):
         level = np.zeros(n)
