@@ -105,6 +105,12 @@ class JaxBackend(StandardBackend):
     def bincount(self, indices: Array, weights: Array, length: int) -> Array:
         return jax.vmap(lambda i, w: jnp.bincount(i, w, length=length))(indices, weights)
 
+    def sort(self, array: Array) -> Array:
+        if isinstance(array, jax.core.Tracer) or self.on_accelerator(array):
+            return super().sort(array)
+        # On a CPU NumPy reads the same memory, and sorts ten times as fast.
+        return jax.device_put(np.sort(np.asarray(array)), array.device)
+
     def exp_in_place(self, array: Array) -> Array:
         return jnp.exp(array)
 

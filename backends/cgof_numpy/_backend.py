@@ -130,6 +130,9 @@ class StandardBackend:
         sums = np.bincount(flat.ravel(), self.to_numpy(weights).ravel(), batch * length)
         return like(sums.reshape(batch, length), weights)
 
+    def sort(self, array: Array) -> Array:
+        return namespace(array).sort(array, axis=-1, stable=False)
+
     def exp_in_place(self, array: Array) -> Array:
         if not isinstance(array, np.ndarray):
             return namespace(array).exp(array)

@@ -66,6 +66,12 @@ class TorchBackend(StandardBackend):
     def bincount(self, indices: Array, weights: Array, length: int) -> Array:
         return weights.new_zeros((len(indices), length)).scatter_add(1, indices.long(), weights)
 
+    def sort(self, array: Array) -> Array:
+        if self.on_accelerator(array):
+            return super().sort(array)
+        # On a CPU NumPy reads the same memory, and sorts ten times as fast.
+        return torch.from_numpy(np.sort(array.numpy(force=True)))
+
     def exp_in_place(self, array: Array) -> Array:
         if self.on_accelerator(array):
             return array.exp_()

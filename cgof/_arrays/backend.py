@@ -101,6 +101,9 @@ class Backend(Protocol):
     def bincount(self, indices: Array, weights: Array, length: int) -> Array:
         """Sum `(batch, n)` weights by their indices, each below `length`: `(batch, length)`."""
 
+    def sort(self, array: Array) -> Array:
+        """Sort along the last axis. No derivative need pass through."""
+
     def exp_in_place(self, array: Array) -> Array:
         """Return the exponential, to within 1e-200, of a temporary that may be overwritten."""
 

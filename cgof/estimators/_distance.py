@@ -60,6 +60,10 @@ class Distance(Objective):
         """Prepare `(batch, n, d)` data sets, whose rows are in no particular order."""
         return self.attach(self.locate(x, unit)._replace(noise=noise))
 
+    def as_measured(self, x: Array) -> Array:
+        """Return observations on the scale on which the kernel's lengthscale is meant."""
+        return x
+
     def locate(self, x: Array, unit: Array = None) -> Samples:
         """Fill in the fields that do not depend on the kernel."""
         raise NotImplementedError

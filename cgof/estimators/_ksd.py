@@ -86,8 +86,11 @@ class Ksd(Distance):
             flags[span] = name in self.model.unseen_by_scores
         return flags
 
+    def as_measured(self, x: Array) -> Array:
+        return self.model.support.to_real_line(x)
+
     def locate(self, x: Array, unit: Array = None) -> Samples:
-        z = self.model.support.to_real_line(x)
+        z = self.as_measured(x)
         whitening = self._whitening(z) if self.whiten else None
         if unit is not None:
             whitening = like(self.shift, z) + 0 * unit, unit * identity(z.shape[2], z)

@@ -3,9 +3,8 @@
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from cgof._arrays import Array, HostArray, as_points, indices_like, namespace
+from cgof._arrays import Array, as_points, indices_like, merge_last, namespace
 from cgof._arrays.backend import at_full_precision, backend_of
 from cgof.kernels._base import Kernel
 from cgof.kernels._distances import centre_of, squared_distances
@@ -45,25 +44,30 @@ def median_heuristic(x: Array) -> Array:
     points = x.mT - centre_of(x.mT)
     # Each pair appears twice, which leaves the median as it is.
     squared = xp.sort(xp.reshape(squared_distances(points, points), (-1,)), stable=False)[n:]
-    return _from_sorted(squared)
+    return from_sorted(squared)
 
 
-def medians_of_some_pairs(x: HostArray) -> HostArray:
-    """Return the heuristic of each of `(batch, n, d)` sets whose rows are in random order.
+def some_pairs(x: Array) -> Array:
+    """Return squared distances within each of `(batch, n, d)` sets, whose rows are in random order.
 
-    It is exact up to 100 rows. Beyond that, more pairs would cost more than a replicate does.
-    It runs on the host, since JAX and PyTorch take ten times as long to sort on a CPU.
+    Up to 100 rows they are those of all pairs. Beyond that, more would cost more than a replicate.
     """
-    x, n = x[:, :_SOME_PAIRS].mT, min(x.shape[1], _SOME_PAIRS)
+    xp, n, d = namespace(x), min(x.shape[1], _SOME_PAIRS), x.shape[2]
     pairs = min(n * (n - 1) // 2, _SOME_PAIRS)
-    wrapped = np.concatenate([x[..., 1:], x[..., : -(-pairs // n)]], axis=-1)
-    gaps = sliding_window_view(wrapped, n, axis=-1) - x[:, :, None, :]
-    squared = np.einsum("bdln,bdln->bln", gaps, gaps).reshape(len(x), -1)[:, :pairs]
-    squared.sort()
-    return _from_sorted(squared)  # type: ignore[no-any-return]
+    lags = -(-pairs // n)
+
+    def squared(points: Array) -> Array:
+        # Repeated, and cut into lines of n + 1, each line starts one point later than the last.
+        repeated = xp.tile(points, (1, 1, lags + 2))[..., 1 : 1 + lags * (n + 1)]
+        gaps = xp.reshape(repeated, (-1, d, lags, n + 1))[..., :n] - points[:, :, None, :]
+        gaps *= gaps
+        return merge_last(gaps[:, 0, ...] if d == 1 else xp.sum(gaps, axis=1))[:, :pairs]
+
+    return backend_of(x).map(squared, (x[:, :n, :].mT,), d * pairs // 2)
 
 
-def _from_sorted(squared: Array) -> Array:
+def from_sorted(squared: Array) -> Array:
+    """Return the heuristic, given squared distances that are sorted along the last axis."""
     xp, total = namespace(squared), squared.shape[-1]
     zeros = xp.sum(xp.astype(squared == 0, xp.int32), axis=-1, keepdims=True)
     skipped = xp.where((2 * zeros > total) & (zeros < total), zeros, xp.zeros_like(zeros))

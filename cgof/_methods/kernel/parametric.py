@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cgof._arrays import Array, HostArray
+from cgof._arrays.backend import backend_of
 from cgof._data.columns import ColumnCells
 from cgof._execution.device import Device, on_host
 from cgof._fitting.drawing import Drawing
@@ -17,8 +18,9 @@ from cgof._methods.replicates import Replicates, padded, parametric_replicates, 
 from cgof.estimators._distance import Distance
 from cgof.estimators._objective import Fits, Samples
 from cgof.estimators._pool_mmd import PoolMmd
-from cgof.kernels._median import medians_of_some_pairs
+from cgof.kernels._median import from_sorted, some_pairs
 from cgof.models._chains import Chains
+from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._sampling import Sampler, Streams, noise_sets
 
 
@@ -42,11 +44,11 @@ class KernelSteps:
         if distance.n_simulations is not None:
             noise = noise_sets(distance.model.noise, streams, distance.n_simulations)
             noise = padded(noise, x.shape[0])
-        x, measured, possible = self.device.call(_record, distance, x, self.data, self.cells)
-        unit = None
+        x, possible = self.device.call(_record, distance.model, x, self.data, self.cells)
+        pairs = None
         if self.median is not None:
-            unit = medians_of_some_pairs(on_host(measured))[:, None, None] / self.median
-        samples = self.device.call(distance.prepare, x, noise, unit)
+            pairs = backend_of(x).sort(self.device.call(_pairs, distance, x))
+        samples = self.device.call(_prepare, distance, x, noise, pairs, self.median)
         return samples, self.found.refit(samples), possible
 
     def discrepancy(self, x: Array, refitted: tuple[Samples, Fits, Array]) -> HostArray:
@@ -56,12 +58,21 @@ class KernelSteps:
 
 
 def _record(
-    distance: Distance, x: Array, data: Array, cells: ColumnCells | None
-) -> tuple[Array, Array, Array]:
-    """Return draws as they are recorded, as the kernel measures them, and which are possible."""
-    x, possible = possible_draws(distance.model, x, data)
-    x = x if cells is None else cells.middles(x)
-    return x, distance.model.support.to_real_line(x) if distance.name == "ksd" else x, possible
+    model: PreparedModel, x: Array, data: Array, cells: ColumnCells | None
+) -> tuple[Array, Array]:
+    """Return draws as they are recorded, and flag the possible ones."""
+    x, possible = possible_draws(model, x, data)
+    return x if cells is None else cells.middles(x), possible
+
+
+def _pairs(distance: Distance, x: Array) -> Array:
+    return some_pairs(distance.as_measured(x))
+
+
+def _prepare(distance: Distance, x: Array, noise: Array, pairs: Array, median: Array) -> Samples:
+    """With sorted `pairs`, each replicate takes its own median in place of the data's."""
+    unit = None if pairs is None else from_sorted(pairs)[:, None, None] / median
+    return distance.prepare(x, noise, unit)
 
 
 def kernel_replicates(
