@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 from cgof._api.entry import entry_point
+from cgof._methods.diagnosis.retest import with_diagnosis
 from cgof._methods.kernel.method import KernelMethod
 from cgof._methods.kernel.plan import ksd_plan
 from cgof._methods.options import read_resampling
@@ -85,4 +86,5 @@ def ksd_test(
     ) as problem:
         aggregated = isinstance(kernel, list | tuple)
         plan = ksd_plan(problem, bootstrap=bootstrap, rank=rank, aggregated=aggregated)
-        return run(KernelMethod.checked(problem, plan, resampling.n_resamples), resampling)
+        result = run(KernelMethod.checked(problem, plan, resampling.n_resamples), resampling)
+    return with_diagnosis(result)

@@ -51,8 +51,6 @@ class Description:
     precision: float
     """The relative rounding error of the statistics."""
     warnings: Callable[[Result], Sequence[str]]
-    departure: Callable[[Result], str | None] = lambda result: None
-    """Asked only after a rejection."""
     aggregated: bool = True
     bootstrap: str = "parametric"
     sampler: str | None = None
@@ -84,8 +82,7 @@ def run(method: Method[_Fit], resampling: Resampling) -> Result:
     warnings = [*problem.model.warnings, *result.warnings, *found.warnings(result)]
     if result.reject and (cause := problem.undeclared_support()):
         warnings = [*problem.model.warnings, cause]  # The rest would be its echoes.
-    departure = found.departure(result) if result.reject else None
-    return replace(result, warnings=tuple(dict.fromkeys(warnings)), departure=departure)
+    return replace(result, warnings=tuple(dict.fromkeys(warnings)))
 
 
 def _resample(

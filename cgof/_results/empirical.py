@@ -9,10 +9,8 @@ from scipy.special import kolmogi
 from cgof._arrays import HostArray
 from cgof._data.reading import Reading
 from cgof._results.fit import Fit
-from cgof._results.survival import turnbull
+from cgof._results.survival import count_up_to, just_below, kaplan_meier, turnbull
 
-_BELOW_ZERO = 1e-30
-"""A step from zero that single precision can hold."""
 _NARROW = 1e-8
 """A narrower interval acts as a point, since its slope would swamp the sums."""
 _FEWEST_AT_RISK, _LEAST_SHARE_AT_RISK = 10, 0.05
@@ -34,10 +32,6 @@ class ObservedCdf(NamedTuple):
 def dkw_margin(n: float, alpha: float) -> float:
     """Return the half-width of Dvoretzky, Kiefer and Wolfowitz's band."""
     return math.sqrt(math.log(2 / alpha) / (2 * n))
-
-
-def just_below(values: HostArray) -> HostArray:
-    return np.where(values == 0, -_BELOW_ZERO, np.nextafter(values, -np.inf))
 
 
 def column_cdf(fitted: Fit, column: int, alpha: float) -> ObservedCdf:
@@ -64,17 +58,17 @@ def observed_cdf(low: HostArray, high: HostArray, counts: HostArray, alpha: floa
     """Estimate the CDF at the ends of the rows `(low, high]`. Equal ends are an exact value."""
     low, n = np.where(low == high, just_below(high), low), counts.sum()
     points, margin = _finite_ends(low, high), dkw_margin(n, alpha)
-    surely = _count_up_to(points, high, counts) / n
+    surely = count_up_to(points, high, counts) / n
     if _are_apart(low, high):
         return ObservedCdf.within(points, surely, margin)
     for side, (near, far) in (1, (low, high)), (-1, (-high, -low)):
         seen = np.isfinite(far)
         if seen.any() and _are_apart(near[seen], far[seen]):
-            points, shares, margins = _kaplan_meier(near, far, counts, alpha)
+            points, shares, margins = _hall_wellner(near, far, counts, alpha)
             shares = shares if side > 0 else 1 - shares
             return ObservedCdf.within(side * points[::side], shares[::side], margins[::side])
     # Turnbull's estimate has no simple band, but each value lies between the ends of its row.
-    perhaps = _count_up_to(just_below(points), low, counts) / n
+    perhaps = count_up_to(just_below(points), low, counts) / n
     shares = np.clip(1 - turnbull(low, high, counts)[1], surely, perhaps)
     return ObservedCdf(points, shares, surely - margin, perhaps + margin)
 
@@ -101,12 +95,6 @@ def _finite_ends(low: HostArray, high: HostArray) -> HostArray:
     return np.asarray(ends[np.isfinite(ends)])
 
 
-def _count_up_to(points: HostArray, values: HostArray, counts: HostArray) -> HostArray:
-    order = np.argsort(values)
-    totals = np.cumulative_sum(counts[order], include_initial=True)
-    return np.asarray(totals[np.searchsorted(values[order], points, side="right")])
-
-
 def _are_apart(low: HostArray, high: HostArray) -> bool:
     """Tell whether any two rows are the same interval or else share no value."""
     order = np.lexsort((high, low))
@@ -115,7 +103,7 @@ def _are_apart(low: HostArray, high: HostArray) -> bool:
     return bool((same | (low[1:] >= high[:-1])).all())
 
 
-def _kaplan_meier(
+def _hall_wellner(
     low: HostArray, high: HostArray, counts: HostArray, alpha: float
 ) -> tuple[HostArray, ...]:
     """Return points, shares, and the margins of Hall and Wellner's band.
@@ -123,20 +111,9 @@ def _kaplan_meier(
     The curve stops where few rows are left under observation, since the band is not sound there.
     """
     seen, n = np.isfinite(high), counts.sum()
-    stops, first, cells = np.unique(high[seen], return_index=True, return_inverse=True)
-    starts, events = low[seen][first], np.bincount(cells, counts[seen])
-
-    def lost_by(points: HostArray) -> HostArray:
-        return _count_up_to(points, low[~seen], counts[~seen])
-
-    # A row that was censored inside a cell was at risk for half of it.
-    lost = (lost_by(starts) + lost_by(np.maximum(starts, just_below(stops)))) / 2
-    at_risk = n - lost - (np.cumsum(events) - events)
-    survival = np.append(1.0, np.cumprod(1 - events / at_risk))
-    variance = np.append(0.0, np.cumsum(events / at_risk / np.maximum(at_risk - events, 1)))
-
+    stops, survival, variance = kaplan_meier(low, high, counts)
     points = _finite_ends(low, high)
-    left = n - _count_up_to(just_below(points), np.where(seen, high, low), counts)
+    left = n - count_up_to(just_below(points), np.where(seen, high, low), counts)
     points = points[left >= min(n / 2, max(_FEWEST_AT_RISK, _LEAST_SHARE_AT_RISK * n))]
     passed = np.searchsorted(stops, points, side="right")
     widths = np.maximum(survival * (1 + n * variance), 1)[passed]

@@ -7,16 +7,10 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from cgof._arrays import HostArray
-from cgof._results.empirical import (
-    ObservedCdf,
-    column_cdf,
-    dkw_margin,
-    just_below,
-    observed_cdf,
-    pooled_cdf,
-)
+from cgof._results.empirical import ObservedCdf, column_cdf, dkw_margin, observed_cdf, pooled_cdf
 from cgof._results.fit import Fit
 from cgof._results.quantiles import cdf_of_draws, has_counts
+from cgof._results.survival import just_below
 
 _DRAWS_PER_ROW, _FEWEST_DRAWS, _MOST_DRAWS, _MOST_ELEMENTS = 50, 5000, 200_000, 4_000_000
 _RESAMPLED_ROWS, _RESAMPLES, _LEVELS = 5000, 2000, 200

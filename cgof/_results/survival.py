@@ -3,18 +3,41 @@
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof._data.frequencies import tally
 
 _ROUNDS = 1000
+_BELOW_ZERO = 1e-30
+"""A step from zero that single precision can hold."""
 
 
-def kaplan_meier(
-    values: HostArray, censored: HostArray, counts: HostArray
-) -> tuple[HostArray, HostArray]:
-    """Return the distinct values, and the share above each, for censoring on the right."""
-    times, leaving = tally(values, counts)
-    at_risk = counts.sum() - np.cumsum(leaving) + leaving
-    return times, np.cumprod(1 - tally(values, counts * ~censored)[1] / at_risk)
+def just_below(values: HostArray) -> HostArray:
+    return np.where(values == 0, -_BELOW_ZERO, np.nextafter(values, -np.inf))
+
+
+def count_up_to(points: HostArray, values: HostArray, counts: HostArray) -> HostArray:
+    order = np.argsort(values)
+    totals = np.cumulative_sum(counts[order], include_initial=True)
+    return np.asarray(totals[np.searchsorted(values[order], points, side="right")])
+
+
+def kaplan_meier(low: HostArray, high: HostArray, counts: HostArray) -> tuple[HostArray, ...]:
+    """Estimate from rows `(low, high]` that do not overlap, except those censored on the right.
+
+    Return the times of the events. Also return the share above, and Greenwood's sum for its
+    variance, before the first time and then after each.
+    """
+    seen = np.isfinite(high)
+    stops, first, cells = np.unique(high[seen], return_index=True, return_inverse=True)
+    starts, events = low[seen][first], np.bincount(cells, counts[seen])
+
+    def lost_by(points: HostArray) -> HostArray:
+        return count_up_to(points, low[~seen], counts[~seen])
+
+    # A row that was censored inside a cell was at risk for half of it.
+    lost = (lost_by(starts) + lost_by(np.maximum(starts, just_below(stops)))) / 2
+    at_risk = counts.sum() - lost - (np.cumsum(events) - events)
+    survival = np.append(1.0, np.cumprod(1 - events / at_risk))
+    variance = np.append(0.0, np.cumsum(events / at_risk / np.maximum(at_risk - events, 1)))
+    return stops, survival, variance
 
 
 def turnbull(low: HostArray, high: HostArray, counts: HostArray) -> tuple[HostArray, HostArray]:

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cgof._methods.diagnosis.advice import advice_on
+from cgof._methods.diagnosis.columns import describe_columns
 from cgof._methods.diagnosis.distribution import Distribution
 from cgof._methods.diagnosis.far_quantile import SIDES
 from cgof._methods.diagnosis.fault import TIE, Fault
@@ -34,11 +35,14 @@ def diagnose(result: Result, retest: Retest | None) -> Diagnosis:
     """Explain a rejection. With no `retest`, outliers are named but not taken out."""
     fitted: Fitted = result._fitted
     if not isinstance(fitted, ScoreFitted):
-        usual = Diagnosis(result.departure)
         outliers = few_outliers(fitted, apart_in_density(fitted)) if retest else None
         rest = _without(outliers, fitted, retest)
         passes = outliers and rest and not rest.reject
-        return _blame(outliers, rest, None) if outliers and passes else usual
+        return (
+            _blame(outliers, rest, None)
+            if outliers and passes
+            else Diagnosis(describe_columns(fitted))
+        )
 
     patterns = pattern_faults(fitted) if isinstance(fitted, RegressionFitted) else []
     if not fitted.has_shape:

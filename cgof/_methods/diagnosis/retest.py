@@ -18,11 +18,14 @@ from cgof.models._regression.model import Regression
 from cgof.models._rows import only_rows
 
 
-def with_diagnosis(result: Result, rounding: Rounding) -> Result:
-    """It is worked out when first read, so call this last: `replace` reads every field."""
+def with_diagnosis(result: Result, rounding: Rounding | None = None) -> Result:
+    """It is worked out when first read, so call this last: `replace` reads every field.
+
+    With the `rounding` of a `composite_test`, that test may be repeated without a few rows.
+    """
     if not result.reject:
         return result
-    diagnosis = partial(diagnose, result, partial(_retest, result, rounding))
+    diagnosis = partial(diagnose, result, rounding and partial(_retest, result, rounding))
     return replace(result, departure=None, _diagnosis=Deferred(diagnosis))
 
 

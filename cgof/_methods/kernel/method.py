@@ -6,7 +6,6 @@ from cgof._arrays import HostArray
 from cgof._methods import pvalues
 from cgof._methods.fitted import Fitted
 from cgof._methods.kernel import warnings as checks
-from cgof._methods.kernel.departure import describe_columns
 from cgof._methods.kernel.fit import KernelFit, fit_plan
 from cgof._methods.kernel.parametric import kernel_replicates
 from cgof._methods.kernel.plan import Plan
@@ -65,7 +64,6 @@ class KernelMethod:
             ),
             precision=plan.distance.precision,
             warnings=warnings,
-            departure=lambda result: describe_columns(result._fitted),
             sampler=plan.sampler if chains is None else chains.description,
             aggregated=plan.aggregated,
             bootstrap=plan.bootstrap,

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
+from cgof._arrays import HostArray
 from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA
 from cgof._results.quantiles import suits_log_scale
-from cgof._results.survival import kaplan_meier, turnbull
+from cgof._results.survival import just_below, kaplan_meier, turnbull
 
 _MOST_TICKS = 200
 
@@ -38,11 +39,11 @@ class Survival:
         values = np.where(left, reading.high, np.where(right, reading.low, values))
         if right.any():
             # Beside these, a left limit is below all other rows, and its rows all end there.
-            times, above = kaplan_meier(values, right, reading.counts)
+            times, above = _curve(values, right, reading.counts)
             start = values.min() if left.any() else self.limits[0]
             times, above = np.append(start, times), np.append(1.0, above)
         else:
-            times, below = kaplan_meier(-values, left, reading.counts)
+            times, below = _curve(-values, left, reading.counts)
             times = np.append(-times[::-1], self.limits[1])
             above = np.append(1 - below[::-1][1:], [0.0, 0.0])
         self.axes.step(times, above, where="post", color=color, label="data (Kaplan-Meier)")
@@ -64,3 +65,13 @@ class Survival:
         panel.label(self.axes, title, panel.column_name(self.fitted, 0), "survival: share above")
         data = self.fitted.values
         panel.note(self.axes, panel.out_of_view(data, None, [self.limits]))
+
+
+def _curve(
+    values: HostArray, censored: HostArray, counts: HostArray
+) -> tuple[HostArray, HostArray]:
+    """Return the distinct values, and the share above each, for censoring on the right."""
+    ends = np.where(censored, values, just_below(values)), np.where(censored, np.inf, values)
+    stops, above, _ = kaplan_meier(*ends, counts)
+    times = np.unique(values)
+    return times, above[np.searchsorted(stops, times, side="right")]
