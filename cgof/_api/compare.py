@@ -2,10 +2,11 @@
 
 import numbers
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
-from cgof._api.composite_test import composite_test
-from cgof._api.entry import NAN_ANSWER, entry_point, without_warnings
+from cgof._api.entry import NAN_ANSWER, entry_point
 from cgof._data.frequencies import tallied
 from cgof._data.intervals import read_observations
 from cgof._data.line import Line
@@ -23,7 +24,8 @@ from cgof._methods.comparison.families import (
 )
 from cgof._methods.comparison.likelihoods import comparable_aics
 from cgof._methods.comparison.standing import free_end_penalty, reason_to_set_aside
-from cgof._methods.options import read_alpha, read_resampling, resamples_for_a_verdict
+from cgof._methods.composite import composite
+from cgof._methods.options import Resampling, read_alpha, read_resampling, resamples_for_a_verdict
 from cgof._results.comparison import Comparison, Row
 from cgof._results.record import Result
 
@@ -60,7 +62,8 @@ def compare(
         proportions, values with zeros, the real line, or several columns.
     n_resamples : int, optional
         The replicates for each family. The default is fewer than for one test, to save time: enough
-        that ten lie beyond the threshold, which is 199 at ``alpha=0.05``.
+        that ten lie beyond the threshold, which is 199 at ``alpha=0.05``. By default, too, a
+        family that is far from fitting is judged by replicates of fewer rows.
     frequencies, resolution, rounding, alpha, nan_policy, workers, progress
         As for `composite_test`.
     rng : int, numpy.random.Generator or None
@@ -80,9 +83,9 @@ def compare(
     >>> cgof.compare(data, [Normal(), Exponential(), Gamma()], rng=0).plausible
     ['Gamma']
     """
-    if n_resamples is None:
-        n_resamples = resamples_for_a_verdict(read_alpha(alpha))
-    resampling = read_resampling(n_resamples, alpha, workers, progress)
+    count = resamples_for_a_verdict(read_alpha(alpha)) if n_resamples is None else n_resamples
+    resampling = read_resampling(count, alpha, workers, progress)
+    resampling = replace(resampling, hurries=n_resamples is None)
     said = read_rounding(resolution, rounding)
     seed = read_rng(rng).integers(2**63)
     if families is None and (fits := statsmodels_results(data)):
@@ -97,21 +100,19 @@ def compare(
         rows = [Row(name, reason="The data has missing values.") for name in named]
         return Comparison(rows, resampling.alpha, (NAN_ANSWER,))
 
-    options = {
-        "frequencies": frequencies,
-        "resolution": resolution,
-        "rounding": rounding,
-        "n_resamples": n_resamples,
-        "alpha": alpha,
-        "rng": rng if isinstance(rng, numbers.Integral) else seed,
-        "nan_policy": nan_policy,
-        "workers": workers,
-    }
+    test = partial(
+        composite,
+        data,
+        said=said,
+        frequencies=frequencies,
+        nan_policy=nan_policy,
+        rng=rng if isinstance(rng, numbers.Integral) else seed,
+    )
     outcomes = {}
     with progress_bar(len(named) * resampling.n_resamples, progress) as advance:
         for name, family in named.items():
             share = BarShare(advance, resampling.n_resamples)
-            outcomes[name] = _attempt(data, family, options | {"progress": share})
+            outcomes[name] = _attempt(test, family, replace(resampling, progress=share))
             share.finish()
 
     results = {name: each for name, each in outcomes.items() if isinstance(each, Result)}
@@ -127,11 +128,10 @@ def compare(
     return Comparison(rows, resampling.alpha, (*warnings, *_gather_warnings(results)))
 
 
-def _attempt(data: Any, family: Any, options: dict[str, Any]) -> Result | str:
+def _attempt(test: Callable[..., Result], family: Any, resampling: Resampling) -> Result | str:
     """Return the family's result, or the reason why it has none."""
-    test: Callable[..., Result] = without_warnings(composite_test)
     try:
-        return test(data, model_of(family), **options)
+        return test(model_of(family), resampling=resampling)
     except ValueError as error:
         return str(error)
     except Exception as error:  # A user's function may raise anything.

@@ -1,25 +1,12 @@
 """The test that makes its own choices."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import partial
 from typing import Any, Literal
 
-from cgof._api.entry import entry_point, without_warnings
-from cgof._data.frequencies import tallied
-from cgof._data.resolution import Rounding, read_rounding
-from cgof._methods.choose import choose
-from cgof._methods.diagnosis.retest import with_diagnosis
-from cgof._methods.normal_scores.heaps import with_heaps_shared
-from cgof._methods.normal_scores.other_readings import with_other_meanings, with_other_readings
+from cgof._api.entry import entry_point
+from cgof._data.resolution import read_rounding
+from cgof._methods.composite import composite
 from cgof._methods.options import read_resampling
-from cgof._methods.problem import pose
-from cgof._methods.regression.problem import pose_regression
-from cgof._methods.run import Method, run
 from cgof._results.record import Result
-from cgof.models._adapters.statsmodels.model import response_and_model
-from cgof.models._adapters.statsmodels.refusals import is_from_statsmodels
-from cgof.models._regression.model import Regression
 
 
 @entry_point
@@ -85,37 +72,6 @@ def composite_test(
     True
     """
     resampling = read_resampling(n_resamples, alpha, workers, progress)
-    said, given = read_rounding(resolution, rounding), data
-    if model is None or is_from_statsmodels(data):
-        data, model = response_and_model(data, model)
-    data = tallied(data, frequencies)
-
-    @contextmanager
-    def chosen(rounded: Rounding) -> Iterator[Method[Any]]:
-        options = {"nan_policy": nan_policy, "rng": rng}
-        with (
-            pose_regression(data, model, rounded, **options)
-            if isinstance(model, Regression)
-            else pose(data, model, None, estimator="mle", rounding=rounded, **options)
-        ) as problem:
-            if problem.reading is not None and problem.reading.candidates is not None:
-                first = choose(problem, resampling.n_resamples).fit()
-                problem = with_heaps_shared(problem, first.estimate.theta)
-            yield choose(problem, resampling.n_resamples)
-
-    with chosen(said) as method:
-        result = run(method, resampling)
-    if result.reject:
-        again = partial(
-            without_warnings(composite_test),
-            resolution=resolution,
-            rounding=rounding,
-            n_resamples=n_resamples,
-            alpha=alpha,
-            rng=rng,
-            workers=workers,
-            progress=False,
-        )
-        result = with_other_meanings(result, given, again)
-        result = with_other_readings(result, method.problem, said, chosen, resampling)
-    return with_diagnosis(result, said)
+    said = read_rounding(resolution, rounding)
+    options = {"frequencies": frequencies, "nan_policy": nan_policy, "rng": rng}
+    return composite(data, model, said, resampling, **options)

@@ -52,11 +52,6 @@ def entry_point(function: Callable[Arguments, Answer]) -> Callable[Arguments, An
     return guarded
 
 
-def without_warnings(function: Callable[Arguments, Answer]) -> Callable[Arguments, Answer]:
-    """Return a public function for use inside another, which then issues the warnings itself."""
-    return inspect.unwrap(function)  # type: ignore[no-any-return]
-
-
 def _not_tested(stop: MissingValues, alpha: Any) -> Result:
     return Result(
         statistic=np.nan,

@@ -30,6 +30,8 @@ class StepRules(NamedTuple):
     """The distance alone, where tangents cost so much that a step is best tried without."""
     exact_curvature: bool = False
     """Whether Γ is as good as the true curvature, so that there is nothing to learn."""
+    leaps: bool = False
+    """Whether to take the last step unseen, where Newton's pace says that no other would follow."""
 
 
 class _State(NamedTuple):
@@ -123,7 +125,11 @@ def gauss_newton(
         if tolerance is not None:
             # A small gain that is growing marks the edge of a plateau, and not a minimum.
             growing = (promised > state.promised) & (promised > 1e-14 * scale)
-            going = going & (growing | (promised > tolerance * scale))
+            left = promised
+            if rules.leaps:
+                pace = promised / or_else(state.started & (gain > 0), state.promised, xp.nan)
+                left = promised * or_else(pace < 1, pace, 1.0) ** 2
+            going = going & (growing | (left > tolerance * scale))
         started = xp.ones_like(going)
         return _State(theta, geometry, state.limits, damping, change, promised, started, going)
 
@@ -133,8 +139,10 @@ def gauss_newton(
         state, _ = backend_of(start).scan(lambda s, _: (step(s, *args), None), state, turns)
     else:
         state = iterate(step, state, args, steps + 1)
-    finite = _finite(state.geometry)
-    found = state.theta, or_else(finite, state.geometry.distance, xp.nan)
+    finite, theta = _finite(state.geometry), state.theta
+    if rules.leaps:
+        theta = select(finite & ~state.going, _within(theta + state.change, state.limits), theta)
+    found = theta, or_else(finite, state.geometry.distance, xp.nan)
     return (*found, finite & ~state.going) if full_output else found
 
 

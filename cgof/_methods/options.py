@@ -20,6 +20,8 @@ class Resampling:
     alpha: float
     workers: Any
     progress: Any
+    hurries: bool = False
+    """Whether rough replicates will do, where the data lies far beyond them all."""
 
 
 def read_resampling(n_resamples: Any, alpha: Any, workers: Any, progress: Any) -> Resampling:

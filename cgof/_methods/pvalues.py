@@ -47,6 +47,11 @@ def combine(statistics: HostArray, weights: HostArray) -> HostArray:
     return np.where(np.isfinite(statistics).all(axis=1), combined, np.inf)
 
 
+def is_far_ahead(combined: float, replicates: HostArray) -> bool:
+    """Tell whether the data leads, with twice the score that leading in every view would give."""
+    return bool(combined > max(replicates.max(), np.log(2 * (1 + len(replicates)))))
+
+
 def _rank_pvalues(values: HostArray) -> HostArray:
     ordered = np.sort(values)
     pvalues = 1 - np.searchsorted(ordered, values, side="left") / len(values)

@@ -1,5 +1,6 @@
 """Replicates as `run` asks for them, and the parametric bootstrap that every method can use."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -45,6 +46,8 @@ class Replicates:
     """Whether each is fitted again. If not, they are too cheap to send to workers."""
     per_thread: float = np.inf
     """How many are worth a thread."""
+    rough: "Replicates | None" = None
+    """Much cheaper ones, which can show that a misfit is gross, and nothing finer."""
 
 
 class Steps(Protocol):
@@ -65,6 +68,19 @@ def padded(batch: Array, rows: int) -> Array:
         return batch
     places = np.minimum(np.arange(rows), batch.shape[0] - 1)
     return namespace(batch).take(batch, indices_like(places, batch), axis=0)
+
+
+def shrinking_factors(streams: Streams, size: int, n: int) -> HostArray:
+    """Return what turns the residual of each replicate of `size` rows into one of `n` rows.
+
+    Times √rows, a residual has a limit distribution. Its bias and skewness fall as 1/√rows, and
+    flipping some signs scales both alike.
+    """
+    ratio = math.sqrt(size / n)
+    if ratio == 1:
+        return np.ones(sum(count for _, count in streams))
+    levels = np.concatenate([rng.random(count) for rng, count in streams])
+    return np.where(levels < (1 - ratio) / 2, -ratio, ratio)
 
 
 def possible_draws(model: PreparedModel, x: Array, data: Array) -> tuple[Array, Array]:

@@ -1,6 +1,7 @@
 """The course that every bootstrap test takes: fit, resample, count."""
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol, TypeVar
@@ -76,8 +77,22 @@ def run(method: Method[_Fit], resampling: Resampling) -> Result:
     problem = method.problem
     with progress_bar(resampling.n_resamples, resampling.progress) as advance:
         fit = method.fit()
-        table, first_error = _resample(problem, method.replicates(fit), resampling, advance)
-    found = method.describe(fit, table)
+        replicates = method.replicates(fit)
+        if resampling.hurries and replicates.rough is not None:
+            # A copy of the stream leaves the full test as it would be without this one.
+            aside = replace(problem, rng=deepcopy(problem.rng))
+            table, _ = _resample(aside, replicates.rough, resampling, lambda _: None)
+            if np.isfinite(table).all():
+                result = _conclude(problem, method.describe(fit, table), resampling, None)
+                if pvalues.is_far_ahead(result.statistic, to_host(result.null_distribution)):
+                    return result
+        table, first_error = _resample(problem, replicates, resampling, advance)
+    return _conclude(problem, method.describe(fit, table), resampling, first_error)
+
+
+def _conclude(
+    problem: Problem, found: Description, resampling: Resampling, first_error: str | None
+) -> Result:
     result = _count(problem, found, resampling, first_error)
     warnings = [*problem.model.warnings, *result.warnings, *found.warnings(result)]
     if result.reject and (cause := problem.undeclared_support()):

@@ -37,12 +37,9 @@ def diagnose(result: Result, retest: Retest | None) -> Diagnosis:
     if not isinstance(fitted, ScoreFitted):
         outliers = few_outliers(fitted, apart_in_density(fitted)) if retest else None
         rest = _without(outliers, fitted, retest)
-        passes = outliers and rest and not rest.reject
-        return (
-            _blame(outliers, rest, None)
-            if outliers and passes
-            else Diagnosis(describe_columns(fitted))
-        )
+        if outliers and rest and not rest.reject:
+            return _blame(outliers, rest, None)
+        return Diagnosis(describe_columns(fitted))
 
     patterns = pattern_faults(fitted) if isinstance(fitted, RegressionFitted) else []
     if not fitted.has_shape:

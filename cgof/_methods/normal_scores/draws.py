@@ -15,7 +15,7 @@ from cgof._data.partition import edges_near
 from cgof._execution.device import Device, on_host
 from cgof._methods.normal_scores.observe import as_observed, reading_of
 from cgof._methods.problem import Problem
-from cgof._methods.replicates import padded, possible_draws
+from cgof._methods.replicates import padded, possible_draws, shrinking_factors
 from cgof.estimators._observed import Cells, Observed, Values, score_at
 from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._quadrature import HINTS
@@ -24,6 +24,7 @@ from cgof.models._sampling import Sampler, Streams
 _HINTING_DRAWS = 1000
 _ENOUGH_ROWS = 2000
 _ENOUGH_ROWS_PER_PARAMETER = 400
+_SHORTER = 16
 
 
 class Draws(NamedTuple):
@@ -52,6 +53,8 @@ class RowDraws:
     stand_in: HostArray
     """`(1, size, 1)` possible values, which take the place of a draw that is not."""
     n: int
+    enough: int
+    """The rows at which the limit is all but reached."""
     has_few_kinds: bool = False
     """Whether so many rows are alike that it pays to count them."""
 
@@ -70,16 +73,16 @@ class RowDraws:
             low, high = (padded(np.concatenate(end), rows) for end in zip(*ends, strict=True))
             kinds = _counted(low, high, device) if self.has_few_kinds else (low, high)
             observed = as_observed(model, self.coarsening, *kinds)
-        factor = np.where(on_host(possible), padded(self._factors(streams), rows), np.nan)
+        factor = padded(shrinking_factors(streams, self.size, self.n), rows)
+        factor = np.where(on_host(possible), factor, np.nan)
         return Draws(device.put(observed), factor, self.n)
 
-    def _factors(self, streams: Streams) -> HostArray:
-        ratio = math.sqrt(self.size / self.n)
-        if ratio == 1:
-            return np.ones(sum(count for _, count in streams))
-        # The residual's bias and skewness fall as 1/√rows. Flipping some signs scales both alike.
-        levels = np.concatenate([rng.random(count) for rng, count in streams])
-        return np.where(levels < (1 - ratio) / 2, -ratio, ratio)
+    def shortened(self) -> "RowDraws | None":
+        """Return replicates of a few of the rows, if they save enough to be worth a first look."""
+        size = self.enough // _SHORTER
+        if self.model.by_row or Device(self.model.like).compiles or 4 * size > self.size:
+            return None
+        return replace(self, stand_in=self.stand_in[:, :: self.size // size])
 
 
 @dataclass(frozen=True)
@@ -131,21 +134,23 @@ def draws_for(problem: Problem, theta: HostArray) -> RowDraws | CellDraws:
     model, reading = problem.model, reading_of(problem)
     if reading.partition is not None and not model.by_row:
         return _cell_draws(problem, problem.coordinates.to_params(theta[None]))
-    size = problem.n
+    enough = problem.n
     if not model.by_row:
         # Rows that all say the same, such as "not yet", bring the limit no nearer.
         alike = np.isin(problem.x[:, 0], model.atoms)
         silent = [alike | np.isinf(end) for end in (reading.low, reading.high)]
         telling = min(float(np.average(~rows, weights=reading.frequencies)) for rows in silent)
         wanted = max(_ENOUGH_ROWS, _ENOUGH_ROWS_PER_PARAMETER * problem.p)
-        size = min(size, 500 * math.ceil(wanted / max(telling, 1 / size) / 500))
+        enough = 500 * math.ceil(wanted / max(telling, 1 / problem.n) / 500)
+    size = min(problem.n, enough)
     if problem.frequencies is not None and size > MOST_REPEATED:
         raise too_many_observations(problem.n, "a test in which nearly all are censored")
     stand_in = problem.x[None, np.linspace(0, problem.n_rows - 1, size).round().astype(int)]
     few = (
         reading.coarsening.groups and not model.by_row and len(reading.distinct_rows[0]) < size / 8
     )
-    return RowDraws(model, problem.sampler_at(theta), reading.coarsening, stand_in, problem.n, few)
+    sampler = problem.sampler_at(theta)
+    return RowDraws(model, sampler, reading.coarsening, stand_in, problem.n, enough, few)
 
 
 def _cell_draws(problem: Problem, params: Params) -> CellDraws:

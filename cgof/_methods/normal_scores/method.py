@@ -1,14 +1,15 @@
 """The normal-score test: the parametric bootstrap of the views in `_discrepancies/score_views`."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from cgof._arrays import Array, HostArray, join
 from cgof._discrepancies.normal_scores import N_NODES, Scores, stein_residual
-from cgof._discrepancies.score_views import excess_below, view_statistics
+from cgof._discrepancies.score_views import VIEWS, excess_below, view_statistics
 from cgof._execution.device import Device
 from cgof._fitting.task import Estimate
 from cgof._methods.normal_scores.draws import (
@@ -36,12 +37,14 @@ class ScoreStatistics:
     """What is computed of each fitted data set. It is pure."""
 
     model: PreparedModel
+    with_excess: bool
 
     def __call__(self, observed: Observed, theta: Array, factor: Array) -> Array:
-        """Return a column for each view, then the excess below each of `LEVELS`."""
+        """Return a column for each view, then perhaps the excess below each of `LEVELS`."""
         scores = self.scores(observed, theta)
         residual = stein_residual(scores, observed.counts) * factor[:, None]
-        return join([view_statistics(residual), excess_below(residual)], -1)
+        views = view_statistics(residual)
+        return join([views, excess_below(residual)], -1) if self.with_excess else views
 
     def scores(self, observed: Observed, theta: Array) -> Scores:
         return observed.scores(self.model, self.model.coordinates.to_params(theta))
@@ -67,11 +70,23 @@ class ScoreSteps:
         return np.asarray(self.device.fetch(self.statistics.__call__, *given))
 
 
-class ColumnFit(NamedTuple):
+@dataclass(frozen=True)
+class ColumnFit:
     problem: Problem
     """With hints of where the fitted member has its mass."""
     estimate: Estimate
     draws: RowDraws | CellDraws
+
+    @cached_property
+    def has_few_cells(self) -> bool:
+        return has_few_cells(self.problem, self.draws)
+
+    @cached_property
+    def of_data(self) -> HostArray:
+        problem, theta = self.problem, self.estimate.theta[None]
+        statistics = ScoreStatistics(problem.model, with_excess=True)
+        given = observed_data(problem, for_scores=True), theta, np.ones(1)
+        return np.asarray(problem.device.fetch(statistics.__call__, *given))
 
 
 @dataclass(frozen=True)
@@ -87,29 +102,35 @@ class NormalScoresMethod:
         return ColumnFit(problem, found, draws_for(problem, found.theta))
 
     def replicates(self, fit: ColumnFit) -> Replicates:
-        problem, found, draws = fit
-        steps = ScoreSteps(problem.device, draws, found.refit, ScoreStatistics(problem.model))
-        as_drawn = Draws(observed_data(problem, for_scores=True), np.ones(1), problem.n)
-        observed = problem.n * steps.discrepancy(as_drawn, Fits(found.theta[None]))
-        elements = 6 * max(N_NODES, draws.size)
-        return parametric_replicates(problem, steps, observed, elements, 20 * elements)
+        short = fit.draws.shortened() if isinstance(fit.draws, RowDraws) else None
+        return replace(_replicates(fit, fit.draws), rough=short and _replicates(fit, short))
 
     def describe(self, fit: ColumnFit, table: HostArray) -> Description:
-        (problem, found, draws), count = fit, len(self.views)
-        if few_cells := has_few_cells(problem, draws):
+        problem, found = fit.problem, fit.estimate
+        if fit.has_few_cells:
             # Where a fit matches every count, its last digits must not decide the test.
-            table[np.abs(table[:, count:]).max(axis=1) < 0.01 * np.sqrt(problem.n)] = 0
+            table[np.abs(table[:, len(VIEWS) :]).max(axis=1) < 0.01 * np.sqrt(problem.n)] = 0
 
         def warnings(result: Result) -> tuple[str, ...]:
-            powerless = few_cells and not result.reject
+            powerless = fit.has_few_cells and not result.reject
             return reading_of(problem).warnings + (few_cells_warning(problem),) * powerless
 
-        excess = table[:, count:] / problem.n
         return Description(
             views=self.views,
-            statistics=table[:, :count],
+            statistics=table[:, : len(VIEWS)],
             estimate=found,
-            fitted=lambda kernel: ScoreFitted(problem, found, None, kernel, excess),
+            fitted=lambda kernel: ScoreFitted(
+                problem, found, None, kernel, fit.of_data[:, len(VIEWS) :]
+            ),
             precision=problem.device.precision,
             warnings=warnings,
         )
+
+
+def _replicates(fit: ColumnFit, draws: RowDraws | CellDraws) -> Replicates:
+    problem = fit.problem
+    statistics = ScoreStatistics(problem.model, with_excess=fit.has_few_cells)
+    steps = ScoreSteps(problem.device, draws, fit.estimate.refit, statistics)
+    observed = problem.n * fit.of_data[:, : None if fit.has_few_cells else len(VIEWS)]
+    elements = 6 * max(N_NODES, draws.size)
+    return parametric_replicates(problem, steps, observed, elements, 20 * elements)

@@ -1,5 +1,6 @@
 """Find the fit to the data, and set up its repetition on replicates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -60,6 +61,7 @@ def estimate(problem: RegressionProblem, observed: Observed) -> RegressionEstima
         if problem.n * bend < 0.1 and isinstance(predictor, Linear):
             start[slice(*predictor.span)] = first[0, slice(*predictor.span)]
     warnings = () if done[best] else (_not_converged(problem),)
+    rules = rules._replace(leaps=model.is_linear and model.family.smooth_density)
     return RegressionEstimate(
         model=model,
         method="mle",
@@ -71,6 +73,18 @@ def estimate(problem: RegressionProblem, observed: Observed) -> RegressionEstima
         converged=bool(done[best]),
         warnings=warnings,
     )
+
+
+def by_one_step(
+    device: Device, found: RegressionEstimate, observed: Observed
+) -> Callable[[Observed], Fits]:
+    """Return a refit by one step with the data's curvature, which may do where rows are many."""
+    gram = device.call(likelihood.geometry, found.model, found.fits.theta, observed).gram
+    return partial(_step, device, found.model, found.fits.theta, gram)
+
+
+def _step(device: Device, model: RowModel, theta: HostArray, gram: Array, rows: Observed) -> Fits:
+    return Fits(device.call(likelihood.one_step, model, theta, gram, rows))
 
 
 def _refit(

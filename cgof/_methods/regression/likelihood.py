@@ -12,12 +12,13 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, epsilon, identity, like, namespace, or_else
+from cgof._arrays.backend import backend_of
 from cgof._arrays.gauss_newton import StepRules, gauss_newton
 from cgof._arrays.geometry import Geometry
-from cgof._arrays.linear import cholesky
+from cgof._arrays.linear import cholesky, solve_gram
 from cgof._arrays.loops import for_rows
 from cgof._methods.regression.ordinal_likelihood import ordinal_geometry
-from cgof.models._regression.predictors import Linear, RowModel
+from cgof.models._regression.predictors import RowModel
 
 _STEPS = 200
 _ACROSS_KINKS = 0.05
@@ -31,21 +32,33 @@ def fit(
     if start.shape[-1] == 0:
         value = -2 * xp.mean(rows.log_likelihoods(model.family, model.to_params(start)), axis=-1)
         return start, value, xp.isfinite(value)
-    linear = all(isinstance(predictor, Linear) for predictor in model.predictors)
     theta, value, converged = gauss_newton(
-        lambda theta, rows: geometry(model, theta, rows),
+        lambda theta, rows: geometry(model, _once_if_equal(theta, rows), rows),
         start,
         steps=_STEPS,
         tolerance=tolerance + model.family.precision_at(start),
         args=(rows,),
         full_output=True,
-        _rules=rules._replace(scale=1.0, exact_curvature=linear),
+        _rules=rules._replace(scale=1.0, exact_curvature=model.is_linear),
     )
     return theta, value, converged
 
 
-def geometry(model: RowModel, theta: Array, rows: Any) -> Geometry:
-    """Return the geometry of −2·mean(log likelihood)."""
+def _once_if_equal(theta: Array, rows: Any) -> Array:
+    """Replicates all start from one θ, and can share its predictors and parameters."""
+    if backend_of(theta).compiles or rows.x.shape[0] == 1:
+        return theta
+    return theta[:1, :] if namespace(theta).all(theta == theta[:1, :]) else theta
+
+
+def one_step(model: RowModel, theta: Array, gram: Array, rows: Any) -> Array:
+    """Take one of Newton's steps for each data set, from one θ and with a curvature in common."""
+    gradient = geometry(model, theta, rows, gram).gradient
+    return theta - solve_gram(gram[0, ...], gradient)
+
+
+def geometry(model: RowModel, theta: Array, rows: Any, known: Array = None) -> Geometry:
+    """Return the geometry of −2·mean(log likelihood). A `known` curvature need not be found."""
     if model.errors is not None:
         found = ordinal_geometry(model, model.errors, theta, rows.x[..., 0])
         return found._replace(gram=_positive(found.gram))
@@ -58,11 +71,14 @@ def geometry(model: RowModel, theta: Array, rows: Any) -> Geometry:
     # Functions share their coordinates, so each block is placed by a selection, and then added.
     places = {j: identity(p, theta)[slice(*model.predictors[j].span), :] for j in moving}
     gradient = sum(_carry(designs[j], slopes[j]) @ places[j] for j in moving)
+    value = -2 * xp.mean(values, axis=-1)
+    if known is not None:
+        return Geometry(value, -gradient / n, known)
     gram = 0
     for (j, k), curvature in curvatures.items():
         block = places[j].mT @ weighted_gram(designs[j], curvature, designs[k]) @ places[k]
         gram = gram + (block if j == k else block + block.mT)
-    return Geometry(-2 * xp.mean(values, axis=-1), -gradient / n, _positive(-gram / n))
+    return Geometry(value, -gradient / n, _positive(-gram / n))
 
 
 def derivatives(

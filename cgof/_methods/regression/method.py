@@ -1,5 +1,6 @@
 """The normal-score test of a regression. Replicates keep the covariates and redraw the response."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -12,7 +13,7 @@ from cgof._execution.device import on_host
 from cgof._methods.normal_scores.draws import Draws, draws_for
 from cgof._methods.normal_scores.observe import observed_data, reading_of
 from cgof._methods.regression.findings import findings
-from cgof._methods.regression.fit import RegressionEstimate, estimate
+from cgof._methods.regression.fit import RegressionEstimate, by_one_step, estimate
 from cgof._methods.regression.fitted import RegressionFitted
 from cgof._methods.regression.misfits import Pattern, misfits_for
 from cgof._methods.regression.ordinal import ordinal_statistics
@@ -22,10 +23,15 @@ from cgof._methods.regression.statistics import RegressionStatistics
 from cgof._methods.regression.steps import RegressionSteps
 from cgof._methods.replicates import Replicates, parametric_replicates
 from cgof._methods.run import Description, View
+from cgof.estimators._objective import Fits
 from cgof.estimators._observed import Observed
 
 _FEW_ROWS_PER_PARAMETER = 20
 _PILOT_REPLICATES = 15
+_LEAST_CHUNK = 8
+_MANY_ROWS, _TRIALS = 10_000, 8
+_HARMLESS = 0.05
+"""A change in a statistic whose own spread is about 1."""
 
 
 class RegressionFit(NamedTuple):
@@ -56,6 +62,10 @@ class RegressionMethod:
         steps = RegressionSteps(device, draws, found.refit, statistics, separation)
         if separation and separation.is_fatal and problem.n < _FEW_ROWS_PER_PARAMETER * problem.p:
             steps = replace(steps, sample=draws_for(problem, self._deflated(found.theta, steps)))
+        if problem.n >= _MANY_ROWS and problem.p and found.model.errors is None:
+            one_step = by_one_step(device, found, observed)
+            if self._is_enough(one_step, steps):
+                steps = replace(steps, refit=one_step, separation=None)
         return RegressionFit(found, observed, steps, misfits)
 
     def replicates(self, fit: RegressionFit) -> Replicates:
@@ -67,12 +77,14 @@ class RegressionMethod:
                 "Check the family's log_cdf; if the data has extreme values, use float64."
             )
         elements = max(N_NODES, n * max(4 * len(found.model.predictors), problem.p // 2))
-        return parametric_replicates(problem, fit.steps, n * data, elements, 20 * elements)
+        replicates = parametric_replicates(problem, fit.steps, n * data, elements, 20 * elements)
+        # Each chunk reads all the features, which costs more than a replicate or two.
+        least = min(_LEAST_CHUNK, fit.steps.statistics.features.mean.shape[1] // 8)
+        return replace(replicates, chunk_size=max(replicates.chunk_size, least))
 
     def describe(self, fit: RegressionFit, table: HostArray) -> Description:
         problem, shape_views = self.problem, self.shape_views
-        widths = np.cumsum([len(shape_views), len(LEVELS) if shape_views else 0])
-        shape, excess, correlations = np.split(table / problem.n, widths, axis=1)
+        shape, excess, correlations = self._split(table / problem.n)
         seen, suspects = findings(correlations, fit.misfits)
         views = (*(View(f.name, None, self.weights[f.pattern.view]) for f in seen), *shape_views)
         table = np.column_stack([*(each.statistics for each in seen), problem.n * shape])
@@ -100,6 +112,11 @@ class RegressionMethod:
             ),
         )
 
+    def _split(self, table: HostArray) -> list[HostArray]:
+        """Return the views of shape, the excess below each level, and the correlations."""
+        widths = np.cumsum([len(self.shape_views), len(LEVELS) if self.shape_views else 0])
+        return np.split(table, widths, axis=1)
+
     def _deflated(self, theta: HostArray, steps: RegressionSteps) -> HostArray:
         """Shrink a logistic fit by as much as refitting inflates it.
 
@@ -111,6 +128,20 @@ class RegressionMethod:
         refitted = np.nanmedian(np.linalg.norm(on_host(fits.theta), axis=1))
         size = np.linalg.norm(theta)
         return theta * size / refitted if refitted > size else theta
+
+    def _is_enough(self, one_step: Callable[[Observed], Fits], steps: RegressionSteps) -> bool:
+        """Try a cheaper refit on a few replicates. A rare category, for one, needs the full one."""
+        for _ in range(_TRIALS):
+            draws = steps.sample([(self.problem.rng, 1)], 1)
+            full, quick = (
+                steps.discrepancy(None, (draws, refit(draws.observed)))
+                for refit in (steps.refit, one_step)
+            )
+            _, excess, correlations = self._split(np.abs(full - quick))
+            changes = np.hstack([2 * np.sqrt(self.problem.n) * excess, correlations])
+            if not changes.max(initial=0) < _HARMLESS:
+                return False
+        return True
 
     def _statistics(self, found: RegressionEstimate) -> tuple[RegressionStatistics, list[Pattern]]:
         problem, regression = self.problem, self.problem.regression

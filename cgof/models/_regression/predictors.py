@@ -73,6 +73,10 @@ class RowModel:
     def size(self) -> int:
         return max(predictor.span[1] for predictor in self.predictors)
 
+    @property
+    def is_linear(self) -> bool:
+        return all(isinstance(predictor, Linear) for predictor in self.predictors)
+
     def to_params(self, theta: Array) -> Params:
         return self.params(self.at(theta))
 
