@@ -42,6 +42,7 @@ def skew(z: Array, scores: Array) -> Array:
 
 
 STEIN_MOMENTS = {"light tails": light_tails, "heavy tails": heavy_tails, "skew": skew}
+SIGNED_MOMENTS = ("light tails", "heavy tails")
 
 
 def shape_moments(logs: Array, white: Array) -> dict[str, Array]:

@@ -59,6 +59,8 @@ _PAIRS_WEIGHT, _MOST_INDICATORS = 0.5, 130
 _MMD_SCALES = {"fine": (0.2, 1.0), "middle": (0.6, 3.0), "wide": (1.8, 3.0)}
 
 _EXACT_ROWS = 500
+_ROWS_FOR_THE_LIMIT = 100
+"""Times d². From there on, a normal's views have much the same distribution at any size."""
 _BUDGET = 1e6
 """The kernel values that one parametric replicate may cost."""
 _DEARER_WITHOUT_CONSTANT = 4
@@ -191,14 +193,16 @@ def _plan(problem: Problem, parametric: bool) -> Plan:
         distance = mmd_for(problem, choice, rank, None, bootstrap, scale, fewest)
         if estimator is not None:
             distance = distance.with_kernel(choice.kernels[-1])
-    rounding_ignored = n * step**4 > _UNSEEN_ROUNDING and not parametric
+    rounding_shows = n * step**4 > _UNSEEN_ROUNDING
+    has_limit = _is_normal(problem) and not rounding_shows
     return Plan(
         distance=distance,
         views=views,
         aggregated=True,
         bootstrap=bootstrap,
         estimator=estimator,
-        warnings=(_ROUNDING_NEEDS_A_SAMPLER,) if rounding_ignored else (),
+        replicate_rows=_ROWS_FOR_THE_LIMIT * d**2 if has_limit else None,
+        warnings=(_ROUNDING_NEEDS_A_SAMPLER,) if rounding_shows and not parametric else (),
     )
 
 

@@ -10,6 +10,7 @@ from cgof.models._prepare.prepared import Traits
 from cgof.models._spaces import FiniteSupport
 
 FAMILIES = {"sphere": "VonMisesFisher", "simplex": "Dirichlet"}
+_MOST_ROWS = 10_000
 _MOST_DECIMALS = 6
 _FEW_VALUES = 5
 
@@ -64,7 +65,7 @@ def undeclared_support(table: Data, model: Traits) -> str | None:
     if model.support.kind != "box" or model.discrete or table.ends is not None:
         return None
     start = f"The rejection may come from this alone: {model.name} is a density on the whole space"
-    whole, values = np.all(x == np.round(x)), np.unique(x[:10_000])
+    whole, values = np.all(x == np.round(x)), np.unique(x[:_MOST_ROWS])
     if kind := surface_of(table):
         fact = "has length 1" if kind == "sphere" else "has shares that sum to 1"
         remedy = f'Give the Model support="{kind}", or try models.{FAMILIES[kind]}().'
@@ -84,9 +85,13 @@ def _sizes_and_misses(table: Data, kind: str) -> tuple[HostArray, HostArray]:
     """Return each row's length or sum, and flag those that rounding cannot take to 1."""
     x = table.values
     precision = max(epsilon(table.like), table.resolution)
+    some = x[:: 1 + len(x) // _MOST_ROWS]
     for step in 10.0 ** -np.arange(1, _MOST_DECIMALS + 1):
         # A few faulty rows must not hide how the rest were rounded.
-        if np.quantile(np.abs(x / step - np.round(x / step)), 0.9) < 1e-6 + 4 * precision / step:
+        if (
+            np.quantile(np.abs(some / step - np.round(some / step)), 0.9)
+            < 1e-6 + 4 * precision / step
+        ):
             break
     if kind == "sphere":
         sizes, slack = np.linalg.norm(x, axis=1), np.sqrt(x.shape[1]) * (step / 2 + 4 * precision)

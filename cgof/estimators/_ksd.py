@@ -12,6 +12,7 @@ from cgof._arrays.geometry import Geometry, coordinate_geometry
 from cgof._arrays.linear import invert_lower, multiply, scatter_factor
 from cgof._arrays.loops import mean_over_rows
 from cgof._arrays.summaries import mean
+from cgof._arrays.trees import tree_map
 from cgof._discrepancies import features
 from cgof._discrepancies.moments import STEIN_MOMENTS, shape_moments, unit_covariance
 from cgof._discrepancies.stein import SteinResidual
@@ -22,6 +23,8 @@ from cgof.kernels._base import Kernel
 from cgof.models._prepare.prepared import PreparedModel
 
 _RESPONSE_SLOPES = 100_000
+_TANGENT_ROWS = 2**16
+"""The tangents only say what to project out, which this many rows settle."""
 _NARROWEST = 1e-3
 """The least weight of a direction in which the scores hardly vary."""
 
@@ -162,7 +165,15 @@ class Ksd(Distance):
         terms = features.group_terms(
             of_groups, (samples.x, samples.points, scores), features.GROUPS
         )
-        return FeatureTerms(self._features(samples, theta, corrected)[0, ...], terms)
+        n, rows = (
+            samples.x.shape[1],
+            {"x": samples.x, "points": samples.points, "scores": samples.scores},
+        )
+        some = samples._replace(**tree_map(lambda a: a[:, : min(n, _TANGENT_ROWS), :], rows))
+        rough = self._features(some, theta, corrected)[0, ...]
+        residual = namespace(terms).sum(terms, axis=0, keepdims=True)
+        is_tangent = like(np.arange(rough.shape[0])[:, None], rough) > 0
+        return FeatureTerms(namespace(terms).where(is_tangent, rough, residual), terms)
 
     @staticmethod
     def residual(kernel: Kernel, terms: Any) -> SteinResidual:

@@ -7,6 +7,7 @@ import numpy as np
 from cgof._arrays import Array, HostArray
 from cgof._arrays.backend import backend_of
 from cgof._data.columns import ColumnCells
+from cgof._discrepancies.moments import SIGNED_MOMENTS
 from cgof._execution.device import Device, on_host
 from cgof._fitting.drawing import Drawing
 from cgof._fitting.task import Estimate
@@ -14,7 +15,13 @@ from cgof._methods.kernel.plan import Plan
 from cgof._methods.kernel.unrounding import unrounded
 from cgof._methods.kernel.views import KernelView, discrepancies
 from cgof._methods.problem import Problem
-from cgof._methods.replicates import Replicates, padded, parametric_replicates, possible_draws
+from cgof._methods.replicates import (
+    Replicates,
+    padded,
+    parametric_replicates,
+    possible_draws,
+    shrinking_factors,
+)
 from cgof.estimators._distance import Distance
 from cgof.estimators._objective import Fits, Samples
 from cgof.estimators._pool_mmd import PoolMmd
@@ -35,11 +42,13 @@ class KernelSteps:
     data: Array
     cells: ColumnCells | None
     median: float | None
+    n: int
+    """The rows for which a replicate stands. It has as many as `data`, which may be fewer."""
 
     def sample(self, streams: Streams, rows: int) -> Array:
         return self.device.put(padded(self.sampler(streams, self.data.shape[1]), rows))
 
-    def estimate(self, x: Array, streams: Streams) -> tuple[Samples, Fits, Array]:
+    def estimate(self, x: Array, streams: Streams) -> tuple[Samples, Fits, HostArray]:
         distance, noise = self.found.distance, None
         if distance.n_simulations is not None:
             noise = noise_sets(distance.model.noise, streams, distance.n_simulations)
@@ -49,12 +58,14 @@ class KernelSteps:
         if self.median is not None:
             pairs = backend_of(x).sort(self.device.call(_pairs, distance, x))
         samples = self.device.call(_prepare, distance, x, noise, pairs, self.median)
-        return samples, self.found.refit(samples), possible
+        factors = padded(shrinking_factors(streams, x.shape[1], self.n), x.shape[0])
+        return samples, self.found.refit(samples), np.where(on_host(possible), factors, np.nan)
 
-    def discrepancy(self, x: Array, refitted: tuple[Samples, Fits, Array]) -> HostArray:
-        (samples, fits, possible), distance = refitted, self.found.distance
+    def discrepancy(self, x: Array, refitted: tuple[Samples, Fits, HostArray]) -> HostArray:
+        (samples, fits, factors), distance = refitted, self.found.distance
         values = discrepancies(self.device, self.views, distance, samples, fits, replicates=True)
-        return np.where(on_host(possible)[:, None], values, np.nan)
+        powers = np.array([1 if view.name in SIGNED_MOMENTS else 2 for view in self.views])
+        return np.asarray(values * factors[:, None] ** powers * (self.n / x.shape[1]))
 
 
 def _record(
@@ -82,13 +93,15 @@ def kernel_replicates(
     views = plan.views
     cells = problem.columns.cells if problem.columns else None
     observed = n * discrepancies(device, views, distance, samples, estimate.fits, replicates=False)
-    m = distance.n_simulations or 0
+    n, m = min(n, plan.replicate_rows or n), distance.n_simulations or 0
     width = (1 + estimate.minimises * problem.p) * (d + 1 if m else 1)
     elements = max(n, m) * d * width + (distance.rank or 0) ** 2
     elements += 0 if samples.noise is None else int(np.prod(samples.noise.shape))
     pools = [each for each in (distance, *(v.pooled for v in views)) if isinstance(each, PoolMmd)]
     elements += pools[0].n_draws * width // 4 if pools else 0
     pairs = (distance.rank or n + m) * (n + m)
-    steps = KernelSteps(device, drawing.sampler, estimate, views, samples.x, cells, plan.median)
+    steps = KernelSteps(
+        device, drawing.sampler, estimate, views, samples.x[:, :n, :], cells, plan.median, problem.n
+    )
     steps = unrounded(problem, steps, drawing)
     return parametric_replicates(problem, steps, observed, elements, pairs)

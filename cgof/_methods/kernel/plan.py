@@ -28,6 +28,8 @@ class Plan:
     """Whether each view is minimised by itself, and not read at the shared fit."""
     median: float | None = None
     """The data's median heuristic, if each replicate is to take its own in place of it."""
+    replicate_rows: int | None = None
+    """The most rows of a parametric replicate, where that many all but reach the limit."""
     fallback: "Plan | None" = None
     """What to do if Markov chains do not mix. Without it they are used, with a warning."""
     sampler: str | None = None
