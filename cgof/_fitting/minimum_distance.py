@@ -21,7 +21,7 @@ from cgof.estimators._sphere_ksd import in_natural_parameters
 from cgof.estimators._widths import Probe
 
 _STARTS = 200
-_REPLICATE_TOLERANCE = 1e-4
+_REPLICATE_TOLERANCE = 1e-3
 _LAST_STEPS = 25
 _CREEP = 0.005
 """The share of the distance that a fit may gain in some more steps, and still have converged."""

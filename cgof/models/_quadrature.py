@@ -86,6 +86,12 @@ class DensityGrid(NamedTuple):
 
 @np.errstate(all="ignore")
 def grid_of(model: ModelRecord, params: Params, hints: Array, effort: Effort) -> DensityGrid:
+    nodes = nodes_for(model, params, hints, effort)
+    return DensityGrid(nodes, log_densities(model, params, nodes))
+
+
+@np.errstate(all="ignore")
+def nodes_for(model: ModelRecord, params: Params, hints: Array, effort: Effort) -> Array:
     """Resolve the density of each member, by putting new nodes where the old ones err most."""
     first = _first_nodes(model, effort, hints)
     xp, count = namespace(first), effort.nodes_a_round
@@ -106,7 +112,7 @@ def grid_of(model: ModelRecord, params: Params, hints: Array, effort: Effort) ->
     else:
         for _ in range(effort.rounds):
             nodes = refined(nodes)
-    return DensityGrid(nodes, log_densities(model, params, nodes))
+    return nodes
 
 
 def hints_from(model: ModelRecord, x: HostArray) -> HostArray:
@@ -260,6 +266,10 @@ def _locate(masses: Array, levels: Array) -> tuple[Array, Array]:
     if all(size == 1 for size in ends.shape[:-1]):
         cells = xp.searchsorted(xp.reshape(ends, (-1,)), xp.reshape(targets, (-1,)))
         cells = xp.reshape(cells, targets.shape)
+    elif xp is np:  # A call for each row beats a bisection of all at once.
+        rows = np.broadcast_to(ends, (*targets.shape[:-1], ends.shape[-1]))
+        pairs = zip(*(each.reshape(-1, each.shape[-1]) for each in (rows, targets)), strict=True)
+        cells = np.reshape([row.searchsorted(own) for row, own in pairs], targets.shape)
     else:
         cells = xpx.searchsorted(ends, targets)
     cells = xp.minimum(cells, xp.full_like(cells, masses.shape[-1] - 1))

@@ -80,6 +80,8 @@ def _draw_band(
     """Fill between the bounds, and a little past the end rows so that those are not on its edge."""
     forth, back = (np.log, np.exp) if is_log else (np.asarray, np.asarray)
     x, lower, upper = (np.maximum.accumulate(forth(each)) for each in (across, lower, upper))
+    hair = 1e-6 * np.ptp(x)  # for a row on which the fit has put an end of its support
+    lower, upper = lower - hair, upper + hair
     margin, heights = 0.01 * np.ptp(x), np.union1d(lower, upper)
     left = np.interp(heights, upper, x, left=x[0] - margin) - margin * (heights == upper[0])
     right = np.interp(heights, lower, x, right=x[-1] + margin) + margin * (heights == lower[-1])

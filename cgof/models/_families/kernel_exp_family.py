@@ -26,16 +26,17 @@ from cgof.models._integrated_tails import integrated_tails
 from cgof.models._parts import elementwise, formula, from_data
 from cgof.models._quadrature import (
     HINTS,
-    QUICK,
     DensityGrid,
+    Effort,
     draws_from,
-    grid_of,
     log_densities,
-    no_hints,
+    nodes_for,
 )
 from cgof.models._record import Requirements
 from cgof.models._tails import Tails, tail
 
+_EFFORT = Effort(1, 2, 112)
+"""Two rounds will do, since the basis says where the mass can be."""
 _PRIOR_SCALE = 100.0
 """The spread of a faint normal prior on θ. Without one, a rich basis has no likeliest member."""
 
@@ -102,7 +103,7 @@ class KernelExpFamily(BuiltIn):
     def simulate(self, params: Params, noise: Array) -> Array:
         # A grid made for rounded weights stays still as they move, which keeps the draws smooth.
         rounded = {"theta": namespace(noise).round(4 * params["theta"]) / 4}
-        nodes = grid_of(self, rounded, no_hints(self, noise), QUICK).nodes
+        nodes = nodes_for(self, rounded, like(self._nodes()[::16], noise), _EFFORT)
         return draws_from(
             self, DensityGrid(nodes, log_densities(self, params, nodes)), noise[..., 0]
         )
