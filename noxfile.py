@@ -146,7 +146,7 @@ def minimum(session):
 @nox.session
 def calibration(session):
     """Measure level and power in thousands of seeded runs."""
-    install(session, "pytest", *PEERS, "checkmodel", TORCH, "zuko")
+    install(session, "pytest", *PEERS, "checkmodel", "matplotlib", "jax", TORCH, "zuko")
     session.run("pytest", "-s", *(session.posargs or ["tests/calibration"]))
 
 

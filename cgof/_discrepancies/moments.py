@@ -5,7 +5,7 @@ set its threshold. A signed moment has a threshold on each side. The points `z` 
 have the shape of `scores`, `(..., n, d)`.
 """
 
-from cgof._arrays import Array, dot, identity, merge_last, namespace
+from cgof._arrays import Array, dot, identity, merge_last, namespace, or_else
 from cgof._arrays.linear import cholesky, invert_lower
 
 # The linear part matters only where no scale was fitted; otherwise the fit makes it zero.
@@ -61,6 +61,18 @@ def shape_moments(logs: Array, white: Array) -> dict[str, Array]:
         )
     spread = xp.var(logs, axis=-1)
     return {"unlikely rows": spread, "even density": -spread, "skew of scores": dot(thirds, thirds)}
+
+
+def flatness(scores: Array) -> Array:
+    """Return Geary's ratio of mean size to spread, for the column of scores in which it is largest.
+
+    Where a column is a function of the others plus normal noise, its score is that noise. The
+    ratio is then 0.80, and more if the noise has light tails or two modes.
+    """
+    xp = namespace(scores)
+    sizes = xp.abs(scores.mT - xp.mean(scores.mT, axis=-1, keepdims=True))
+    spreads = xp.sqrt(xp.mean(sizes * sizes, axis=-1))
+    return xp.max(xp.mean(sizes, axis=-1) / or_else(spreads != 0, spreads, 1.0), axis=-1)
 
 
 def unit_covariance(scores: Array) -> Array:

@@ -14,7 +14,7 @@ from cgof._arrays.loops import mean_over_rows
 from cgof._arrays.summaries import mean
 from cgof._arrays.trees import tree_map
 from cgof._discrepancies import features
-from cgof._discrepancies.moments import STEIN_MOMENTS, shape_moments, unit_covariance
+from cgof._discrepancies.moments import STEIN_MOMENTS, flatness, shape_moments, unit_covariance
 from cgof._discrepancies.stein import SteinResidual
 from cgof.estimators._closed_form import closed_form
 from cgof.estimators._distance import Distance, FeatureTerms
@@ -132,7 +132,7 @@ class Ksd(Distance):
         logs = -dot(white, white) / 2
         if self.model.log_density is not None:
             logs = self.at(self._logs_on_line, theta, samples.x)
-        return found | shape_moments(logs, white)
+        return found | shape_moments(logs, white) | {"flat scores": flatness(samples.scores)}
 
     def _logs_on_line(self, theta: Array, x: Array) -> Array:
         logs, support = (

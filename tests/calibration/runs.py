@@ -11,8 +11,8 @@ from scipy import stats
 import cgof
 
 ALPHA = 0.05
-CONFIDENCE = 0.999
-"""Of the binomial bound on one cell. It is wide because about a hundred cells must meet it."""
+RISK = 0.01
+"""That chance alone fails a table of levels, all of which are right."""
 
 
 @dataclass(frozen=True)
@@ -29,10 +29,6 @@ class Cell:
     @property
     def rate(self):
         return self.rejections / self.runs
-
-    @property
-    def holds_level(self):
-        return not self.errors and self.rejections <= stats.binom.ppf(CONFIDENCE, self.runs, ALPHA)
 
     def __str__(self):
         return f"{100 * self.rate:.1f}"
@@ -64,22 +60,23 @@ def measure(name, draw, test, runs):
         *(run_once(name, index, draw, test) for index in range(runs)), strict=True
     )
     kinds = Counter(kind for each in messages for kind in {_kind(message) for message in each})
-    return Cell(name, runs, verdicts.count(True), verdicts.count(None), kinds, Counter(routes))
+    cell = Cell(name, runs, verdicts.count(True), verdicts.count(None), kinds, Counter(routes))
+    print(f"Measured {name}: {cell} in {runs} runs, {cell.errors} refused", flush=True)
+    return cell
 
 
-def measure_level(name, draw, test, runs, coarse=False):
-    """Return the cells, and whether the last is from 3.5% to 6.5%, or less if `coarse`.
-
-    Chance alone puts one cell in thirty outside, so a stray one gets 4,000 fresh runs, once.
-    """
-
-    def is_within(cell):
-        return (0 if coarse else 0.035) <= cell.rejections / (cell.runs - cell.errors) <= 0.065
-
-    cells = [measure(name, draw, test, runs)]
-    if not is_within(cells[0]):
-        cells.append(measure(f"{name}, afresh", draw, test, 4000))
-    return cells, is_within(cells[-1])
+def wrong_levels(cells, may_be_lower=()):
+    """Name the cells that are too far from 5%, and the table itself if its mean is too high."""
+    tail, wrong = RISK / (2 * len(cells) + 1), []
+    for cell in cells:
+        low, high = stats.binom.ppf([tail, 1 - tail], cell.runs - cell.errors, ALPHA)
+        if cell.rejections > high or (cell.rejections < low and cell.name not in may_be_lower):
+            wrong.append(f"{cell.name}: {cell}")
+    rejections, runs = np.sum([(cell.rejections, cell.runs - cell.errors) for cell in cells], 0)
+    # A bootstrap is not exact, and in so many runs a harmless excess would show.
+    if rejections > stats.binom.ppf(1 - tail, runs, 1.1 * ALPHA):
+        wrong.append(f"all together: {100 * rejections / runs:.1f}")
+    return wrong
 
 
 def _kind(message):

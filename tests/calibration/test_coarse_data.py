@@ -1,13 +1,12 @@
 """The level of `composite_test` on true models, with data that is rounded, counted or censored."""
 
 import numpy as np
-import pytest
 from scipy import stats
 
 import cgof
 from cgof import models
 
-from .runs import measure_level, sample_of, show, using
+from .runs import measure, sample_of, show, using, wrong_levels
 
 RUNS = 1000
 
@@ -114,11 +113,11 @@ CELLS = {
 MAY_BE_CONSERVATIVE = {"Normal, step 1, n = 30", "Poisson(0.1), n = 100"}
 
 
-@pytest.mark.parametrize("name", CELLS)
-def test_level(name):
-    model, draw = CELLS[name]
-    test = using(cgof.composite_test, model, n_resamples=39)
-    cells, holds = measure_level(name, draw, test, RUNS, coarse=name in MAY_BE_CONSERVATIVE)
-    show("Level", ["Case", "Runs", "Level"], [(name, cell.runs, cell) for cell in cells])
-    assert not cells[-1].errors
-    assert holds
+def test_level():
+    cells = [
+        measure(name, draw, using(cgof.composite_test, model, n_resamples=39), RUNS)
+        for name, (model, draw) in CELLS.items()
+    ]
+    show("Level", ["Case", "Level"], [(cell.name, cell) for cell in cells])
+    assert not any(cell.errors for cell in cells)
+    assert not wrong_levels(cells, MAY_BE_CONSERVATIVE)

@@ -8,7 +8,7 @@ from cgof._data.intervals import read_observations
 from cgof._data.resolution import read_rounding
 from cgof._methods.comparison.defaults import default_families
 
-from .runs import measure, show
+from .runs import measure, show, wrong_levels
 
 RUNS, OUTSIDE_RUNS = 100, 500
 """For each default family, and for each distribution outside them."""
@@ -116,8 +116,23 @@ def test_the_true_family_is_in_the_set():
     rate = np.mean([cell.rate for cell in cells])
     rows = [*([cell.name, cell] for cell in cells), ["all", f"{100 * rate:.1f}"]]
     show("The true family is left out", ["family", "%"], rows)
-    assert all(cell.holds_level for cell in cells)
-    assert rate <= 0.07
+    assert not any(cell.errors for cell in cells)
+    assert not wrong_levels(cells)
+
+
+def test_short_replicates_reject_no_more_true_families_than_whole_ones():
+    def disagree(name):
+        def test(data, rng):
+            families, seed = [defaults_for(data)[name]], int(rng.integers(2**31))
+            # Whole replicates have the last word on a pass, so only a rejection can differ.
+            if cgof.compare(data, families, rng=seed).plausible:
+                return 1.0
+            return float(not cgof.compare(data, families, n_resamples=199, rng=seed).plausible)
+
+        return measure(f"{name}, n = 600", lambda rng: TRUE[name](rng, 600), test, RUNS)
+
+    names = ["Normal", "Uniform", "StudentT", "Lomax", "GaussianMixture(2)", "ZeroInflated(Gamma)"]
+    assert not any(cell.rejections or cell.errors for cell in map(disagree, names))
 
 
 def test_the_answer_outside_every_family():

@@ -58,8 +58,8 @@ def untuned(make):
     model, draws = make(jnp)
     true, wrong = (lambda rng, w=w: jnp.asarray(draws(rng, 200, w)) for w in (False, True))
     return {
-        f"{make.__name__}, true": (true, front(model), 500, LEVEL),
-        f"{make.__name__}, wrong": (wrong, front(model), 200, (0.5, 1)),
+        f"{make.__name__}, true": (true, front(model, 19), 1000, LEVEL),
+        f"{make.__name__}, wrong": (wrong, front(model, 99), POWER, (0.5, 1)),
     }
 
 
@@ -96,9 +96,15 @@ CELLS = {
     "machine, noise 0.01": (*machine(0.01), 200, (0.3, 1)),
     "machine, noise 0.02": (*machine(0.02), 200, (0.95, 1)),
     **untuned(densities.funnel),
-    **untuned(densities.snake),
-    **untuned(densities.chain_of_twelve),
-    "true Ising": (ising(), front(ISING), 1000, LEVEL),
+    **untuned(densities.chain_of_six),
+    **untuned(densities.twisted_tube),
+    "sine wave with uniform noise": (
+        lambda rng: jnp.asarray(densities.snake()[1](rng, 200, True)),
+        front(densities.snake(jnp)[0], 99),
+        200,
+        (0.8, 1),
+    ),
+    "true Ising": (ising(), front(ISING, 19), 1000, LEVEL),
     "Ising with a missed coupling": (ising(0.2), front(ISING), 200, (0.8, 1)),
     "true von Mises-Fisher": (
         lambda rng: VMF.sample({"mu": [0, 0.6, 0.8], "kappa": 5}, rng, 100),

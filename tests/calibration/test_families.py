@@ -7,7 +7,8 @@ import cgof
 from cgof import models
 
 from .panels import multivariate_t
-from .runs import measure, show, using
+from .runs import measure, show, using, wrong_levels
+from .test_corrected import GUMBEL
 
 
 def of(distribution):
@@ -64,10 +65,15 @@ def rejections(function, name, truth):
     return measure(f"{function.__name__}, {name}, {truth}", lambda rng: draw(rng, 50), test, runs)
 
 
+def check_levels(cells):
+    assert not any(cell.errors for cell in cells)
+    assert not wrong_levels(cells)
+
+
 def test_front_door_holds_its_level():
     rows = [(name, rejections(cgof.composite_test, name, "true")) for name in FAMILIES]
     show("composite_test, n = 50", ["Family", "Level"], rows)
-    assert not [cell.name for _, cell in rows if not cell.holds_level]
+    check_levels([cell for _, cell in rows])
 
 
 def parametric_level_and_power(name):
@@ -78,7 +84,7 @@ def parametric_level_and_power(name):
 def test_parametric_bootstrap_holds_its_level_and_rejects_a_wrong_family():
     rows = [(name, *parametric_level_and_power(name)) for name in FAMILIES]
     show("Parametric bootstrap, n = 50", ["Family", "Level", "Power"], rows)
-    assert not [level.name for _, level, _ in rows if not level.holds_level]
+    check_levels([level for _, level, _ in rows])
     assert not [name for name, _, power in rows if power.rate < 0.8]
 
 
@@ -93,4 +99,16 @@ def test_rounded_columns_hold_the_level():
 
     rows = [(step, level(100, step)) for step in (0.1, 0.5, 1)]
     show("Level, a rounded bivariate normal", ["Step, in sd", "n = 100"], rows)
-    assert not [cell.name for _, *row in rows for cell in row if not cell.holds_level]
+    check_levels([cell for _, cell in rows])
+
+
+def test_shorter_replicates_hold_the_level_of_a_bivariate_normal():
+    model, member, _ = FAMILIES["MultivariateNormal, d = 2"]
+    test = using(cgof.composite_test, model, n_resamples=39)
+    cell = measure("bivariate normal, n = 1,700", lambda rng: member(rng, 1700), test, 2000)
+    check_levels([cell])
+
+
+def test_a_simulator_holds_its_level():
+    test = using(cgof.composite_test, GUMBEL, n_resamples=19)
+    check_levels([measure("Gumbel simulator", lambda rng: rng.gumbel(1, 2, 50), test, 1000)])

@@ -5,7 +5,7 @@ from scipy import stats
 import cgof
 from cgof import models
 
-from .runs import measure, sample_of, show, using
+from .runs import measure, sample_of, show, using, wrong_levels
 
 NORMAL = stats.norm(1, 2)
 BIVARIATE = stats.multivariate_normal([1, -1], [[1, 0.6], [0.6, 2]])
@@ -16,7 +16,8 @@ def check(title, cells):
     show(title, ["Case", "Runs", "Route", "Level"], rows)
     for cell in cells:
         assert all("low-rank" in route for route in cell.routes), cell.name
-        assert cell.holds_level, cell.name
+        assert not cell.errors, cell.name
+    assert not wrong_levels(cells)
 
 
 def test_front_door_holds_its_level_on_a_large_sample():

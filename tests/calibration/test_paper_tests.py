@@ -1,12 +1,11 @@
 """The level of the paper's two tests under a true Normal model."""
 
-import pytest
 from scipy import stats
 
 import cgof
 from cgof import models
 
-from .runs import measure, measure_level, sample_of, show, using
+from .runs import measure, sample_of, show, using, wrong_levels
 
 TESTS = {
     "KSD": (cgof.ksd_test, {}),
@@ -21,12 +20,12 @@ def case(name, bootstrap):
     return f"paper, {name}, {bootstrap}", sample_of(stats.norm(1, 2), 100), test, 2000
 
 
-@pytest.mark.parametrize("name", TESTS)
-def test_parametric_bootstrap_holds_its_level_and_wild_is_conservative(name):
-    parametric, holds = measure_level(*case(name, "parametric"))
-    wild = measure(*case(name, "wild"))
-    rows = [(cell.name, cell.runs, cell) for cell in (*parametric, wild)]
-    show("Level, Normal, n = 100", ["Test", "Runs", "Level"], rows)
-    assert not any(cell.errors for cell in (*parametric, wild))
-    assert holds
-    assert wild.rate <= 0.065
+def test_parametric_bootstrap_holds_its_level_and_wild_is_conservative():
+    parametric, wild = ([measure(*case(name, b)) for name in TESTS] for b in ("parametric", "wild"))
+    show(
+        "Level, Normal, n = 100",
+        ["Test", "Parametric", "Wild"],
+        [*zip(TESTS, parametric, wild, strict=True)],
+    )
+    assert not any(cell.errors for cell in (*parametric, *wild))
+    assert not wrong_levels([*parametric, *wild], [cell.name for cell in wild])

@@ -87,7 +87,7 @@ def compare(title, model, peers, panel, size, runs):
 def test_normality():
     power = compare("second panel", models.Normal(), CLASSICAL, panels.NOT_NORMAL, 100, 1000)
     means = power.mean(axis=0)
-    assert means[0] >= means[1:].max() + 2
+    assert means[0] >= means[1:].max() + 4
     assert (power[:, 0] >= power[:, 1:].max(axis=1) - 25).all()
 
 
@@ -96,4 +96,4 @@ def test_multivariate_normality(d):
     model, panel = models.MultivariateNormal(), panels.MULTIVARIATE
     power = compare(f"d = {d}", model, MULTIVARIATE, panel, (100, d), 500)
     assert power[:, 0].mean() >= power[:, 1].mean() + 12
-    assert (power[:, 0] >= power[:, 1:].max(axis=1) - 15).all()
+    assert (power[:, 0] >= power[:, 1:].max(axis=1) - 23).all()

@@ -12,7 +12,7 @@ from cgof._data.resolution import read_rounding
 from cgof.models._prepare.prepared import Traits
 
 from .recordings import KINDS
-from .runs import measure, sample_of, show, using
+from .runs import measure, sample_of, show, using, wrong_levels
 
 RUNS, POWER_RUNS, POWER_ROWS = 1000, 50, 300
 
@@ -26,13 +26,14 @@ def verdict_on(arguments, rng):
 
 
 @pytest.mark.parametrize("n", [100, 5000])
-@pytest.mark.parametrize("name", KINDS)
-def test_level(name, n):
-    kind = KINDS[name]
-    cell = measure(f"{name}, n = {n}", recorded(kind, kind.true, n), verdict_on, RUNS)
-    show("Level", ["Recording", "n", "Level"], [(name, n, cell)])
-    assert not cell.errors
-    assert 0.03 <= cell.rate <= 0.07
+def test_level(n):
+    cells = [
+        measure(f"{name}, n = {n}", recorded(kind, kind.true, n), verdict_on, RUNS)
+        for name, kind in KINDS.items()
+    ]
+    show("Level", ["Recording", "Level"], [(cell.name, cell) for cell in cells])
+    assert not any(cell.errors for cell in cells)
+    assert not wrong_levels(cells)
 
 
 @pytest.mark.parametrize("name", KINDS)

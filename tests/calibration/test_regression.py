@@ -1,13 +1,12 @@
 """The level and power of the test of a regression."""
 
 import numpy as np
-import pytest
 
 import cgof
 from cgof import models
 
 from . import regressions
-from .runs import ALPHA, measure_level, show
+from .runs import ALPHA, measure, show, wrong_levels
 
 RUNS = 1000
 CHECKS = ["link", "Breusch-Pagan", "Shapiro-Wilk", "Hosmer-Lemeshow", "dispersion"]
@@ -24,27 +23,24 @@ def null_case(name, family, parameter, response, n, k):
     return f"{name}, n = {n}, {k} covariates", draw, test
 
 
-def level(name, family, parameter, response, n, k):
-    case = null_case(name, family, parameter, response, n, k)
-    cells, holds = measure_level(*case, RUNS, coarse=n <= 50)
-    rows = [[cell.name, cell.runs, cell.errors, cell] for cell in cells]
-    show("Level", ["model", "runs", "refused", "%"], rows)
+def check_levels(cases):
+    cells = [measure(*null_case(*case), RUNS) for case in cases]
+    show("Level", ["model", "refused", "%"], [[cell.name, cell.errors, cell] for cell in cells])
     # Separated data is refused, and rightly.
-    errors = [message for message in cells[-1].messages if message.startswith("error")]
-    assert all("separated" in message for message in errors)
-    assert holds
+    errors = [text for cell in cells for text in cell.messages if text.startswith("error")]
+    assert all("separated" in text for text in errors)
+    assert not wrong_levels(cells, [cell.name for cell in cells if "n = 50," in cell.name])
 
 
-@pytest.mark.parametrize("name", regressions.TRUE)
-@pytest.mark.parametrize("k", [1, 10])
-@pytest.mark.parametrize("n", [50, 500])
-def test_level(name, n, k):
-    level(name, *regressions.TRUE[name], n, k)
+def test_level():
+    sizes = [(n, k) for n in (50, 500) for k in (1, 10)]
+    cases = [(name, *true, *size) for name, true in regressions.TRUE.items() for size in sizes]
+    name, response = "Weibull, censored by its covariate", regressions.follow_up_by_covariate
+    check_levels([*cases, (name, models.Weibull(), "scale", response, 200, 1)])
 
 
-def test_level_where_censoring_follows_a_covariate():
-    name = "Weibull, censored by its covariate"
-    level(name, models.Weibull(), "scale", regressions.follow_up_by_covariate, 200, 1)
+def test_level_where_replicates_take_one_step():
+    check_levels([(name, *regressions.TRUE[name], 10_000, 3) for name in ("linear", "logistic")])
 
 
 def test_power():

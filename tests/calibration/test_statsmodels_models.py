@@ -1,9 +1,9 @@
 """The level of the test of further statsmodels results, and what it says of an ordinal model."""
 
 import warnings
+from functools import partial
 
 import numpy as np
-import pytest
 import statsmodels.api as sm
 from scipy import special
 from statsmodels.discrete import truncated_model as truncated
@@ -13,7 +13,7 @@ from statsmodels.othermod.betareg import BetaModel
 import cgof
 
 from .regressions import covariates, ones
-from .runs import measure, show
+from .runs import measure, show, wrong_levels
 
 RUNS = 1000
 THRESHOLDS = np.array([-1.5, -0.4, 0.6, 1.8])
@@ -97,14 +97,13 @@ def fitted(make, rng, n):
         return make(rng, *covariates(rng, n, 2)).fit(method="bfgs", maxiter=300, disp=0)
 
 
-@pytest.mark.parametrize("name", TRUE)
-def test_level(name):
+def test_level():
     def test(fit, rng):
         return cgof.composite_test(fit, n_resamples=39, rng=rng, progress=False)
 
-    cell = measure(name, lambda rng: fitted(TRUE[name], rng, 200), test, RUNS)
-    show("Level", ["model", "runs", "refused", "%"], [[name, cell.runs, cell.errors, cell]])
-    assert 0.03 <= cell.rejections / (cell.runs - cell.errors) <= 0.07
+    cells = [measure(name, partial(fitted, make, n=200), test, RUNS) for name, make in TRUE.items()]
+    show("Level", ["model", "refused", "%"], [[cell.name, cell.errors, cell] for cell in cells])
+    assert not wrong_levels(cells)
 
 
 def test_an_ordinal_fault_is_found_and_named():

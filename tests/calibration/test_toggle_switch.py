@@ -3,7 +3,7 @@
 import cgof
 from cgof import kernels, models
 
-from .runs import measure, show, using
+from .runs import measure, show, using, wrong_levels
 
 KERNEL = kernels.Average(*map(kernels.Gaussian, (20, 40, 80, 100, 130, 200, 400, 800, 1000)))
 MODEL = models.ToggleSwitch(steps=10)
@@ -16,4 +16,5 @@ def test_parametric_bootstrap_holds_its_level():
     test = using(cgof.mmd_test, MODEL, kernel=KERNEL, estimator=search, rank=16, n_resamples=19)
     cell = measure("toggle switch", lambda rng: MODEL.sample(TRUTH, rng, 100), test, 100)
     show("Level, toggle switch", ["Runs", "Level"], [(cell.runs, cell)])
-    assert cell.holds_level
+    assert not cell.errors
+    assert not wrong_levels([cell])

@@ -1,12 +1,11 @@
 """The level for trained distributions and for scikit-learn's estimators."""
 
 import numpy as np
-import pytest
 from scipy import stats
 
 import cgof
 
-from .runs import measure, show, using
+from .runs import measure, show, using, wrong_levels
 
 RUNS, N = 400, 200
 
@@ -64,9 +63,11 @@ CASES = {
 }
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_level(name):
-    model, draw = CASES[name]()
-    cell = measure(name, draw, using(cgof.composite_test, model, n_resamples=39), RUNS)
-    show("Trained models", ["model", "level"], [[name, cell]])
-    assert cell.holds_level
+def test_level():
+    cells = [
+        measure(name, draw, using(cgof.composite_test, model, n_resamples=39), RUNS)
+        for name, (model, draw) in zip(CASES, (make() for make in CASES.values()), strict=True)
+    ]
+    show("Trained models", ["model", "level"], [[cell.name, cell] for cell in cells])
+    assert not any(cell.errors for cell in cells)
+    assert not wrong_levels(cells)

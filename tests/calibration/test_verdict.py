@@ -11,7 +11,7 @@ import cgof
 from cgof import models
 
 from . import faults, gaps
-from .runs import ALPHA, CONFIDENCE, show
+from .runs import ALPHA, RISK, show
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
@@ -25,7 +25,7 @@ def percent(flags):
 
 
 def is_rare(flags):
-    return sum(flags) <= stats.binom.ppf(CONFIDENCE, len(flags), ALPHA)
+    return sum(flags) <= stats.binom.ppf(1 - RISK / len(BANDS), len(flags), ALPHA)
 
 
 @pytest.mark.parametrize("name", gaps.KINDS)

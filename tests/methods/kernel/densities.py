@@ -129,8 +129,8 @@ def snake(xp=np):
     return cgof.Model(init=init, bounds={"width": POSITIVE}, log_density=logs), draws
 
 
-def chain_of_twelve(xp=np):
-    """Twelve columns, each a share of the last plus logistic noise. The wrong noise is normal."""
+def chain_of_six(xp=np):
+    """Six columns, each a share of the last plus logistic noise. The wrong noise is normal."""
 
     def logs(params, x):
         steps = xp.concat([x[:, :1], x[:, 1:] - params["share"] * x[:, :-1]], axis=1)
@@ -138,13 +138,31 @@ def chain_of_twelve(xp=np):
         return -xp.sum(steps + 2 * xp.logaddexp(0.0, -steps), axis=1)
 
     def draws(rng, n, wrong=False):
-        x = rng.normal(0, 1.8, (n, 12)) if wrong else rng.logistic(size=(n, 12))
-        for j in range(1, 12):
+        x = rng.normal(0, 1.8, (n, 6)) if wrong else rng.logistic(size=(n, 6))
+        for j in range(1, 6):
             x[:, j] += 0.6 * x[:, j - 1]
         return x
 
     init = {"share": 0.0, "scale": 2.0}
     return cgof.Model(init=init, bounds={"scale": POSITIVE}, log_density=logs), draws
+
+
+def twisted_tube(xp=np):
+    """Three columns, each bent by those before. In the wrong one the last noise has a drift."""
+
+    def logs(params, x):
+        second = x[:, 1] - params["bend"] * xp.tanh(2 * x[:, 0])
+        third = (x[:, 2] - params["twist"] * x[:, 0] * x[:, 1]) / params["width"]
+        return -(x[:, 0] ** 2 + second**2 + third**2) / 2
+
+    def draws(rng, n, wrong=False):
+        first, second, third = rng.standard_normal((3, n))
+        second = second + 1.5 * np.tanh(2 * first)
+        third = 0.5 * first * second + 0.7 * third + 0.4 * wrong * second
+        return np.column_stack([first, second, third])
+
+    init = {"bend": 0.5, "twist": 0.0, "width": 1.0}
+    return cgof.Model(init=init, bounds={"width": POSITIVE}, log_density=logs), draws
 
 
 def far_modes(params, x):
