@@ -10,12 +10,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cgof._execution.cores import count_cores
-from cgof._execution.heap import keep_freed_memory
 from cgof._execution.workers import count_workers, run_tasks
 
 _MOST_THREADS = 4
-
-keep_freed_memory()  # on import, so that workers do so too
 
 
 class Block(NamedTuple):

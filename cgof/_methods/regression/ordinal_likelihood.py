@@ -44,7 +44,7 @@ def edges_of(model: RowModel, theta: HostArray) -> HostArray:
 
 def rows_at(model: RowModel, errors: Errors, theta: HostArray, y: HostArray) -> OrdinalRows:
     edges, loc = edges_of(model, theta), model.predictors[0].at(theta)
-    y = np.broadcast_to(y, loc.shape).astype(int)
+    y = np.broadcast_arrays(y, loc)[0].astype(int)
     low, high = (np.take_along_axis(edges, y + side, axis=1) - loc for side in (0, 1))
     probability = errors.between(low, high)
     slopes = -errors.pdf(low) / probability, errors.pdf(high) / probability
@@ -68,7 +68,7 @@ def ordinal_geometry(model: RowModel, errors: Errors, theta: HostArray, y: HostA
     gradient = np.concatenate(
         [-(rows.at_low + rows.at_high) @ basis.T, sums[0, :, 1:] + sums[1, :, :-1]], axis=1
     )
-    gram, own = np.zeros((len(theta), p + size, p + size)), p + np.arange(size)
+    gram, own = np.zeros((len(gradient), p + size, p + size)), p + np.arange(size)
     gram[:, :p, :p] = (basis * (of_low + of_high + 2 * of_both)[:, None]) @ basis.T
     gram[:, p:, :p] = -rows.by_threshold(of_low + of_both, of_high + of_both) @ basis.T
     gram[:, :p, p:] = gram[:, p:, :p].mT
