@@ -319,3 +319,15 @@ def test_an_end_that_lies_against_the_data_costs_twice_a_parameter():
     comparison = cgof.compare(GAMMA[:60], families, n_resamples=19, rng=0)
     extra = {name: aic - comparison[name].aic for name, aic in column(comparison, "aic").items()}
     assert extra == pytest.approx({"uniform": 4, "expon": 2, "genextreme": 0, "Normal": 0})
+
+
+def test_short_replicates_settle_only_a_gross_misfit(rng):
+    data = rng.gamma(2.0, size=1000)
+    families = [models.Gamma(), models.Normal()]
+    quick, whole = (cgof.compare(data, families, rng=0, n_resamples=n) for n in (None, 199))
+    np.testing.assert_array_equal(
+        quick["Gamma"].null_distribution, whole["Gamma"].null_distribution
+    )
+    assert quick["Normal"].pvalue == whole["Normal"].pvalue == 1 / 200
+    assert quick["Normal"].threshold != whole["Normal"].threshold
+    assert quick["Normal"].departure == whole["Normal"].departure

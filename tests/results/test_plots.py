@@ -348,3 +348,10 @@ def test_every_mark_is_in_a_legend(data, model):
     for axes in drawn(cgof.composite_test(data, model, **QUICK)):
         marks = [*axes.lines, *axes.collections, *axes.containers]
         assert {mark.get_label() for mark in marks} <= set(legend(axes).split(" | "))
+
+
+def test_a_row_on_a_fitted_end_of_the_support_is_inside_the_band(rng):
+    result = cgof.composite_test(rng.random(50), stats.uniform, n_resamples=19, rng=0)
+    axes = one_panel(result.plot, kind="qq")
+    dots = next(line for line in axes.lines if line.get_label() == "data").get_xydata()
+    assert axes.collections[0].get_paths()[0].contains_points(dots[[0, -1]]).all()

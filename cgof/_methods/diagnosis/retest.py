@@ -25,7 +25,8 @@ def with_diagnosis(result: Result, rounding: Rounding | None = None) -> Result:
     """
     if not result.reject:
         return result
-    diagnosis = partial(diagnose, result, rounding and partial(_retest, result, rounding))
+    retest = None if rounding is None else partial(_retest, result, rounding)
+    diagnosis = partial(diagnose, result, retest)
     return replace(result, departure=None, _diagnosis=Deferred(diagnosis))
 
 

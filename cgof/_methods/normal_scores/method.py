@@ -103,7 +103,8 @@ class NormalScoresMethod:
 
     def replicates(self, fit: ColumnFit) -> Replicates:
         short = fit.draws.shortened() if isinstance(fit.draws, RowDraws) else None
-        return replace(_replicates(fit, fit.draws), rough=short and _replicates(fit, short))
+        rough = None if short is None else _replicates(fit, short)
+        return replace(_replicates(fit, fit.draws), rough=rough)
 
     def describe(self, fit: ColumnFit, table: HostArray) -> Description:
         problem, found = fit.problem, fit.estimate

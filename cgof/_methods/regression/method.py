@@ -131,8 +131,9 @@ class RegressionMethod:
 
     def _is_enough(self, one_step: Callable[[Observed], Fits], steps: RegressionSteps) -> bool:
         """Try a cheaper refit on a few replicates. A rare category, for one, needs the full one."""
+        rng = np.random.default_rng(2**61 - 3)  # so that the choice is the same for every seed
         for _ in range(_TRIALS):
-            draws = steps.sample([(self.problem.rng, 1)], 1)
+            draws = steps.sample([(rng, 1)], 1)
             full, quick = (
                 steps.discrepancy(None, (draws, refit(draws.observed)))
                 for refit in (steps.refit, one_step)

@@ -152,3 +152,14 @@ def test_a_score_alone_gives_a_departure(rng):
     x[:, 3] = 0.6 * x[:, 1] + 0.8 * x[:, 3]
     found = cgof.composite_test(x, cgof.Model(init={}, score=lambda _, x: -x), **QUICK).departure
     assert "1" in found and "3" in found and "more positively related" in found
+
+
+def test_flat_noise_about_a_curve_is_seen(rng):
+    model, draws = densities.snake()
+    x = draws(rng, 200, wrong=True)
+    result = cgof.composite_test(x, model, n_resamples=99, rng=0)
+    noise = x[:, 1] - result.params["height"] * np.sin(1.5 * x[:, 0])
+    view = next(each for each in result.components if each.name == "flat scores")
+    geary = np.abs(noise - noise.mean()).mean() / noise.std()
+    assert view.statistic / len(x) == pytest.approx(geary, abs=0.003)
+    assert result.reject

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from cgof import Model, composite_test, models
+from cgof import Model, composite_test, ksd_test, models
 from tests.kernels.definitions import host
 
 MVN = models.MultivariateNormal()
@@ -123,3 +123,24 @@ def test_a_mixture_has_the_view_of_clusters(rng):
     x = rng.normal(size=(120, 2)) + 9 * rng.integers(2, size=(120, 2))
     result = composite_test(x, models.GaussianMixture(2), n_resamples=19, rng=0)
     assert {view.name: view.pvalue for view in result.components}["clusters"] == 1 / 20
+
+
+def test_shorter_replicates_give_each_view_even_p_values(rng):
+    sets = (rng.normal(size=(1600, 2)) for _ in range(60))
+    results = [composite_test(x, models.MultivariateNormal(), n_resamples=9, rng=rng) for x in sets]
+    assert {each.bootstrap for each in results} == {"parametric"}
+    pvalues = np.array([[view.pvalue for view in each.components] for each in results])
+    # A wrong scale would send the data to either end, or keep it from both.
+    at_an_end = np.isin(np.round(10 * pvalues), [1, 2, 9, 10]).sum(axis=0)
+    low, high = stats.binom.interval(0.999, len(results), 0.4)
+    assert ((low <= at_an_end) & (at_an_end <= high)).all()
+
+
+def test_tangents_from_some_of_many_rows_give_the_same_test(rng, monkeypatch):
+    x, options = rng.normal(size=(70_000, 2)), {"bootstrap": "corrected", "rank": 16, "rng": 0}
+    results = []
+    for rows in 20_000, len(x):
+        monkeypatch.setattr("cgof.estimators._ksd._TANGENT_ROWS", rows)
+        results.append(ksd_test(x, models.MultivariateNormal(), estimator="mle", **options))
+    assert results[0].statistic == pytest.approx(results[1].statistic, rel=0.05)
+    assert results[0].threshold == pytest.approx(results[1].threshold, rel=0.05)

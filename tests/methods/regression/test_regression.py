@@ -264,3 +264,22 @@ def test_plot_shows_the_suspect_covariate_outside_its_band(family, rng):
     assert means[0] > 0 > means[len(means) // 2]
     assert len(outside) > 2
     pyplot.close(qq.figure)
+
+
+@pytest.mark.parametrize("rare_level", [False, True])
+def test_one_step_stands_for_a_refit_only_where_it_is_as_good(
+    rare_level, float64, rng, monkeypatch
+):
+    x = rng.normal(size=(20_000, 2))
+    x[:, 1] = np.arange(len(x)) < 6 if rare_level else x[:, 1]
+    y = 1.0 * (rng.logistic(size=len(x)) < x[:, 0] / 2)
+    y[:6], model = [0, 1] * 3, Regression(models.Binomial(1), p=x)
+    found = check(float64(y), model)
+    monkeypatch.setattr("cgof._methods.regression.method._MANY_ROWS", np.inf)
+    refitted = check(float64(y), model)
+    gaps = [
+        a.statistic - b.statistic
+        for a, b in zip(found.components, refitted.components, strict=True)
+    ]
+    assert np.abs(gaps).max() < 0.05
+    assert any(gaps) != rare_level
