@@ -127,7 +127,10 @@ def test_a_mixture_has_the_view_of_clusters(rng):
 
 def test_shorter_replicates_give_each_view_even_p_values(rng):
     sets = (rng.normal(size=(1600, 2)) for _ in range(60))
-    results = [composite_test(x, models.MultivariateNormal(), n_resamples=9, rng=rng) for x in sets]
+    results = [
+        composite_test(x, models.MultivariateNormal(), n_resamples=9, alpha=0.1, rng=rng)
+        for x in sets
+    ]
     assert {each.bootstrap for each in results} == {"parametric"}
     pvalues = np.array([[view.pvalue for view in each.components] for each in results])
     # A wrong scale would send the data to either end, or keep it from both.
