@@ -22,19 +22,22 @@ def seconds(run, key="warm"):
 
 
 def beside_release(rows):
-    header("case", "seconds", "release", "times as fast", "first call", "peak MB")
+    """Print each case beside the release's figures, and return this checkout's."""
+    header("case", "seconds", "times as fast", "first call", "times as fast", "peak MB", "release")
+    runs = []
     for label, *case in rows:
         ours, theirs = measure(*case), measure(*case, release=True)
-        over = "over " * theirs["stopped"]
-        speed = f"{over}{theirs['warm'] / ours['warm']:.1f}"
-        row(
-            label,
-            seconds(ours),
-            over + seconds(theirs),
-            speed,
-            seconds(ours, "first"),
-            f"{ours['peak']:.0f}",
-        )
+        times = [
+            cell
+            for key in ("warm", "first")
+            for cell in (
+                seconds(ours, key),
+                f"{'over ' * theirs['stopped']}{theirs[key] / ours[key]:.2f}",
+            )
+        ]
+        row(label, *times, f"{ours['peak']:.0f}", f"{theirs['peak']:.0f}")
+        runs.append(ours)
+    return runs
 
 
 def paper():
@@ -55,14 +58,22 @@ def toggle():
 
 
 def composite():
+    sizes = 100, 400, 1700, 5000, 10**6
     beside_release(
         [
-            *(
-                (f"{name}, n=100, 300 resamples", "one_column", name, 100, 300)
-                for name in ("normal", "gamma", "t")
-            ),
-            ("bivariate normal, n=100, 300 resamples", "two_columns", 100, 300),
-            *((f"bivariate normal, n={n:,}", "two_columns", n) for n in (1700, 5000, 10**6)),
+            ("normal, n=100", "one_column", "normal", 100, 999),
+            *((f"bivariate normal, n={n:,}", "two_columns", n) for n in sizes),
+            ("g-and-k simulator, n=200", "g_and_k"),
+        ]
+    )
+
+
+def mmd():
+    beside_release(
+        [
+            ("exact mean, Gaussian(1.0), n=100, torch", "exact_mmd_on_torch"),
+            ("KernelExpFamily(2), n=100", "density_under_mmd", "built in"),
+            ("a user's density, n=100", "density_under_mmd", "user's"),
         ]
     )
 
@@ -119,11 +130,10 @@ def scipy():
 
 
 def fitter():
-    header("data", "seconds", "fitter", "times as long")
-    ours, theirs = measure("which_family", "cgof"), measure("which_family", "fitter")
-    row(
-        "1,000 gamma values", seconds(ours), seconds(theirs), f"{ours['warm'] / theirs['warm']:.0f}"
-    )
+    (ours,) = beside_release([("compare, 1,000 gamma values", "which_family", "cgof")])
+    theirs = measure("which_family", "fitter")
+    header("fitter", "times as long")
+    row(seconds(theirs), f"{ours['warm'] / theirs['warm']:.1f}")
 
 
 def sizes():
@@ -155,11 +165,12 @@ def recorded():
 
 
 def regression():
-    header("n", "seconds", "share of 200 fits by statsmodels at n=1,000", "peak MB")
+    sizes = 1000, 10_000, 100_000
+    runs = beside_release((f"logistic, n={n:,}", "logistic_regression", "cgof", n) for n in sizes)
+    header("n", "share of 200 fits by statsmodels at n=1,000")
     unit = measure("logistic_regression", "statsmodels", 1000)["warm"]
-    for n in (1000, 10_000, 100_000):
-        run = measure("logistic_regression", "cgof", n)
-        row(f"{n:,}", seconds(run), f"{run['warm'] / unit:.1f}", f"{run['peak']:.0f}")
+    for n, run in zip(sizes, runs, strict=True):
+        row(f"{n:,}", f"{run['warm'] / unit:.1f}")
 
 
 def refusals():
@@ -187,6 +198,7 @@ TABLES = {
         densities,
         trained,
         paper,
+        mmd,
         toggle,
         refusals,
         workers,

@@ -40,7 +40,8 @@ def measure(case, *arguments, release=False):
             output, _ = process.communicate(timeout=RELEASE_SECONDS if release else None)
         except subprocess.TimeoutExpired:
             process.kill()
-            return {"warm": RELEASE_SECONDS - MOST_TOTAL, "stopped": True}
+            least = RELEASE_SECONDS - MOST_TOTAL
+            return {"first": least, "warm": least, "peak": float("nan"), "stopped": True}
     return json.loads(output.splitlines()[-1]) | {"stopped": False}
 
 
