@@ -114,9 +114,6 @@ class JaxBackend(StandardBackend):
     def exp_in_place(self, array: Array) -> Array:
         return jnp.exp(array)
 
-    def special(self, name: str, array: Array) -> Array:
-        return special_function(name, array)
-
     def special_function(self, name: str, *arrays: Array) -> Array:
         return special_function(name, *arrays)
 

@@ -142,7 +142,7 @@ class StandardBackend:
         return np.exp(array, out=array)
 
     def special(self, name: str, array: Array) -> Array:
-        return like(getattr(scipy.special, name)(self.to_numpy(array)), array)
+        return self.special_function(name, array)
 
     def special_function(self, name: str, *arrays: Array) -> Array:
         values = [a if isinstance(a, int | float) else self.to_numpy(a) for a in arrays]

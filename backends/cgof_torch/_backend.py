@@ -78,9 +78,6 @@ class TorchBackend(StandardBackend):
         # Torch's `exp` calls MKL, which takes twice as long as this on AMD's processors.
         return array.mul_(math.log2(math.e)).exp2_()
 
-    def special(self, name: str, array: Array) -> Array:
-        return special_function(name, array)
-
     def special_function(self, name: str, *arrays: Array) -> Array:
         return special_function(name, *arrays)
 

@@ -59,6 +59,12 @@ def invert_lower(factors: Array) -> Array:
     return or_else(usable, inverse, xp.nan)
 
 
+def log_volume(factors: Array) -> Array:
+    """Return log |det| of triangular matrices."""
+    xp = namespace(factors)
+    return xp.sum(xp.log(xp.abs(xp.linalg.diagonal(factors))), axis=-1)
+
+
 def scatter_factor(deviations: Array) -> Array:
     """Return the Cholesky factors of the second moments of `(..., n, d)` deviations, n ≥ d."""
     xp, (n, d) = namespace(deviations), deviations.shape[-2:]

@@ -81,7 +81,7 @@ def mean_over_rows(function: Callable[..., Any], arrays: tuple[Array, ...], widt
         batch, _, d = array.shape
         return xp.moveaxis(xp.reshape(array[:, : count * size, :], (batch, count, size, d)), 1, 0)
 
-    scan = backend_of(tree_leaves(arrays)[0]).scan
+    scan = backend_of(arrays[0]).scan
     _, means = scan(lambda _, part: (None, function(*part)), None, tree_map(sliced, arrays))
     total = tree_map(lambda a: xp.sum(a, axis=0) * (size / n), means)
     if left := n - count * size:

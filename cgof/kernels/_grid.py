@@ -12,10 +12,9 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-import array_api_compat
 import numpy as np
 
-from cgof._arrays import Array, epsilon, join, merge_last, namespace
+from cgof._arrays import Array, device_of, epsilon, join, merge_last, namespace
 from cgof._arrays.backend import backend_of
 from cgof.kernels._blocks import split_points
 
@@ -123,7 +122,7 @@ class Grid:
         )
 
     def _nodes(self) -> Array:
-        kind = {"dtype": self.centre.dtype, "device": array_api_compat.device(self.centre)}
+        kind = {"dtype": self.centre.dtype, "device": device_of(self.centre)}
         steps = namespace(self.centre).arange(self.count, **kind) - (self.count - 1) / 2
         return spacing_and_margin(self.centre)[0] * steps
 

@@ -24,7 +24,7 @@ from cgof._arrays.backend import backend_of
 from cgof._arrays.summaries import median, robust_spread
 from cgof.models._integrated_tails import integrated_tails
 from cgof.models._parts import batched
-from cgof.models._quadrature import HINTS, no_hints, simulate_by_quantiles
+from cgof.models._quadrature import hints_in, simulate_by_quantiles
 from cgof.models._record import ModelRecord
 from cgof.models._support import Support
 from cgof.models._tails import Tails, beyond_support, log_between, log_complement
@@ -117,8 +117,7 @@ def _slope_of_cdf(model: ModelRecord, params: Params, x: Array) -> Array:
     if model.discrete:
         return log_between(tails(x - 1), tails(x))
     z, precision = support.to_real_line(support.clip(x)), precision_of(model, x)
-    hints = params[HINTS] if HINTS in params else no_hints(model, x)
-    hints = support.to_real_line(support.clip(xp.reshape(hints, (-1,))))
+    hints = support.to_real_line(support.clip(xp.reshape(hints_in(model, params, x), (-1,))))
     reach = xp.abs(z - hints[hints.shape[0] // 2]) + (hints[-9] - hints[8])
     for _ in range(2):
         step = xp.maximum(precision ** (1 / 3) * reach, 4 * precision * xp.abs(z))

@@ -81,7 +81,8 @@ class ExponentialFamily(Model):
         x = self._support.clip(values.reshape(len(values), -1)[:: -(-len(values) // _MATCHED_ROWS)])
         bare = Model(init={}, support=self.support, log_density=self._log_base)
         bare._statistics = self._statistics
-        trial = functions.Trial({}, x[:48], values.ndim == 1, empty_like(float_like(data)))
+        rows = x[: functions.TRIAL_ROWS]
+        trial = functions.Trial({}, rows, values.ndim == 1, empty_like(float_like(data)))
         parts = functions.point_parts(bare, trial)
         functions.check_point_parts(bare, {"_statistics": parts["_statistics"]}, trial, x)
         bare = functions.with_parts(bare, parts, np.zeros(0))

@@ -10,7 +10,7 @@ import numpy as np
 
 from cgof._arrays import Array, Params, clip, epsilon, join, like, namespace, or_else
 from cgof._arrays.backend import backend_of
-from cgof.models._quadrature import HINTS, LARGEST_COUNT, log_densities, no_hints
+from cgof.models._quadrature import LARGEST_COUNT, hints_in, log_densities, with_middles
 from cgof.models._record import ModelRecord
 from cgof.models._tails import Tails
 
@@ -44,8 +44,7 @@ def normalised_logs(model: ModelRecord, params: Params, x: Array) -> Array:
 def _integrate(model: ModelRecord, params: Params, x: Array) -> tuple[Array, Array, Array]:
     """Return the log mass up to x and beyond it, and the log density of z where they meet."""
     xp, support = namespace(x), model._support
-    hints = params[HINTS] if HINTS in params else no_hints(model, x)
-    hints = xp.reshape(hints, (-1,))
+    hints = xp.reshape(hints_in(model, params, x), (-1,))
     if model.discrete:
         hints, z = xp.round(hints), clip(x + 1, -LARGEST_COUNT, LARGEST_COUNT)
     else:
@@ -97,10 +96,7 @@ def _cell_logs(
     """Return the log mass between nodes, by Richardson's extrapolation, and the logs at them."""
     xp = namespace(nodes)
     t = nodes if model.discrete else xp.asinh((nodes - centre) / spread)
-    middles = (t[..., :-1] + t[..., 1:]) / 2
-    middles = xp.floor(middles) if model.discrete else middles
-    pairs = xp.reshape(xp.stack([t[..., :-1], middles], axis=-1), (*t.shape[:-1], -1))
-    t = join([pairs, t[..., -1:]], -1)
+    t = with_middles(t, model.discrete)
     if model.discrete:
         logs = heights = _finite_logs(model, params, t, centre)
     else:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 from cgof._arrays import Array, Params, epsilon, namespace, or_else
 from cgof._arrays.gauss_newton import StepRules, gauss_newton
@@ -33,35 +32,8 @@ def likelihood_geometry(terms: Array, slopes: Array, counts: Array | None = None
     return Geometry(-2 * xp.mean(terms, axis=-1), -gradient[..., 0], information)
 
 
-def maximise(
-    terms: Callable[..., Array],
-    start: Array,
-    args: tuple[Any, ...],
-    tangents: Tangents,
-    rules: StepRules,
-    tolerance: float = 1e-14,
-) -> Array:
-    """Maximise the mean of `terms(theta, *args)`, `(batch, n)`. A fit that fails is NaN."""
-    xp = namespace(start)
-    if start.shape[-1] == 0:
-        return start
-
-    def geometry(theta: Array, *args: Any) -> Geometry:
-        return likelihood_geometry(*tangents.of(terms, theta, *args))
-
-    theta, value = gauss_newton(
-        geometry,
-        start,
-        steps=_STEPS,
-        tolerance=tolerance + epsilon(start),
-        args=args,
-        _rules=rules._replace(scale=1.0),
-    )
-    return or_else(xp.isfinite(value)[:, None], theta, xp.nan)
-
-
 def likeliest(model: ModelRecord, x: Array) -> Params:
-    """Climb from the model's own start, for each of `(..., n, d)` data sets."""
+    """Climb from the model's own start, for each of `(..., n, d)` data sets. A failure is NaN."""
     xp, leading = namespace(x), x.shape[:-2]
     x = xp.reshape(x, (-1, *x.shape[-2:]))
     start = model.init(x)
@@ -71,16 +43,21 @@ def likeliest(model: ModelRecord, x: Array) -> Params:
         params = replace(coordinates, origin=origin, unit=unit).to_params(theta)
         return model.log_density(params, x)
 
+    def geometry(theta: Array, *args: Array) -> Geometry:
+        return likelihood_geometry(*Tangents(narrow_width(epsilon(x))).of(terms, theta, *args))
+
     if not coordinates.size:
         return {}
-    zero = 0 * coordinates.origin
-    theta = maximise(
-        terms,
+    zero, limits = 0 * coordinates.origin, coordinates.limits(model._limits(start, x.shape[1]))
+    theta, value = gauss_newton(
+        geometry,
         zero,
-        (x, coordinates.origin, coordinates.unit + zero),
-        Tangents(narrow_width(epsilon(x))),
-        StepRules(coordinates.logarithmic, coordinates.limits(model._limits(start, x.shape[1]))),
+        steps=_STEPS,
+        tolerance=1e-14 + epsilon(zero),
+        args=(x, coordinates.origin, coordinates.unit + zero),
+        _rules=StepRules(coordinates.logarithmic, limits, scale=1.0),
     )
+    theta = or_else(xp.isfinite(value)[:, None], theta, xp.nan)
     params = replace(coordinates, fixed={}).to_params(theta)
     return {name: xp.reshape(v, (*leading, *v.shape[1:])) for name, v in params.items()}
 

@@ -2,7 +2,7 @@
 
 A *batched* part takes points `(..., n, d)`, and parameters whose own axes follow the same leading
 axes, or none. It returns `(..., n)`, or `(..., n, d)` if it returns points. A formula is batched as
-written, and also takes `(n,)`. Any other function is written for one member: see `_adapters`.
+written, and also takes `(n,)`. Any other function is written for one member: see `_prepare`.
 """
 
 import functools
@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, Params, like, namespace
+from cgof._arrays import Array, Params, is_array, like, namespace
 from cgof._arrays.backend import at_full_precision, to_host
-from cgof._arrays.transfer import float_like, is_array, widest
+from cgof._arrays.transfer import float_like, widest
 from cgof._arrays.trees import tree_map
 
 Part = Callable[..., Any]

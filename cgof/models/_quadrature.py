@@ -122,8 +122,10 @@ def hints_from(model: ModelRecord, x: HostArray) -> HostArray:
     return np.asarray(np.quantile(x, np.linspace(0, 1, 65), method="nearest"))
 
 
-def no_hints(model: ModelRecord, example: Array) -> Array:
-    """Return stand-ins for hints, in the middle of the support."""
+def hints_in(model: ModelRecord, params: Params, example: Array) -> Array:
+    """Return the hints among the parameters, or else stand-ins in the middle of the support."""
+    if HINTS in params:
+        return params[HINTS]
     return model._support.from_real_line(like(np.linspace(-1, 1, 65)[:, None], example))[:, 0]
 
 
@@ -136,9 +138,7 @@ def draws_from(model: ModelRecord, grid: DensityGrid, levels: Array) -> Array:
 @np.errstate(all="ignore")
 def simulate_by_quantiles(model: ModelRecord, params: Params, noise: Array) -> Array:
     """Simulate from uniform noise. A member that has no integral gives NaN."""
-    grid = grid_of(
-        model, params, params[HINTS] if HINTS in params else no_hints(model, noise), QUICK
-    )
+    grid = grid_of(model, params, hints_in(model, params, noise), QUICK)
     draws = draws_from(model, grid, noise[..., 0])
     return or_else(grid.falls_off(model.discrete)[..., None, None], draws, float("nan"))
 
@@ -205,13 +205,17 @@ def _integrated_scores(model: ModelRecord, params: Params, nodes: Array) -> tupl
     return logs, or_else(errors > 1e-7, errors, 0.0)
 
 
+def with_middles(nodes: Array, discrete: bool) -> Array:
+    """Put one more node in the middle of each cell."""
+    xp, middles = namespace(nodes), (_left(nodes) + _right(nodes)) / 2
+    pairs = xp.stack([_left(nodes), xp.floor(middles) if discrete else middles], axis=-1)
+    return join([xp.reshape(pairs, (*nodes.shape[:-1], -1)), nodes[..., -1:]], -1)
+
+
 def _needs(model: ModelRecord, params: Params, nodes: Array) -> Array:
     """Return each cell's claim on the next nodes."""
     xp = namespace(nodes)
-    middles = (_left(nodes) + _right(nodes)) / 2
-    middles = xp.floor(middles) if model.discrete else middles
-    pairs = xp.reshape(xp.stack([_left(nodes), middles], axis=-1), (*nodes.shape[:-1], -1))
-    both = join([pairs, nodes[..., -1:]], -1)
+    both = with_middles(nodes, model.discrete)
     claims = []
     if model.log_density is None:
         logs, errors = _integrated_scores(model, params, both)
@@ -223,7 +227,7 @@ def _needs(model: ModelRecord, params: Params, nodes: Array) -> Array:
 
     left, middle, right = logs[..., :-1:2], logs[..., 1::2], logs[..., 2::2]
     widths = _right(nodes) - _left(nodes)
-    bends = xp.abs(middle - left - (right - left) * (middles - _left(nodes)) / widths)
+    bends = xp.abs(middle - left - (right - left) * (both[..., 1::2] - _left(nodes)) / widths)
     bends = or_else(widths > float(model.discrete), or_else(bends < 1, bends, 1.0), 0.0)
     highest = xp.maximum(xp.maximum(left, right), middle)
     claims.append((xp.exp(highest) * widths * bends) ** (1 / 3))

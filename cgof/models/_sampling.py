@@ -44,7 +44,7 @@ def _thorough_grid(model: ModelRecord, params: Params) -> tuple[DensityGrid, Arr
     return grid, grid.falls_off(model.discrete)
 
 
-def _simulate(model: ModelRecord, params: Params, noise: Array) -> Array:
+def simulated(model: ModelRecord, params: Params, noise: Array) -> Array:
     return model.simulate(params, noise)
 
 
@@ -78,7 +78,7 @@ class Sampler:
         noise = noise_sets(model.noise, streams, n)
         if getattr(model.simulate, "looped", False):
             return model.simulate.each(self.params, noise, self.like)
-        return self.run(_simulate, model, self.params, noise)
+        return self.run(simulated, model, self.params, noise)
 
 
 @np.errstate(all="ignore")

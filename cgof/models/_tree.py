@@ -14,9 +14,9 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, Params
+from cgof._arrays import Array, Params, is_array
 from cgof._arrays.backend import Branches, backend_named, imported_libraries, library_of, to_host
-from cgof._arrays.transfer import convert, empty_like, float_like, is_array
+from cgof._arrays.transfer import convert, empty_like, float_like
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import inspect
 from typing import Any
 
-from cgof.models._adapters.scipy.kinds import comes_from
+from cgof.models._adapters import comes_from
 from cgof.models._model import Model
 
 _AS_IT_IS = "To test it as it was trained, on held-out rows x"

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from cgof.models._adapters import comes_from
 from cgof.models._adapters.advice import advice
-from cgof.models._adapters.scipy.kinds import comes_from
 from cgof.models._adapters.scipy.model import from_scipy
 from cgof.models._adapters.sklearn.model import from_sklearn, is_estimator
 from cgof.models._adapters.trained import from_trained, is_trained

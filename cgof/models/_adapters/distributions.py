@@ -16,11 +16,10 @@ from cgof._arrays import Array, HostArray, Params, clip, epsilon, like, namespac
 from cgof._arrays.backend import backend_named, library_of, to_host
 from cgof._arrays.transfer import narrowest, widest
 from cgof.models import _arguments as arguments
-from cgof.models._adapters import constraints
+from cgof.models._adapters import comes_from, constraints
 from cgof.models._adapters.count_tails import count_tails
 from cgof.models._adapters.covering import covering_start
 from cgof.models._adapters.masses import N_DRAWS, Masses, MemberDraws, read_masses
-from cgof.models._adapters.scipy.kinds import comes_from
 from cgof.models._model import Model
 from cgof.models._parameters import Coordinates
 from cgof.models._parts import visible

@@ -34,15 +34,12 @@ def read_masses(name: str, members: list[MemberDraws], declared_discrete: bool) 
     """Return what holds for all the members, or refuse a family that cgof cannot read."""
     for each in members:
         _check_inside(name, each)
-    if declared_discrete:
+    if declared_discrete or all(map(_is_counts, members)):
         return Masses(True)
-    if all(map(_is_counts, members)):
-        return Masses(True)
-    tied = [(each, _atoms(each.values)) for each in members]
-    atoms = sorted({atom for _, own in tied for atom in own})
+    atoms = sorted({atom for each in members for atom in _atoms(each.values)})
     if not atoms:
         return Masses(False)
-    if len(atoms) == 1 and all(_is_hurdle(each, atoms[0]) for each, _ in tied):
+    if len(atoms) == 1 and all(_is_hurdle(each, atoms[0]) for each in members):
         return Masses(False, (atoms[0],))
     shown = ", ".join(f"{atom:g}" for atom in atoms[:3])
     raise ValueError(

@@ -9,8 +9,8 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params, like
 from cgof._arrays.backend import library_of
 from cgof._arrays.transfer import empty_like, float_like
+from cgof.models._adapters import comes_from
 from cgof.models._adapters.distributions import DistributionModel
-from cgof.models._adapters.scipy.kinds import comes_from
 from cgof.models._model import Model
 from cgof.models._prepare.calls import first_calls
 from cgof.models._prepare.closures import arrays_in

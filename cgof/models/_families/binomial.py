@@ -5,15 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import (
-    Array,
-    HostArray,
-    Params,
-    clip,
-    epsilon,
-    namespace,
-    or_else,
-)
+from cgof._arrays import Array, HostArray, Params, clip, epsilon, namespace, or_else
 from cgof._arrays.backend import special
 from cgof._arrays.summaries import mean
 from cgof._data.alignment import read_by_row

@@ -24,6 +24,8 @@ from cgof.models._model import Model
 from cgof.models._parts import formula
 from cgof.models._quadrature import simulate_by_quantiles
 
+LEAST_MEAN = 1e-12
+"""Stands in for the estimate zero, whose logarithm is not finite."""
 MOST_MEAN = 2.0**52
 """Beyond this, neighbouring counts are the same float."""
 _MOST_COUNTS = 3000

@@ -15,7 +15,7 @@ import numpy as np
 
 from cgof._arrays import Array, clip, epsilon, identity, indices_like, like, namespace, or_else
 from cgof._arrays.backend import backend_of
-from cgof._arrays.linear import cholesky, invert_lower, multiply
+from cgof._arrays.linear import cholesky, invert_lower, log_volume, multiply
 from cgof._arrays.loops import iterate
 from cgof._arrays.summaries import log_sum_exp, mean, median
 from cgof._arrays.trees import select
@@ -144,7 +144,7 @@ def _step(state: Array, u: Array) -> tuple[Array, Array]:
     shares, likelihood = _expect(state, u)
     inverses = invert_lower(_split(state, d)[2])
     precision_factor = cholesky(xp.mean(multiply(inverses.mT, inverses), axis=1))
-    penalty = k * _log_volume(precision_factor) - xp.sum(_log_volume(inverses), axis=1)
+    penalty = k * log_volume(precision_factor) - xp.sum(log_volume(inverses), axis=1)
     target = invert_lower(precision_factor)
     following = _maximise(u, shares, multiply(target.mT, target)[:, None, ...])
     return following, likelihood - _prior_count(k, d) * penalty / n
@@ -156,7 +156,7 @@ def _expect(state: Array, u: Array) -> tuple[Array, Array]:
     log_weights, means, factors = _split(state, u.shape[1])
     white = multiply(invert_lower(factors) / 2**0.5, u[:, None, ...] - means[..., None])
     squares = white[:, :, 0, :] ** 2 if u.shape[1] == 1 else xp.sum(white * white, axis=2)
-    logs = (log_weights - log_sum_exp(log_weights) - _log_volume(factors))[..., None] - squares
+    logs = (log_weights - log_sum_exp(log_weights) - log_volume(factors))[..., None] - squares
     peak = xp.max(logs, axis=1, keepdims=True)
     # Shares that underflow are slow, and would leave a component with no mean.
     shares = xp.exp(clip(logs - peak, -70.0))
@@ -189,11 +189,6 @@ def _prior_count(k: int, d: int) -> float:
 def _split(state: Array, d: int) -> tuple[Array, Array, Array]:
     factors = namespace(state).reshape(state[..., 1 + d :], (*state.shape[:2], d, d))
     return state[..., 0], state[..., 1 : 1 + d], factors
-
-
-def _log_volume(factors: Array) -> Array:
-    xp = namespace(factors)
-    return xp.sum(xp.log(xp.abs(xp.linalg.diagonal(factors))), axis=-1)
 
 
 def _pick(array: Array, places: Array, axis: int) -> Array:

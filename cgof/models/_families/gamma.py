@@ -5,14 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import (
-    Array,
-    HostArray,
-    Params,
-    clip,
-    like,
-    namespace,
-)
+from cgof._arrays import Array, HostArray, Params, clip, like, namespace
 from cgof._arrays.backend import special
 from cgof._arrays.summaries import mean, median, order_statistics, robust_spread
 from cgof.models._derived import below_one, uniforms

@@ -4,12 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import (
-    Array,
-    HostArray,
-    Params,
-    namespace,
-)
+from cgof._arrays import Array, HostArray, Params, namespace
 from cgof._arrays.linear import multiply
 from cgof._arrays.summaries import log_sum_exp
 from cgof.models import _arguments as arguments

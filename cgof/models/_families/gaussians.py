@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from cgof._arrays import Array, Params, identity, namespace
 from cgof._arrays.backend import special
-from cgof._arrays.linear import cholesky, invert_lower, multiply
+from cgof._arrays.linear import cholesky, invert_lower, log_volume, multiply
 from cgof._arrays.summaries import log_sum_exp
 from cgof.kernels import Average, Gaussian
 from cgof.models._parameters import factor_of
@@ -31,9 +31,8 @@ def log_density(mean: Array, factor: Array, x: Array) -> Array:
     """Return the log density at `(..., n, d)` points, given the covariance's Cholesky factor."""
     xp, d = namespace(x), _columns(mean, x)
     white = multiply(invert_lower(factor) / math.sqrt(2), x.mT - mean[..., None])
-    log_volume = xp.sum(xp.log(xp.abs(xp.linalg.diagonal(factor))), axis=-1, keepdims=True)
     squares = white[..., 0, :] ** 2 if d == 1 else xp.sum(white * white, axis=-2)
-    return (-log_volume - d * math.log(2 * math.pi) / 2) - squares
+    return (-log_volume(factor)[..., None] - d * math.log(2 * math.pi) / 2) - squares
 
 
 def score(mean: Array, factor: Array, x: Array) -> Array:

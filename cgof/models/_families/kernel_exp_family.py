@@ -6,15 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from cgof._arrays import (
-    Array,
-    HostArray,
-    Params,
-    dot,
-    epsilon,
-    like,
-    namespace,
-)
+from cgof._arrays import Array, HostArray, Params, dot, epsilon, like, namespace
 from cgof._arrays.gauss_newton import StepRules, gauss_newton
 from cgof._arrays.geometry import Geometry
 from cgof._arrays.loops import mean_over_rows
@@ -24,14 +16,7 @@ from cgof.models._derived import uniforms
 from cgof.models._families.built_in import BuiltIn, positive_integer, positive_number
 from cgof.models._integrated_tails import integrated_tails
 from cgof.models._parts import elementwise, formula, from_data
-from cgof.models._quadrature import (
-    HINTS,
-    DensityGrid,
-    Effort,
-    draws_from,
-    log_densities,
-    nodes_for,
-)
+from cgof.models._quadrature import HINTS, DensityGrid, Effort, draws_from, log_densities, nodes_for
 from cgof.models._record import Requirements
 from cgof.models._tails import Tails, tail
 

@@ -4,15 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import (
-    Array,
-    HostArray,
-    Params,
-    identity,
-    indices_like,
-    like,
-    namespace,
-)
+from cgof._arrays import Array, HostArray, Params, identity, indices_like, like, namespace
 from cgof._arrays.linear import cholesky, invert_lower, multiply, scatter_factor
 from cgof._arrays.summaries import mean, median, robust_spread
 from cgof.models._families import gaussians

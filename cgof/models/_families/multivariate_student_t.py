@@ -8,7 +8,7 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, clip, epsilon, namespace
 from cgof._arrays.backend import special
-from cgof._arrays.linear import cholesky, invert_lower, multiply
+from cgof._arrays.linear import cholesky, invert_lower, log_volume, multiply
 from cgof._arrays.loops import iterate
 from cgof.models import _arguments as arguments
 from cgof.models._families import gaussians
@@ -100,8 +100,7 @@ class MultivariateStudentT(BuiltIn):
 def _log_density(df: Array, factor: Array, squared_distances: Array) -> Array:
     xp, d, df = namespace(factor), factor.shape[-1], df[..., None]
     constant = special("gammaln", (df + d) / 2) - special("gammaln", df / 2)
-    constant = constant - d / 2 * xp.log(math.pi * df)
-    constant = constant - xp.sum(xp.log(xp.abs(xp.linalg.diagonal(factor))), axis=-1, keepdims=True)
+    constant = constant - d / 2 * xp.log(math.pi * df) - log_volume(factor)[..., None]
     return constant - (df + d) / 2 * xp.log1p(squared_distances / df)
 
 

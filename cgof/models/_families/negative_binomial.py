@@ -5,21 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import (
-    Array,
-    HostArray,
-    Params,
-    clip,
-    namespace,
-)
+from cgof._arrays import Array, HostArray, Params, clip, namespace
 from cgof._arrays.backend import special
 from cgof._arrays.summaries import mean, order_statistics
 from cgof.models._families.built_in import POSITIVE
-from cgof.models._families.counts import MOST_MEAN, Counts
+from cgof.models._families.counts import LEAST_MEAN, MOST_MEAN, Counts
 from cgof.models._parts import elementwise, from_column
 from cgof.models._tails import Tails, beta_tails, tail
 
-_LEAST_MEAN = 1e-12
 _STIRLING_FROM = 100.0
 
 
@@ -65,7 +58,7 @@ class NegativeBinomial(Counts):
         return {"mu": mu, "size": mu**2 / xp.maximum(mean((capped - mu) ** 2) - mu, mu / 20)}
 
     def _limits(self, start: Params, n: int) -> Params:
-        return {"mu": (_LEAST_MEAN, None), "size": (1e-6, 1e4 * clip(start["mu"], 1.0))}
+        return {"mu": (LEAST_MEAN, None), "size": (1e-6, 1e4 * clip(start["mu"], 1.0))}
 
     def _units(self, start: Params) -> Params:
         return {"mu": clip(1 / start["mu"] + 1 / start["size"], None, 1.0) ** 0.5}

@@ -5,12 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import (
-    Array,
-    HostArray,
-    Params,
-    namespace,
-)
+from cgof._arrays import Array, HostArray, Params, namespace
 from cgof._arrays.backend import special
 from cgof._arrays.summaries import mean, median, robust_spread
 from cgof.models._families import gaussians

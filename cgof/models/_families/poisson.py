@@ -5,27 +5,17 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cgof._arrays import (
-    Array,
-    HostArray,
-    Params,
-    clip,
-    like,
-    namespace,
-    or_else,
-)
+from cgof._arrays import Array, HostArray, Params, clip, like, namespace, or_else
 from cgof._arrays.backend import special
 from cgof._arrays.loops import iterate
 from cgof._arrays.summaries import mean, median
 from cgof.models._derived import below_one
 from cgof.models._families.built_in import POSITIVE
-from cgof.models._families.counts import MOST_MEAN, Counts
+from cgof.models._families.counts import LEAST_MEAN, MOST_MEAN, Counts
 from cgof.models._model import Model
 from cgof.models._parts import elementwise, from_column
 from cgof.models._tails import gamma_tails, tail
 
-_LEAST_MEAN = 1e-12
-"""Stands in for the estimate zero, whose logarithm is not finite."""
 _HUGE = 1e9
 _CHECKED_BELOW = 1e5
 """Beyond this mean, an approximate quantile is better than the far tails of SciPy's CDF."""
@@ -98,7 +88,7 @@ class Poisson(Counts):
 
     @from_column
     def estimate(self, x: Array) -> Params:
-        return {"mu": clip(mean(x), _LEAST_MEAN)}
+        return {"mu": clip(mean(x), LEAST_MEAN)}
 
     def _for_data(self, x: HostArray) -> Model:
         ready = super()._for_data(x)

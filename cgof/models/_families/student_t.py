@@ -6,14 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from cgof._arrays import (
-    Array,
-    HostArray,
-    Params,
-    clip,
-    namespace,
-    or_else,
-)
+from cgof._arrays import Array, HostArray, Params, clip, namespace, or_else
 from cgof._arrays.backend import special
 from cgof._arrays.summaries import median, robust_spread
 from cgof.models._derived import below_one, uniforms

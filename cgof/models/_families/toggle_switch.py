@@ -13,7 +13,7 @@ from cgof.models._model import Model
 from cgof.models._parts import formula
 from cgof.models._record import Requirements
 
-PUBLISHED = {
+_PUBLISHED = {
     "alpha1": 22.0,
     "alpha2": 12.0,
     "beta1": 4.0,
@@ -31,8 +31,8 @@ _START_RANGES = {
     "sigma": (0.01, 0.5),
     "gamma": (0.01, 0.4),
 }
-FIRST_LEVEL = 10.0
-SMALLEST = 1e-12
+_FIRST_LEVEL = 10.0
+_SMALLEST = 1e-12
 """Keeps a level that rounds to zero fit for a logarithm."""
 _CELLS = 2**14
 """Cells that are drawn together, so that their arrays stay in the cache."""
@@ -73,8 +73,8 @@ class ToggleSwitch(Model):
             raise ValueError(f"steps must be a positive integer, not {steps!r}.")
         self.steps: int = int(steps)
         super().__init__(
-            init=PUBLISHED,
-            bounds=dict.fromkeys(PUBLISHED, (0, None)),
+            init=_PUBLISHED,
+            bounds=dict.fromkeys(_PUBLISHED, (0, None)),
             support=(0, None),
             start_ranges=_START_RANGES,
         )
@@ -102,7 +102,7 @@ class ToggleSwitch(Model):
         if isinstance(n, bool) or not isinstance(n, Integral) or n < 1:
             raise ValueError(f"n must be a positive integer, not {n!r}.")
         values, rng = self._complete(params), np.random.default_rng(rng)
-        path = [(np.full(n, FIRST_LEVEL),) * 2]
+        path = [(np.full(n, _FIRST_LEVEL),) * 2]
         for _ in range(self.steps):
             path.append(_step(values, path[-1], _inside(rng.random((2, n)))))
         u, v = np.stack(path, axis=-1)
@@ -115,11 +115,11 @@ class ToggleSwitch(Model):
     @formula
     def simulate(self, params: Params, noise: Array) -> Array:
         xp = namespace(noise)
-        params = {name: params[name][..., None] for name in PUBLISHED}
+        params = {name: params[name][..., None] for name in _PUBLISHED}
         by_time = xp.moveaxis(noise, -1, 0)
         # Flattening makes a copy in which each step's noise lies together.
         by_time = xp.reshape(_inside(xp.reshape(by_time, (-1,))), by_time.shape)
-        first = FIRST_LEVEL + 0 * (by_time[0, ...] + sum(params.values()))
+        first = _FIRST_LEVEL + 0 * (by_time[0, ...] + sum(params.values()))
         (u, _), _ = backend_of(noise).scan(
             lambda levels, pair: (_step(params, levels, pair), None),
             (first, first),
@@ -129,7 +129,7 @@ class ToggleSwitch(Model):
 
     def _requirements(self, d: int) -> Requirements:
         return Requirements(
-            dimension=1, min_rows=len(PUBLISHED) + 1, support=(0, np.inf), closed=True
+            dimension=1, min_rows=len(_PUBLISHED) + 1, support=(0, np.inf), closed=True
         )
 
     def _draw(self, params: Params, rng: np.random.Generator, shape: Any) -> HostArray:
@@ -137,7 +137,7 @@ class ToggleSwitch(Model):
         total, parts = int(np.prod(shape)), []
         for start in range(0, total, _CELLS):
             size = min(_CELLS, total - start)
-            levels = (np.full(size, FIRST_LEVEL),) * 2
+            levels = (np.full(size, _FIRST_LEVEL),) * 2
             for _ in range(self.steps):
                 levels = _step(params, levels, _inside(rng.random((2, size))))
             parts.append(_observe(params, levels[0], _inside(rng.random(size))))
@@ -162,7 +162,7 @@ def _observe(params: Params, u: Array, uniform: Array) -> Array:
 
 def _positive_normal(mean: Array, sd: Array, uniform: Array) -> Array:
     """Invert the survival function of a normal distribution that is truncated to be positive."""
-    return clip(mean - sd * special("ndtri", uniform * special("ndtr", mean / sd)), SMALLEST)
+    return clip(mean - sd * special("ndtri", uniform * special("ndtr", mean / sd)), _SMALLEST)
 
 
 def _inside(uniform: Array) -> Array:

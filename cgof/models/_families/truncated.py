@@ -6,13 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from cgof._arrays import (
-    Array,
-    HostArray,
-    Params,
-    namespace,
-    or_else,
-)
+from cgof._arrays import Array, HostArray, Params, namespace, or_else
 from cgof.models import _arguments as arguments
 from cgof.models._adapters.as_model import as_distribution
 from cgof.models._derived import below_one, has_only_cdf, uniforms

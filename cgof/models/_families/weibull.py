@@ -5,12 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import (
-    Array,
-    HostArray,
-    Params,
-    namespace,
-)
+from cgof._arrays import Array, HostArray, Params, namespace
 from cgof._arrays.summaries import mean, median, robust_spread
 from cgof.models._derived import below_one, uniforms
 from cgof.models._families.built_in import POSITIVE, BuiltIn

@@ -6,15 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import (
-    Array,
-    HostArray,
-    Params,
-    clip,
-    like,
-    namespace,
-    or_else,
-)
+from cgof._arrays import Array, HostArray, Params, clip, like, namespace, or_else
 from cgof.models import _arguments as arguments
 from cgof.models._adapters.as_model import as_distribution
 from cgof.models._derived import below_one, uniforms
@@ -81,7 +73,7 @@ class ZeroInflated(Wrapper):
     def log_density(self, params: Params, x: Array) -> Array:
         xp, (base, others), (extra, rest) = namespace(x), self._base(params, x), _log_shares(params)
         own = base._support.contains(x) & ((x != 0) | self.discrete)
-        middle = base._support.from_real_line(np.zeros(1)).item()
+        middle = base._support.middle.item()
         inside = or_else(own, x, math.floor(middle) if self.discrete else middle)
         logs = or_else(own[..., 0], rest + normalised_logs(base, others, inside), -math.inf)
         return xp.where(x[..., 0] == 0, _log_sum(extra, logs), logs)

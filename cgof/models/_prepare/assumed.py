@@ -16,8 +16,6 @@ from cgof.models._prepare.prepare import Bound
 from cgof.models._quadrature import HINTS, hints_from
 from cgof.models._record import ModelRecord
 
-_STENCIL_ROWS = 48
-
 
 @dataclass(frozen=True)
 class Assumed:
@@ -64,7 +62,7 @@ class Assumed:
         aids = {HINTS: hints_from(model, values[:, 0])} if d == 1 else {}
         stencil = None if model.discrete else Stencil.of(x, model, epsilon(x))
         if isinstance(adapted.log_density, Looped) and not model.discrete:
-            rows = model._support.clip(values[:: -(-n // _STENCIL_ROWS)])
+            rows = model._support.clip(values[:: -(-n // functions.TRIAL_ROWS)])
             trial = functions.Trial(visible(start), rows, self.one_axis, x)
             stencil = functions.stencil_for(adapted, trial, x)
         return Bound(adapted, empty_like(x), stencil, None, aids)

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from array_api_compat import device
 
-from cgof._arrays import Array, Params, epsilon, namespace
+from cgof._arrays import Array, Params, epsilon, is_array, namespace
 from cgof._arrays.backend import backend_named, backend_of, imported_libraries, library_of, to_host
-from cgof._arrays.transfer import convert, empty_like, is_array, narrowest, widest
+from cgof._arrays.transfer import convert, empty_like, narrowest, widest
 from cgof.models._arguments import describe
 from cgof.models._prepare.closures import arrays_in
 

@@ -9,8 +9,7 @@ from typing import Any
 
 from array_api_compat import device
 
-from cgof._arrays import Array
-from cgof._arrays.transfer import is_array
+from cgof._arrays import Array, is_array
 
 _MOST_OBJECTS = 2000
 

@@ -37,6 +37,7 @@ from cgof.models._record import ModelRecord
 
 POINT_PARTS = ("_statistics", "log_density", "score", *TAILS)
 """The parts that take points."""
+TRIAL_ROWS = 48
 _LABELS = {"_statistics": "sufficient_statistic"}
 _AT_DATA = (
     "It must be finite at every observation. Check init and bounds, and that the data lie in the "

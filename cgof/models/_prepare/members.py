@@ -23,7 +23,7 @@ from cgof.models._prepare.calls import as_numbers, require_finite, subject_of, w
 from cgof.models._prepare.prepare import prepare
 from cgof.models._prepare.samplers import black_box
 from cgof.models._prepare.tried import Tried
-from cgof.models._quadrature import HINTS, DensityGrid, log_densities, no_hints
+from cgof.models._quadrature import HINTS, DensityGrid, hints_in, log_densities
 from cgof.models._record import ModelRecord
 from cgof.models._sampling import Sampler, resolved_grid
 from cgof.models._spaces import FiniteSupport
@@ -58,7 +58,9 @@ def draw(
         output = as_numbers(black_box(model, params, seeds(rng, n), like)[1])
         draws = with_shape(output, n, None, lambda: subject)
     elif (rows := _rows_for_chains(model, params, like, start)) is not None:
-        draws = _by_chains(model, functions.Trial(params, rows[:48], False, like), rows, rng, n)
+        draws = _by_chains(
+            model, functions.Trial(params, rows[: functions.TRIAL_ROWS], False, like), rows, rng, n
+        )
     else:
         trial = functions.Trial(
             params, trials.standard_points(model._support, model.discrete), True, like
@@ -70,7 +72,7 @@ def draw(
         else:
             parts = _on_line(model, trial, dimension_known=False)
         ready, device = _ready(model, parts, trial)
-        hints = {HINTS: no_hints(model, np.zeros(0))}
+        hints = {HINTS: hints_in(model, {}, np.zeros(0))}
         draws = Sampler.of(ready, params | hints, device.like, device.call)([(rng, 1)], n)[0, ...]
     draws = to_host(draws).astype(float)
     require_finite(draws, subject, "Check the parameters.")
@@ -91,7 +93,7 @@ def density(model: ModelRecord, params: Params, x: HostArray, like: Array) -> Ho
 
     points = inside_support(model, x[inside])
     if x.shape[1] > 1 or model._support.kind != "box":
-        trial = functions.Trial(params, points[:48], False, like)
+        trial = functions.Trial(params, points[: functions.TRIAL_ROWS], False, like)
         parts = functions.point_parts(model, trial)
     else:
         trial = functions.Trial(

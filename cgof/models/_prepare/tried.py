@@ -15,7 +15,6 @@ from cgof.models._prepare.prepare import Bound
 from cgof.models._quadrature import HINTS, hints_from
 from cgof.models._record import ModelRecord
 
-_TRIAL_ROWS = 48
 _MOST_PARAMETERS = 2**14
 
 
@@ -45,7 +44,7 @@ class Tried:
         (n, d), layout = x.shape, model._coordinates(start).layout
         if not is_batched(model.estimate):  # A formula for the estimate needs no Gram matrix.
             _check_size(layout.size)
-        rows = x[np.linspace(0, n - 1, min(n, _TRIAL_ROWS)).astype(int)]
+        rows = x[np.linspace(0, n - 1, min(n, functions.TRIAL_ROWS)).astype(int)]
         rows = rows if model.discrete else model._support.clip(rows)
         preferred = self.data_like if self.kernel_like is None else self.kernel_like
         trial = functions.Trial(visible(start), rows, self.one_axis, preferred)

@@ -13,7 +13,7 @@ from cgof.models._derived import seeds
 from cgof.models._parts import Part, batched
 from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._record import ModelRecord
-from cgof.models._sampling import noise_sets
+from cgof.models._sampling import noise_sets, simulated
 
 _POINT_PARTS = ("log_density", "log_cdf", "log_sf", "_normal_score")
 
@@ -57,8 +57,4 @@ def _simulate(
         noise = noise.reshape(n, count, *(noise.shape[1:] or (1,)))
     if getattr(family.simulate, "looped", False):
         return to_host(family.simulate(params, noise))[..., 0].T
-    return np.asarray(device.fetch(_simulated, family, params, noise)[..., 0].T)
-
-
-def _simulated(family: ModelRecord, params: Params, noise: Array) -> Array:
-    return family.simulate(params, noise)
+    return np.asarray(device.fetch(simulated, family, params, noise)[..., 0].T)

@@ -4,9 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, Params
+from cgof._arrays import Array, HostArray, Params, is_array
 from cgof._arrays.backend import to_host
-from cgof._arrays.transfer import is_array
 from cgof.models._prepare.batching import Looped
 from cgof.models._prepare.calls import Call, as_numbers
 from cgof.models._prepare.functions import Trial, batched_part

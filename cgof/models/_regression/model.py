@@ -6,9 +6,9 @@ from typing import Any, NoReturn, Self
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, Params
+from cgof._arrays import Array, HostArray, Params, is_array
 from cgof._arrays.backend import to_host
-from cgof._arrays.transfer import convert, float_like, is_array
+from cgof._arrays.transfer import convert, float_like
 from cgof._data.alignment import RowInput, aligned, labels_of
 from cgof._data.covariates import Covariate, distinct, read_covariates
 from cgof.models import _arguments as arguments

@@ -95,7 +95,7 @@ class ScipyClassModel(Model):
 
     def _for_data(self, x: HostArray) -> Model:
         ready = copy.copy(self)
-        ready.init = covering_start(self, x, lambda params, x: self.log_density(params, x))
+        ready.init = covering_start(self, x, self.log_density)
         if not (self.discrete or any(self._moving_ends)):
             ready._smooth_density = obeys_stein_identity(self, ready.init | self._held())
         return ready

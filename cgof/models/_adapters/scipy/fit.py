@@ -27,7 +27,7 @@ from cgof.models._families.log_normal import LogNormal
 from cgof.models._families.weibull import Weibull
 from cgof.models._likelihood import likelihood_geometry
 
-_CLOSED_FORM = ("expon", "laplace", "norm", "uniform")
+_CLOSED_FORM = ("expon", "laplace", "uniform")
 """Families whose own `fit` is a formula."""
 
 _BUILT_IN = {"gamma": Gamma, "lognorm": LogNormal, "weibull_min": Weibull}

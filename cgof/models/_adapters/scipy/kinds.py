@@ -5,14 +5,9 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Params
+from cgof.models._adapters import comes_from
 from cgof.models._adapters.scipy.internals import is_discrete_class, shape_names
-from cgof.models._adapters.scipy.multivariate import check_nothing_given
-
-
-def comes_from(value: Any, package: str) -> bool:
-    """Say whether an object or class derives from a class of `package`, without importing it."""
-    classes = (value if isinstance(value, type) else type(value)).__mro__
-    return any(f"{kind.__module__}.".startswith(f"{package}.") for kind in classes)
+from cgof.models._adapters.scipy.parameters import check_nothing_given
 
 
 def is_distribution_class(value: Any) -> bool:

@@ -1,6 +1,7 @@
 """Models from the families of `scipy.stats`."""
 
 import copy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -166,7 +167,7 @@ class ScipyModel(Model):
     init = estimate
 
     def _complete(self, params: Any) -> Params:
-        values = arguments.numbers(self.fixed, "fixed") | arguments.numbers(params, "params")
+        values = self._held() | arguments.numbers(params, "params")
         arguments.check_names(self.trials, params=values)
         values = arguments.matching(values, dict.fromkeys(self.trials, ()), "params")
         if np.isnan(self.family.support(**values | self.standard.infinite)).any():
@@ -174,15 +175,8 @@ class ScipyModel(Model):
         return values
 
     def _requirements(self, d: int) -> Requirements:
-        ends = self._support
-        return Requirements(
-            dimension=1,
-            min_rows=max(2, self.coordinates.size + 1),
-            support=(ends.low[()], ends.high[()]) if ends.bounded else None,
-            closed=self.discrete,
-            integers=self.discrete,
-            spread=not self.discrete,
-        )
+        min_rows = max(2, self.coordinates.size + 1)
+        return replace(super()._requirements(d), dimension=1, min_rows=min_rows)
 
     def _dimension(self, params: Params) -> int:
         return 1

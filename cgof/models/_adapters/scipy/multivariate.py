@@ -6,6 +6,7 @@ import numpy as np
 
 from cgof._arrays import Params
 from cgof.models._adapters.kernel_density import KernelDensityModel
+from cgof.models._adapters.scipy.parameters import check_nothing_given
 from cgof.models._families.dirichlet import Dirichlet
 from cgof.models._families.multivariate_normal import MultivariateNormal
 from cgof.models._families.multivariate_student_t import MultivariateStudentT
@@ -40,14 +41,6 @@ def several_variables(value: Any, fixed: Params) -> Model | None:
         check_nothing_given(fixed)
         return _counts(value, kinds[0].removesuffix("_frozen"))
     return None
-
-
-def check_nothing_given(fixed: Params) -> None:
-    if fixed:
-        raise ValueError(
-            f"This distribution has all its parameters already, so {next(iter(fixed))!r} cannot "
-            "be given. Pass the family itself, as in from_scipy(scipy.stats.gamma, loc=0)."
-        )
 
 
 def _counts(frozen: Any, name: str) -> Model:

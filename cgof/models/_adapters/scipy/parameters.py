@@ -37,6 +37,14 @@ def numbers_held(name: str, bounds: Params, fixed: Params) -> Params:
     return {name: float(value) for name, value in values.items()} | infinite
 
 
+def check_nothing_given(fixed: Params) -> None:
+    if fixed:
+        raise ValueError(
+            f"This distribution has all its parameters already, so {next(iter(fixed))!r} cannot "
+            "be given. Pass the family itself, as in from_scipy(scipy.stats.gamma, loc=0)."
+        )
+
+
 def infinite_shapes(fixed: Params) -> Params:
     """Return those that open an end, as in truncnorm(0, inf). They are no parameters of a model."""
     return {

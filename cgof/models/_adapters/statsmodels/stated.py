@@ -57,13 +57,11 @@ class Stated:
     repeats: HostArray | None = None
     """How many observations each row stands for, unless that is always one."""
 
-    def shared_at(self, estimates: HostArray) -> Params:
-        return {k: part.link.parameter(estimates[part.place]) for k, part in self.shared.items()}
-
     def params_at(self, estimates: HostArray) -> Params:
         """Return the family's parameters for each row."""
         params = {k: part.link.parameter(part.at(estimates)) for k, part in self.linear.items()}
         if (spread := self.spread) is not None:
             factors = 1.0 if spread.log_factors is None else np.exp(spread.log_factors)
             params[spread.name] = np.asarray(spread.value * factors)
-        return params | self.shared_at(estimates)
+        shared = self.shared.items()
+        return params | {k: part.link.parameter(estimates[part.place]) for k, part in shared}
