@@ -194,6 +194,8 @@ class Regression(Model):
             rows[name] = term.link.parameter(
                 offset + layout.basis @ layout.from_coefficients @ values
             )
+        # The family checks the parameters that all rows share, in an average row.
+        self.family._complete(rows | {name: np.nanmean(rows[name]) for name in self._terms})
         return rows
 
 

@@ -240,6 +240,15 @@ def test_the_result_is_a_whole_one(rng, x):
 
 
 @pytest.mark.parametrize(
+    ("shared", "message"),
+    [({}, "lacks 'scale'"), ({"scale": -1}, "positive"), ({"scale": 1, "sd": 2}, "names 'sd'")],
+)
+def test_sample_checks_the_shared_parameters(shared, message):
+    with pytest.raises(ValueError, match=message):
+        Regression(models.Normal(), loc=np.arange(9.0)).sample({"loc": [0, 1]} | shared, 0, 9)
+
+
+@pytest.mark.parametrize(
     "function", [cgof.ksd_test, cgof.mmd_test, cgof.fit, cgof.estimators.maximum_likelihood]
 )
 def test_kernel_methods_point_to_composite_test(function, x):
