@@ -89,8 +89,9 @@ def test_an_assigned_support_takes_effect():
     assert late.sample({"rate": 1.0}, 0, 50).min() > 0
 
 
-def test_the_support_of_a_built_in_family_cannot_be_assigned():
-    model = models.Normal()
+@pytest.mark.parametrize("make", [models.Normal, lambda: models.from_scipy(stats.Normal)])
+def test_the_support_of_a_built_in_family_cannot_be_assigned(make):
+    model = make()
     model.support = (0, None)
     with pytest.warns(UserWarning, match="support that was assigned.*Truncated"):
         cgof.composite_test(X, model, n_resamples=39, rng=0)

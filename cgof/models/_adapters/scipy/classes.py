@@ -30,6 +30,7 @@ class ScipyClassModel(Model):
     """Nothing says which parameter is a location or a scale, so it is fitted as a user's is."""
 
     noise = staticmethod(uniforms)
+    _owns_support = True
 
     def __init__(self, kind: type, fixed: Params) -> None:
         bounds, discrete = class_domains(kind), is_discrete_class(kind)
