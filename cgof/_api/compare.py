@@ -10,7 +10,7 @@ from cgof._api.entry import NAN_ANSWER, entry_point
 from cgof._data.frequencies import tallied
 from cgof._data.intervals import read_observations
 from cgof._data.line import Line
-from cgof._data.read import Data
+from cgof._data.read import Data, MissingValues
 from cgof._data.resolution import Rounding, read_rounding
 from cgof._data.rounded import read_rounded
 from cgof._execution.progress import BarShare, progress_bar
@@ -28,6 +28,8 @@ from cgof._methods.composite import composite
 from cgof._methods.options import Resampling, read_alpha, read_resampling, resamples_for_a_verdict
 from cgof._results.comparison import Comparison, Row
 from cgof._results.record import Result
+
+_MISSING = "The data has missing values."
 
 
 @entry_point
@@ -97,7 +99,7 @@ def compare(
     else:
         named = {} if table.has_missing else default_families(table, said)
     if table.has_missing:
-        rows = [Row(name, reason="The data has missing values.") for name in named]
+        rows = [Row(name, reason=_MISSING) for name in named]
         return Comparison(rows, resampling.alpha, (NAN_ANSWER,))
 
     test = partial(
@@ -132,6 +134,8 @@ def _attempt(test: Callable[..., Result], family: Any, resampling: Resampling) -
     """Return the family's result, or the reason why it has none."""
     try:
         return test(model_of(family), resampling=resampling)
+    except MissingValues:  # They may be in what the family brings, such as its covariates.
+        return _MISSING
     except ValueError as error:
         return str(error)
     except Exception as error:  # A user's function may raise anything.

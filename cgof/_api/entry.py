@@ -67,7 +67,7 @@ def _not_tested(stop: MissingValues, alpha: Any) -> Result:
         bootstrap=None,
         estimator=None,
         converged=False,
-        n_observations=len(stop.data.values),
+        n_observations=stop.data.n,
         columns=stop.data.columns,
         warnings=(NAN_ANSWER,),
     )

@@ -331,3 +331,9 @@ def test_short_replicates_settle_only_a_gross_misfit(rng):
     assert quick["Normal"].pvalue == whole["Normal"].pvalue == 1 / 200
     assert quick["Normal"].threshold != whole["Normal"].threshold
     assert quick["Normal"].departure == whole["Normal"].departure
+
+
+def test_a_missing_covariate_is_given_as_the_reason():
+    regression = models.Regression(models.Normal(), loc=np.r_[np.nan, np.arange(199.0)])
+    comparison = cgof.compare(GAMMA, [regression], nan_policy="propagate", **QUICK)
+    assert "The data has missing values." in str(comparison)

@@ -135,3 +135,9 @@ def test_bad_frequencies(function, frequencies, message):
     model = models.Poisson() if function is composite_test else None
     with pytest.raises(ValueError, match=message):
         function(pd.Series([0, 1, 2]), model, frequencies=frequencies, nan_policy="omit")
+
+
+@pytest.mark.filterwarnings("ignore:The data has missing values")
+def test_an_answer_of_nan_counts_the_observations():
+    options = {"frequencies": [5, 5, 5], "nan_policy": "propagate"}
+    assert composite_test([1, 2, np.nan], models.Poisson(), **options).n_observations == 15
