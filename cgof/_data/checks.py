@@ -88,8 +88,6 @@ def check_support(
 
 def check_spread(data: Data, *, model_name: str, full_rank: bool) -> None:
     """Refuse a constant column and, with `full_rank`, one that the others determine."""
-    if data.has_missing:
-        return
     n, d = data.values.shape
     for index, column in enumerate(data.values.T):
         low, high = float(column.min()), float(column.max())
@@ -166,8 +164,6 @@ def tie_warning(data: Data, atoms: tuple[float, ...] = ()) -> str | None:
     which a kernel cannot see until single points are heavy.
     """
     n = len(data.values)
-    if data.has_missing or n < 2:
-        return None
     for index, column in enumerate(data.values.T):
         distinct, counts = np.unique(column, return_counts=True)
         counts[np.isin(distinct, atoms)] = 1

@@ -11,8 +11,6 @@ from cgof._data.alignment import RowInput, aligned, labels_of, refuse_missing
 from cgof._data.containers import unpack
 from cgof._data.numbers import to_floats
 
-NAN_POLICIES = ("raise", "omit", "propagate")
-
 
 @dataclass(frozen=True)
 class Data:
@@ -95,7 +93,8 @@ def read_data(data: Any, nan_policy: str = "raise", beside: Sequence[RowInput] =
 
     `beside` is all else that came row by row. Its owner keeps the rows in `Data.kept_rows`.
     """
-    check_nan_policy(nan_policy)
+    if not isinstance(nan_policy, str) or nan_policy not in ("raise", "omit", "propagate"):
+        raise ValueError(f'nan_policy must be "raise", "omit" or "propagate", not {nan_policy!r}.')
     table = unpack(data)
     width = len(table.columns)
     values = np.empty((len(table.columns[0]), width))
@@ -148,11 +147,6 @@ def _missing_rows(values: HostArray, names: tuple[str, ...] | None, nan_policy: 
             'Pass nan_policy="omit" to drop the rows with missing values.'
         )
     return np.asarray(missing.any(axis=1))
-
-
-def check_nan_policy(nan_policy: Any) -> None:
-    if not isinstance(nan_policy, str) or nan_policy not in NAN_POLICIES:
-        raise ValueError(f'nan_policy must be "raise", "omit" or "propagate", not {nan_policy!r}.')
 
 
 def _label(names: tuple[str, ...] | None, width: int, column: int) -> str:

@@ -34,8 +34,8 @@ def run_blocks(
     chunk_size: int,
     equal_chunks: bool,
     advance: Callable[[int], object],
-    workers: Any = 1,
-    threads: int = 1,
+    workers: Any,
+    threads: int,
 ) -> list[Any]:
     """Call `compute(blocks, rows)` on chunks of whole blocks, and list what it returns.
 

@@ -36,7 +36,7 @@ class BarShare:
 
 def check_progress(progress: Any) -> None:
     automatic = isinstance(progress, str) and progress == "auto"
-    if automatic or isinstance(progress, bool | np.bool_ | BarShare):
+    if automatic or isinstance(progress, bool | np.bool_):
         return
     raise ValueError(f'progress must be "auto", True or False, not {progress!r}.')
 

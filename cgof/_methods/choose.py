@@ -248,11 +248,10 @@ def _stein_views(problem: Problem, step: float, parametric: bool) -> tuple[Kerne
         return views + _moment_views(_SHAPE_MOMENTS)
     # Henze and Zirkler's bandwidth narrows as n grows, and takes over the fine scale.
     shape = Gaussian(max(step, np.sqrt(2) * ((2 * d + 1) * n / 4) ** (-1 / (d + 4))))
-    views = _kernel_views(_KSD_SCALES, np.sqrt(d), step)[n > _EXACT_ROWS :]
-    moments = _MOMENTS
-    if not _is_normal(problem):
-        views = _kernel_views(_KSD_SCALES_CURVED, np.sqrt(d), step)
-        moments = _SHAPE_MOMENTS
+    if _is_normal(problem):
+        views, moments = _kernel_views(_KSD_SCALES, np.sqrt(d), step)[n > _EXACT_ROWS :], _MOMENTS
+    else:
+        views, moments = _kernel_views(_KSD_SCALES_CURVED, np.sqrt(d), step), _SHAPE_MOMENTS
     if model.simulate and n * (n + _SIMULATIONS) <= 100 * _BUDGET:
         noise = None if model.mapped else _noise(problem)
         views += (KernelView("clusters", shape, _SHAPE_WEIGHT, None, ShapeMmd(shape), noise),)

@@ -38,12 +38,6 @@ class Fitted:
     """That of the simulations which stand for the model."""
     kernel: Any
     """The kernel of the witness."""
-    excess: Any = None
-    """The share of the normal scores below each of `LEVELS`, less the model's share.
-
-    It is `(1 + n_resamples, levels)`, the data first, and NaN for a replicate that failed. It is
-    None where the test was not of normal scores.
-    """
 
     chains: Chains | None = field(default=None, kw_only=True)
     """Those that drew the replicates, if any did."""
@@ -224,7 +218,9 @@ class Fitted:
     def _scores(self, observed: Any) -> tuple[HostArray, HostArray]:
         problem = self.problem
         with np.errstate(all="ignore"), problem.full_precision():
-            low, high = problem.device.fetch(_scores, problem.model, self._batch_params(), observed)
+            low, high = problem.device.fetch(
+                normal_scores_of, problem.model, self._batch_params(), observed
+            )
         low = low[0]
         return low, low if high is None else high[0]
 
@@ -352,7 +348,7 @@ def _log_cdf(model: PreparedModel, params: Params, x: Array) -> Array:
     return model.log_cdf(params, x)
 
 
-def _scores(model: PreparedModel, params: Params, observed: Any) -> Any:
+def normal_scores_of(model: PreparedModel, params: Params, observed: Any) -> Any:
     return observed.scores(model, params)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, Params, dot, identity, like, merge_last, namespace, or_else
+from cgof._arrays import Array, Params, dot, identity, join, like, merge_last, namespace, or_else
 from cgof._arrays.gauss_newton import penalised
 from cgof._arrays.geometry import Geometry, coordinate_geometry
 from cgof._arrays.linear import invert_lower, multiply, scatter_factor
@@ -165,15 +165,13 @@ class Ksd(Distance):
         terms = features.group_terms(
             of_groups, (samples.x, samples.points, scores), features.GROUPS
         )
-        n, rows = (
-            samples.x.shape[1],
-            {"x": samples.x, "points": samples.points, "scores": samples.scores},
-        )
-        some = samples._replace(**tree_map(lambda a: a[:, : min(n, _TANGENT_ROWS), :], rows))
-        rough = self._features(some, theta, corrected)[0, ...]
         residual = namespace(terms).sum(terms, axis=0, keepdims=True)
-        is_tangent = like(np.arange(rough.shape[0])[:, None], rough) > 0
-        return FeatureTerms(namespace(terms).where(is_tangent, rough, residual), terms)
+        if not corrected:
+            return FeatureTerms(residual, terms)
+        rows = {"x": samples.x, "points": samples.points, "scores": samples.scores}
+        some = tree_map(lambda a: a[:, : min(a.shape[1], _TANGENT_ROWS), :], rows)
+        tangents = self._features(samples._replace(**some), theta, True)[0, 1:, :]
+        return FeatureTerms(join([residual, tangents], -2), terms)
 
     @staticmethod
     def residual(kernel: Kernel, terms: Any) -> SteinResidual:
@@ -185,7 +183,7 @@ class Ksd(Distance):
 
     def witness(self, samples: Samples, theta: Array, x: Array) -> Array:
         xp = namespace(x)
-        points = self.to_points(self.model.support.to_real_line(x[None, ...]), samples.whitening)
+        points = self.to_points(self.as_measured(x[None, ...]), samples.whitening)
         inside = xp.all(xp.isfinite(points), axis=-1, keepdims=True)
         field = self._fields(samples, theta, False, or_else(inside, points, 0.0))[:, 0, ...]
         if samples.whitening is not None:

@@ -31,7 +31,8 @@ class Mmd(Distance):
 
     def model_terms(self, samples: Samples, theta: Array, count: int) -> Array:
         """Split the model's embedding at the landmarks into `count` terms."""
-        raise NotImplementedError
+        values = self.embedding(samples, theta, samples.landmarks, False)[0, ...]
+        return features.group_shares(samples.x.shape[1], count, values) * values
 
     def exact_terms(self, samples: Samples, theta: Array, corrected: bool) -> Any:
         raise NotImplementedError
@@ -257,10 +258,6 @@ class ExactMmd(Mmd):
             return values(theta, points, samples.unit)[:, None, :]
         here, slopes = self.tangents.of(values, theta, points, samples.unit)
         return join([here[:, None, :], slopes], -2)
-
-    def model_terms(self, samples: Samples, theta: Array, count: int) -> Array:
-        values = self.embedding(samples, theta, samples.landmarks, False)[0, ...]
-        return features.group_shares(samples.x.shape[1], count, values) * values
 
     def exact_terms(self, samples: Samples, theta: Array, corrected: bool) -> Any:
         exact = corrected and self.model.kernel_product is not None

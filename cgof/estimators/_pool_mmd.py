@@ -7,7 +7,6 @@ from cgof._arrays import Array, clip, join, like, merge_last, namespace
 from cgof._arrays.backend import backend_of
 from cgof._arrays.geometry import Geometry, coordinate_geometry
 from cgof._arrays.summaries import log_sum_exp, mean
-from cgof._discrepancies import features
 from cgof._discrepancies.mmd import embedding
 from cgof.estimators._mmd import Mmd
 from cgof.estimators._objective import Samples
@@ -71,10 +70,6 @@ class PoolMmd(Mmd):
         batch, count, m = weights.shape
         given = points, self.to_points(self.pool.x), xp.reshape(weights, (1, batch * count, m))
         return xp.reshape(self.kernel_sums(_weighted_sums, *given), (batch, count, -1))
-
-    def model_terms(self, samples: Samples, theta: Array, count: int) -> Array:
-        values = self.embedding(samples, theta, samples.landmarks, False)[0, ...]
-        return features.group_shares(samples.x.shape[1], count, values) * values
 
     def weights(self, theta: Array) -> Array:
         weights = normalised(self.pool.log_ratios(self.model, theta))

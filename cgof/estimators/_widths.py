@@ -208,11 +208,8 @@ def _bends(objective: SimulatedMmd, samples: Samples, precision: float, line: Ar
     xp, values = namespace(line), objective.response(samples, line)
     deviations = xp.abs(values[4, ...] - mean(values[4, ...], 0))
     second = xp.abs(values[2:, ...] - 2 * values[1:-1, ...] + values[:-2, ...])
-    rounding = (
-        100
-        * precision
-        * (xp.abs(values[4, ...] + like(objective.shift, line)) + mean(deviations, 0))
-    )  # type: ignore[attr-defined]
+    sizes = xp.abs(values[4, ...] + like(objective.shift, line)) + mean(deviations, 0)
+    rounding = 100 * precision * sizes
     second = (second - rounding) / (deviations + mean(deviations, 0) + rounding)
     return xp.max(or_else(xp.isfinite(second), second, 0.0), axis=(1, 2))
 

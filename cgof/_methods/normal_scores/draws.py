@@ -41,11 +41,7 @@ class Draws(NamedTuple):
 
 @dataclass(frozen=True)
 class RowDraws:
-    """Replicates of `size` rows, which stand for data sets of `n`.
-
-    Times √rows, the residual has a limit distribution, which a few thousand rows have all but
-    reached. So a larger data set can be compared with smaller replicates, scaled by √(size / n).
-    """
+    """Replicates of `size` rows, which stand for data sets of `n` by `shrinking_factors`."""
 
     model: PreparedModel
     sampler: Sampler

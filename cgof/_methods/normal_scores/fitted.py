@@ -25,6 +25,9 @@ from cgof.models._prepare.prepared import PreparedModel
 
 @dataclass(frozen=True)
 class ScoreFitted(Fitted):
+    excess: HostArray
+    """`(1, levels)`: the share of the normal scores below each of `LEVELS`, less the model's."""
+
     @property
     def is_stein(self) -> bool:
         return self.problem.model.score is not None

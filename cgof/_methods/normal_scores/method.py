@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, HostArray, join
-from cgof._discrepancies.normal_scores import N_NODES, Scores, stein_residual
+from cgof._discrepancies.normal_scores import N_NODES, stein_residual
 from cgof._discrepancies.score_views import VIEWS, excess_below, view_statistics
 from cgof._execution.device import Device
 from cgof._fitting.task import Estimate
@@ -41,13 +41,10 @@ class ScoreStatistics:
 
     def __call__(self, observed: Observed, theta: Array, factor: Array) -> Array:
         """Return a column for each view, then perhaps the excess below each of `LEVELS`."""
-        scores = self.scores(observed, theta)
+        scores = observed.scores(self.model, self.model.coordinates.to_params(theta))
         residual = stein_residual(scores, observed.counts) * factor[:, None]
         views = view_statistics(residual)
         return join([views, excess_below(residual)], -1) if self.with_excess else views
-
-    def scores(self, observed: Observed, theta: Array) -> Scores:
-        return observed.scores(self.model, self.model.coordinates.to_params(theta))
 
 
 @dataclass(frozen=True)

@@ -94,7 +94,7 @@ def _other_readings(data: Data, reading: Reading, said: Rounding) -> Iterator[Ot
             )
     if data.visits is None:
         yield from _open_ends(data, reading, said)
-        yield from _lower_detection_limit(data, reading, said)
+        yield from _lower_detection_limit(reading, said)
 
 
 def _open_ends(data: Data, reading: Reading, said: Rounding) -> Iterator[OtherReading]:
@@ -143,7 +143,7 @@ def _opened(side: int, data: Data) -> Data:
     return replace(data, ends=ends, closed=closed)
 
 
-def _lower_detection_limit(data: Data, reading: Reading, said: Rounding) -> Iterator[OtherReading]:
+def _lower_detection_limit(reading: Reading, said: Rounding) -> Iterator[OtherReading]:
     """A laboratory may write "<1" for what it cannot detect, and report 0.6 when it can."""
     below, seen = np.isneginf(reading.low), ~reading.censored
     if not (below.any() and seen.any()):

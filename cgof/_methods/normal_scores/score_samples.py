@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import HostArray, Params
+from cgof._arrays import HostArray
 from cgof._execution.device import on_host
+from cgof._methods.fitted import normal_scores_of
 from cgof._methods.normal_scores.draws import Draws
 from cgof._methods.normal_scores.observe import reading_of
 from cgof._methods.problem import Problem
 from cgof._results.fit import ScoreSample
-from cgof.estimators._observed import Cells, Observed
-from cgof.models._prepare.prepared import PreparedModel
+from cgof.estimators._observed import Cells
 from cgof.models._sampling import Streams
 
 _BATCH_ROWS, _LARGEST_BATCH = 2**17, 50
@@ -30,7 +30,7 @@ def samples_of(problem: Problem, draws: Draws, theta: Any) -> Iterator[ScoreSamp
     """Yield the scores of each data set in a batch that did not fail."""
     with problem.full_precision():
         params = problem.params_at(on_host(theta))
-        low, high = problem.device.fetch(_scores, problem.model, params, draws.observed)
+        low, high = problem.device.fetch(normal_scores_of, problem.model, params, draws.observed)
     high, counts = low if high is None else high, draws.observed.counts
     counts = np.ones(low.shape) if counts is None else on_host(counts)
     for index, factor in enumerate(on_host(draws.factor)):
@@ -48,7 +48,3 @@ def in_cells(problem: Problem, cells: Cells) -> Cells:
     inside = np.where(np.isinf(reading.high), np.nextafter(reading.low, np.inf), inside)
     counts = np.bincount(np.searchsorted(edges, inside), reading.counts, len(edges) + 1)
     return cells._replace(counts=1.0 * counts[None])
-
-
-def _scores(model: PreparedModel, params: Params, observed: Observed) -> Any:
-    return observed.scores(model, params)

@@ -101,7 +101,7 @@ class RegressionMethod:
                 fit.estimate,
                 None,
                 kernel,
-                excess,
+                excess[:1],
                 steps=fit.steps,
                 suspects=tuple(suspects),
                 findings=tuple(seen),
