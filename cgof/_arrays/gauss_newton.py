@@ -128,7 +128,9 @@ def gauss_newton(
             left = promised
             if rules.leaps:
                 pace = promised / or_else(state.started & (gain > 0), state.promised, xp.nan)
-                left = promised * or_else(pace < 1, pace, 1.0) ** 2
+                # A coefficient on its way to infinity gains at a steady pace, and may hide behind
+                # the others' first steps.
+                left = promised * or_else(pace < 0.1, clip(pace, 0.03), 1.0) ** 2
             going = going & (growing | (left > tolerance * scale))
         started = xp.ones_like(going)
         return _State(theta, geometry, state.limits, damping, change, promised, started, going)

@@ -195,7 +195,7 @@ def _plan(problem: Problem, parametric: bool) -> Plan:
         if estimator is not None:
             distance = distance.with_kernel(choice.kernels[-1])
     rounding_shows = n * step**4 > _UNSEEN_ROUNDING
-    has_limit = _is_normal(problem) and not rounding_shows
+    has_limit = _is_normal(problem) and n * step**4 < 1  # The bias of rounding grows with n.
     return Plan(
         distance=distance,
         views=views,

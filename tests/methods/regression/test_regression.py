@@ -292,3 +292,13 @@ def test_one_step_stands_for_a_refit_only_where_it_is_as_good(
     ]
     assert np.abs(gaps).max() < 0.05
     assert any(gaps) != rare_level
+
+
+def test_a_replicate_with_an_empty_category_is_fitted_as_data_would_be(rng, monkeypatch):
+    x = np.column_stack([rng.normal(size=300), np.arange(300) < 3])
+    y = np.append([0, 1, 0], rng.poisson(np.exp(1 + x[3:, 0] / 2)))
+    model = Regression(models.Poisson(), mu=x)
+    found = check(y, model, n_resamples=99)
+    monkeypatch.setattr("cgof._methods.regression.fit._REPLICATE_TOLERANCE", 1e-11)
+    thorough = check(y, model, n_resamples=99)
+    assert np.corrcoef(found.null_distribution, thorough.null_distribution)[0, 1] > 0.999
