@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, Params, like, namespace
+from cgof._arrays import Array, HostArray, Params, is_array, like, namespace
 from cgof._arrays.backend import to_host
-from cgof._arrays.transfer import is_array
 from cgof._data.columns import cell_offsets
 from cgof._data.frequencies import each_observation
 from cgof._data.read import read_data

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, like
+from cgof._arrays import Array, HostArray, is_array, like
 from cgof._arrays.backend import library_of, to_host
-from cgof._arrays.transfer import is_array, widest
+from cgof._arrays.transfer import widest
 from cgof.kernels import Average, Gaussian, median_heuristic
 from cgof.kernels._base import Kernel
 from cgof.kernels._function import FunctionKernel, as_kernel

@@ -6,8 +6,8 @@ from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from cgof._arrays import Array, epsilon, indices_like, like, namespace
-from cgof._arrays.transfer import convert, is_array
+from cgof._arrays import Array, epsilon, indices_like, is_array, like, namespace
+from cgof._arrays.transfer import convert
 from cgof._arrays.trees import tree_map
 from cgof._discrepancies.features import FeatureResidual, nystrom_basis
 from cgof._discrepancies.residual import Residual

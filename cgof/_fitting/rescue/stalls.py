@@ -7,10 +7,10 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._arrays.linear import solve_gram
+from cgof._arrays.simplex_search import simplex_search
 from cgof._fitting.search import Search
 from cgof.estimators._objective import Fits
 from cgof.estimators._widths import find_steps
-from cgof.models._adapters.scipy.simplex_search import simplex_search
 
 _NEGLIGIBLE = 1e-5
 """A change in twice the log likelihood."""

@@ -14,8 +14,8 @@ from cgof._arrays import HostArray, Params
 from cgof._arrays.gauss_newton import StepRules, gauss_newton
 from cgof._arrays.geometry import Geometry
 from cgof._arrays.linear import solve_gram
+from cgof._arrays.simplex_search import simplex_search
 from cgof.models._adapters.scipy.parameters import KINKED
-from cgof.models._adapters.scipy.simplex_search import simplex_search
 from cgof.models._adapters.scipy.steps import (
     DifferenceSteps,
     Fittable,
