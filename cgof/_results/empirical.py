@@ -7,7 +7,6 @@ import numpy as np
 from scipy.special import kolmogi
 
 from cgof._arrays import HostArray
-from cgof._data.reading import Reading
 from cgof._results.fit import Fit
 from cgof._results.survival import count_up_to, just_below, kaplan_meier, turnbull
 
@@ -43,13 +42,16 @@ def column_cdf(fitted: Fit, column: int, alpha: float) -> ObservedCdf:
     points = np.union1d(*heaps.widest.ends(fitted.points[:, 0]))
     points = np.floor(points) if fitted.discrete else points
     margin = dkw_margin(fitted.frequencies.sum(), alpha)
-    return ObservedCdf.within(points, spread_evenly(reading, points), margin)
+    return ObservedCdf.within(
+        points, spread_evenly(*reading.distinct_rows, points, reading.line.discrete), margin
+    )
 
 
-def spread_evenly(reading: Reading, points: HostArray) -> HostArray:
+def spread_evenly(
+    low: HostArray, high: HostArray, counts: HostArray, points: HostArray, discrete: bool
+) -> HostArray:
     """Return the share up to each point, if each row were spread over the cell that it lies in."""
-    low, high, counts = reading.distinct_rows
-    if reading.line.discrete:
+    if discrete:
         low, high = np.floor(low) - (low == high), np.floor(high)
     return np.asarray(np.interp(points, *pooled_cdf(low, high, counts)))
 

@@ -35,6 +35,8 @@ class Gap(NamedTuple):
     column: int | None = None
     """The worst one, if there are several."""
     of_residuals: bool = False
+    of_two_outcomes: bool = False
+    """Any fit with an intercept leaves such residuals almost no gap, however wrong it is."""
     next_value: float | None = None
     """The observation that `misfit.where` lies just below, if it does."""
     span: tuple[float, float] | None = None
@@ -112,7 +114,8 @@ def _of_residuals(fitted: Fit, alpha: float) -> Gap | None:
     if (gap := _compare(observed, observed.points)) is None:
         return None
     where = float(ndtri(np.clip(gap.misfit.where, 1e-300, 1 - 1e-16)))
-    return gap._replace(misfit=gap.misfit._replace(where=where), of_residuals=True)
+    gap = gap._replace(misfit=gap.misfit._replace(where=where), of_residuals=True)
+    return gap._replace(of_two_outcomes=fitted.discrete and fitted.support(0) == (0, 1))
 
 
 def _pooled_margin(low: HostArray, high: HostArray, counts: HostArray, alpha: float) -> float:

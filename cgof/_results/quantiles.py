@@ -35,8 +35,12 @@ def suits_log_scale(fitted: Fit) -> bool:
     starts = fitted.recorded_ends()[0]
     if fitted.d > 1 or fitted.values.min() <= 0 or (np.isfinite(starts) & (starts <= 0)).any():
         return False
+    return has_long_tail(fitted.values[:, 0], fitted.frequencies)
+
+
+def has_long_tail(positive: HostArray, counts: HostArray | None = None) -> bool:
     low, middle, high = np.quantile(
-        fitted.values[:, 0], [0.01, 0.5, 0.99], weights=fitted.frequencies, method="inverted_cdf"
+        positive, [0.01, 0.5, 0.99], weights=counts, method="inverted_cdf"
     )
     return bool(high - middle > _LONG_TAIL * (middle - low) and high > _WIDE_RATIO * low)
 

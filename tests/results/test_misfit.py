@@ -70,7 +70,7 @@ def test_censored_data_is_compared_by_kaplan_meier(rng, side):
         < np.abs(stats.gamma.cdf(grid, 2, scale=3) - stats.norm.cdf(grid, 9, 3)).max()
         < high
     )
-    assert "In the range that was observed" in words(result)
+    assert "Where enough rows were observed" in words(result)
 
 
 def test_the_worst_of_several_columns_is_named_and_draws_widen_the_bounds(rng):
@@ -167,3 +167,11 @@ def test_a_fit_that_ran_off_to_a_limit_says_so(model, data, limit):
     assert f"in effect {limit}" in str(comparison) or not comparison.nearest
     assert f"= {data.mean():.4g}" in str(result)
     assert "e+" not in str(result).partition("in effect")[2].partition("estimator")[0]
+
+
+def test_a_logistic_regression_does_not_vouch_for_its_probabilities(rng):
+    x = rng.normal(size=300)
+    y, model = rng.random(300) < 1 / (1 + x**2), models.Regression(models.Binomial(1), p=x)
+    comparison = cgof.compare(1 * y, {"line": model}, **QUICK)
+    assert "may be off by far more" in words(comparison["line"])
+    assert "off by up to" not in words(comparison)

@@ -355,3 +355,31 @@ def test_a_row_on_a_fitted_end_of_the_support_is_inside_the_band(rng):
     axes = one_panel(result.plot, kind="qq")
     dots = next(line for line in axes.lines if line.get_label() == "data").get_xydata()
     assert axes.collections[0].get_paths()[0].contains_points(dots[[0, -1]]).all()
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("family", [models.NegativeBinomial(), models.Gamma()])
+def test_heaps_do_not_make_a_right_mass_at_zero_look_wrong(rng, family):
+    x = rng.gamma(2, 9, 3000) * (rng.random(3000) < 0.5)
+    x = np.where(rng.random(3000) < 0.6, 10 * np.round(x / 10), np.round(x))
+    fit, gaps, _ = drawn(cgof.composite_test(x, models.ZeroInflated(family), **QUICK))
+    if family.name == "Gamma":
+        heights = (line(fit, f"{name} at 0").get_ydata()[-1] for name in ("data", "fitted model"))
+        assert next(heights) == pytest.approx(next(heights), rel=0.03)
+    else:
+        assert max(abs(bar.get_height()) for bar in gaps.patches) < 6
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_pile_at_a_limit_is_not_drawn_past_it(rng, side):
+    x = side * rng.normal(300, 400, 300).round().clip(min=0)
+    fit, _, _ = drawn(cgof.composite_test(x, models.Normal(), **QUICK))
+    ends = [side * bar.get_bbox().intervalx for bar in fit.patches if bar.get_height()]
+    assert np.min(ends) == pytest.approx(-0.5)
+
+
+def test_a_skewed_covariate_gets_a_log_axis(rng):
+    x = rng.lognormal(size=200)
+    model = models.Regression(models.Normal(), loc={"x": x})
+    assert drawn(cgof.composite_test(rng.normal(x), model, **QUICK))[1].get_xscale() == "log"

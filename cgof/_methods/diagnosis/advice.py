@@ -23,20 +23,29 @@ def advice_on(kind: str, fitted: ScoreFitted) -> str | None:
     """Say in one sentence what would mend a kind of fault. It never names the family just tried."""
     if kind in ("higher", "lower", "more spread", "less spread") and not fitted.problem.p:
         return "Leave the family's parameters free, so that they are fitted to the data."
+    if not fitted.discrete and np.array_equal(np.unique(fitted.values), [0, 1]):
+        return "The values are only 0 and 1: try Binomial(1), as in a logistic regression."
     choices = _for_counts(fitted) if fitted.discrete else _for_measurements(fitted)
+    if _is(fitted, "ZeroInflated"):
+        choices = {
+            k: text and f"{text[:-1]}, and keep ZeroInflated." for k, text in choices.items()
+        }
     held = "Check the parameters that are held fixed." if fitted.family.fixed else None
     if isinstance(fitted, RegressionFitted) and np.ptp(fitted.first_basis()[:, 0]) > 0:
         held = "Add an intercept to the model."
     mixture = ", or try a GaussianMixture" * (not fitted.by_row)
     mixture += " of the logs" * bool(mixture and suits_log_scale(fitted))
-    censored = ", or pass the zeros as censored if they stand for less" * (fitted.support(0)[0] < 0)
+    is_floor = bool(fitted.support(0)[0] < 0 and fitted.values.min() == 0)
+    censored = ", or pass the zeros as censored if they stand for less" * is_floor
+    is_tied = not fitted.discrete and 2 * len(np.unique(fitted.values)) < fitted.frequencies.sum()
+    step = "; if most are rounded to one step, give it as resolution" * bool(is_tied)
     choices |= {
         "higher": held,
         "lower": held,
         "groups": f"Look for a variable that tells the groups apart{mixture}.",
         "heap": "Check whether that value is a limit, a default or a code for missing; if it is a "
         "limit, pass those rows as censored, with cgof.Intervals.",
-        "range": "Check how the values in that range were recorded.",
+        "range": f"Check how those values were recorded{step}.",
         "no zeros": "If a zero could not have been recorded, try Truncated(family, low=1).",
         "zeros": None
         if _is(fitted, "ZeroInflated")
@@ -47,6 +56,12 @@ def advice_on(kind: str, fitted: ScoreFitted) -> str | None:
 
 def _is(fitted: ScoreFitted, names: str) -> bool:
     return bool(re.search(rf"\b({names})\b", fitted.name))
+
+
+def _is_steep(fitted: ScoreFitted) -> bool:
+    """With a shape under 1, Weibull has the longer tail of the two, and no Normal comes near."""
+    params = fitted.host_params()
+    return any(np.all(params[shape] < 1) for shape in ("c", "a") if shape in params)
 
 
 def _for_counts(fitted: ScoreFitted) -> dict[str, str | None]:
@@ -71,14 +86,16 @@ def _for_measurements(fitted: ScoreFitted) -> dict[str, str | None]:
     names, positive = list(_BY_SKEW), np.min(fitted.values) >= 0
     rung = next((i for i, name in enumerate(names) if _is(fitted, _BY_SKEW[name])), None)
     right = left = heavy = spread = None
+    if rung in (1, 2) and _is_steep(fitted):
+        names[:3], rung = ["", "Gamma", "Weibull"], 3 - rung
     if rung == 0 and not positive:
         right = left = "Try a skewed family, such as scipy.stats.skewnorm or genextreme."
     elif rung == 0 and fitted.by_row:
         right = "Model the log of the response, or try a Gamma or LogNormal regression."
     elif rung is not None:
-        longer, shorter = names[max(rung + 1, 2) :][:2], names[:rung][::-1][:2]
+        longer, shorter = names[max(rung + 1, 2) :][:2], [*filter(None, names[:rung])][::-1][:2]
         right = f"Try a longer right tail: {' or '.join(longer)}." if longer else None
-        left = f"Try less skew to the right: {' or '.join(shorter)}."
+        left = f"Try less skew to the right: {' or '.join(shorter)}." if shorter else None
     if rung == 0 and positive:
         left = "Try a family that can lean to the left, such as Weibull or scipy.stats.skewnorm."
     if rung == 0 and not _is(fitted, "StudentT|t"):

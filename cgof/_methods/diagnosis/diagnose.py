@@ -26,13 +26,15 @@ _CLEAR = 3.0
 _STRONG, _PRECEDENCE = 7.0, 3.0
 """A strong pattern along a covariate distorts the shape of the residuals, so it counts for more."""
 _MOST_FAULTS = 3
-_CHECK = "Check the rows that are named for an error, and then test again."
 _CLEAR_PASS = 0.2
 """Dropping the worst rows flatters any model, so a bare pass does not overrule a better story."""
 
 
-def diagnose(result: Result, retest: Retest | None) -> Diagnosis:
-    """Explain a rejection. With no `retest`, outliers are named but not taken out."""
+def diagnose(result: Result, retest: Retest | None, *, is_rest: bool = False) -> Diagnosis:
+    """Explain a rejection. With no `retest`, outliers are named but not taken out.
+
+    Once some are out, in the test of the rest, the next furthest rows are only a long tail.
+    """
     fitted: Fitted = result._fitted
     if not isinstance(fitted, ScoreFitted):
         outliers = few_outliers(fitted, apart_in_density(fitted)) if retest else None
@@ -47,7 +49,9 @@ def diagnose(result: Result, retest: Retest | None) -> Diagnosis:
     distribution = Distribution(fitted)
     shapes = sorted(distribution.faults(), key=lambda fault: -fault.evidence)
     flags, are_gross, evidence = distribution.outliers()
-    if isinstance(fitted, RegressionFitted) and (pulling := pulling_the_fit(fitted)).any():
+    if is_rest:
+        flags = flags & are_gross
+    elif isinstance(fitted, RegressionFitted) and (pulling := pulling_the_fit(fitted)).any():
         flags, are_gross = flags | pulling, True
     if outliers := few_outliers(fitted, flags):
         leads = evidence > max(each.evidence for each in (*shapes, *patterns))
@@ -58,17 +62,25 @@ def diagnose(result: Result, retest: Retest | None) -> Diagnosis:
         if (passes and (leads or is_clear)) or (leads and evidence > _CLEAR):
             return _blame(outliers, rest, advice_on("heavy tails", fitted))
         if fitted.by_row and is_rival and evidence > _CLEAR:
-            shapes.insert(0, Fault("outliers", evidence, outliers.gist, outliers.words, _CHECK))
+            shapes.insert(
+                0, Fault("outliers", evidence, outliers.gist, outliers.words, _check(outliers))
+            )
     diagnosis = _summed_up(patterns, shapes)
     if diagnosis.departure is None and (found := distribution.worst_range):
         diagnosis = Diagnosis(f"No one kind of misfit stands out. {found.words}", None, found.gist)
     if outliers and are_gross and outliers.words[1:] not in (words := diagnosis.departure or ""):
-        return diagnosis._replace(departure=f"{words} {_also(outliers.words)}")
+        advice = _check(outliers, "; if there is none,", diagnosis.advice)
+        return diagnosis._replace(departure=f"{words} {_also(outliers.words)}", advice=advice)
     return diagnosis
 
 
 def _also(words: str) -> str:
     return f"Also, {words[0].lower()}{words[1:]}"
+
+
+def _check(outliers: Outliers, link: str = "", then: str | None = None) -> str:
+    check = f"Check {'that row' if len(outliers.rows) == 1 else 'those rows'} for an error"
+    return f"{check}{link} {then[0].lower()}{then[1:]}" if then else f"{check}."
 
 
 def _without(outliers: Outliers | None, fitted: Fitted, retest: Retest | None) -> Result | None:
@@ -78,17 +90,16 @@ def _without(outliers: Outliers | None, fitted: Fitted, retest: Retest | None) -
 
 
 def _blame(outliers: Outliers, rest: Result | None, if_right: str | None) -> Diagnosis:
-    them, those = ("it", "that row") if len(outliers.rows) == 1 else ("them", "those rows")
-    words, advice = outliers.words, f"Check {those} for an error"
+    words, them = outliers.words, "it" if len(outliers.rows) == 1 else "them"
     if rest is not None and rest.reject:
-        then = diagnose(rest, None).departure or ""
-        words += f" Without {them} the model is still rejected. {then}".rstrip()
-        return Diagnosis(words, _CHECK, outliers.gist)
+        then = diagnose(rest, None, is_rest=True)
+        words += f" Without {them} the model is still rejected. {then.departure or ''}".rstrip()
+        advice = None if (then.advice or "").startswith("Check") else then.advice
+        return Diagnosis(words, _check(outliers, ", and then", advice), outliers.gist)
     if rest is not None:
         words += f" Without {them} the model passes (p = {rest.pvalue:.2g})."
     words += " The cause may be an error in the data, or heavier tails than the fit's."
-    then = f"; if there is none, {if_right[0].lower()}{if_right[1:]}" if if_right else "."
-    return Diagnosis(words, advice + then, outliers.gist)
+    return Diagnosis(words, _check(outliers, "; if there is none,", if_right), outliers.gist)
 
 
 def _summed_up(patterns: list[Fault], shapes: list[Fault]) -> Diagnosis:
@@ -101,6 +112,11 @@ def _summed_up(patterns: list[Fault], shapes: list[Fault]) -> Diagnosis:
     ranked = sorted([*patterns, *shapes[:1]], key=weight, reverse=True)
     if not ranked or (ranked[0].evidence <= 0 and not patterns):
         return Diagnosis(None)
+    if ranked[0].kind == "spread" and ranked[0].is_minor:
+        # A few rows far along a missed curve give strong evidence of a slight change in spread.
+        ranked.sort(
+            key=lambda each: each.is_minor or each.kind != "mean" or each.evidence < _STRONG
+        )
     first, *others = ranked
     if first.kind == "spread":  # Rows of unequal spread make heavy tails of themselves.
         others = [each for each in others if each.kind != "heavy tails" or first.evidence < _STRONG]
@@ -115,11 +131,13 @@ def _summed_up(patterns: list[Fault], shapes: list[Fault]) -> Diagnosis:
     ][:1]
     sentences = [first.words]
     sentences += [f"The data cannot tell this from {each.gist}." for each in rivals]
-    least = {each: first.evidence / _PRECEDENCE for each in shapes if each.kind in SIDES}
+    # Beside a far stronger fault, these may be its echoes.
+    echoes = {*SIDES, "groups", *["spread"] * (first.kind == "mean")}
     further = [
         each
         for each in others
-        if each.evidence > max(_CLEAR, least.get(each, 0)) and not (each.is_minor or each in rivals)
+        if each.evidence > max(_CLEAR, first.evidence / _PRECEDENCE * (each.kind in echoes))
+        and not (each.is_minor or each in rivals)
     ]
     sentences += [_also(each.words) for each in further[: _MOST_FAULTS - 1]]
     gist = " or ".join(each.gist for each in (first, *rivals))

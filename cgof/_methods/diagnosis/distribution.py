@@ -9,7 +9,7 @@ from scipy.special import kl_div, ndtr
 from cgof._arrays import HostArray
 from cgof._methods.diagnosis.advice import advice_on
 from cgof._methods.diagnosis.far_quantile import SIDES, far_quantile, far_residuals
-from cgof._methods.diagnosis.fault import Fault, expected_count, two_digits
+from cgof._methods.diagnosis.fault import Fault
 from cgof._methods.diagnosis.shapes import (
     PARAMETER_COST,
     ScoreCounts,
@@ -22,13 +22,14 @@ from cgof._methods.diagnosis.shapes import (
 from cgof._methods.diagnosis.worst_range import WorstRange, worst_range
 from cgof._methods.normal_scores.fitted import ScoreFitted
 from cgof._results.quantiles import inverse_of, suits_log_scale
-from cgof._results.text.summary import number
+from cgof._results.text.numbers import expected_count, number, two_digits
 
 _SEARCH_COST = 7.0
 """The evidence that is lost by choosing the worst of all ranges, or of all values."""
 _NARROW_SHARE = 0.15
 _FEWEST_IN_HEAP = 4
 _DIP = 0.75
+_PLAIN_SKEW = 1.2
 
 
 @dataclass
@@ -38,8 +39,8 @@ class Distribution:
     def faults(self) -> list[Fault]:
         """Return every kind that was tried, outliers apart, whatever its evidence."""
         heaps = self._heaps()
-        narrow = [each for each in self._narrow() if each.gist not in {heap.gist for heap in heaps}]
-        return [*map(self._worded, self.shapes[0]), *heaps, *self._no_zeros(), *narrow]
+        others = *heaps.values(), *self._no_zeros(), *self._narrow([*heaps])
+        return [*map(self._worded, self.shapes[0]), *others]
 
     def outliers(self) -> tuple[HostArray, bool, float]:
         """Flag the rows that lie apart, say if they are gross, and give that story's evidence."""
@@ -67,9 +68,21 @@ class Distribution:
         gist, of_data, of_residuals = _WORDS[name]
         if self.fitted.by_row:
             return self._fault(name, shape.evidence, gist, of_residuals, self._size(shape))
+        if (lean := _OPPOSITE.get(name)) and self._leans_to(lean):
+            gist, of_data = f"less skew to the {lean}", _LESS_SKEW.format(lean)
         detail = far_quantile(self.fitted, name) if name in SIDES else None
         detail = detail or (self.worst_range and self.worst_range.words)
         return self._fault(name, shape.evidence, gist, of_data, detail)
+
+    def _leans_to(self, side: str) -> bool:
+        """Tell whether the data and the fit are both plainly skewed to one side."""
+        fitted, levels = self.fitted, np.array([0.1, 0.5, 0.9])
+        own = np.quantile(
+            fitted.values[:, 0], levels, weights=fitted.frequencies, method="inverted_cdf"
+        )
+        halves = np.diff([own, inverse_of(fitted.cdf, fitted)(levels)])
+        short, long = halves.T if side == "right" else halves.T[::-1]
+        return bool((long > _PLAIN_SKEW * short).all())
 
     @staticmethod
     def _kind_of(shape: Shape) -> str:
@@ -98,6 +111,8 @@ class Distribution:
         fitted, (shares, locs, log_scales) = self.fitted, groups_of(params)
         if "Mixture" in fitted.name:  # The dip may be the fit's own.
             return False
+        if "ZeroInflated" in fitted.name and locs[0] < fitted.scores_between(0, 0)[1].mean():
+            return False  # So is the hump at zero.
         z = np.linspace(locs[0] - np.exp(log_scales[0]), locs[1] + np.exp(log_scales[1]), 60)
         x = z if fitted.by_row else inverse_of(fitted.cdf, fitted)(ndtr(z))
         masses = np.diff(ndtr((z[:, None] - locs) * np.exp(-log_scales)) @ shares)
@@ -109,18 +124,19 @@ class Distribution:
         peaks = np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]
         return bool((density < _DIP * np.minimum(*peaks)).any())
 
-    def _heaps(self) -> list[Fault]:
+    def _heaps(self) -> dict[float, Fault]:
         """Try an extra mass at zero and at each end of the data, where limits and codes lie."""
         fitted, counts = self.fitted, self.fitted.frequencies
         low, high = (end[:, 0] for end in fitted.recorded_ends())
         values = np.where(np.isfinite(high - low), fitted.values[:, 0], np.nan)
         if np.isnan(values).all():
-            return []
-        faults = []
+            return {}
+        faults = {}
         for value in sorted({0.0, np.nanmin(values), np.nanmax(values)}):
             if (seen := counts @ (values == value)) < _FEWEST_IN_HEAP:
                 continue
-            expected = self._expected_in(values == value)
+            row = np.argmax(values == value)
+            expected = self._expected_between(low[row], high[row])
             if seen <= expected + np.sqrt(expected):
                 continue
             evidence = heap_evidence(self.scores, counts * (values == value))
@@ -129,13 +145,8 @@ class Distribution:
                 f"There are {gist}: {seen:,.0f}, where the fit expects {expected_count(expected)}."
             )
             kind, cost = ("heap", _SEARCH_COST / 2) if value else ("zeros", 0.0)
-            faults.append(self._fault(kind, evidence - cost, gist, words))
+            faults[value] = self._fault(kind, evidence - cost, gist, words)
         return faults
-
-    def _expected_in(self, rows: HostArray) -> float:
-        """Return how many observations the fit expects in the cell that these rows share."""
-        low, high = (end[rows.argmax(), 0] for end in self.fitted.recorded_ends())
-        return self._expected_between(low, high)
 
     def _expected_between(self, low: float, high: float) -> float:
         below, above = self.fitted.scores_between(low, high)
@@ -151,21 +162,24 @@ class Distribution:
         evidence = -1.5 * n * np.log1p(-min(expected / n, 0.99)) - PARAMETER_COST
         return [self._fault("no zeros", evidence, "no zeros", words)]
 
-    def _narrow(self) -> list[Fault]:
+    def _narrow(self, heaps: list[float]) -> list[Fault]:
         """A spike or a hole, which is too narrow for any smooth shape to explain."""
         found, n = self.worst_range, self.fitted.frequencies.sum()
         if not (found and found.is_inside and found.expected < _NARROW_SHARE * n):
             return []
+        held = (self.fitted.values == heaps).T @ self.fitted.frequencies
+        for value, count in zip(heaps, held, strict=True):
+            if found.ends[0] <= value <= found.ends[1] and 2 * count > found.seen > found.expected:
+                return []  # It is that heap again, with a few neighbours.
         gain = kl_div(found.seen, max(found.expected, 1e-3)) + kl_div(
             n - found.seen, n - found.expected
         )
-        gist = (
-            found.gist.replace("values of 0", "zeros") if found.gist.endswith(" 0") else found.gist
-        )
         is_many = found.seen >= _FEWEST_IN_HEAP or found.seen < found.expected
-        return [self._fault("range", gain - _SEARCH_COST, gist, found.words)] * int(is_many)
+        return [self._fault("range", gain - _SEARCH_COST, found.gist, found.words)] * int(is_many)
 
 
+_OPPOSITE = {"left skew": "right", "right skew": "left"}
+_LESS_SKEW = "The data is less skewed to the {} than the fit."
 _WRONG = "The residuals have the wrong shape: they"
 _WORDS = {
     "higher": (

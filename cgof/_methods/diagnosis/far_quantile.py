@@ -6,7 +6,7 @@ from scipy.special import ndtri
 from cgof._results.empirical import column_cdf
 from cgof._results.fit import Fit
 from cgof._results.quantiles import inverse_of
-from cgof._results.text.summary import number
+from cgof._results.text.numbers import number
 
 _TAIL_SHARES = (0.001, 0.01, 0.05, 0.1)
 _FEWEST_IN_TAIL = 2

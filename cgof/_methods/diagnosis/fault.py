@@ -17,12 +17,3 @@ class Fault(NamedTuple):
     advice: str | None = None
     is_minor: bool = False
     """Whether it is too slight, or too much an echo of another, to be listed after the first."""
-
-
-def expected_count(count: float) -> str:
-    return f"{count:,.0f}" if count >= 10 else f"{count:.2g}" if count >= 0.001 else "none"
-
-
-def two_digits(size: float) -> str:
-    """A ratio near 1 has its news in the third."""
-    return f"{size:,.0f}" if size >= 10 else f"{size:.{2 + (abs(size - 1) < 0.15)}g}"

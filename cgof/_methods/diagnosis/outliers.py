@@ -10,7 +10,7 @@ from cgof._arrays import HostArray
 from cgof._methods.fitted import Fitted
 from cgof._methods.regression.fitted import RegressionFitted
 from cgof._results.record import Result
-from cgof._results.text.summary import number
+from cgof._results.text.numbers import number
 from cgof._results.worst_rows import worst_first
 
 Retest = Callable[[HostArray], Result | None]
@@ -18,6 +18,7 @@ Retest = Callable[[HostArray], Result | None]
 
 _MOST_ROWS, _MOST_SHARE, _MOST_NAMED = 10, 0.1, 5
 _HIGH_LEVERAGE, _FAR_RESIDUAL = 0.25, 3.5
+_MEDIAN_DISTANCE = 0.674
 _CLEAR_STEP = 6.0
 """Under a true model, the lowest log densities lie less than about 1 apart."""
 
@@ -65,7 +66,9 @@ def pulling_the_fit(fitted: RegressionFitted) -> HostArray:
     low, high = fitted.row_scores()
     leverages = np.sum(fitted.first_basis() ** 2, axis=1) / len(low)
     unhidden = np.maximum(low, -high) / np.sqrt(np.maximum(1 - leverages, 1e-6))
-    return np.asarray((leverages > _HIGH_LEVERAGE) & (unhidden > _FAR_RESIDUAL))
+    # Where all rows are overdispersed, a far one is no outlier.
+    spread = max(1.0, np.median(np.maximum(low, -high)) / _MEDIAN_DISTANCE)
+    return np.asarray((leverages > _HIGH_LEVERAGE) & (unhidden > _FAR_RESIDUAL * spread))
 
 
 def _value(fitted: Fitted, row: int) -> str:

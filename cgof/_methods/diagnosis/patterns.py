@@ -3,11 +3,11 @@
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof._methods.diagnosis.fault import TIE, Fault, two_digits
+from cgof._methods.diagnosis.fault import TIE, Fault
 from cgof._methods.diagnosis.shapes import PARAMETER_COST
 from cgof._methods.regression.findings import Finding
 from cgof._methods.regression.fitted import RegressionFitted
-from cgof._results.text.summary import points
+from cgof._results.text.numbers import number, points, two_digits
 from cgof.models._regression.by_row import has_two_values
 
 _LIKE_DIRECTION, _SAME_DIRECTION = 0.9, 0.99
@@ -112,7 +112,9 @@ def _bend(features: HostArray, fitted: RegressionFitted) -> str:
     height = kept * (np.ptp(np.quantile(trend, [0.025, 0.975])) or np.ptp(trend))
     if has_two_values(fitted.problem.model):
         return f"It moves the probability by about {points(min(height, 1))} percentage points."
-    return f"It moves the mean by about {float(f'{height / noise:.2g}'):g} standard deviations."
+    # The pictures' unit is the residuals' whole spread, which so strong a pattern inflates.
+    unit = "standard deviations" + " of the scatter around it" * bool(trend.std() > noise)
+    return f"It moves the mean by about {float(f'{height / noise:.2g}'):g} {unit}."
 
 
 def _of_spread(finding: Finding, fitted: RegressionFitted) -> Fault:
@@ -123,7 +125,7 @@ def _of_spread(finding: Finding, fitted: RegressionFitted) -> Fault:
         groups, places = values.astype(int), [f"for {level}" for level in along[0].levels]
     else:
         distinct, groups, counts = np.unique(values, return_inverse=True, return_counts=True)
-        places = [f"at {value:.4g}" for value in distinct[:3]]
+        places = [f"at {number(value)}" for value in distinct[:3]]
         if len(distinct) > 3:
             groups = (3 * (np.cumsum(counts) - counts / 2) / len(values)).astype(int)[groups]
             places = [f"in its {third} third" for third in ("lowest", "middle", "highest")]

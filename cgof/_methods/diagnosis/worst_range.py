@@ -8,18 +8,23 @@ from scipy.special import kl_div, ndtr
 from cgof._arrays import HostArray
 from cgof._discrepancies.normal_scores import Scores, row_moments
 from cgof._discrepancies.score_views import LEVELS
-from cgof._methods.diagnosis.fault import expected_count
 from cgof._methods.normal_scores.fitted import ScoreFitted
 from cgof._methods.normal_scores.observe import reading_of
+from cgof._results.text.numbers import expected_count, number
+
+_LEAST_BEYOND = 0.1
+"""A range is a tail if the fit has less than this share of its mass on one side of it."""
 
 
 class WorstRange(NamedTuple):
     gist: str
     words: str
+    ends: tuple[float, float]
+    """The values of the rows at which it starts and stops."""
     seen: float
     expected: float
     is_inside: bool
-    """Whether it has an end on both sides, and so is no tail."""
+    """Whether the fit goes on past both its ends, so that it is no tail."""
 
 
 def worst_range(fitted: ScoreFitted) -> WorstRange | None:
@@ -40,11 +45,13 @@ def worst_range(fitted: ScoreFitted) -> WorstRange | None:
         if a == b and (
             reading.counts @ rows > 1 or (low < high)[rows].any() or np.isfinite(stop - start)
         ):
-            place, start, stop = f"of {a:.4g}", low[rows].min(), high[rows].max()
+            place, start, stop = f"of {number(a)}", low[rows].min(), high[rows].max()
         elif np.isinf(start) or np.isinf(a):
-            place, start, stop = f"of {b:.4g} or less", -np.inf, high[rows].max()
+            place, start, stop = f"of {number(b)} or less", -np.inf, high[rows].max()
         elif np.isinf(stop) or np.isinf(b):
-            place = f"of {a:.4g} or more" if (least == most)[rows].all() else f"above {a:.4g}"
+            place = (
+                f"of {number(a)} or more" if (least == most)[rows].all() else f"above {number(a)}"
+            )
             start, stop = low[rows].min(), np.inf
         else:
             place, start, stop = _between("from", a, "to", b), low[rows].min(), high[rows].max()
@@ -55,7 +62,7 @@ def worst_range(fitted: ScoreFitted) -> WorstRange | None:
         b, stop = (end[after].min(initial=np.inf) for end in (least, low))
         if np.isinf(a) and np.isinf(b):
             return None
-        place = f"below {b:.4g}" if np.isinf(a) else f"above {a:.4g}"
+        place = f"below {number(b)}" if np.isinf(a) else f"above {number(a)}"
         place = _between("between", a, "and", b) if np.isfinite(b - a) else place
         inside = (start <= low) & (high <= stop) & (start < high) & (low < stop)
 
@@ -68,9 +75,13 @@ def worst_range(fitted: ScoreFitted) -> WorstRange | None:
     if (seen > expected) != too_many:
         return None
     count = f"{'about ' * bool(partly.any())}{seen:,.0f}" if seen >= 0.5 else "none"
-    gist = f"too {'many' if too_many else 'few'} values {place}"
+    gist = (
+        f"too {'many' if too_many else 'few'} {'zeros' if place == 'of 0' else 'values ' + place}"
+    )
     words = f"There are {gist}: {count}, where the fit expects {expected_count(expected)}."
-    return WorstRange(gist, words, seen, expected, bool(np.isfinite(stop - start)))
+    beyond = problem.n * ndtr(min(start, -stop))
+    is_tail = np.isinf(stop - start) or (too_many and a < b and beyond < _LEAST_BEYOND * expected)
+    return WorstRange(gist, words, (a, b), seen, expected, not is_tail)
 
 
 def _least_likely(
@@ -101,5 +112,7 @@ def _mass(low: HostArray, high: HostArray) -> HostArray:
 
 def _between(first: str, a: float, second: str, b: float) -> str:
     """Show two numbers with enough digits to tell how far apart they are."""
+    if min(abs(a), abs(b)) >= 1e3 and b - a > 1:
+        return f"{first} {number(round(a))} {second} {number(round(b))}"
     digits = 3 + int(np.clip(np.log10(max(abs(a), abs(b)) / (b - a or np.inf) + 1), 1, 12))
     return f"{first} {a:.{digits}g} {second} {b:.{digits}g}"

@@ -8,7 +8,7 @@ import numpy as np
 from cgof._arrays import HostArray
 from cgof._execution.printable import printable
 from cgof._results.fit import Fit
-from cgof._results.text.result_text import count
+from cgof._results.text.numbers import count
 
 DATA, MODEL, NEUTRAL = "#3b7bbf", "#d9541e", "#777777"
 STEIN_MEANING = "Where they differ: which way the data\nwould have to move to fit the model"
@@ -19,14 +19,20 @@ _POINTS = 240
 _CAPTION_WIDTH = 62
 _LONGEST_NAME = 36
 _MOST_WIDENING = 6
+_MOST_TICKS = 6
+"""With more, numbers of six digits run together."""
 _LITERAL = {"parse_math": False, "usetex": False}
 """A user's name may hold dollar signs or underscores, which are not mathematics."""
 
 
 def label(axes: Any, title: str, x: str, y: str = "") -> None:
+    from matplotlib import ticker
+
     axes.set_title(title, fontsize="medium", **_LITERAL)
     axes.set_xlabel(x, **_LITERAL)
     axes.set_ylabel(y, **_LITERAL)
+    if isinstance(locator := axes.xaxis.get_major_locator(), ticker.AutoLocator):
+        locator.set_params(nbins=_MOST_TICKS)
 
 
 def note(axes: Any, lines: list[str]) -> None:

@@ -6,12 +6,13 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._data.figures import Figures
+from cgof._data.reading import Reading
 from cgof._results.empirical import spread_evenly
 from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA
 from cgof._results.quantiles import Curve, has_counts, model_cdf, suits_log_scale
-from cgof._results.text.result_text import count
+from cgof._results.text.numbers import count
 
 _MOST_BARS = 70
 _TINY = 1e-30
@@ -59,8 +60,8 @@ class Histogram:
         heights = np.histogram(values[:, 0], self.edges, weights=counts[self.in_bars])[0]
         heights = heights / counts.sum()
         if (reading := self.fitted.reading) and reading.coarsening.heaps and self.in_bars.all():
-            edges = np.floor(self.edges) if reading.line.discrete else self.edges
-            heights = np.diff(spread_evenly(reading, edges))
+            heights = np.diff(_without_heaps(reading, self.fitted.cdf, self.edges))
+            self.notes.append("heaps at round numbers are spread out")
         self.shares, heights = heights, heights / self.widths
         # Counts stand apart, so that each is seen to be one value.
         apart = self.are_counts and np.diff(self.edges).max() == 1
@@ -107,6 +108,10 @@ class Histogram:
         for atom, (start, stop, _) in self.stems.items():
             assert below is not None
             share = np.diff(below(np.array([start, stop])))
+            if (reading := self.fitted.reading) and (heaps := reading.coarsening.heaps):
+                # Only some of the values near the atom are rounded so far as to land on it.
+                cells = (np.ravel(each.ends(np.array([atom]))) for each in heaps.lattices)
+                share = heaps.shares @ [np.diff(below(cell)) for cell in cells]
             dot = {"color": style["color"], "markerfacecolor": "none", "markeredgewidth": 1.5}
             words = f"{name.partition(',')[0]} at {atom:g}: {share[0]:.0%}"
             self.axes.plot([atom], share * self.stem_scale, "o", markersize=9, label=words, **dot)
@@ -132,6 +137,8 @@ class Histogram:
             return None
         if self.is_log and self.widths.max() > 1.5 * self.widths.min():
             return None  # The first bars are single cells, which a log axis stretches.
+        if self.are_counts and self.edges[0] < 0 < self.edges[1] - 1:
+            return None  # A curve would miss or dwarf a mass at zero that shares its bar.
         if reading is None or not reading.coarsening.groups:
             return fitted.density(grid[:, None])  # type: ignore[no-any-return]
         lattice = reading.coarsening.lattice
@@ -142,6 +149,21 @@ class Histogram:
         wide = reading.coarsening.bins is not None or len(self.edges) < 10
         wide |= isinstance(lattice, Figures)
         return None if wide else fitted.density(grid[:, None])
+
+
+def _without_heaps(reading: Reading, cdf: Curve, edges: HostArray) -> HostArray:
+    """Return the share up to each edge, with each row spread over its cell.
+
+    A cell around zero is filled as the fit fills it, since half of it may be impossible.
+    """
+    low, high, counts = reading.distinct_rows
+    discrete, shares = reading.line.discrete, counts / counts.sum()
+    points = np.floor(edges) if discrete else edges
+    start, stop = cdf(low), cdf(high)
+    zero = (low < 0) & (high >= 0) & (start < stop)
+    within = (cdf(points)[:, None] - start[zero]) / (stop - start)[zero]
+    others = spread_evenly(low[~zero], high[~zero], shares[~zero], points, discrete)
+    return np.asarray(others * shares[~zero].sum() + np.clip(within, 0, 1) @ shares[zero])
 
 
 def _bar_count(fitted: Fit) -> int:
@@ -190,6 +212,12 @@ def _bar_edges(fitted: Fit, low: float, high: float) -> HostArray:
         return np.unique(np.linspace(low, high, bars + 1))
     # Bars that held unequal numbers of cells would draw a comb that is not in the data.
     width = np.ceil(cells / (max(bars, _MOST_BARS // 2) if fitted.discrete else bars))
+    if coarsening and coarsening.lattice and not fitted.discrete:
+        # A pile at the data's limit must not seem to reach past it.
+        ends = np.array([values.min(), values.max()])
+        side = int(np.argmax([fitted.frequencies @ (values == end) for end in ends]))
+        shift = (first - coarsening.lattice.cell(ends)[side] - side) % width
+        first, cells = first - shift, cells + shift
     edges = edge(first + width * np.arange(np.ceil(cells / width) + 1))
     if has_counts(fitted):
         return np.asarray(edges)

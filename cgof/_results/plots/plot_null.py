@@ -9,6 +9,7 @@ from cgof._arrays.backend import to_host
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA, NEUTRAL
 from cgof._results.text import result_text
+from cgof._results.text.numbers import count
 
 _HEIGHT = 0.68
 """The share of the panel that is drawn in. The rest is for the legend."""
@@ -59,9 +60,9 @@ def _draw_replicates(result: Any, axes: Any, replicates: HostArray) -> None:
         edge = {"transform": axes.transAxes, "markersize": 11, "color": DATA}
         axes.plot([0.97], [0.1], ">", label=f"{name}, far to the right", **edge)
     if hidden := len(finite) - int(heights.sum()):
-        notes.append(f"{result_text.count(hidden, 'simulation')} out of view")
+        notes.append(f"{count(hidden, 'simulation')} out of view")
     if failed := len(replicates) - len(finite):
-        notes.append(f"{result_text.count(failed, 'simulation')} failed")
+        notes.append(f"{count(failed, 'simulation')} failed")
     panel.note(axes, notes)
     axes.locator_params(axis="y", integer=True)
 

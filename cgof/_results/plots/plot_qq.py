@@ -53,7 +53,8 @@ def draw(result: Any, fitted: Fit, axes: Any) -> None:
         )
 
     is_log = not fitted.by_row and suits_log_scale(fitted) and up[seen].min() > 0
-    is_log = is_log and across.min() > 0 and lower.min() > 0
+    # A log axis of under a factor of 10 may have no tick.
+    is_log = is_log and 0 < 10 * across.min() < across.max() and lower.min() > 0
     name = f"{100 * (1 - result.alpha):.4g}% simultaneous band"
     name += ", with no refit" * (band.data is None)
     _draw_band(axes, across, lower, upper, is_log, name)

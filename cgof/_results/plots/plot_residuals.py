@@ -9,6 +9,7 @@ from cgof._results.fit import Binned
 from cgof._results.plots import panel
 from cgof._results.plots.bands import envelope
 from cgof._results.plots.panel import DATA, MODEL, NEUTRAL
+from cgof._results.quantiles import has_long_tail
 
 _MOST_POINTS = 1500
 _RESIDUAL = "residual, in standard deviations"
@@ -46,6 +47,8 @@ def draw(axes: Any, binned: Binned, residuals: HostArray, alpha: float) -> None:
         names = [panel.shorten(binned.levels[int(code)]) for code in binned.centres]
         long = sum(map(len, names)) > 30
         axes.set_xticks(binned.centres, names, rotation=90 * long, parse_math=False)
+    elif binned.values.min() > 0 and has_long_tail(binned.values):
+        panel.use_log_axis(axes, "x")
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.4 * (high - low))  # Room for the legend.
     name = panel.shorten(binned.label)

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 from cgof._arrays.backend import to_host
 from cgof._execution.printable import printable
-from cgof._results.text import result_text, summary
+from cgof._results.text import result_text
 from cgof._results.text.limiting import limit_of
+from cgof._results.text.numbers import MOST_VALUES, array, points
 from cgof.models._tree import leaves_of
 
 _WIDTH, _HEIGHT = 100, 28
 _LONGEST_NAME = 36
 _MOST_WARNING_LINES = 4
-_MOST_VALUES = 6
 _VIEWS = {
     "fine": "in fine detail, such as spikes or gaps",
     "middle": "at a middle scale, such as that of clusters",
@@ -82,7 +82,11 @@ def meaning(comparison: Any) -> str:
 def footnote(comparison: Any) -> str:
     name = next(iter([*comparison._rejected(), *comparison]), "name")
     lookup = f"For one family in full, print(comparison[{_one_line(name)[:_LONGEST_NAME]!r}])."
-    return f"Misfit is the largest error in a probability, in percentage points. {lookup}"
+    gaps = [row.result._gap() for row in comparison._tested()]
+    pooled = ", pooled over all rows: it misses a wrong trend" * any(
+        gap and gap.of_residuals for gap in gaps
+    )
+    return f"Misfit is the largest error in a probability, in percentage points{pooled}. {lookup}"
 
 
 def sections(comparison: Any) -> dict[str, list[TableLine]]:
@@ -121,11 +125,12 @@ def _any_aside(comparison: Any) -> bool:
 
 
 def _how_near(result: Any) -> str:
-    misfit, diagnosis = result.misfit, result._diagnosis() if result.converged else None
+    gap, diagnosis = result._gap(), result._diagnosis() if result.converged else None
     words = ""
-    if misfit is not None:
-        size, high = summary.points(misfit.size), summary.points(misfit.high)
-        words = f" Its probabilities are off by up to {size} percentage points (at most {high})."
+    if gap is not None and not gap.of_two_outcomes:
+        size, high = points(gap.misfit.size), points(gap.misfit.high)
+        its = "Pooled over all rows, its" if gap.of_residuals else "Its"
+        words = f" {its} probabilities are off by up to {size} percentage points (at most {high})."
     if diagnosis and diagnosis.gist:
         words += f" The main finding: {_one_line(diagnosis.gist)}."
     return words
@@ -143,7 +148,7 @@ def _parameters(result: Any) -> str:
 
 
 def _value(values: Any) -> str:
-    return result_text.array(values) if values.size <= _MOST_VALUES else f"<{values.size} values>"
+    return array(values) if values.size <= MOST_VALUES else f"<{values.size} values>"
 
 
 def _one_line(words: str) -> str:

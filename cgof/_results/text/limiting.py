@@ -103,6 +103,7 @@ _RULES = (
     _Rule(
         "invweibull", lambda p: p["c"] > 300 and _is_offset(p), "Gumbel", "c", _at_scale("c", -1)
     ),
+    _Rule("invgauss", lambda p: p["mu"] > 1e6, "Levy", "mu"),
     _Rule("skewnorm", lambda p: p["a"] > 300, "HalfNormal", "a"),
     _Rule("skewnorm", lambda p: p["a"] < -300, "a reversed HalfNormal", "a"),
     _Rule("gamma", lambda p: p["a"] > 1e4 and _is_offset(p), "Normal", "a", _normal_of_gamma),

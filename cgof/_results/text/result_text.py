@@ -11,6 +11,7 @@ from cgof._arrays import Params
 from cgof._arrays.backend import to_host
 from cgof._execution.printable import printable
 from cgof._results.text.limiting import limit_of
+from cgof._results.text.numbers import MOST_VALUES, array, count
 from cgof._results.text.summary import summary
 from cgof.models._tree import is_flat, leaves_of
 
@@ -18,7 +19,6 @@ Row = tuple[str, ...]
 
 _WIDTH = 88
 _HANGING = " " * 7
-_MOST_VALUES = 6
 _MOST_PARAMETERS = 12
 _MISSING = 'The data has missing values, and nan_policy="propagate".'
 
@@ -134,10 +134,6 @@ def components(result: Any) -> list[Row]:
     return rows
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def _discrepancy(result: Any) -> str:
     parts = ["KSD of normal scores" if result.normal_scores else str(result.discrepancy).upper()]
     if result.components:
@@ -174,22 +170,8 @@ def _parameters(params: Params, label: str = "parameters") -> list[Row]:
     return [("" if index else label, line) for index, line in enumerate(shown)]
 
 
-def array(value: Any) -> str:
-    values = to_host(value)
-    if values.size <= _MOST_VALUES:
-        return _nested(values)
-    return f"[{', '.join(map(_nested, values.flat[:3]))}, ...] of shape {values.shape}"
-
-
-def _nested(values: Any) -> str:
-    if np.ndim(values):
-        return f"[{', '.join(map(_nested, values))}]"
-    # Data far from the origin has its news in the last digits.
-    return f"{values:.2f}" if 1e3 <= abs(values) < 1e12 else f"{values:.4g}"
-
-
 def _abbreviate(names: list[str]) -> list[str]:
-    return names if len(names) <= _MOST_VALUES else [*names[:3], f"and {len(names) - 3:,} more"]
+    return names if len(names) <= MOST_VALUES else [*names[:3], f"and {len(names) - 3:,} more"]
 
 
 def _align(rows: list[Row]) -> list[str]:

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from cgof._results.misfit import Gap
+from cgof._results.text.numbers import number, points
 
 _NO_FIT = (
     "Nothing was fitted here. If the model was trained on these rows, a misfit is easily missed: "
@@ -23,23 +24,15 @@ def summary(result: Any) -> list[tuple[str, str]]:
     return [(label, words) for label, words in lines.items() if words]
 
 
-def points(share: float, scale: float | None = None) -> str:
-    """Show a share in percentage points, to two digits of `scale`."""
-    decimals = 1 - math.floor(math.log10(100 * max(scale or share, 1e-6)))
-    return f"{100 * share:.{max(0, decimals)}f}" if share else "0"
-
-
-def number(value: float) -> str:
-    """Data far from the origin has its news in the last digits."""
-    if 1e3 <= abs(value) < 1e12:
-        return f"{value:.2f}".rstrip("0").rstrip(".")
-    return f"{value + 0.0:.4g}"
-
-
 def _size(gap: Gap, result: Any) -> str:
     size, low, high, where = gap.misfit
     bounds = f"{100 * (1 - result.alpha):.4g}% bounds {points(low, high)} to {points(high)}"
     amount = f"off by up to {points(size, max(size, high / 10))} percentage points ({bounds})"
+    if gap.of_two_outcomes:
+        return (
+            "With two outcomes, errors in opposite directions cancel. Pooled over all rows the fit "
+            f"is {amount}, but a row's own probability may be off by far more."
+        )
     if gap.of_residuals:
         blind = ", but a wrong trend would not show in this" * (result.coefficients is not None)
         return f"Pooled over all rows, the fit's probabilities are {amount}{blind}."
@@ -65,4 +58,4 @@ def _scope(gap: Gap, result: Any) -> str:
     ends = [f"from {number(low)}"] * (low > -math.inf) + [f"up to {number(high)}"] * (
         high < math.inf
     )
-    return f"In the range that was observed, {' '.join(ends)}, the"
+    return f"Where enough rows were observed, {' '.join(ends)}, the"
