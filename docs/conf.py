@@ -25,6 +25,7 @@ templates_path = ["_site/templates"]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
+smartquotes = False  # A docstring's "auto" is code.
 default_role = "literal"
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
