@@ -30,7 +30,7 @@ _HINT = 2.5
 """How far short of those a pattern is still worth a word."""
 
 _LEAST_RATIO = 1.04
-_MOST_STRAYS = 0.03
+_MOST_STRAYS, _ROUND = 0.03, 0.95
 _LEAST_SHARE = 0.01
 """Unevenness among cells that each hold less of the data than this is too fine for any view."""
 _MOST_TIES = 6
@@ -68,7 +68,9 @@ def wider_first(points: HostArray, counts: HostArray, second: Lattice) -> Lattic
     ties, gaps = np.minimum(counts[near], _MOST_TIES), np.diff(points[near])
     if np.count_nonzero(gaps > 1) < 3:
         return None
-    tries = [(_listed(second, _LEAST_RATIO, 40.0), 0.5001, _LISTED_GAPS)]
+    # Whole numbers with a few halves leave gaps too, but are in no other units.
+    is_round = any(counts @ (points % k == 0) > _ROUND * counts.sum() for k in (2, 5))
+    tries = [] if is_round else [(_listed(second, _LEAST_RATIO, 40.0), 0.5001, _LISTED_GAPS)]
     # Without such a lattice, two rows are neighbours as often as they tie.
     pairs = ties[1:] * ties[:-1]
     aloof = pairs @ (gaps == 1) + 12 < 0.6 * (ties @ (ties - 1))

@@ -23,6 +23,7 @@ from cgof._data.resolution import Rounding
 
 _NUDGE = 1e-9
 _BESIDE_HEAPS = 25.0
+_PILE = 6
 _UNSEEN_SHARE = 0.02
 """No view can see within a cell that holds less of the data than this."""
 
@@ -89,6 +90,9 @@ def read_rounded(
         return Rounded(doubts=rounded.doubts) if is_plain else rounded
     if rounded.lattice is None:
         return Rounded(warnings=_ties_warning(distinct, counts, label, said_exact=step == 0))
+    if type(rounded.lattice) is Lattice:
+        lattices = rounded.heaps.lattices if rounded.heaps else (rounded.lattice,)
+        return replace(rounded, doubts=ties.unexplained_by(lattices) or rounded.doubts)
     return rounded
 
 
@@ -163,6 +167,18 @@ class _Ties:
         ]:
             return replace(rounded, doubts=(_split_heaps_doubt(self.label, step, split[0]),))
         return rounded
+
+    def unexplained_by(self, lattices: tuple[Lattice, ...]) -> tuple[str, ...]:
+        """Doubt steps so fine that many rows tie between empty cells, as when units are mixed."""
+        left, piles = self.counts >= _PILE, np.zeros(len(self.counts), dtype=bool)
+        for lattice in reversed(lattices):
+            cells = lattice.index(self.distinct)
+            on = np.abs(lattice.point(cells) - self.distinct) < lattices[0].step / 2
+            piles |= left & on & ~np.isin(cells - 1, cells) & ~np.isin(cells + 1, cells)
+            left &= ~on
+        if piles.sum() < 3 or self.counts @ piles < 0.2 * self.counts.sum():
+            return ()
+        return _ties_warning(self.distinct, self.counts, self.label, said_exact=False)
 
     def _plain(self, lattice: Lattice, more: str = "") -> Rounded:
         lattice = directed(lattice, self.direction, self.line)

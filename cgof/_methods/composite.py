@@ -46,8 +46,7 @@ def composite(
             else pose(data, model, None, estimator="mle", rounding=rounded, **options)
         ) as problem:
             if problem.reading is not None and problem.reading.candidates is not None:
-                first = choose(problem, resampling.n_resamples).fit()
-                problem = with_heaps_shared(problem, first.estimate.theta)
+                problem = with_heaps_shared(problem, lambda at: choose(at, 1).fit().estimate.theta)
             yield choose(problem, resampling.n_resamples)
 
     with chosen(said) as method:

@@ -256,3 +256,27 @@ def test_a_value_on_its_own_limit_is_no_outlier(rng):
 def test_bad_limits(data, low, high, message):
     with pytest.raises(ValueError, match=message):
         composite_test(data, models.Truncated(models.Exponential(), low, high))
+
+
+def test_a_mass_of_zeros_is_not_taken_for_a_heap(rng):
+    counts = rng.negative_binomial(2, 0.1, 3000) * (rng.random(3000) < 0.5)
+    counts = np.where(rng.random(3000) < 0.6, 10 * np.floor(counts / 10 + 0.5), counts)
+    result = composite_test(counts, models.ZeroInflated(models.NegativeBinomial()), **QUICK)
+    assert "heaps" in result.recording
+    assert result.params["zero"] == pytest.approx(0.5, abs=0.04)
+    assert not result.reject
+
+
+def test_one_half_among_whole_numbers_is_no_change_of_units():
+    values = np.round(500 + 3 * Z[:500])
+    values[0] += 0.5
+    result = composite_test(values, models.Normal(), **QUICK)
+    assert result.resolution in (pytest.approx(0.5), pytest.approx(1))
+    assert not result.reject
+
+
+def test_ties_that_a_fine_step_cannot_explain_are_named_after_a_rejection():
+    inches = 68 + 3 * Z
+    mixed = np.where(np.arange(len(Z)) % 5, inches.round(), (inches * 2.54).round() / 2.54)
+    with pytest.warns(UserWarning, match="many ties"):
+        assert composite_test(mixed.round(7), models.Normal(), n_resamples=199, rng=0).reject

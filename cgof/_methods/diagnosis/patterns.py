@@ -82,6 +82,8 @@ def _of_mean(finding: Finding, features: HostArray, fitted: RegressionFitted) ->
         name = pattern.along[0].name
         advice = f"Let the effect of {name} bend, with a square, a log or a spline."
         if np.std(features[:, 0]) > 0.1:
+            gist = f"an effect of {name}"
+            words = f"The model misses {gist}."
             advice = f"Add {name} to the model, and let its effect bend if need be."
     return Fault("mean", finding.evidence, gist, f"{words} {_bend(features, fitted)}", advice)
 

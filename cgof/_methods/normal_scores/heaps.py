@@ -1,5 +1,6 @@
 """Share out each heap among the steps to which its rows may have been rounded."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -11,12 +12,30 @@ from cgof._methods.problem import Problem
 from cgof.estimators._observed import Ranges
 from cgof.models._prepare.prepared import PreparedModel
 
+_MOST_ROUNDS = 30
+_SETTLED = 0.05
+"""The rows that another round may move, as a share of √n."""
 
-def with_heaps_shared(problem: Problem, theta: HostArray) -> Problem:
-    """Weigh each row's cells by a first fit.
 
-    The data alone can only take the density to be flat across a heap, and in a tail it is not.
+def with_heaps_shared(problem: Problem, fit: Callable[[Problem], HostArray]) -> Problem:
+    """Weigh each row's cells by a fit, and fit again, until they settle.
+
+    The data alone can only take the density to be flat across a heap. In a tail it is not, and
+    still less at a mass of zeros.
     """
+    problem = _shared(problem, fit(problem))
+    for _ in range(_MOST_ROUNDS):
+        following = _shared(problem, fit(problem))
+        before, after = (reading_of(each).candidates for each in (problem, following))
+        assert before is not None and after is not None
+        moved = np.abs(after.chances - before.chances).sum(axis=0) @ reading_of(problem).counts / 2
+        if not moved > _SETTLED * np.sqrt(problem.n):
+            break
+        problem = following
+    return problem
+
+
+def _shared(problem: Problem, theta: HostArray) -> Problem:
     reading = reading_of(problem)
     assert reading.candidates is not None and reading.coarsening.heaps is not None
     shares, chances = likeliest_shares(_likelihoods(problem, theta)[0], reading.counts)

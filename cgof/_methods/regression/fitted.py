@@ -136,7 +136,9 @@ def _crossed(*pair: Covariate) -> Covariate:
 
 def _bins(covariate: Covariate) -> HostArray:
     """Number each row's bin. Equal values share one, and rare categories get -1."""
-    _, places, counts = np.unique(covariate.values, return_inverse=True, return_counts=True)
+    # Fitted values that are equal may differ in their last digits.
+    values = np.round(covariate.values / (np.ptp(covariate.values) or 1.0), 9)
+    _, places, counts = np.unique(values, return_inverse=True, return_counts=True)
     n = len(places)
     if covariate.levels is not None:
         shown = np.isin(np.arange(len(counts)), np.argsort(-counts, kind="stable")[:_MOST_LEVELS])
