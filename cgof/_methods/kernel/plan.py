@@ -104,8 +104,10 @@ def _follows_median(problem: Problem, distance: Distance) -> bool:
     """Tell whether every lengthscale came from the data, and the points can be rescaled for it."""
     leaves = [leaf for kernel in problem.kernels for leaf in kernel._leaves()]
     from_data = all(getattr(leaf, "lengthscale", 1.0) is None for leaf in leaves)
-    rescales = isinstance(distance, Ksd | SimulatedMmd) or (
-        isinstance(distance, ExactMmd) and problem.model.mapped is not None
+    # The KSD has units. Taking them out is sound only if a change of units stays in the family,
+    # and the fit cannot stray to a shape whose replicates have quite another median.
+    rescales = isinstance(distance, SimulatedMmd) or (
+        isinstance(distance, Ksd | ExactMmd) and problem.model.mapped is not None
     )
     # The median of counts jumps, which would only add noise.
     return from_data and rescales and distance.kernel._stationary and not problem.model.discrete

@@ -1,6 +1,7 @@
 """Read bounds and supports from the distributions of PyTorch and NumPyro, which are built alike."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -54,6 +55,17 @@ def constraint_on(distribution: Any, name: str, value: Any) -> Any:
             if same or type(constraint).__name__ == "_Simplex":
                 return constraint
     return None
+
+
+def has_valid_arguments(distribution: Any) -> bool:
+    """Check them here, since the library's own checks may be off, as after `torch.compile`."""
+    for part in nested(distribution):
+        for name, constraint in part.arg_constraints.items():
+            # A constraint that depends on other arguments cannot be checked alone.
+            with suppress(AttributeError, NotImplementedError, TypeError, ValueError):
+                if not to_host(constraint.check(getattr(part, name))).all():
+                    return False
+    return True
 
 
 def is_discrete(constraint: Any) -> bool:

@@ -203,6 +203,8 @@ class DistributionModel(Model):
         for params in () if constraints.is_plain(example) else members:
             # A distribution need have no sampler, and a far member may be no distribution.
             with suppress(NotImplementedError, ValueError, RuntimeError):
+                if seen and not constraints.has_valid_arguments(self._host_member(params)):
+                    continue
                 values = self._draws(params, rng, N_DRAWS)
                 values = values if values.dtype.kind == "f" else values.astype(float)
                 ends = constraints.compact(self._ends(params), self.shape)

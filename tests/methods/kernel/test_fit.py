@@ -163,3 +163,11 @@ def test_flat_noise_about_a_curve_is_seen(rng):
     geary = np.abs(noise - noise.mean()).mean() / noise.std()
     assert view.statistic / len(x) == pytest.approx(geary, abs=0.003)
     assert result.reject
+
+
+def test_a_fit_that_is_far_from_the_datas_scale_is_still_rejected(rng):
+    model = models.KernelExpFamily(2)
+    results = [
+        cgof.ksd_test(rng.normal(4, 0.5, 50), model, n_resamples=19, rng=0) for _ in range(10)
+    ]
+    assert sum(result.reject for result in results) >= 8

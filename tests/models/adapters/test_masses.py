@@ -79,7 +79,10 @@ def test_an_atom_within_the_support_is_refused(library):
 
 
 @pytest.mark.library("torch")
-def test_values_that_the_float_type_crowds_together_are_no_atoms(library):
+@pytest.mark.parametrize("checks", [True, False])
+def test_values_that_the_float_type_crowds_together_are_no_atoms(library, checks, monkeypatch):
+    monkeypatch.setattr(library.dist.Distribution, "_validate_args", checks)
+
     def family(concentration):
         return library.dist.Independent(library.dist.Beta(concentration, concentration), 0)
 
