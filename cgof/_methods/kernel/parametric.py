@@ -99,8 +99,8 @@ def kernel_replicates(
     elements += 0 if samples.noise is None else int(np.prod(samples.noise.shape))
     pools = [each for each in (distance, *(v.pooled for v in views)) if isinstance(each, PoolMmd)]
     elements += pools[0].n_draws * width // 4 if pools else 0
-    # In several columns each kernel value meets more vectors, and there is seldom a grid.
-    pairs = (distance.rank or n + m) * (n + m) * (1 if d == 1 else 4)
+    # Short replicates come in chunks of as few as whole ones would, which keeps the memory down.
+    pairs = (distance.rank or problem.n + m) * (problem.n + m)
     steps = KernelSteps(
         device, drawing.sampler, estimate, views, samples.x[:, :n, :], cells, plan.median, problem.n
     )

@@ -28,7 +28,7 @@ from cgof.estimators._observed import Observed
 
 _FEW_ROWS_PER_PARAMETER = 20
 _PILOT_REPLICATES = 15
-_LEAST_CHUNK = 8
+_LEAST_CHUNK = 4
 _MANY_ROWS, _TRIALS = 10_000, 8
 _HARMLESS = 0.05
 """A change in a statistic whose own spread is about 1."""
