@@ -50,17 +50,25 @@ def test_the_ring_sees_couplings_that_it_lacks(rng):
     assert cgof.composite_test(x, densities.ring(), **QUICK).reject
 
 
-@pytest.mark.parametrize(
-    ("test", "options"),
-    [(cgof.ksd_test, {}), (cgof.mmd_test, {}), (cgof.mmd_test, {"bootstrap": "corrected"})],
-)
-def test_the_papers_tests_need_no_sampler(test, options, rng):
+@pytest.mark.parametrize("bootstrap", ["parametric", "corrected"])
+def test_the_mmd_needs_no_sampler(bootstrap, rng):
     x = banana_draws(BANANA, rng, 200)
-    kept = test(x, banana(), **QUICK, **options)
+    kept = cgof.mmd_test(x, banana(), bootstrap=bootstrap, **QUICK)
     assert not kept.reject
     assert_allclose(list(kept.params.values()), list(BANANA.values()), rtol=0.35)
     x[:, 1] += 2 * x[:, 0]
-    assert test(x, banana(), **QUICK, **options).reject
+    assert cgof.mmd_test(x, banana(), bootstrap=bootstrap, **QUICK).reject
+
+
+@pytest.mark.filterwarnings("ignore:The rejection may be the fault of the fit")
+def test_the_ksds_replicates_from_chains_are_like_those_from_an_exact_sampler(rng):
+    """The paper's fit is too wide here, so with either sampler a true banana is often rejected."""
+    x = banana_draws(BANANA, rng, 200)
+    chains, exact = (cgof.ksd_test(x, m, **QUICK) for m in (banana(), banana(sample=banana_draws)))
+    assert chains.statistic == pytest.approx(exact.statistic)
+    assert stats.ks_2samp(chains.null_distribution, exact.null_distribution).pvalue > 0.01
+    x[:, 1] += 2 * x[:, 0]
+    assert cgof.ksd_test(x, banana(), **QUICK).reject
 
 
 def test_the_corrected_bootstrap_holds_where_the_fit_is_too_wide(rng):
