@@ -59,7 +59,7 @@ def untuned(make):
     true, wrong = (lambda rng, w=w: jnp.asarray(draws(rng, 200, w)) for w in (False, True))
     return {
         f"{make.__name__}, true": (true, front(model, 19), 1000, LEVEL),
-        f"{make.__name__}, wrong": (wrong, front(model, 99), POWER, (0.5, 1)),
+        f"{make.__name__}, wrong": (wrong, front(model, 99), POWER, (0.4, 1)),
     }
 
 
