@@ -199,7 +199,7 @@ class DistributionModel(Model):
     def _masses(self, members: list[Params], name: str) -> Masses:
         example, rng = self._host_member(members[0]), np.random.default_rng(0)
         self.discrete = declared = constraints.is_discrete(constraints.declared(example))
-        self.name, seen = name, []
+        self.name, seen = name, list[MemberDraws]()
         for params in () if constraints.is_plain(example) else members:
             # A distribution need have no sampler, and a far member may be no distribution.
             with suppress(NotImplementedError, ValueError, RuntimeError):
