@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof._data.frequencies import rows_to_record, tally
+from cgof._data.frequencies import count_up_to, rows_to_record, tally
 
 
 @dataclass(frozen=True)
@@ -71,8 +71,8 @@ class RandomLimits:
             values, entries, origins = values - entries, entries - np.inf, entries
         limits, ending = tally(values[censored], counts[censored])
         # A row that was seen at a limit tells nothing about censoring there.
-        beyond = _count_above(limits, values, counts)
-        beyond -= _count_above(limits, np.minimum(entries, values), counts)
+        entered = count_up_to(limits, np.minimum(entries, values), counts)
+        beyond = entered - count_up_to(limits, values, counts)
         hazard = -np.cumsum(np.log(np.maximum(beyond / (beyond + ending), 1e-18)))
         first = np.searchsorted(limits, values)
         return cls(side, np.append(limits, np.inf), hazard, first, censored, counts, origins)
@@ -86,12 +86,6 @@ class RandomLimits:
         drawn = np.maximum(first, np.searchsorted(self.hazard, level, side="right"))
         limits = self.origins[rows] + self.limits[np.where(self.censored[rows], first, drawn)]
         return (-np.inf, limits) if self.side > 0 else (-limits, np.inf)
-
-
-def _count_above(points: HostArray, values: HostArray, counts: HostArray) -> HostArray:
-    order = np.argsort(values)
-    below = np.cumulative_sum(counts[order], include_initial=True)
-    return np.asarray(below[-1] - below[np.searchsorted(values[order], points, side="right")])
 
 
 def find_limits(

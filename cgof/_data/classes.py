@@ -4,10 +4,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._data.lattice import Lattice, find_lattice
-from cgof._data.line import Line
-
-_TINY = 1e-30
-"""A step from zero that single precision can hold."""
+from cgof._data.line import LEAST_STEP, Line
 
 
 def from_left_closed(low: HostArray, high: HostArray, line: Line) -> tuple[HostArray, HostArray]:
@@ -16,7 +13,9 @@ def from_left_closed(low: HostArray, high: HostArray, line: Line) -> tuple[HostA
     def just_below(end: HostArray) -> HostArray:
         if line.discrete:
             return np.asarray(np.ceil(end) - 1)
-        return np.where(np.isin(end, line.atoms), end - np.maximum(1e-6 * abs(end), _TINY), end)
+        return np.where(
+            np.isin(end, line.atoms), end - np.maximum(1e-6 * abs(end), LEAST_STEP), end
+        )
 
     wide = low < high
     return np.where(wide, just_below(low), low), np.where(wide, just_below(high), high)

@@ -125,3 +125,10 @@ def looks_tallied(data: Any) -> bool:
     is_default = is_a(index, "pandas", "RangeIndex") and index.start == 0 and index.name is None
     # An unnamed index from zero in steps of one may be either, but then a tally is short.
     return bool(index.is_unique and not (is_default and len(index) > _MOST_UNNAMED_VALUES))
+
+
+def count_up_to(points: HostArray, values: HostArray, counts: HostArray) -> HostArray:
+    """Count the observations that are no larger than each point."""
+    order = np.argsort(values)
+    totals = np.cumulative_sum(counts[order], include_initial=True)
+    return np.asarray(totals[np.searchsorted(values[order], points, side="right")])

@@ -6,6 +6,9 @@ import numpy as np
 
 from cgof._arrays import HostArray
 
+LEAST_STEP = 1e-30
+"""A step from zero that single precision can hold."""
+
 
 class Line(NamedTuple):
     low: float

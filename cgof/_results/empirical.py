@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import kolmogi
 
 from cgof._arrays import HostArray
+from cgof._data.frequencies import count_up_to
 from cgof._results.fit import Fit
-from cgof._results.survival import count_up_to, just_below, kaplan_meier, turnbull
+from cgof._results.survival import just_below, kaplan_meier, turnbull
 
 _NARROW = 1e-8
 """A narrower interval acts as a point, since its slope would swamp the sums."""

@@ -3,20 +3,14 @@
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._data.frequencies import count_up_to
+from cgof._data.line import LEAST_STEP
 
 _ROUNDS = 1000
-_BELOW_ZERO = 1e-30
-"""A step from zero that single precision can hold."""
 
 
 def just_below(values: HostArray) -> HostArray:
-    return np.where(values == 0, -_BELOW_ZERO, np.nextafter(values, -np.inf))
-
-
-def count_up_to(points: HostArray, values: HostArray, counts: HostArray) -> HostArray:
-    order = np.argsort(values)
-    totals = np.cumulative_sum(counts[order], include_initial=True)
-    return np.asarray(totals[np.searchsorted(values[order], points, side="right")])
+    return np.where(values == 0, -LEAST_STEP, np.nextafter(values, -np.inf))
 
 
 def kaplan_meier(low: HostArray, high: HostArray, counts: HostArray) -> tuple[HostArray, ...]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._data.figures import Figures
+from cgof._data.line import LEAST_STEP
 from cgof._data.reading import Reading
 from cgof._results.empirical import spread_evenly
 from cgof._results.fit import Fit
@@ -15,8 +16,6 @@ from cgof._results.quantiles import Curve, has_counts, model_cdf, suits_log_scal
 from cgof._results.text.numbers import count
 
 _MOST_BARS = 70
-_TINY = 1e-30
-"""A step from zero that single precision can hold."""
 _ATOM_HEIGHT = 1.1
 """That of the stem for an atom, beside the tallest bar."""
 
@@ -43,7 +42,7 @@ class Histogram:
         start, stop = panel.window(fitted, self.draws, 0)
         for atom in () if fitted.discrete else atoms:
             if (rows := ((low < atom) | (low == high)) & (low <= atom) & (atom <= high)).any():
-                below = min(low[rows].min(), atom - max(abs(np.spacing(atom)), _TINY))
+                below = min(low[rows].min(), atom - max(abs(np.spacing(atom)), LEAST_STEP))
                 self.stems[atom] = below, high[rows].max(), np.average(rows, weights=counts)
                 self.in_bars &= ~rows
                 if values.min() >= below and not rows.all():  # The bars begin beside the stem.
