@@ -13,13 +13,11 @@ from cgof._methods.diagnosis.retest import with_diagnosis
 from cgof._methods.normal_scores.heaps import with_heaps_shared
 from cgof._methods.normal_scores.other_readings import with_other_meanings, with_other_readings
 from cgof._methods.options import Resampling
-from cgof._methods.problem import pose
-from cgof._methods.regression.problem import pose_regression
+from cgof._methods.regression.problem import pose_composite
 from cgof._methods.run import Method, run
 from cgof._results.record import Result
 from cgof.models._adapters.statsmodels.model import response_and_model
 from cgof.models._adapters.statsmodels.refusals import is_from_statsmodels
-from cgof.models._regression.model import Regression
 
 
 def composite(
@@ -39,12 +37,7 @@ def composite(
 
     @contextmanager
     def chosen(rounded: Rounding) -> Iterator[Method[Any]]:
-        options = {"nan_policy": nan_policy, "rng": rng}
-        with (
-            pose_regression(data, model, rounded, **options)
-            if isinstance(model, Regression)
-            else pose(data, model, None, estimator="mle", rounding=rounded, **options)
-        ) as problem:
+        with pose_composite(data, model, rounded, nan_policy=nan_policy, rng=rng) as problem:
             if problem.reading is not None and problem.reading.candidates is not None:
                 problem = with_heaps_shared(problem, lambda at: choose(at, 1).fit().estimate.theta)
             yield choose(problem, resampling.n_resamples)

@@ -23,8 +23,8 @@ def null_case(name, family, parameter, response, n, k):
     return f"{name}, n = {n}, {k} covariates", draw, test
 
 
-def check_levels(cases):
-    cells = [measure(*null_case(*case), RUNS) for case in cases]
+def check_levels(cases, runs=RUNS):
+    cells = [measure(*null_case(*case), runs) for case in cases]
     show("Level", ["model", "refused", "%"], [[cell.name, cell.errors, cell] for cell in cells])
     # Separated data is refused, and rightly.
     errors = [text for cell in cells for text in cell.messages if text.startswith("error")]
@@ -41,6 +41,11 @@ def test_level():
 
 def test_level_where_replicates_take_one_step():
     check_levels([(name, *regressions.TRUE[name], 10_000, 3) for name in ("linear", "logistic")])
+
+
+def test_level_where_replicates_have_a_part_of_the_rows():
+    cases = [(name, *regressions.TRUE[name], 50_000, 2) for name in ("linear", "logistic")]
+    check_levels(cases, 500)
 
 
 def test_power():

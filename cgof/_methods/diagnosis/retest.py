@@ -2,19 +2,16 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 from cgof._arrays import HostArray
 from cgof._data.resolution import Rounding
 from cgof._methods.choose import choose
 from cgof._methods.diagnosis.diagnose import diagnose
 from cgof._methods.options import read_resampling, resamples_for_a_verdict
-from cgof._methods.problem import pose
-from cgof._methods.regression.problem import pose_regression
+from cgof._methods.regression.problem import pose_composite
 from cgof._methods.run import run
 from cgof._results.deferred import Deferred
 from cgof._results.record import Result
-from cgof.models._regression.model import Regression
 from cgof.models._rows import only_rows
 
 
@@ -34,14 +31,9 @@ def _retest(result: Result, rounding: Rounding, rows: HostArray) -> Result | Non
     problem = result._fitted.problem
     data, family = only_rows(problem.data, problem.family, rows)
     n_resamples = min(result.n_resamples, resamples_for_a_verdict(result.alpha))
-    # Its own seed keeps the diagnosis the same whatever the test's was.
-    options: dict[str, Any] = {"nan_policy": "raise", "rng": 0}
     try:
-        with (
-            pose_regression(data, family, rounding, **options)
-            if isinstance(family, Regression)
-            else pose(data, family, None, estimator="mle", rounding=rounding, **options)
-        ) as rest:
+        # Its own seed keeps the diagnosis the same whatever the test's was.
+        with pose_composite(data, family, rounding, rng=0) as rest:
             resampling = read_resampling(n_resamples, result.alpha, 1, False)
             return run(choose(rest, n_resamples), resampling)
     except ValueError:  # What is left may be constant, or too little.

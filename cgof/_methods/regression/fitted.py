@@ -9,7 +9,6 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, Params
 from cgof._data.covariates import Covariate
-from cgof._discrepancies.normal_scores import row_moments
 from cgof._execution.device import on_host
 from cgof._methods.normal_scores.draws import Draws
 from cgof._methods.normal_scores.fitted import ScoreFitted
@@ -17,13 +16,10 @@ from cgof._methods.normal_scores.observe import observed_data
 from cgof._methods.normal_scores.score_samples import batches
 from cgof._methods.regression.findings import Finding
 from cgof._methods.regression.problem import RegressionProblem
-from cgof._methods.regression.statistics import surprise
+from cgof._methods.regression.statistics import moments_of_rows
 from cgof._methods.regression.steps import RegressionSteps
 from cgof._results.coefficients import Coefficients
 from cgof._results.fit import Binned
-from cgof.estimators._observed import Observed
-from cgof.models._regression.by_row import has_two_values
-from cgof.models._regression.predictors import RowModel
 
 _BAND_REPLICATES = 400
 _MOST_BINS, _MOST_LEVELS = 12, 25
@@ -98,7 +94,7 @@ class RegressionFitted(ScoreFitted):
     def _moments(self) -> Any:
         """Yield the rows' moments for the data, and then for batches of refitted replicates."""
         steps, device = self.steps, self.problem.device
-        given = _row_moments, steps.statistics.model, not has_two_values(self.problem.model)
+        given = moments_of_rows, steps.statistics.model
         yield device.fetch(*given, observed_data(self.problem), self.estimate.theta[None])
         for draws, theta in self._refits(_BAND_REPLICATES):
             moments = device.fetch(*given, draws.observed, theta)
@@ -109,14 +105,6 @@ class RegressionFitted(ScoreFitted):
             with self.problem.full_precision():
                 draws, fits = self.steps.estimate(self.steps.sample(streams, size), streams)
             yield draws, fits.theta
-
-
-def _row_moments(
-    model: RowModel, has_shape: bool, rows: Observed, theta: Array
-) -> tuple[Array, ...]:
-    if not has_shape:
-        return (surprise(model, rows, theta),)
-    return row_moments(rows.scores(model.family, model.to_params(theta)))
 
 
 def _crossed(*pair: Covariate) -> Covariate:

@@ -6,18 +6,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from cgof._arrays import HostArray
+from cgof._arrays import HostArray, indices_like
+from cgof._arrays.trees import take_rows
 from cgof._discrepancies.normal_scores import N_NODES
 from cgof._discrepancies.score_views import LEVELS
 from cgof._execution.device import on_host
-from cgof._methods.normal_scores.draws import Draws, draws_for
+from cgof._methods.normal_scores.draws import Draws, RowDraws, draws_for
 from cgof._methods.normal_scores.observe import observed_data, reading_of
+from cgof._methods.regression.fewer_rows import enough_rows
 from cgof._methods.regression.findings import findings
 from cgof._methods.regression.fit import RegressionEstimate, by_one_step, estimate
 from cgof._methods.regression.fitted import RegressionFitted
 from cgof._methods.regression.misfits import Pattern, misfits_for
 from cgof._methods.regression.ordinal import ordinal_statistics
-from cgof._methods.regression.problem import RegressionProblem
+from cgof._methods.regression.problem import RegressionProblem, pose_regression
 from cgof._methods.regression.separation import Separation
 from cgof._methods.regression.statistics import RegressionStatistics
 from cgof._methods.regression.steps import RegressionSteps
@@ -25,6 +27,7 @@ from cgof._methods.replicates import Replicates, parametric_replicates
 from cgof._methods.run import Description, View
 from cgof.estimators._objective import Fits
 from cgof.estimators._observed import Observed
+from cgof.models._rows import only_rows
 
 _FEW_ROWS_PER_PARAMETER = 20
 _PILOT_REPLICATES = 15
@@ -76,8 +79,9 @@ class RegressionMethod:
                 f"The normal scores under the fitted {problem.model.name} are not finite. "
                 "Check the family's log_cdf; if the data has extreme values, use float64."
             )
-        elements = max(N_NODES, n * max(4 * len(found.model.predictors), problem.p // 2))
-        replicates = parametric_replicates(problem, fit.steps, n * data, elements, 20 * elements)
+        steps, size = self._shortened(fit) or (fit.steps, n)
+        elements = max(N_NODES, size * max(4 * len(found.model.predictors), problem.p // 2))
+        replicates = parametric_replicates(problem, steps, n * data, elements, 20 * elements)
         # Each chunk reads all the features, which costs more than a replicate or two.
         least = min(_LEAST_CHUNK, fit.steps.statistics.features.mean.shape[1] // 8)
         return replace(replicates, chunk_size=max(replicates.chunk_size, least))
@@ -111,6 +115,29 @@ class RegressionMethod:
                 warnings + problem.regression.fit_warnings(result.coefficients or {})
             ),
         )
+
+    def _shortened(self, fit: RegressionFit) -> tuple[RegressionSteps, int] | None:
+        """Return the steps of a part of the rows, and their number, if they can stand for all."""
+        problem, whole = self.problem, fit.steps.statistics
+        if (rows := enough_rows(problem, fit.steps, fit.estimate.theta)) is None:
+            return None
+        data, family = only_rows(problem.data, problem.family, rows)
+        try:
+            with pose_regression(data, family, problem.rounding, nan_policy="raise", rng=0) as part:
+                short = replace(self, problem=part).fit()
+        except ValueError:
+            return None
+        steps = short.steps
+        if short.estimate.warnings or (part.p, steps.statistics.varying) != (
+            problem.p,
+            whole.varying,
+        ):
+            return None
+        features = take_rows(whole.features, indices_like(rows, whole.features.mean))
+        statistics = replace(steps.statistics, features=features)
+        assert isinstance(steps.sample, RowDraws)
+        sample = replace(steps.sample, n=problem.n)
+        return replace(steps, sample=sample, statistics=statistics), len(rows)
 
     def _split(self, table: HostArray) -> list[HostArray]:
         """Return the views of shape, the excess below each level, and the correlations."""

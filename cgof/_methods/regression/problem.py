@@ -1,7 +1,7 @@
 """Pose a regression: first its family on the response alone, and then a predictor a parameter."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -30,7 +30,9 @@ _BINARY = (
 class RegressionProblem(Problem):
     """Its `model` is the family with a member for each row, and its θ is the regression's."""
 
+    family: Regression
     regression: PreparedRegression
+    rounding: Rounding
 
     @property
     def p(self) -> int:
@@ -63,4 +65,15 @@ def pose_regression(
         shared |= {"model": prepared.rows.family, "family": regression}
         if is_binary:
             shared["reading"] = replace(shared["reading"], warnings=(_BINARY,))
-        yield RegressionProblem(**shared, regression=prepared)
+        yield RegressionProblem(**shared, regression=prepared, rounding=rounding)
+
+
+def pose_composite(
+    data: Any, model: Any, rounding: Rounding, *, nan_policy: str = "raise", rng: Any
+) -> AbstractContextManager[Problem]:
+    """Pose a regression or a distribution, as `composite_test` does."""
+    if isinstance(model, Regression):
+        return pose_regression(data, model, rounding, nan_policy=nan_policy, rng=rng)
+    return pose(
+        data, model, None, estimator="mle", rounding=rounding, nan_policy=nan_policy, rng=rng
+    )

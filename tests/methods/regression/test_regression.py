@@ -294,6 +294,29 @@ def test_one_step_stands_for_a_refit_only_where_it_is_as_good(
     assert any(gaps) != rare_level
 
 
+def _kind_of(view):
+    return view if view.startswith("shape") else view.split()[0]
+
+
+@pytest.mark.parametrize("kind", ["linear", "logistic", "rare events", "skewed"])
+def test_a_part_of_the_rows_stands_for_all_unless_a_few_carry_a_view(kind, rng, monkeypatch):
+    x = rng.normal(size=(50_000, 1))
+    y, model = x[:, 0] + rng.normal(size=len(x)), Regression(models.Normal(), loc=x)
+    if kind == "skewed":
+        y, model = y - x[:, 0], Regression(models.Normal(), loc=np.exp(x))
+    elif kind != "linear":
+        y = 1.0 * (rng.logistic(size=len(x)) < x[:, 0] - 6 * (kind == "rare events"))
+        model = Regression(models.Binomial(1), p=x)
+    stands = kind in ("linear", "logistic")
+    found = check(y, model, n_resamples=199 if stands else 19)
+    monkeypatch.setattr("cgof._methods.regression.fewer_rows._FEWEST_ROWS", len(x))
+    whole = check(y, model, n_resamples=found.n_resamples)
+    assert np.array_equal(found.null_distribution, whole.null_distribution) != stands
+    pvalues = [{_kind_of(c.name): c.pvalue for c in each.components} for each in (found, whole)]
+    # Three and a half standard errors of a difference of two p-values.
+    assert pvalues[0] == pytest.approx(pvalues[1], abs=0.175)
+
+
 def test_a_replicate_with_an_empty_category_is_fitted_as_data_would_be(rng, monkeypatch):
     x = np.column_stack([rng.normal(size=300), np.arange(300) < 3])
     y = np.append([0, 1, 0], rng.poisson(np.exp(1 + x[3:, 0] / 2)))
