@@ -20,7 +20,7 @@ from cgof.models._sampling import Streams
 _BLOCK_ELEMENTS = 2**18
 _CHUNK_ELEMENTS = 2**19
 _CHUNK_PAIRS = 2**26
-_THREAD_PAIRS = 2**19
+_THREAD_PAIRS = 2**24
 """The least work that is worth a thread."""
 
 
@@ -46,8 +46,8 @@ class Replicates:
     """Whether each is fitted again. If not, they are too cheap to send to workers."""
     per_thread: float = np.inf
     """How many are worth a thread."""
-    rough: "Replicates | None" = None
-    """Much cheaper ones, which can show that a misfit is gross, and nothing finer."""
+    rough: "Callable[[], Replicates | None]" = lambda: None
+    """Makes much cheaper ones, which can show that a misfit is gross, and nothing finer."""
 
 
 class Steps(Protocol):

@@ -78,10 +78,10 @@ def run(method: Method[_Fit], resampling: Resampling) -> Result:
     with progress_bar(resampling.n_resamples, resampling.progress) as advance:
         fit = method.fit()
         replicates = method.replicates(fit)
-        if resampling.hurries and replicates.rough is not None:
+        if resampling.hurries and (rough := replicates.rough()):
             # A copy of the stream leaves the full test as it would be without this one.
             aside = replace(problem, rng=deepcopy(problem.rng))
-            table, _ = _resample(aside, replicates.rough, resampling, lambda _: None)
+            table, _ = _resample(aside, rough, resampling, lambda _: None)
             if np.isfinite(table).all():
                 result = _conclude(problem, method.describe(fit, table), resampling, None)
                 if pvalues.is_far_ahead(result.statistic, to_host(result.null_distribution)):

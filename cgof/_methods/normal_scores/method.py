@@ -99,8 +99,10 @@ class NormalScoresMethod:
         return ColumnFit(problem, found, draws_for(problem, found.theta))
 
     def replicates(self, fit: ColumnFit) -> Replicates:
-        short = fit.draws.shortened() if isinstance(fit.draws, RowDraws) else None
-        rough = None if short is None else _replicates(fit, short)
+        def rough() -> Replicates | None:
+            short = fit.draws.shortened() if isinstance(fit.draws, RowDraws) else None
+            return None if short is None else _replicates(fit, short)
+
         return replace(_replicates(fit, fit.draws), rough=rough)
 
     def describe(self, fit: ColumnFit, table: HostArray) -> Description:
