@@ -31,6 +31,14 @@ def for_rows(mask: Array, function: Callable[..., Any], arguments: tuple, otherw
     return select(mask, take_rows(function(*take_rows(arguments, rows)), places), otherwise)
 
 
+def for_distinct(function: Callable[[Array], Array], rows: Array) -> Array:
+    """Apply a function of `(..., p)` rows, and on the host only once to those that are equal."""
+    if not isinstance(rows, np.ndarray) or rows.ndim != 2:
+        return function(rows)
+    distinct, places = np.unique(rows, axis=0, return_inverse=True)
+    return function(distinct)[places.ravel()]
+
+
 def iterate(step: Callable[..., Any], state: Any, args: tuple, most_steps: Any) -> Any:
     """Repeat `state = step(state, *args)` in each row, for as long as its `state.going` holds."""
     xp = namespace(state.going)

@@ -9,7 +9,7 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params, dot, epsilon, like, namespace
 from cgof._arrays.gauss_newton import StepRules, gauss_newton
 from cgof._arrays.geometry import Geometry
-from cgof._arrays.loops import mean_over_rows
+from cgof._arrays.loops import for_distinct, mean_over_rows
 from cgof._arrays.summaries import log_sum_exp
 from cgof.models import _arguments as arguments
 from cgof.models._derived import uniforms
@@ -87,8 +87,9 @@ class KernelExpFamily(BuiltIn):
     @formula
     def simulate(self, params: Params, noise: Array) -> Array:
         # A grid made for rounded weights stays still as they move, which keeps the draws smooth.
-        rounded = {"theta": namespace(noise).round(4 * params["theta"]) / 4}
-        nodes = nodes_for(self, rounded, like(self._nodes()[::16], noise), _EFFORT)
+        rounded = namespace(noise).round(4 * params["theta"]) / 4
+        hints = like(self._nodes()[::16], noise)
+        nodes = for_distinct(lambda at: nodes_for(self, {"theta": at}, hints, _EFFORT), rounded)
         return draws_from(
             self, DensityGrid(nodes, log_densities(self, params, nodes)), noise[..., 0]
         )
