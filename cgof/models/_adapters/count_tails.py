@@ -17,11 +17,18 @@ _GAMMA_POISSON = (
 _ZERO_INFLATED = ("ZeroInflatedProbs", "ZeroInflatedLogits", "ZeroInflatedPoisson")
 
 
-def count_tails(member: Any, x: Array) -> Tails | None:
-    """Return the tails at counts `x`, or None for a distribution that has no formula here."""
-    xp, kind = namespace(x), type(member).__name__
+def has_count_tails(member: Any) -> bool:
+    kind = type(member).__name__
     if not type(member).__module__.startswith(("torch.", "numpyro.")):
-        return None
+        return False
+    if kind in _ZERO_INFLATED:
+        return has_count_tails(member.base_dist)
+    return kind in ("Poisson", "NegativeBinomial", *_GAMMA_POISSON)
+
+
+def count_tails(member: Any, x: Array) -> Tails:
+    """Return the tails at counts `x`, for a distribution that has a formula here."""
+    xp, kind = namespace(x), type(member).__name__
     if kind == "Poisson":
         more, at_most = gamma_tails(x + 1, member.rate + 0 * x)
         return Tails(at_most, more)
@@ -29,12 +36,8 @@ def count_tails(member: Any, x: Array) -> Tails | None:
         return _negative_binomial(member.total_count, xp.exp(-member.logits), x)
     if kind in _GAMMA_POISSON:
         return _negative_binomial(member.concentration, member.rate, x)
-    if kind in _ZERO_INFLATED and (base := count_tails(member.base_dist, x)) is not None:
-        rest = xp.log1p(-member.gate + 0 * x)
-        return Tails(
-            xp.logaddexp(xp.log(member.gate + 0 * x), rest + base.lower), rest + base.upper
-        )
-    return None
+    base, rest = count_tails(member.base_dist, x), xp.log1p(-member.gate + 0 * x)
+    return Tails(xp.logaddexp(xp.log(member.gate + 0 * x), rest + base.lower), rest + base.upper)
 
 
 def _negative_binomial(size: Array, rate: Array, x: Array) -> Tails:

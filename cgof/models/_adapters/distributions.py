@@ -17,7 +17,7 @@ from cgof._arrays.backend import backend_named, library_of, to_host
 from cgof._arrays.transfer import narrowest, widest
 from cgof.models import _arguments as arguments
 from cgof.models._adapters import comes_from, constraints
-from cgof.models._adapters.count_tails import count_tails
+from cgof.models._adapters.count_tails import count_tails, has_count_tails
 from cgof.models._adapters.covering import covering_start
 from cgof.models._adapters.masses import N_DRAWS, Masses, MemberDraws, read_masses
 from cgof.models._model import Model
@@ -56,7 +56,7 @@ class DistributionModel(Model):
         start = {key: value for key, value in start.items() if key not in fixed}
         self.integers = {key: int(fixed[key]) for key in held if isinstance(fixed[key], Integral)}
         example = self._first_member(start | held, name)
-        self._is_single = not self._runs(start | held)
+        self._is_single = self.library == "torch" and not self._runs(start | held)
         bounds = self._bounds(example, start, held)
         arguments.check_within(held, bounds, name)
         arguments.check_within(start, bounds, "init")
@@ -83,7 +83,7 @@ class DistributionModel(Model):
         # A library's CDF loses the upper tail, and often its gradient, so quadrature serves better.
         own_cdf = has_density and self.moving_support and self._has("cdf", start | held)
         tails: Params = {"log_cdf": self._log_cdf} if own_cdf else {}
-        if scalar and count_tails(example, self._converted(np.zeros(self.shape))) is not None:
+        if scalar and has_count_tails(example):
             tails = {"log_cdf": self._count_log_cdf, "log_sf": self._count_log_sf}
         super().__init__(
             init=start,
@@ -246,10 +246,10 @@ class DistributionModel(Model):
         return xp.where(inside, logs, or_else(above, xp.zeros_like(x), -np.inf)).reshape(-1)
 
     def _count_log_cdf(self, params: Params, x: Array) -> Array:
-        return count_tails(self._member(params), self._own(x)).lower.reshape(-1)  # type: ignore[union-attr]
+        return count_tails(self._member(params), self._own(x)).lower.reshape(-1)
 
     def _count_log_sf(self, params: Params, x: Array) -> Array:
-        return count_tails(self._member(params), self._own(x)).upper.reshape(-1)  # type: ignore[union-attr]
+        return count_tails(self._member(params), self._own(x)).upper.reshape(-1)
 
     def _quantiles(self, params: Params, noise: Array) -> Array:
         noise = self._own(noise)
