@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cgof._arrays import Array, identity, indices_like, like, namespace
+from cgof._arrays import Array, identity, indices_like, join, like, namespace
 from cgof._arrays.backend import backend_of
 from cgof._arrays.geometry import Geometry, coordinate_geometry
 from cgof._arrays.linear import cholesky, invert_lower
@@ -79,20 +79,19 @@ def centred(terms: Array, n: int) -> Array:
 def nystrom_basis(matrix: Array, precision: float, contrasts: bool) -> Array:
     """Return B such that `values @ B` are the coordinates, given the landmarks' kernel matrix.
 
-    With `contrasts` the span is that of k(z_j, ·) − k(z_0, ·). An MMD has no part outside it
-    that matters, and the Energy kernel is positive definite only there.
+    With `contrasts` the span is that of k(z_j, ·) − k(z_0, ·). The Energy kernel is positive
+    definite only there.
     """
     xp = namespace(matrix)
-    span = identity(matrix.shape[-1], matrix)
     if contrasts:
-        span = span[:, 1:] - span[:, :1]
-        matrix = span.mT @ matrix @ span
+        matrix = matrix[..., 1:, :] - matrix[..., :1, :]
+        matrix = matrix[..., 1:] - matrix[..., :1]
     size = matrix.shape[-1]
     # Close landmarks make the matrix singular; the jitter stops rounding from being amplified.
     scale = xp.linalg.trace(matrix)[..., None, None] / size
     jitter = precision**0.6 * xp.where(scale == 0, xp.ones_like(scale), scale)
     inverse = invert_lower(cholesky(matrix + jitter * identity(size, matrix))).mT
-    return span @ inverse if contrasts else inverse
+    return join([-xp.sum(inverse, axis=-2, keepdims=True), inverse], -2) if contrasts else inverse
 
 
 @dataclass(frozen=True)
