@@ -30,9 +30,10 @@ from cgof._methods.problem import Problem
 from cgof._methods.regression.method import RegressionMethod
 from cgof._methods.regression.problem import RegressionProblem
 from cgof._methods.run import Method, View
+from cgof.estimators._mmd import SimulatedMmd
 from cgof.estimators._observed import Observed
 from cgof.estimators._shape import ShapeMmd
-from cgof.kernels import Gaussian, median_heuristic
+from cgof.kernels import IMQ, Gaussian, median_heuristic
 from cgof.models._regression.by_row import has_two_values
 from cgof.models._sampling import noise_sets
 from cgof.models._spaces import FiniteSupport
@@ -58,9 +59,10 @@ _SHAPE_MOMENTS |= {"skew of scores": 0.1}
 _HAMMING_SCALES = {"fine": (0.35, 0.25), "wide": (0.8, 0.25)}
 _PAIRS_WEIGHT, _MOST_INDICATORS = 0.5, 130
 _MMD_SCALES = {"fine": (0.2, 1.0), "middle": (0.6, 3.0), "wide": (1.8, 3.0)}
+_FIT_SCALE = 0.3
 
 _EXACT_ROWS = 500
-_ROWS_FOR_THE_LIMIT = 100
+_ROWS_FOR_THE_LIMIT = 64
 """Times d². From there on, a normal's views have much the same distribution at any size."""
 _BUDGET = 1e6
 """The kernel values that one parametric replicate may cost."""
@@ -187,13 +189,20 @@ def _plan(problem: Problem, parametric: bool) -> Plan:
         by_scores = not _is_normal(problem) and model.support.kind != "sphere"
         distance = replace(distance, kernel=kernels[-1], by_scores=by_scores)
     else:
-        scale, views = _mmd_views(problem)
+        scale = _column_scales(problem.x) if d > 1 else None
+        unit = float(median_heuristic(problem.x / (1 if scale is None else scale)))
+        views = _kernel_views(_MMD_SCALES, unit)
         choice = KernelChoice(tuple(view.kernel for view in views if view.kernel))
         fewest, usual = min(_SIMULATIONS, 10 * n), default_rank(d, problem.p)
-        rank = usual if d > 2 and fewest > 2 * usual else rank
+        # Where no grid serves, the pairs of simulations cost more than landmarks at any n.
+        on_pairs = d > 2 or (estimator is None and n > 2 * problem.p > 0)
+        rank = usual if on_pairs and fewest > 2 * usual else rank
         distance = mmd_for(problem, choice, rank, None, bootstrap, scale, fewest)
         if estimator is not None:
             distance = distance.with_kernel(choice.kernels[-1])
+        elif parametric and isinstance(distance, SimulatedMmd):
+            # One kernel with a long tail fits as the mean of the views does, at half the cost.
+            distance = distance.with_kernel(IMQ(_FIT_SCALE * unit))
     rounding_shows = n * step**4 > _UNSEEN_ROUNDING
     has_limit = _is_normal(problem) and n * step**4 < 1  # The bias of rounding grows with n.
     return Plan(
@@ -260,12 +269,6 @@ def _stein_views(problem: Problem, step: float, parametric: bool) -> tuple[Kerne
 
 def _moment_views(weights: dict[str, float]) -> tuple[KernelView, ...]:
     return tuple(KernelView(name, None, weight) for name, weight in weights.items())
-
-
-def _mmd_views(problem: Problem) -> tuple[HostArray | None, tuple[KernelView, ...]]:
-    scale = _column_scales(problem.x) if problem.d > 1 else None
-    unit = float(median_heuristic(problem.x / (1 if scale is None else scale)))
-    return scale, _kernel_views(_MMD_SCALES, unit)
 
 
 def _noise(problem: Problem) -> HostArray:

@@ -47,9 +47,8 @@ def on_grid_or_pairs(
 
     batch = math.prod(leading)
     flat = tree_map(lambda a: xp.reshape(a, (batch, *a.shape[len(leading) :])), (*points, *others))
-    results = backend.map(
-        tile, flat, (16 if d == 1 else 200) * max(each.shape[-1] for each in points)
-    )
+    width = 200 if d == 2 and backend.compiles else 16  # Compiled code takes its largest grid.
+    results = backend.map(tile, flat, width * max(each.shape[-1] for each in points))
     return tree_map(lambda a: xp.reshape(a, (*leading, *a.shape[1:])), results)
 
 
@@ -70,4 +69,5 @@ def _most_nodes(points: tuple[Array, ...], others: tuple[Array | None, ...]) -> 
     # In a plane each row of weights meets every node, so many rows favour one kernel matrix.
     rows = 2 + sum(math.prod(a.shape[len(leading) : -1]) for a in tree_leaves(others))
     most = math.isqrt(n * (30 + rows // 4) // rows)
-    return 0 if most < 56 else min(most, 64 if backend.compiles else 160)
+    fewest, largest = (56, 64) if backend.compiles else (30, 160)
+    return 0 if most < fewest else min(most, largest)
