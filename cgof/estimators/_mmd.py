@@ -284,11 +284,10 @@ class ExactMmd(Mmd):
         return features.with_projected_tangents(exact, projected)
 
     def _kernel_mean(self, theta: Array, x: Array, unit: Array = None) -> tuple[Array, Array]:
-        params = self.params(theta)
-        if unit is not None:
-            origin, matrix = 0 * x[:, 0, :], identity(x.shape[2], x) / unit
-            params, x = self.model.mapped(params, origin, matrix), x / unit
-        values, norm = self.model.kernel_mean(params, x, self.kernel)
+        kernel = self.kernel
+        if unit is not None:  # Only a normal family has one, and it takes a lengthscale a set.
+            kernel = kernel._map(lambda k: k._with_lengthscale(k.lengthscale * unit[:, 0, 0]))
+        values, norm = self.model.kernel_mean(self.params(theta), x, kernel)
         # With no free parameter, neither need have a batch axis.
         zero = namespace(theta).sum(0 * theta, axis=-1)
         return (values if theta.shape[1] else values + zero[:, None]), norm + zero

@@ -14,6 +14,7 @@ from cgof.estimators._ksd import Ksd
 from cgof.estimators._mmd import ExactMmd, SimulatedMmd
 from cgof.estimators._pool import Pool
 from cgof.estimators._pool_mmd import PoolMmd
+from cgof.models._prepare.data_functions import KernelMeanFunction
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -108,6 +109,10 @@ def _follows_median(problem: Problem, distance: Distance) -> bool:
     # and the fit cannot stray to a shape whose replicates have quite another median.
     rescales = isinstance(distance, SimulatedMmd) or (
         isinstance(distance, Ksd | ExactMmd) and problem.model.mapped is not None
+    )
+    # A user's kernel mean takes one lengthscale for all.
+    rescales &= not (
+        isinstance(distance, ExactMmd) and isinstance(problem.model.kernel_mean, KernelMeanFunction)
     )
     # The median of counts jumps, which would only add noise.
     return from_data and rescales and distance.kernel._stationary and not problem.model.discrete

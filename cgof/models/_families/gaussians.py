@@ -6,7 +6,7 @@ from functools import reduce
 from operator import add
 from typing import Any, NamedTuple
 
-from cgof._arrays import Array, Params, identity, namespace
+from cgof._arrays import Array, Params, clip, identity, namespace
 from cgof._arrays.backend import special
 from cgof._arrays.linear import cholesky, invert_lower, log_volume, multiply
 from cgof._arrays.summaries import log_sum_exp
@@ -70,7 +70,7 @@ def kernel_mean(model: Gaussians, x: Array, kernel: Any) -> tuple[Array, Array] 
     if (shares := _shares(kernel)) is None:
         return None
     offsets = x.mT[..., None, :, :] - model.means[..., None]
-    parts = reduce(add, (_blurred(model, offsets, *share) for share in shares))
+    parts = reduce(add, (_blurred(model, offsets, *share, axes=1) for share in shares))
     values = parts[..., 0, :] if parts.shape[-2] == 1 else namespace(x).sum(parts, axis=-2)
     return values, kernel_product(model, model, kernel)
 
@@ -83,23 +83,35 @@ def kernel_product(first: Gaussians, second: Gaussians, kernel: Any) -> Array:
         first.covs[..., :, None, :, :] + second.covs[..., None, :, :, :],
     )
     offsets = differences.means[..., None]
-    overlaps = reduce(add, (_blurred(differences, offsets, *s) for s in _shares(kernel) or ()))
+    overlaps = reduce(
+        add, (_blurred(differences, offsets, *s, axes=2) for s in _shares(kernel) or ())
+    )
     return namespace(overlaps).sum(overlaps, axis=(-3, -2, -1))
 
 
-def _blurred(model: Gaussians, offsets: Array, weight: float, lengthscale: Any) -> Array:
+def _blurred(model: Gaussians, offsets: Array, weight: float, lengthscale: Any, axes: int) -> Array:
     """Embed each Gaussian, at `(..., d, n)` offsets δ from its mean.
 
-    With lengthscale l and S = I + Σ/l², E k(x, Y) is exp(−δᵀS⁻¹δ / 2l²) / √det S.
+    With lengthscale l and S = I + Σ/l², E k(x, Y) is exp(−δᵀS⁻¹δ / 2l²) / √det S. Each member
+    of a batch may have its own l. Its Gaussians lie along so many `axes`.
     """
     xp, d = namespace(offsets), offsets.shape[-2]
+    if varies := getattr(lengthscale, "ndim", 0) > 0:
+        lengthscale = lengthscale[(..., *[None] * (axes + 1))]
     if d == 1:
         blur = model.covs[..., 0] + lengthscale**2
         heights = weight * lengthscale * xp.exp(model.log_weights[..., None]) * blur**-0.5
         return heights * xp.exp(-0.5 / blur * offsets[..., 0, :] ** 2)
-    inverse = invert_lower(cholesky(identity(d, offsets) + model.covs / lengthscale**2))
-    log_heights = model.log_weights + xp.sum(xp.log(xp.linalg.diagonal(inverse)), axis=-1)
-    white = inverse / (math.sqrt(2) * lengthscale) @ offsets
+    if varies and model.covs.ndim == axes + 2:  # One known covariance is decomposed only once.
+        variances, vectors = xp.linalg.eigh(model.covs)
+        shrinkage = (1 + clip(variances, 0.0) / lengthscale**2) ** -0.5
+        white = (shrinkage / (math.sqrt(2) * lengthscale))[..., None] * (vectors.mT @ offsets)
+    else:
+        lengthscale = lengthscale[..., None] if varies else lengthscale
+        inverse = invert_lower(cholesky(identity(d, offsets) + model.covs / lengthscale**2))
+        shrinkage = xp.linalg.diagonal(inverse)
+        white = inverse / (math.sqrt(2) * lengthscale) @ offsets
+    log_heights = model.log_weights + xp.sum(xp.log(shrinkage), axis=-1)
     return xp.exp((log_heights + math.log(weight))[..., None] - xp.sum(white * white, axis=-2))
 
 

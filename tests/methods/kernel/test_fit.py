@@ -121,6 +121,36 @@ def test_chains_that_would_cost_too_much_are_not_run(rng):
     assert "cost too much" in result.sampler
 
 
+@pytest.mark.parametrize("cov", [None, [[1.0, 0.6], [0.6, 2.0]]])
+def test_a_replicate_of_several_columns_takes_its_own_median(cov, rng):
+    sets = []
+
+    def sample(params, rng, n):
+        sets.append(rng.multivariate_normal(params["mean"], params["cov"], n))
+        return sets[-1]
+
+    model, options = models.MultivariateNormal(cov=cov), {"estimator": "mle", "n_resamples": 19}
+    model.sample = sample
+    result = cgof.mmd_test(rng.normal(size=(30, 2)), model, rng=0, **options)
+    again = [
+        cgof.mmd_test(x, models.MultivariateNormal(cov=cov), rng=0, **options) for x in sets[-3:]
+    ]
+    np.testing.assert_allclose(result.null_distribution[-3:], [each.statistic for each in again])
+
+
+def test_a_users_kernel_mean_is_given_one_lengthscale(rng):
+    def kernel_mean(params, x, kernel):
+        plain = cgof.kernels.Gaussian(float(kernel.lengthscale))
+        return models.Normal().kernel_mean(params, x, plain)
+
+    model, x = models.Normal(), rng.normal(size=30)
+    model.kernel_mean, options = kernel_mean, {"n_resamples": 19, "rng": 0}
+    result = cgof.mmd_test(x, model, **options)
+    fixed = cgof.mmd_test(x, models.Normal(), kernel=result.kernel, **options)
+    # Only the first block has the same draws, since a user's blocks are shorter.
+    np.testing.assert_allclose(result.null_distribution[:5], fixed.null_distribution[:5], rtol=1e-3)
+
+
 @pytest.mark.parametrize("test", [cgof.ksd_test, cgof.mmd_test])
 def test_a_replicate_takes_its_own_median(test, rng):
     """Each replicate's statistic is then that of the same test on that replicate."""
