@@ -20,7 +20,7 @@ from cgof.models._sampling import Streams
 _BLOCK_ELEMENTS = 2**18
 _CHUNK_ELEMENTS = 2**19
 _CHUNK_PAIRS = 2**26
-_THREAD_PAIRS = 2**24
+_THREAD_PAIRS = 2**19
 """The least work that is worth a thread."""
 
 

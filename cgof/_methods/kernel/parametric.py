@@ -25,7 +25,7 @@ from cgof._methods.replicates import (
 from cgof.estimators._distance import Distance
 from cgof.estimators._objective import Fits, Samples
 from cgof.estimators._pool_mmd import PoolMmd
-from cgof.kernels._median import from_sorted, some_pairs
+from cgof.kernels._median import SOME_PAIRS, from_sorted, some_pairs
 from cgof.models._chains import Chains
 from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._sampling import Sampler, Streams, noise_sets
@@ -54,12 +54,20 @@ class KernelSteps:
             noise = noise_sets(distance.model.noise, streams, distance.n_simulations)
             noise = padded(noise, x.shape[0])
         x, possible = self.device.call(_record, distance.model, x, self.data, self.cells)
-        pairs = None
-        if self.median is not None:
-            pairs = backend_of(x).sort(self.device.call(_pairs, distance, x))
-        samples = self.device.call(_prepare, distance, x, noise, pairs, self.median)
+        medians = None if self.median is None else self._medians(x)
+        samples = self.device.call(_prepare, distance, x, noise, medians, self.median)
         factors = padded(shrinking_factors(streams, x.shape[1], self.n), x.shape[0])
         return samples, self.found.refit(samples), np.where(on_host(possible), factors, np.nan)
+
+    def _medians(self, x: Array) -> Array:
+        device, backend = self.device, backend_of(x)
+
+        def of_some(x: Array) -> Array:
+            pairs = device.call(_pairs, self.found.distance, x)
+            return device.call(from_sorted, backend.sort(pairs))
+
+        # A few sets at a time keep their pairs in the cache. A compiled chunk is small already.
+        return of_some(x) if device.compiles else backend.map(of_some, (x,), SOME_PAIRS // 2)
 
     def discrepancy(self, x: Array, refitted: tuple[Samples, Fits, HostArray]) -> HostArray:
         (samples, fits, factors), distance = refitted, self.found.distance
@@ -80,9 +88,9 @@ def _pairs(distance: Distance, x: Array) -> Array:
     return some_pairs(distance.as_measured(x))
 
 
-def _prepare(distance: Distance, x: Array, noise: Array, pairs: Array, median: Array) -> Samples:
-    """With sorted `pairs`, each replicate takes its own median in place of the data's."""
-    unit = None if pairs is None else from_sorted(pairs)[:, None, None] / median
+def _prepare(distance: Distance, x: Array, noise: Array, medians: Array, median: Array) -> Samples:
+    """With `medians`, each replicate takes its own in place of the data's."""
+    unit = None if medians is None else medians[:, None, None] / median
     return distance.prepare(x, noise, unit)
 
 
