@@ -105,14 +105,14 @@ def _follows_median(problem: Problem, distance: Distance) -> bool:
     """Tell whether every lengthscale came from the data, and the points can be rescaled for it."""
     leaves = [leaf for kernel in problem.kernels for leaf in kernel._leaves()]
     from_data = all(getattr(leaf, "lengthscale", 1.0) is None for leaf in leaves)
-    # The KSD has units. Taking them out is sound only if a change of units stays in the family,
-    # and the fit cannot stray to a shape whose replicates have quite another median.
-    rescales = isinstance(distance, SimulatedMmd) or (
-        isinstance(distance, Ksd | ExactMmd) and problem.model.mapped is not None
-    )
-    # A user's kernel mean takes one lengthscale for all.
-    rescales &= not (
-        isinstance(distance, ExactMmd) and isinstance(problem.model.kernel_mean, KernelMeanFunction)
-    )
+    model, rescales = problem.model, isinstance(distance, SimulatedMmd)
+    if isinstance(distance, Ksd):
+        # The KSD has units. Taking them out is sound only if a change of units stays in the family,
+        # and the fit cannot stray to a shape whose replicates have quite another median.
+        rescales = model.mapped is not None and not problem.family.fixed
+    elif isinstance(distance, ExactMmd):
+        # Only the formula of a normal family takes a lengthscale for each replicate.
+        is_users = isinstance(model.kernel_mean, KernelMeanFunction)
+        rescales = model.mapped is not None and not is_users
     # The median of counts jumps, which would only add noise.
-    return from_data and rescales and distance.kernel._stationary and not problem.model.discrete
+    return from_data and rescales and distance.kernel._stationary and not model.discrete

@@ -138,6 +138,14 @@ def test_a_replicate_of_several_columns_takes_its_own_median(cov, rng):
     np.testing.assert_allclose(result.null_distribution[-3:], [each.statistic for each in again])
 
 
+def test_the_ksd_of_a_known_covariance_keeps_the_datas_median(rng):
+    """A change of units would leave the family, and hide much of a wrong spread."""
+    x, model = rng.normal(size=(30, 2)), models.MultivariateNormal(cov=np.eye(2))
+    result = cgof.ksd_test(x, model, n_resamples=19, rng=0)
+    given = cgof.ksd_test(x, model, kernel=result.kernel, n_resamples=19, rng=0)
+    np.testing.assert_allclose(result.null_distribution, given.null_distribution)
+
+
 def test_a_users_kernel_mean_is_given_one_lengthscale(rng):
     def kernel_mean(params, x, kernel):
         plain = cgof.kernels.Gaussian(float(kernel.lengthscale))
