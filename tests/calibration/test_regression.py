@@ -1,6 +1,7 @@
 """The level and power of the test of a regression."""
 
 import numpy as np
+import pytest
 
 import cgof
 from cgof import models
@@ -48,6 +49,7 @@ def test_level_where_replicates_have_a_part_of_the_rows():
     check_levels(cases, 500)
 
 
+@pytest.mark.filterwarnings("ignore:The rejection may come from reading")
 def test_power():
     runs, rows = 500, []
     columns = ["cgof", "Bonferroni", *CHECKS, "checkmodel"]
