@@ -17,7 +17,6 @@ from cgof._results.deferred import Deferred
 from cgof._results.misfit import largest_gap
 from cgof._results.record import Result
 from cgof.estimators._mmd import ExactMmd
-from cgof.kernels._profiles import Scaled
 
 _GUARANTEE_VOID = (
     "The lengthscale was taken from the data, which voids the bound's guarantee. Give one that "
@@ -91,7 +90,7 @@ def _run(problem: Problem, alpha: float) -> Result:
 
 def _exact_mmd(problem: Problem) -> tuple[ExactMmd, tuple[str, ...]]:
     (given,) = problem.kernels
-    if not (given._stationary and all(isinstance(leaf, Scaled) for leaf in given._leaves())):
+    if not (given._stationary and given._definite):
         raise ValueError(
             f"The bound needs a bounded kernel with constant k(x, x), which {given!r} is not known "
             "to be. Use kernels.Gaussian, or use mmd_test."

@@ -15,7 +15,6 @@ from cgof.estimators._distance import Distance, FeatureTerms
 from cgof.estimators._objective import Fits, Samples
 from cgof.kernels._base import Kernel
 from cgof.kernels._function import has_function
-from cgof.kernels._profiles import Scaled
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -52,10 +51,9 @@ class Mmd(Distance):
             rank = self.rank or features.default_rank(samples.x.shape[2], self.coordinates.size)
             landmarks = features.choose_landmarks(samples.points, rank)
         # In contrasts alone, a model far from all the landmarks can pass for a near one.
-        is_definite = all(isinstance(leaf, Scaled) for leaf in self.kernel._leaves())
         return samples._replace(
             landmarks=landmarks,
-            basis=self.landmark_basis(landmarks, contrasts=not is_definite),
+            basis=self.landmark_basis(landmarks, contrasts=not self.kernel._definite),
             data_values=self.kernel_sums(embedding, samples.points, landmarks),
         )
 

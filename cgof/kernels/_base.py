@@ -17,6 +17,9 @@ from cgof._arrays.backend import at_full_precision, in_one_library
 class Kernel:
     """The base of all kernels. Subclasses are frozen dataclasses."""
 
+    _fades = False
+    """Whether this plain kernel is known to be bounded, and to fall to zero with distance."""
+
     @at_full_precision
     def __call__(self, x: Array, y: Array) -> Array:
         """Return the `(n, m)` matrix of k(x_i, y_j), for points `(n, d)` and `(m, d)`."""
@@ -32,6 +35,11 @@ class Kernel:
     def _stationary(self) -> bool:
         """Whether moving both points together changes nothing."""
         return False
+
+    @property
+    def _definite(self) -> bool:
+        """Whether its matrices are known to be positive definite, and not only in contrasts."""
+        return all(leaf._fades for leaf in self._leaves())
 
     @property
     def _differentiable(self) -> bool:

@@ -16,6 +16,7 @@ from cgof.kernels._radial import Radial
 class Scaled(Radial):
     """A kernel of distance with a lengthscale."""
 
+    _fades = True
     lengthscale: Any = None
 
     def __post_init__(self) -> None:
