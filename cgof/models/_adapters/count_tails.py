@@ -3,6 +3,7 @@
 The libraries have none, or none with derivatives, and a sum over the counts is slow to compile.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from cgof._arrays import Array, namespace
@@ -18,27 +19,43 @@ _ZERO_INFLATED = ("ZeroInflatedProbs", "ZeroInflatedLogits", "ZeroInflatedPoisso
 
 
 def has_count_tails(member: Any) -> bool:
-    kind = type(member).__name__
-    if not type(member).__module__.startswith(("torch.", "numpyro.")):
+    kind = type(member)
+    if not kind.__module__.startswith(("torch.", "numpyro.")) or kind.__name__ not in _FORMULAS:
         return False
-    if kind in _ZERO_INFLATED:
-        return has_count_tails(member.base_dist)
-    return kind in ("Poisson", "NegativeBinomial", *_GAMMA_POISSON)
+    return kind.__name__ not in _ZERO_INFLATED or has_count_tails(member.base_dist)
 
 
 def count_tails(member: Any, x: Array) -> Tails:
     """Return the tails at counts `x`, for a distribution that has a formula here."""
-    xp, kind = namespace(x), type(member).__name__
-    if kind == "Poisson":
-        more, at_most = gamma_tails(x + 1, member.rate + 0 * x)
-        return Tails(at_most, more)
-    if kind == "NegativeBinomial":
-        return _negative_binomial(member.total_count, xp.exp(-member.logits), x)
-    if kind in _GAMMA_POISSON:
-        return _negative_binomial(member.concentration, member.rate, x)
-    base, rest = count_tails(member.base_dist, x), xp.log1p(-member.gate + 0 * x)
+    return _FORMULAS[type(member).__name__](member, x)
+
+
+def _poisson(member: Any, x: Array) -> Tails:
+    more, at_most = gamma_tails(x + 1, member.rate + 0 * x)
+    return Tails(at_most, more)
+
+
+def _negative_binomial(member: Any, x: Array) -> Tails:
+    return _mixed_poisson(member.total_count, namespace(x).exp(-member.logits), x)
+
+
+def _gamma_poisson(member: Any, x: Array) -> Tails:
+    return _mixed_poisson(member.concentration, member.rate, x)
+
+
+def _mixed_poisson(size: Array, rate: Array, x: Array) -> Tails:
+    return beta_tails(size + 0 * x, x + 1, rate / (1 + rate) + 0 * x, 1 / (1 + rate) + 0 * x)
+
+
+def _zero_inflated(member: Any, x: Array) -> Tails:
+    xp, base = namespace(x), count_tails(member.base_dist, x)
+    rest = xp.log1p(-member.gate + 0 * x)
     return Tails(xp.logaddexp(xp.log(member.gate + 0 * x), rest + base.lower), rest + base.upper)
 
 
-def _negative_binomial(size: Array, rate: Array, x: Array) -> Tails:
-    return beta_tails(size + 0 * x, x + 1, rate / (1 + rate) + 0 * x, 1 / (1 + rate) + 0 * x)
+_FORMULAS: dict[str, Callable[[Any, Array], Tails]] = {
+    "Poisson": _poisson,
+    "NegativeBinomial": _negative_binomial,
+    **dict.fromkeys(_GAMMA_POISSON, _gamma_poisson),
+    **dict.fromkeys(_ZERO_INFLATED, _zero_inflated),
+}

@@ -56,7 +56,7 @@ class DistributionModel(Model):
         start = {key: value for key, value in start.items() if key not in fixed}
         self.integers = {key: int(fixed[key]) for key in held if isinstance(fixed[key], Integral)}
         example = self._first_member(start | held, name)
-        self._is_single = self.library == "torch" and not self._runs(start | held)
+        self._is_single = self._needs_single(start | held)
         bounds = self._bounds(example, start, held)
         arguments.check_within(held, bounds, name)
         arguments.check_within(start, bounds, "init")
@@ -114,13 +114,8 @@ class DistributionModel(Model):
             np.array(values, dtype=float), (narrowest if self._is_single else widest)(anchor)
         )
 
-    def _runs(self, params: Params) -> bool:
-        member = self._host_member(params)
-        try:
-            member.log_prob(self._converted(np.ones((*member.batch_shape, *member.event_shape))))
-        except Exception as error:  # Any other fault is worded where the function is first tried.
-            return not (isinstance(error, RuntimeError) and "Float" in str(error))
-        return True
+    def _needs_single(self, params: Params) -> bool:
+        return False
 
     def _host_member(self, params: Params) -> Any:
         return self._member({key: self._converted(value) for key, value in visible(params).items()})

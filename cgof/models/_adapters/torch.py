@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array
+from cgof._arrays import Array, Params
 from cgof.models._adapters.distributions import DistributionModel, check_family
 from cgof.models._adapters.trained import from_trained, is_uncalled_flow
 from cgof.models._model import Model
@@ -51,6 +51,14 @@ def from_torch(
 
 class TorchModel(DistributionModel):
     library = "torch"
+
+    def _needs_single(self, params: Params) -> bool:
+        member = self._host_member(params)
+        try:
+            member.log_prob(self._converted(np.ones((*member.batch_shape, *member.event_shape))))
+        except Exception as error:  # Any other fault is worded where the function is first tried.
+            return isinstance(error, RuntimeError) and "Float" in str(error)
+        return False
 
     def _sample_with(self, distribution: Any, rng: np.random.Generator, n: int) -> Array:
         from cgof_torch._sampling import seeded
