@@ -133,6 +133,6 @@ def _replicates(fit: ColumnFit, draws: RowDraws | CellDraws) -> Replicates:
     steps = ScoreSteps(problem.device, draws, fit.estimate.refit, statistics)
     observed = problem.n * fit.of_data[:, : None if fit.has_few_cells else len(VIEWS)]
     elements = 6 * max(N_NODES, draws.size)
+    replicates = parametric_replicates(problem, steps, observed, elements, 20 * elements)
     # With few rows the time goes in calls, which threads cannot share.
-    pairs = 20 * elements if draws.size > N_NODES else 1
-    return parametric_replicates(problem, steps, observed, elements, pairs)
+    return replicates if draws.size > N_NODES else replace(replicates, per_thread=np.inf)
