@@ -4,6 +4,7 @@ docs/choosing.md has them as a table, and docs/calibration.md tells how the weig
 """
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -11,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._data.resolution import Rounding
 from cgof._discrepancies.features import default_rank
 from cgof._discrepancies.score_views import VIEWS
 from cgof._execution.work import check_work
@@ -26,15 +28,17 @@ from cgof._methods.kernel_choice import KernelChoice
 from cgof._methods.normal_scores.fit import by_intervals, by_own_estimator, by_score_matching
 from cgof._methods.normal_scores.method import NormalScoresMethod
 from cgof._methods.normal_scores.observe import reading_of
-from cgof._methods.problem import Problem
+from cgof._methods.problem import Problem, pose
 from cgof._methods.regression.method import RegressionMethod
-from cgof._methods.regression.problem import RegressionProblem
+from cgof._methods.regression.problem import RegressionProblem, pose_regression
 from cgof._methods.run import Method, View
+from cgof.estimators._distance import Distance
 from cgof.estimators._mmd import SimulatedMmd
 from cgof.estimators._observed import Observed
 from cgof.estimators._shape import ShapeMmd
 from cgof.kernels import IMQ, Gaussian, median_heuristic
 from cgof.models._regression.by_row import has_two_values
+from cgof.models._regression.model import Regression
 from cgof.models._sampling import noise_sets
 from cgof.models._spaces import FiniteSupport
 
@@ -76,6 +80,17 @@ _SIMULATIONS = 1000
 """With fewer than this, and fewer than ten a row, the noise of the simulations hides a misfit."""
 _UNSEEN_ROUNDING = 30.0
 """Below this value of n·(step / spread)⁴, the variance that rounding adds cannot be detected."""
+
+
+def pose_composite(
+    data: Any, model: object, rounding: Rounding, *, nan_policy: str = "raise", rng: Any
+) -> AbstractContextManager[Problem]:
+    """Pose a regression or a distribution, as `composite_test` does."""
+    if isinstance(model, Regression):
+        return pose_regression(data, model, rounding, nan_policy=nan_policy, rng=rng)
+    return pose(
+        data, model, None, estimator="mle", rounding=rounding, nan_policy=nan_policy, rng=rng
+    )
 
 
 def choose(problem: Problem, n_resamples: int) -> Method[Any]:
@@ -175,45 +190,54 @@ def _rank(problem: Problem) -> int | None:
 
 
 def _plan(problem: Problem, parametric: bool) -> Plan:
-    model, n, d = problem.model, problem.n, problem.d
-    estimator, step = _estimator(problem, parametric), problem.coarsest_step()
-    rank: Any = _rank(problem)
-    bootstrap = "parametric" if parametric else "corrected"
-    if model.score:
-        views = _stein_views(problem, step, parametric)
-        kernels = tuple(view.kernel for view in views if view.kernel and view.name != "clusters")
-        # Exact sums are cheaper than landmarks in a plane, and random signs need them only once.
-        rank = None if (d <= 2 or not parametric) and n <= 4 * _EXACT_ROWS else rank
-        rank = "auto" if model.support.kind == "sphere" else rank
-        distance: Any = ksd_for(problem, KernelChoice(kernels), rank, whiten=True)
-        by_scores = not _is_normal(problem) and model.support.kind != "sphere"
-        distance = replace(distance, kernel=kernels[-1], by_scores=by_scores)
-    else:
-        scale = _column_scales(problem.x) if d > 1 else None
-        unit = float(median_heuristic(problem.x / (1 if scale is None else scale)))
-        views = _kernel_views(_MMD_SCALES, unit)
-        choice = KernelChoice(tuple(view.kernel for view in views if view.kernel))
-        fewest, usual = min(_SIMULATIONS, 10 * n), default_rank(d, problem.p)
-        # Where no grid serves, the pairs of simulations cost more than landmarks at any n.
-        on_pairs = d > 2 or (estimator is None and n > 2 * problem.p > 0)
-        rank = usual if on_pairs and fewest > 2 * usual else rank
-        distance = mmd_for(problem, choice, rank, None, bootstrap, scale, fewest)
-        if estimator is not None:
-            distance = distance.with_kernel(choice.kernels[-1])
-        elif parametric and isinstance(distance, SimulatedMmd):
-            # One kernel with a long tail fits as the mean of the views does, at half the cost.
-            distance = distance.with_kernel(IMQ(_FIT_SCALE * unit))
+    n, d, step = problem.n, problem.d, problem.coarsest_step()
+    distance, views = (_by_ksd if problem.model.score else _by_mmd)(problem, parametric)
     rounding_shows = n * step**4 > _UNSEEN_ROUNDING
     has_limit = _is_normal(problem) and n * step**4 < 1  # The bias of rounding grows with n.
     return Plan(
         distance=distance,
         views=views,
         aggregated=True,
-        bootstrap=bootstrap,
-        estimator=estimator,
+        bootstrap=_bootstrap(parametric),
+        estimator=_estimator(problem, parametric),
         replicate_rows=_ROWS_FOR_THE_LIMIT * d**2 if has_limit else None,
         warnings=(_ROUNDING_NEEDS_A_SAMPLER,) if rounding_shows and not parametric else (),
     )
+
+
+def _bootstrap(parametric: bool) -> str:
+    return "parametric" if parametric else "corrected"
+
+
+def _by_ksd(problem: Problem, parametric: bool) -> tuple[Distance, tuple[KernelView, ...]]:
+    views = _stein_views(problem, problem.coarsest_step(), parametric)
+    kernels = tuple(view.kernel for view in views if view.kernel and view.name != "clusters")
+    on_sphere = problem.model.support.kind == "sphere"
+    # Exact sums are cheaper than landmarks in a plane, and random signs need them only once.
+    is_exact = (problem.d <= 2 or not parametric) and problem.n <= 4 * _EXACT_ROWS
+    rank = "auto" if on_sphere else None if is_exact else _rank(problem)
+    ksd = ksd_for(problem, KernelChoice(kernels), rank, whiten=True)
+    by_scores = not (_is_normal(problem) or on_sphere)
+    return replace(ksd, kernel=kernels[-1], by_scores=by_scores), views
+
+
+def _by_mmd(problem: Problem, parametric: bool) -> tuple[Distance, tuple[KernelView, ...]]:
+    n, d, fits_by_mmd = problem.n, problem.d, _estimator(problem, parametric) is None
+    scale = _column_scales(problem.x) if d > 1 else None
+    unit = float(median_heuristic(problem.x / (1 if scale is None else scale)))
+    views = _kernel_views(_MMD_SCALES, unit)
+    choice = KernelChoice(tuple(view.kernel for view in views if view.kernel))
+    fewest, usual = min(_SIMULATIONS, 10 * n), default_rank(d, problem.p)
+    # Where no grid serves, the pairs of simulations cost more than landmarks at any n.
+    on_pairs = d > 2 or (fits_by_mmd and n > 2 * problem.p > 0)
+    rank = usual if on_pairs and fewest > 2 * usual else _rank(problem)
+    mmd = mmd_for(problem, choice, rank, None, _bootstrap(parametric), scale, fewest)
+    if not fits_by_mmd:
+        return mmd.with_kernel(choice.kernels[-1]), views
+    if parametric and isinstance(mmd, SimulatedMmd):
+        # One kernel with a long tail fits as the mean of the views does, at half the cost.
+        return mmd.with_kernel(IMQ(_FIT_SCALE * unit)), views
+    return mmd, views
 
 
 def _pool_plan(problem: Problem) -> Plan:

@@ -8,12 +8,11 @@ from typing import Any
 
 from cgof._data.frequencies import tallied
 from cgof._data.resolution import Rounding
-from cgof._methods.choose import choose
+from cgof._methods.choose import choose, pose_composite
 from cgof._methods.diagnosis.retest import with_diagnosis
 from cgof._methods.normal_scores.heaps import with_heaps_shared
 from cgof._methods.normal_scores.other_readings import with_other_meanings, with_other_readings
 from cgof._methods.options import Resampling
-from cgof._methods.regression.problem import pose_composite
 from cgof._methods.run import Method, run
 from cgof._results.record import Result
 from cgof.models._adapters.statsmodels.model import response_and_model

@@ -5,10 +5,9 @@ from functools import partial
 
 from cgof._arrays import HostArray
 from cgof._data.resolution import Rounding
-from cgof._methods.choose import choose
+from cgof._methods.choose import choose, pose_composite
 from cgof._methods.diagnosis.diagnose import diagnose
 from cgof._methods.options import read_resampling, resamples_for_a_verdict
-from cgof._methods.regression.problem import pose_composite
 from cgof._methods.run import run
 from cgof._results.deferred import Deferred
 from cgof._results.record import Result

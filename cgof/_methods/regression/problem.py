@@ -1,7 +1,7 @@
 """Pose a regression: first its family on the response alone, and then a predictor a parameter."""
 
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -66,14 +66,3 @@ def pose_regression(
         if is_binary:
             shared["reading"] = replace(shared["reading"], warnings=(_BINARY,))
         yield RegressionProblem(**shared, regression=prepared, rounding=rounding)
-
-
-def pose_composite(
-    data: Any, model: Any, rounding: Rounding, *, nan_policy: str = "raise", rng: Any
-) -> AbstractContextManager[Problem]:
-    """Pose a regression or a distribution, as `composite_test` does."""
-    if isinstance(model, Regression):
-        return pose_regression(data, model, rounding, nan_policy=nan_policy, rng=rng)
-    return pose(
-        data, model, None, estimator="mle", rounding=rounding, nan_policy=nan_policy, rng=rng
-    )
