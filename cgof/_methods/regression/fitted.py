@@ -1,6 +1,6 @@
 """What a result keeps of a regression: its coefficients, and the means to draw its residuals."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NoReturn
@@ -29,6 +29,8 @@ _MOST_BINS, _MOST_LEVELS = 12, 25
 class RegressionFitted(ScoreFitted):
     problem: RegressionProblem = field(kw_only=False)
     steps: RegressionSteps
+    quickened: Callable[[], RegressionSteps]
+    """Tries a cheaper refit, for the replicates behind a plot's bands."""
     suspects: tuple[Covariate, ...]
     """The covariates, those with the most evidence of misfit first."""
     findings: tuple[Finding, ...]
@@ -101,9 +103,11 @@ class RegressionFitted(ScoreFitted):
             yield tuple(h * draws.factor[:, None] for h in moments)
 
     def _refits(self, count: int) -> Iterator[tuple[Draws, Array]]:
+        with self.problem.full_precision():
+            steps = self.quickened()
         for streams, size in batches(count, self.problem.n):
             with self.problem.full_precision():
-                draws, fits = self.steps.estimate(self.steps.sample(streams, size), streams)
+                draws, fits = steps.estimate(steps.sample(streams, size), streams)
             yield draws, fits.theta
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -53,22 +54,13 @@ class RegressionMethod:
     """Those of the views on the covariates, by kind."""
 
     def fit(self) -> RegressionFit:
-        problem, device = self.problem, self.problem.device
-        observed = device.put(observed_data(problem))
-        found = estimate(problem, observed)
-        separation = Separation.of(problem, found.model, observed)
-        if separation is not None:
-            warnings = separation.check(problem, observed, found.fits.theta)
-            found = replace(found, warnings=found.warnings + warnings)
+        problem = self.problem
+        observed, found, separation = _estimated(problem)
         statistics, misfits = self._statistics(found)
         draws = draws_for(problem, found.theta)
-        steps = RegressionSteps(device, draws, found.refit, statistics, separation)
+        steps = RegressionSteps(problem.device, draws, found.refit, statistics, separation)
         if separation and separation.is_fatal and problem.n < _FEW_ROWS_PER_PARAMETER * problem.p:
             steps = replace(steps, sample=draws_for(problem, self._deflated(found.theta, steps)))
-        if problem.n >= _MANY_ROWS and problem.p and found.model.errors is None:
-            one_step = by_one_step(device, found, observed)
-            if self._is_enough(one_step, steps):
-                steps = replace(steps, refit=one_step, separation=None)
         return RegressionFit(found, observed, steps, misfits)
 
     def replicates(self, fit: RegressionFit) -> Replicates:
@@ -79,7 +71,7 @@ class RegressionMethod:
                 f"The normal scores under the fitted {problem.model.name} are not finite. "
                 "Check the family's log_cdf; if the data has extreme values, use float64."
             )
-        steps, size = self._shortened(fit) or (fit.steps, n)
+        steps, size = self._shortened(fit) or (self._quickened(found, fit.steps), n)
         elements = max(N_NODES, size * max(4 * len(found.model.predictors), problem.p // 2))
         replicates = parametric_replicates(problem, steps, n * data, elements, 20 * elements)
         # Each chunk reads all the features, which costs more than a replicate or two.
@@ -107,6 +99,7 @@ class RegressionMethod:
                 kernel,
                 excess[:1],
                 steps=fit.steps,
+                quickened=partial(self._quickened, fit.estimate, fit.steps),
                 suspects=tuple(suspects),
                 findings=tuple(seen),
             ),
@@ -124,20 +117,28 @@ class RegressionMethod:
         data, family = only_rows(problem.data, problem.family, rows)
         try:
             with pose_regression(data, family, problem.rounding, nan_policy="raise", rng=0) as part:
-                short = replace(self, problem=part).fit()
+                _, found, separation = _estimated(part)
+                varying = tuple(_varying(part, found.theta))
+                if found.warnings or (part.p, varying) != (problem.p, whole.varying):
+                    return None
+                features = take_rows(whole.features, indices_like(rows, whole.features.mean))
+                statistics = RegressionStatistics(found.model, features, varying)
+                draws = draws_for(part, found.theta)
+                steps = RegressionSteps(part.device, draws, found.refit, statistics, separation)
+                steps = replace(self, problem=part)._quickened(found, steps)
         except ValueError:
             return None
-        steps = short.steps
-        if short.estimate.warnings or (part.p, steps.statistics.varying) != (
-            problem.p,
-            whole.varying,
-        ):
-            return None
-        features = take_rows(whole.features, indices_like(rows, whole.features.mean))
-        statistics = replace(steps.statistics, features=features)
-        assert isinstance(steps.sample, RowDraws)
-        sample = replace(steps.sample, n=problem.n)
-        return replace(steps, sample=sample, statistics=statistics), len(rows)
+        assert isinstance(draws, RowDraws)
+        return replace(steps, sample=replace(draws, n=problem.n)), len(rows)
+
+    def _quickened(self, found: RegressionEstimate, steps: RegressionSteps) -> RegressionSteps:
+        """Return steps that refit by one step, if that is enough."""
+        problem, device = self.problem, self.problem.device
+        if problem.n < _MANY_ROWS or not problem.p or found.model.errors is not None:
+            return steps
+        one_step = by_one_step(device, found, device.put(observed_data(problem)))
+        is_enough = self._is_enough(one_step, steps)
+        return replace(steps, refit=one_step, separation=None) if is_enough else steps
 
     def _split(self, table: HostArray) -> list[HostArray]:
         """Return the views of shape, the excess below each level, and the correlations."""
@@ -175,16 +176,34 @@ class RegressionMethod:
         problem, regression = self.problem, self.problem.regression
         if (errors := found.model.errors) is not None:
             return ordinal_statistics(found.model, errors, found.theta, regression.suspects)
-        predictors = regression.rows.at(found.theta)
-        varying = tuple(index for index, values in enumerate(predictors) if np.ptp(values) > 0)
+        varying = _varying(problem, found.theta)
         features, misfits = misfits_for(
             regression.suspects,
-            [predictors[index] for index in varying],
+            list(varying.values()),
             problem.n,
             has_spread=bool(self.shape_views),
             has_intercept=any(design.has_constant for design in regression.designs.values()),
         )
-        return RegressionStatistics(found.model, problem.device.put(features), varying), misfits
+        features = problem.device.put(features)
+        return RegressionStatistics(found.model, features, tuple(varying)), misfits
+
+
+def _estimated(
+    problem: RegressionProblem,
+) -> tuple[Observed, RegressionEstimate, Separation | None]:
+    observed = problem.device.put(observed_data(problem))
+    found = estimate(problem, observed)
+    separation = Separation.of(problem, found.model, observed)
+    if separation is not None:
+        warnings = separation.check(problem, observed, found.fits.theta)
+        found = replace(found, warnings=found.warnings + warnings)
+    return observed, found, separation
+
+
+def _varying(problem: RegressionProblem, theta: HostArray) -> dict[int, HostArray]:
+    """Return the predictors that differ from row to row, by their places."""
+    predictors = enumerate(problem.regression.rows.at(theta))
+    return {index: values for index, values in predictors if np.ptp(values) > 0}
 
 
 SATURATED = (

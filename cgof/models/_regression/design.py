@@ -64,6 +64,7 @@ def design(covariates: Sequence[Covariate], n: int, intercept: bool) -> Design:
         columns = {unused_name("Intercept", columns): np.ones(n), **columns}
     matrix = _matrix(list(columns.values()), n)
     basis, to_coefficients = _orthonormalise(matrix)
+    basis = np.asfortranarray(basis)  # Every product runs along the rows.
     return Design(tuple(columns), basis, to_coefficients, basis.T @ matrix / n)
 
 

@@ -192,7 +192,7 @@ def _predictors(
                 continue
             basis = np.zeros((n, 0))
         elif term:
-            basis = np.asfortranarray(designs[name].basis)  # Every product runs along the rows.
+            basis = designs[name].basis
             offset = offset if term.offset is None else term.offset.values
         predictors.append(Linear(name, link, (used, used + basis.shape[1]), basis, offset))
         used += basis.shape[1]

@@ -298,16 +298,20 @@ def _kind_of(view):
     return view if view.startswith("shape") else view.split()[0]
 
 
-@pytest.mark.parametrize("kind", ["linear", "logistic", "rare events", "skewed"])
+@pytest.mark.parametrize("kind", ["linear", "curved", "logistic", "rare events", "skewed"])
 def test_a_part_of_the_rows_stands_for_all_unless_a_few_carry_a_view(kind, rng, monkeypatch):
     x = rng.normal(size=(50_000, 1))
     y, model = x[:, 0] + rng.normal(size=len(x)), Regression(models.Normal(), loc=x)
     if kind == "skewed":
         y, model = y - x[:, 0], Regression(models.Normal(), loc=np.exp(x))
+    elif kind == "curved":
+        y += np.tanh(x[:, 0]) - x[:, 0]
+        curve = {"loc": lambda p, x: np.tanh(p["slope"] * x), "init": {"slope": 0.5}}
+        model = Regression(models.Normal(), covariates=x[:, 0], **curve)
     elif kind != "linear":
         y = 1.0 * (rng.logistic(size=len(x)) < x[:, 0] - 6 * (kind == "rare events"))
         model = Regression(models.Binomial(1), p=x)
-    stands = kind in ("linear", "logistic")
+    stands = kind in ("linear", "curved", "logistic")
     found = check(y, model, n_resamples=199 if stands else 19)
     monkeypatch.setattr("cgof._methods.regression.fewer_rows._FEWEST_ROWS", len(x))
     whole = check(y, model, n_resamples=found.n_resamples)
