@@ -115,6 +115,15 @@ def test_tails_of_counts_are_scipys(library, float64):
         np.testing.assert_allclose(to_host(part(params, float64(x))), expected(x), atol=1e-9)
 
 
+@pytest.mark.library("jax")
+def test_tails_of_zero_inflated_counts_are_a_mixture_of_scipys(library, float64):
+    init, x = {"gate": 0.3, "rate": 4.0}, np.array([0.0, 1, 5, 40])
+    model = library.convert(library.dist.ZeroInflatedPoisson, init=init)
+    given, above = ({k: float64(v) for k, v in init.items()}, float64(x)), stats.poisson.sf(x, 4)
+    np.testing.assert_allclose(to_host(model.log_sf(*given)), np.log(0.7 * above))
+    np.testing.assert_allclose(to_host(model.log_cdf(*given)), np.log1p(-0.7 * above), atol=1e-9)
+
+
 @both
 def test_every_spelling_of_a_family_gives_one_answer(library, rng):
     data = rng.negative_binomial(20, 2 / 3, 100)
