@@ -272,8 +272,9 @@ def _at(kernel: Kernel, points: Array, x: Array, scores: Array, tangents: Array 
 
 def _coordinates(fields: Array, basis: Array) -> Array:
     """Turn fields at the landmarks, `(batch, c, rank, d)`, into `(batch, c, features)`."""
-    xp, (batch, c, rank, d) = namespace(fields), fields.shape
-    return xp.reshape(xp.reshape(fields.mT, (batch, c * d, rank)) @ basis, (batch, c, -1))
+    xp, (batch, c, rank, _) = namespace(fields), fields.shape
+    rows = xp.reshape(fields.mT, (basis.shape[0], -1, rank))  # one product, if all share a basis
+    return xp.reshape(rows @ basis, (batch, c, -1))
 
 
 def _mean_and_factor(z: Array) -> tuple[Array, Array]:
