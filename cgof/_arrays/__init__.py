@@ -119,6 +119,16 @@ def dot(a: Array, b: Array) -> Array:
     return product[..., 0] if product.shape[-1] == 1 else namespace(a).sum(product, axis=-1)
 
 
+def laid_out(points: Array) -> Array:
+    """Return `(..., d, n)` points with the last axis fastest in memory, as a transpose has not.
+
+    NumPy's loops run along the fastest axis, and a few coordinates make them short and slow.
+    """
+    if points is None or not 1 < points.shape[-2] <= 16:
+        return points
+    return namespace(points).reshape(merge_last(points), points.shape)
+
+
 def merge_last(array: Array) -> Array:
     """Merge the last two axes."""
     *leading, rows, columns = array.shape

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from cgof._arrays import Array, epsilon, join, namespace
+from cgof._arrays import Array, epsilon, join, laid_out, namespace
 from cgof._arrays.backend import backend_of
 from cgof.kernels._base import Kernel
 from cgof.kernels._distances import squared_distances
@@ -32,7 +32,7 @@ class _PairwiseGaussian(Scaled):
             return super()._smoothed(x, vectors)
         # Since f′ = −f, one product gives both.
         x, _ = self._standard(x, x)
-        at = x[..., None, :, :]
+        at, vectors = x[..., None, :, :], laid_out(vectors)
         sums = self._products(x, x, {"both": (VALUE, for_dotting(vectors, at))})["both"]
         return sums[..., :-1, :], -dotted(sums, at) / self._unit
 

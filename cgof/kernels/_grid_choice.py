@@ -5,7 +5,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from cgof._arrays import Array, join, namespace
+from cgof._arrays import Array, join, laid_out, namespace
 from cgof._arrays.backend import backend_of
 from cgof._arrays.trees import tree_leaves, tree_map
 from cgof.kernels._base import Kernel
@@ -35,6 +35,7 @@ def on_grid_or_pairs(
         return by_pairs(*points, *others)
 
     def tile(*arrays: Array) -> Any:
+        arrays = tree_map(laid_out, arrays)
         every = join(arrays[: len(points)], -1)
         low, high = xp.min(every, axis=-1, keepdims=True), xp.max(every, axis=-1, keepdims=True)
         spacing, margin = spacing_and_margin(every)

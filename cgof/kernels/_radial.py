@@ -12,7 +12,7 @@ from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
 
-from cgof._arrays import Array, join, namespace
+from cgof._arrays import Array, join, laid_out, namespace
 from cgof.kernels._base import Kernel
 from cgof.kernels._blocks import products
 from cgof.kernels._distances import centre_of, paired_differences, squared_distances
@@ -56,8 +56,8 @@ class Radial(Kernel):
 
     def _standard(self, x: Array, y: Array) -> tuple[Array, Array]:
         centre = centre_of(y)
-        standard = (y - centre) / self._unit
-        return standard if x is y else (x - centre) / self._unit, standard
+        standard = (laid_out(y) - centre) / self._unit
+        return standard if x is y else (laid_out(x) - centre) / self._unit, standard
 
     def _matrix(self, x: Array, y: Array) -> Array:
         return self._matrices(*self._standard(x, y), [VALUE])[0]
@@ -106,7 +106,7 @@ class Radial(Kernel):
     ) -> tuple[Array, Array | None]:
         x, y = self._standard(x, y)
         at_x, at_y = x[..., None, :, :], y[..., None, :, :]
-        weights = weights / self._unit
+        vectors, weights = laid_out(vectors), weights / self._unit
         requests = {"vectors": (VALUE, vectors), "weights": (SLOPE, _for_scaling(weights, at_y))}
         if tangents is not None:
             requests["tangents"] = (VALUE, tangents)
