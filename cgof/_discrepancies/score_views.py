@@ -26,7 +26,7 @@ def _skew(z: HostArray) -> HostArray:
     return np.asarray(np.sqrt(1 + z * z))
 
 
-# docs/calibration.md tells how these were chosen. The linear parts of the tails' moments see a
+# docs/views.md tells how these were chosen. The linear parts of the tails' moments see a
 # wrong spread, and matter only where the fit has left one.
 VIEWS = (
     ScoreView("fine", lengthscale=0.2),

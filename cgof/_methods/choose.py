@@ -1,6 +1,6 @@
 """Every choice that `composite_test` makes: the method, the estimator, the views, the bootstrap.
 
-docs/choosing.md has them as a table, and docs/calibration.md tells how the weights were chosen.
+docs/choosing.md has them as a table, and docs/views.md tells how the weights were chosen.
 """
 
 from collections.abc import Callable

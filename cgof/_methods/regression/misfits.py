@@ -10,7 +10,7 @@ from cgof._arrays import HostArray
 from cgof._data.covariates import Covariate
 from cgof._discrepancies.covariates import FITTED_FEATURES
 
-# The variance that a misfit adds to each correlation, whose own is 1. docs/calibration.md tells
+# The variance that a misfit adds to each correlation, whose own is 1. docs/views.md tells
 # how these were chosen. A number's features are a line, a parabola, then ever shorter waves.
 _SIGNAL = 10.0
 _BEND = (10, 10, 1, 1)
