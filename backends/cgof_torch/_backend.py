@@ -41,6 +41,8 @@ _ABOUT_VALUES = re.compile(
 class TorchBackend(StandardBackend):
     differentiates = True
     tile_size = 2**18
+    traced: "TorchBackend"
+    """The backend that serves inside `torch.compile`."""
 
     def to_numpy(self, array: Array) -> HostArray:
         if array.dtype == torch.bfloat16:

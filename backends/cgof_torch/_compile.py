@@ -33,6 +33,3 @@ class TracedTorchBackend(TorchBackend):
 
     def full_precision(self, *, widen: bool) -> AbstractContextManager[Any]:
         return nullcontext()
-
-
-TRACED = TracedTorchBackend()

@@ -172,7 +172,7 @@ def _library_named(module: str) -> str:
 
 def backend_of(array: Array) -> Backend:
     if in_torch_compile():
-        from cgof_torch._compile import TRACED
+        from cgof._arrays.traced import TRACED
 
         return TRACED
     return backend_named(library_of(array))

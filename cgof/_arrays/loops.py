@@ -1,11 +1,12 @@
 """Loops over a batch that compile where the library can, and skip finished rows where not."""
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, indices_like, namespace
+from cgof._arrays import Array, indices_like, join, like, namespace
 from cgof._arrays.backend import backend_of
 from cgof._arrays.trees import select, take_rows, tree_leaves, tree_map
 
@@ -53,6 +54,27 @@ def iterate(step: Callable[..., Any], state: Any, args: tuple, most_steps: Any) 
         return count + 1, for_rows(state.going, step, (state, *args), state)
 
     return backend_of(state.going).while_loop(going, advance, (0, state))[1]
+
+
+def grow(extend: Callable[[Array], Array], nodes: Array, rounds: int, count: int) -> Array:
+    """Repeat `nodes = extend(nodes)`, which adds `count` to the sorted nodes on the last axis."""
+    if (backend := backend_of(nodes)).compiles:
+        # One shape serves all rounds: copies of the last node, cells of no width, hold the room.
+        nodes = join([nodes, nodes[..., -1:] + like(np.zeros(rounds * count), nodes)], -1)
+        turns = like([0.0] * rounds, nodes)
+        return backend.scan(lambda old, _: (extend(old)[..., :-count], None), nodes, turns)[0]
+    return reduce(lambda old, _: extend(old), range(rounds), nodes)
+
+
+def surely_within(array: Array, limit: float) -> bool:
+    """Tell whether no value exceeds a size, for a short cut. Say no if they cannot be read now."""
+    xp, backend = namespace(array), backend_of(array)
+    try:
+        return not (
+            backend.compiles or backend.on_accelerator(array) or xp.any(xp.abs(array) > limit)
+        )
+    except RuntimeError:  # under `torch.vmap` there is no one value to branch on
+        return False
 
 
 def for_each_variant(function: Callable[..., Any], variants: Array, args: tuple) -> Any:

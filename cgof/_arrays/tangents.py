@@ -43,6 +43,10 @@ class Tangents(NamedTuple):
             slopes = tree_map(lambda s: s * xp.reshape(active, (p, *[1] * (s.ndim - 1))), slopes)
         return values, tree_map(lambda s: xp.moveaxis(s, 0, 1), slopes)
 
+    def cheapest(self, theta: Array, accurate: bool) -> "Tangents":
+        """Take differences, if they are `accurate`, where autodiff is uncompiled and costs more."""
+        return self._replace(secants=True) if accurate and not backend_of(theta).compiles else self
+
     def _differences(
         self, function: Callable[..., Any], theta: Array, widths: Array, args: tuple[Any, ...]
     ) -> tuple[Any, Any]:

@@ -60,3 +60,8 @@ def float_like(*candidates: Any) -> Array:
     if xp.isdtype(first.dtype, "real floating") and xp.finfo(first.dtype).bits >= 32:
         return first
     return xp.asarray(0.0, device=array_api_compat.device(first))
+
+
+def for_one_use(array: Array) -> Array:
+    """Return the array type for work that is done once: the host's, if it would be compiled."""
+    return np.zeros(0) if backend_of(array).compiles else widest(array)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from cgof._arrays import Array, at_least_zero, epsilon, identity, join, like, namespace
-from cgof._arrays.backend import backend_of
 from cgof._arrays.geometry import Geometry, coordinate_geometry
 from cgof._arrays.trees import tree_map
 from cgof._discrepancies import features
@@ -223,10 +222,9 @@ class ExactMmd(Mmd):
             values, norm = self._kernel_mean(theta, x, unit)
             return self._distance(data_norm, values, norm), values[:, :count]
 
-        # Uncompiled autodiff costs more than differences, which suit a formula with known units.
+        # Differences suit a formula with known units.
         known = self.coordinates.origin is not None and epsilon(theta) < 1e-10
-        secants = self.tangents.secants or (known and not backend_of(theta).compiles)
-        (distance, _), (slopes, tangents) = self.tangents._replace(secants=secants).of(
+        (distance, _), (slopes, tangents) = self.tangents.cheapest(theta, known).of(
             distance_and_some_values, theta, samples.x, samples.data_norm, samples.unit
         )
         # The value and the gradient are exact. For the curvature, a few rows as landmarks will do.

@@ -9,9 +9,6 @@ from cgof._arrays.backend import at_full_precision, backend_of, to_host
 from cgof._arrays.transfer import convert, empty_like, is_traced, widest
 from cgof._arrays.trees import select
 from cgof._discrepancies.stein import check_stein_kernel
-from cgof._execution.device import Device, on_host
-from cgof._execution.streams import read_rng
-from cgof._execution.warn import warn
 from cgof.estimators._choices import check_has_score, has_kernel_mean, ridge_for, secant_tangents
 from cgof.estimators._distance import middle_row, shuffled
 from cgof.estimators._ksd import Ksd
@@ -26,7 +23,6 @@ from cgof.models._adapters.as_model import as_distribution
 from cgof.models._model import Model
 from cgof.models._parts import is_batched
 from cgof.models._prepare.assumed import Assumed
-from cgof.models._prepare.prepare import prepare
 from cgof.models._prepare.prepared import Traits
 from cgof.models._tree import leaves_of
 
@@ -113,7 +109,7 @@ def minimum_mmd(x: Array, model: Any, kernel: Any, noise: Array | None = None) -
     elif model.simulate is None:
         raise ValueError(f"minimum_mmd needs simulate and noise, which {model.name} lacks.")
     else:
-        noise = convert(model.noise(read_rng(0), x.shape[1]) if noise is None else noise, x)
+        noise = convert(model.default_noise(x.shape[1]) if noise is None else noise, x)
         noise = (noise[:, None] if noise.ndim == 1 else noise)[None, ...]
         mmd = secant_tangents(SimulatedMmd(**options, m=noise.shape[1]))
     samples = mmd.prepare(shuffled(x), noise)
@@ -160,11 +156,10 @@ class _Pure:
                 f"x has shape {tuple(points.shape)}, which is not one data set for {family!r}. For "
                 "several data sets, use vmap or a loop."
             )
-        warn(traits.warnings)
         self.like = empty_like(points)
         to_numpy = traits.needs_host and not is_traced(points)
         self.x = to_host(points).astype(float) if to_numpy else like(points, widest(points))
-        self.model = prepare(family, self.x, Assumed(np.ndim(x) == 1, noise))
+        self.model = Assumed(np.ndim(x) == 1, noise).prepare(family, self.x)
         # Torch keeps the graph of derivatives in θ only if θ is on one, so tie it to the data.
         self.zero = namespace(self.x).sum(self.x[:0, :])
         self.start = like(self.model.start, self.x) + self.zero
@@ -186,10 +181,10 @@ class _Pure:
         if backend_of(theta).differentiates or self.model.coordinates.origin is not None:
             return objective.minimum(samples, theta, *options).theta
         # Differences need widths that suit a user's parameters, as they do in the tests.
-        device, extent = Device(self.model.like), extent_of(to_host(self.x))
+        device, extent = self.model.device, extent_of(to_host(self.x))
         with np.errstate(all="ignore"):
             for attempt in range(_TUNINGS):
-                if not np.isfinite(at := on_host(theta)).all():
+                if not np.isfinite(at := to_host(theta).astype(float)).all():
                     break
                 before, objective = objective, tuned(device, objective, samples, at, extent)
                 if attempt and not differ(device, before, objective):

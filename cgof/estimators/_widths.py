@@ -1,16 +1,16 @@
 """How far a step in θ goes, found by trial for a model whose parameters have no known units."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from cgof._arrays import Array, HostArray, like, namespace, or_else
-from cgof._arrays.backend import backend_of
+from cgof._arrays.backend import backend_of, to_host
 from cgof._arrays.summaries import mean, spread_of
 from cgof._arrays.tangents import Tangents, narrow_width
-from cgof._execution.device import Device, on_host
 from cgof.estimators._ksd import Ksd, NaturalKsd
 from cgof.estimators._mmd import SimulatedMmd
 from cgof.estimators._objective import Objective, Samples
@@ -20,6 +20,9 @@ _WIDEST_LOG_STEP = 0.5
 _ROUNDS = 30
 _ZOOMS = 6
 _ELEMENTS = 2**19
+
+Runner: TypeAlias = Any
+"""What runs pure functions where a model's parts do: its `device`, which the caller supplies."""
 
 
 def first_tangents(model: PreparedModel) -> Tangents:
@@ -67,7 +70,7 @@ class Probe:
 
     def __init__(
         self,
-        device: Device,
+        device: Runner,
         objective: Objective,
         samples: Samples,
         theta: HostArray,
@@ -77,7 +80,7 @@ class Probe:
         self.widest = 10 * np.maximum(abs(theta[0]), extent)
         self.precision = objective.model.precision_at(device.like)
         self.here, sizes = device.call(_response_and_sizes, objective, samples, theta)
-        self.norm, spread = on_host(sizes)
+        self.norm, spread = to_host(sizes).astype(float)
         # Values far from zero are rounded, and a change must stand out from that.
         self.size = spread + self.norm * (1e-8 if self.precision < 1e-10 else 1e-2)
         if spread < 1e-10 * self.norm:  # All rows agree, as the scores of a far Laplace do.
@@ -85,7 +88,8 @@ class Probe:
 
     def steps_for(self, target: float) -> HostArray:
         """Return the step in each coordinate that moves the response by about `target`."""
-        arguments, most = (self.objective, self.samples, self.here), _ELEMENTS // _count(self.here)
+        arguments = self.objective, self.samples, self.here
+        most = _ELEMENTS // max(1, math.prod(self.here.shape))
 
         def moved(others: HostArray) -> HostArray:
             return np.asarray(self.device.fetch_each(_change, arguments, others, most) / target)
@@ -119,7 +123,7 @@ class Probe:
         return bool(bends[-1] > 0.35 * bends[-3])
 
 
-def tuned(device: Device, objective: Any, samples: Samples, theta: HostArray, extent: float) -> Any:
+def tuned(device: Runner, objective: Any, samples: Samples, theta: HostArray, extent: float) -> Any:
     """Return the objective with tangents that suit the model near one `(1, p)` row."""
     model, known_units = objective.model, objective.coordinates.origin is not None
     if not theta.size or isinstance(objective, NaturalKsd):
@@ -154,7 +158,7 @@ def tuned(device: Device, objective: Any, samples: Samples, theta: HostArray, ex
     return objective.with_tangents(narrow)
 
 
-def differ(device: Device, before: Objective, after: Objective) -> bool:
+def differ(device: Runner, before: Objective, after: Objective) -> bool:
     """Tell whether a fit could end elsewhere with the one's tangents than with the other's."""
     old, new = before.tangents, after.tangents
     if old.secants != new.secants or np.any((np.asarray(old.widths) == 0) != (new.widths == 0)):
@@ -171,10 +175,6 @@ def _tuned_secants(probe: Probe, mmd: SimulatedMmd) -> SimulatedMmd:
     share = np.clip(4 / mmd.m, 0.002, 0.1) if mmd.rough else 0.001
     steps = probe.steps_for(np.sqrt(share * max(variance, np.finfo(float).tiny)))
     return mmd.with_tangents(Tangents(steps, secants=True))
-
-
-def _count(array: Array) -> int:
-    return max(1, int(np.prod(array.shape)))
 
 
 def _norms(values: Array, axes: int = 1) -> Array:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from itertools import combinations, pairwise
+from itertools import combinations
 from operator import add, itemgetter
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from cgof._arrays import Array, namespace
 from cgof._arrays.backend import backend_of
+from cgof._arrays.tiles import cache_tiles
 from cgof._arrays.trees import tree_concat, tree_map
 
 _CPU_SIDE = 256
@@ -50,21 +51,18 @@ def products(matrices: Matrices, x: Array, y: Array, stacks: tuple[Array, ...]) 
     def block(x: Array, y: Array, stacks: tuple[Array, ...]) -> tuple[Array, ...]:
         return tuple(map(_times, stacks, matrices(x, y)))
 
-    # The loop over the triangle would cost a compiler, or an accelerator, more than it saves.
-    xp, backend = namespace(x), backend_of(x)
-    if x is not y or x.shape[-1] < 2 * _LEAST_SIDE or backend.compiles or backend.on_accelerator(x):
+    xp, backend, (*leading, _, n) = namespace(x), backend_of(x), x.shape
+    tiles = cache_tiles(n, max(min(n // _LEAST_SIDE, 6), -(-n // _CPU_SIDE)), x)
+    if x is not y or len(tiles) == 1:
         return blocked(block, x, y, stacks)
 
     def both_ways(a: Array, b: Array, on_a: Any, on_b: Any) -> Any:
         made = matrices(a, b)
         return tuple(map(_times, on_b, made)), tuple(map(_times, on_a, (m.mT for m in made)))
 
-    *leading, _, n = x.shape
-    count = max(min(n // _LEAST_SIDE, 6), -(-n // _CPU_SIDE))
     whole = tree_map(lambda a: xp.reshape(a, (math.prod(leading), *a.shape[-2:])), (x, stacks))
-    edges = [n * index // count for index in range(count + 1)]
-    parts = [tree_map(itemgetter((..., slice(*ends))), whole) for ends in pairwise(edges)]
-    cost = edges[1] ** 2
+    parts = [tree_map(itemgetter((..., tile)), whole) for tile in tiles]
+    cost = tiles[0].stop ** 2
     totals = [backend.map(block, (a, a, on_a), cost) for a, on_a in parts]
     for (i, (a, on_a)), (j, (b, on_b)) in combinations(enumerate(parts), 2):
         sums = backend.map(both_ways, (a, b, on_a, on_b), cost)

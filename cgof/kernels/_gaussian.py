@@ -4,6 +4,7 @@ from typing import Any
 
 from cgof._arrays import Array, epsilon, join, laid_out, namespace
 from cgof._arrays.backend import backend_of
+from cgof._arrays.loops import surely_within
 from cgof.kernels._base import Kernel
 from cgof.kernels._distances import squared_distances
 from cgof.kernels._grid import Grid
@@ -42,7 +43,7 @@ class _PairwiseGaussian(Scaled):
             key: (BEND if name is BEND else VALUE, -array if name is SLOPE else array)
             for key, (name, array) in requests.items()
         }
-        if _is_near(y) and (x is y or _is_near(x)):
+        if epsilon(y) <= 1e-10 and surely_within(y, _NEAR) and (x is y or surely_within(x, _NEAR)):
             return _by_expanding_the_square(x, y, merged)
         return multiply(self._matrices, x, y, merged)
 
@@ -100,16 +101,6 @@ class Gaussian(_PairwiseGaussian):
             return kernel._field(points if x is y else at, points, *terms, divergence)
 
         return on_grid_or_pairs(self, on_grid, on_pairs, (x, y), (vectors, weights, tangents))
-
-
-def _is_near(points: Array) -> bool:
-    xp, backend = namespace(points), backend_of(points)
-    if backend.compiles or backend.on_accelerator(points) or epsilon(points) > 1e-10:
-        return False
-    try:
-        return not xp.any(xp.abs(points) > _NEAR)
-    except RuntimeError:  # under `torch.vmap` there is no one value to branch on
-        return False
 
 
 def _by_expanding_the_square(x: Array, y: Array, requests: Requests) -> dict[str, Array]:

@@ -1,12 +1,14 @@
 """A sampler for any log density: a population of Markov chains that is run until it has mixed."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, join, namespace
 from cgof._arrays.summaries import median
+from cgof._arrays.tiles import tiles_of
 from cgof._execution.device import Device, on_host
 from cgof._mcmc.ascent import ascend
 from cgof._mcmc.population import Snapshot, axes_of, memory_and_drift, snapshot
@@ -91,14 +93,8 @@ class Chains:
         """Return `(batch, n, d)` draws. Each branches off one chain, and runs for the lag."""
         d, sizes = self.states.shape[0], [count * n for _, count in streams]
         picks = np.concat([self._picks(rng, n) for rng, count in streams for _ in range(count)])
-        # Every tile has the shape of the population, where a new shape would be compiled.
-        width = self.count if self.device.compiles else max(self.count, _TILE // d)
-        total = -(-len(picks) // width) * width if self.device.compiles else len(picks)
-
-        def tiles(array: HostArray) -> list[HostArray]:
-            whole = np.pad(array, [(0, 0)] * (array.ndim - 1) + [(0, total - len(picks))], "edge")
-            return [whole[..., start : start + width] for start in range(0, total, width)]
-
+        most = max(self.count, _TILE // d)
+        tiles = partial(tiles_of, most=most, compiled=self.count, model=self.device.like)
         z = [self.device.call(_columns, self.states, each) for each in tiles(picks)]
         for _ in range(self.lag):
             blocks = [self.move.noise(rng, d, size) for (rng, _), size in zip(streams, sizes)]  # noqa: B905

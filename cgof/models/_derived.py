@@ -22,6 +22,7 @@ from cgof._arrays import (
 )
 from cgof._arrays.backend import backend_of
 from cgof._arrays.summaries import median, robust_spread
+from cgof._arrays.tiles import cache_tiles
 from cgof.models._integrated_tails import integrated_tails
 from cgof.models._parts import batched
 from cgof.models._quadrature import hints_in, simulate_by_quantiles
@@ -220,12 +221,8 @@ def _score_of_density(
 
 def _gradient_in_slices(log_density: Callable[[Array], Array], x: Array) -> Array:
     """Autograd keeps all of a network's activations, which may be kilobytes for each number."""
-    backend, n = backend_of(x), x.shape[-2]
-    size = max(1, _STACKED * n // max(1, math.prod(x.shape)))
-    if backend.compiles or backend.on_accelerator(x) or size >= n:
-        return backend.gradient(log_density, x, None)
-    slices = [x[..., first : first + size, :] for first in range(0, n, size)]
-    return join([backend.gradient(log_density, rows, None) for rows in slices], -2)
+    tiles = cache_tiles(x.shape[-2], -(-math.prod(x.shape) // _STACKED), x)
+    return join([backend_of(x).gradient(log_density, x[..., rows, :], None) for rows in tiles], -2)
 
 
 def differences_in_x(log_density: Callable[[Array], Array], x: Array, steps: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from cgof._arrays import Array, Params, clip, epsilon, join, like, namespace, or_else
 from cgof._arrays.backend import backend_of
+from cgof._arrays.tiles import with_fewer_repeats
 from cgof.models._quadrature import LARGEST_COUNT, hints_in, log_densities, with_middles
 from cgof.models._record import ModelRecord
 from cgof.models._tails import Tails
@@ -54,9 +55,8 @@ def _integrate(model: ModelRecord, params: Params, x: Array) -> tuple[Array, Arr
     spread = clip(spread, _LEAST_COUNT_SPREAD) if model.discrete else spread
 
     shared = join([hints, _ladder(model, centre, spread)], -1)
-    if model.discrete and not backend_of(x).compiles:
-        shared = xp.unique_values(shared)  # Among small counts, most nodes repeat.
-    unsorted = join([z, shared], -1)
+    # Among small counts, most nodes repeat.
+    unsorted = join([z, with_fewer_repeats(shared) if model.discrete else shared], -1)
     order = xp.argsort(unsorted, axis=-1, stable=False)
     nodes = xp.take_along_axis(unsorted, order, axis=-1)
     places = xp.argsort(order, axis=-1, stable=False)[..., : x.shape[-1]]

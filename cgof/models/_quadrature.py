@@ -23,7 +23,7 @@ from cgof._arrays import (
     namespace,
     or_else,
 )
-from cgof._arrays.backend import backend_of
+from cgof._arrays.loops import grow
 from cgof._arrays.summaries import ceiling
 from cgof.models._record import ModelRecord
 
@@ -116,15 +116,7 @@ def nodes_for(model: ModelRecord, params: Params, hints: Array, effort: Effort) 
         new = xp.where(xp.isfinite(new), xp.round(new) if model.discrete else new, nodes[..., -1:])
         return xp.sort(join([nodes, new], -1), axis=-1, stable=False)
 
-    if (backend := backend_of(first)).compiles:
-        # One shape serves all rounds: copies of the last node, cells of no width, hold the room.
-        nodes = join([nodes, nodes[..., -1:] + like(np.zeros(effort.rounds * count), first)], -1)
-        turns = like([0.0] * effort.rounds, first)
-        nodes, _ = backend.scan(lambda old, _: (refined(old)[..., :-count], None), nodes, turns)
-    else:
-        for _ in range(effort.rounds):
-            nodes = refined(nodes)
-    return nodes
+    return grow(refined, nodes, effort.rounds, count)
 
 
 def hints_from(model: ModelRecord, x: HostArray) -> HostArray:

@@ -1,5 +1,8 @@
 """`ksd_squared` and `mmd_squared`: their values, and their use as a loss."""
 
+import subprocess
+import sys
+
 import array_api_compat
 import numpy as np
 import pytest
@@ -164,6 +167,19 @@ def test_the_unbiased_loss_on_minibatches_finds_the_true_spread(rng):
 def test_unbiased_needs_two_points():
     with pytest.raises(ValueError, match="at least 2 points"):
         mmd_squared(X, Y[:1], kernels.IMQ(1.0), unbiased=True)
+
+
+@pytest.mark.library("torch")
+def test_the_first_call_may_be_compiled(xp):
+    program = (
+        "import torch, cgof;"
+        "loss = lambda x: cgof.ksd_squared(x, -x, cgof.kernels.Gaussian(1.0));"
+        "x = torch.linspace(-1, 2, 9);"
+        "compiled = torch.compile(loss, fullgraph=True, backend='eager');"
+        "torch.testing.assert_close(compiled(x), loss(x))"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
 
 
 @pytest.mark.library("torch")

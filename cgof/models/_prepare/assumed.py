@@ -8,11 +8,13 @@ import numpy as np
 from cgof._arrays import Array, Params, epsilon, like
 from cgof._arrays.backend import backend_of, to_host
 from cgof._arrays.transfer import empty_like
+from cgof._execution.warn import warn
 from cgof.models._derived import Stencil, with_derived_parts
 from cgof.models._parts import is_batched, visible
 from cgof.models._prepare import functions
 from cgof.models._prepare.batching import Looped, Vectorised
-from cgof.models._prepare.prepare import Bound
+from cgof.models._prepare.prepare import Bound, prepare
+from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._quadrature import HINTS, hints_from
 from cgof.models._record import ModelRecord
 
@@ -24,6 +26,10 @@ class Assumed:
     one_axis: bool
     noise: Array | None = None
     """An input of the simulator, if the model's own `noise` is not to be asked for one."""
+
+    def prepare(self, model: ModelRecord, x: Array) -> PreparedModel:
+        warn(model._ignored)
+        return prepare(model, x, self)
 
     def start(self, model: ModelRecord, x: Array) -> tuple[ModelRecord, Params]:
         init = model.init

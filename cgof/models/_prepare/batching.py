@@ -100,6 +100,12 @@ class Vectorised(Looped):
         parts = [tree_map(lambda array, h=h: array[h, ...], (rows, x)) for h in halves]
         return namespace(model).concat([self._evaluate(shared, r, x, model) for r, x in parts])
 
+    def rehearse(self, rows: Params, x: Array) -> Any:
+        """Raise if the function cannot serve a batch. Where it would be compiled, only trace it."""
+        if (backend := backend_of(x)).compiles:
+            return backend.fingerprint(self, (rows, x))
+        return self._together({}, rows, x)
+
     def _together(self, shared: Params, rows: Params, x: Array) -> Any:
         with in_turn(self.call.like):
             return backend_of(x).vmap(lambda rows, x: self.call(shared | rows, x))(rows, x)

@@ -54,8 +54,7 @@ def first_refusal() -> str:
 
 
 def in_turn(model: Array) -> contextlib.AbstractContextManager[Any]:
-    backend = backend_of(model)
-    eager = backend.differentiates and not backend.compiles
+    eager = backend_of(model).differentiates and not backend_of(model).compiles
     return _EAGER_CALLS if eager else contextlib.nullcontext()
 
 

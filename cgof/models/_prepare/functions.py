@@ -149,9 +149,7 @@ def working_type(model: ModelRecord, parts: dict[str, Looped], trial: Trial) -> 
     first = next(iter(parts.values())).call.like
     for name, part in parts.items():
         backend = backend_of(part.call.like)
-        if library_of(part.call.like) != library_of(first):
-            return np.zeros(0)
-        if backend.compiles and not isinstance(part, Vectorised):
+        if library_of(part.call.like) != library_of(first) or (backend.compiles and part.looped):
             return np.zeros(0)
         derives = name == "log_density" and model.score is None and offers_score(model)
         if (
@@ -185,10 +183,9 @@ def stencil_for(model: ModelRecord, trial: Trial, working: Array) -> Stencil | N
 
 def fingerprint(original: ModelRecord, adapted: ModelRecord, trial: Trial, working: Array) -> bytes:
     """Identify what a model computes, whatever the data, so that compiled code is safe to reuse."""
-    backend = backend_of(working)
+    if not (backend := backend_of(working)).compiles:
+        return b""
     with contextlib.suppress(pickle.PicklingError, TypeError, AttributeError):
-        if not backend.compiles:
-            return b""
         plain = {k: v for k, v in vars(original).items() if k != "init" and not _is_function(v)}
         if original._wrapped is not None:
             plain["_wrapped"] = original._wrapped._fingerprint
@@ -214,7 +211,7 @@ def batched_part(call: Call, trial: Trial, given: HostArray, points: bool = True
     """Find the library of a function, and the fastest way in which it serves a batch."""
     params = trial.params
 
-    def as_part(kind: type[Looped], call: Call) -> Looped:
+    def as_part(kind: type[Looped], call: Call) -> Any:
         return kind(call, trial.shapes, given.ndim)
 
     # NumPy code may accept another library's arrays, with warnings, but not once they are traced.
@@ -230,10 +227,8 @@ def batched_part(call: Call, trial: Trial, given: HostArray, points: bool = True
     types = candidates(trial.like, call.function, host_first=not traces or blurred)
     call = probe(call, params, given, types, points=points)
 
-    if backend_of(call.like).differentiates:
-        fast = as_part(Vectorised, call)
-    elif namespace(call.like) is np and call.one_axis and not any(trial.shapes.values()):
-        fast = as_part(Broadcast, call)
-    else:
-        return as_part(Looped, call)
-    return fast if trials.runs_as_batch(fast, params, given) else as_part(Looped, call)
+    maps = backend_of(call.like).differentiates
+    broadcasts = namespace(call.like) is np and call.one_axis and not any(trial.shapes.values())
+    fast = as_part(Vectorised if maps else Broadcast, call)
+    serves = (maps or broadcasts) and trials.runs_as_batch(fast, params, given)
+    return fast if serves else as_part(Looped, call)

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from cgof._arrays import Array, HostArray, Params
-from cgof._arrays.backend import backend_of, full_precision_in, imported_libraries, to_host
-from cgof._arrays.transfer import widest
+from cgof._arrays.backend import full_precision_in, imported_libraries, to_host
+from cgof._arrays.transfer import for_one_use
 from cgof._data.read import read_data
 from cgof._execution.device import Device
 from cgof._execution.warn import warn
@@ -209,8 +209,7 @@ def _check_has_density(model: ModelRecord, params: Params, d: int) -> None:
 def _ready(model: ModelRecord, parts: dict[str, Any], trial: functions.Trial) -> tuple[Any, Device]:
     """Run where the user's functions do, unless that would compile them for a single use."""
     calls = [part.call for part in parts.values() if hasattr(part, "call")]
-    eager = calls and not backend_of(calls[0].like).compiles
-    working = widest(calls[0].like) if eager else np.zeros(0)
+    working = for_one_use(calls[0].like) if calls else np.zeros(0)
     if (inner := model._wrapped) is not None:
         own = {name: value for name, value in trial.params.items() if name not in model._own_names}
         trial = replace(

@@ -6,6 +6,7 @@ from typing import Any, Generic, TypeVar
 from cgof._arrays import Array, HostArray, Params, join
 from cgof._data.line import Line
 from cgof._execution.device import Device
+from cgof._execution.streams import read_rng
 from cgof.models import _derived as derived
 from cgof.models._chains import Chains
 from cgof.models._families.row_limits import row_limits
@@ -132,6 +133,10 @@ class PreparedModel(Traits):
     secant_width = _Read[float | None]("_secant_width")
 
     @property
+    def device(self) -> Device:
+        return Device(self.like)
+
+    @property
     def has_sampler(self) -> bool:
         """Whether it can be drawn from without Markov chains."""
         return bool(self._record._draw or self.simulate)
@@ -145,14 +150,17 @@ class PreparedModel(Traits):
     def integrates_for_tails(self) -> bool:
         return derived.integrates_for_tails(self._record)
 
+    def default_noise(self, n: int) -> Array:
+        """Return the simulator's input as a fit with `rng=0` draws it."""
+        return self.noise(read_rng(0), n)
+
     def sampler(self, params: Params) -> Sampler:
         """Return the sampler of one member, whose parameters are on the host."""
-        return Sampler.of(self._record, params, self.like, Device(self.like).call)
+        return Sampler.of(self._record, params, self.like, self.device.call)
 
     def chains(self, params: Params, rows: HostArray, count: int) -> Chains:
         """Start Markov chains at some rows, under a member of a model with a log density."""
-        device = Device(self.like)
-        return Chains.at(Member(self._record, device.put(params)), device, rows, count)
+        return Chains.at(Member(self._record, self.device.put(params)), self.device, rows, count)
 
     def relative_logs(self, theta: Array, x: Array, anchor: Array) -> Array:
         """Return the log density at `(batch, n, d)` points, less that at one `(d,)` point.

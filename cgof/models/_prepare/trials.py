@@ -13,7 +13,7 @@ from cgof._arrays import HostArray, Params
 from cgof._arrays.backend import backend_of, to_host
 from cgof._arrays.transfer import convert
 from cgof.models._derived import Stencil, differences_in_x
-from cgof.models._prepare.batching import Broadcast, Looped
+from cgof.models._prepare.batching import Broadcast, Looped, Vectorised
 from cgof.models._prepare.calls import SINGLE, Call, subject_of
 from cgof.models._record import ModelRecord
 from cgof.models._support import Support
@@ -171,19 +171,15 @@ def check_suits_data(call: Call, params: Params, x: HostArray) -> None:
         )
 
 
-def runs_as_batch(part: Looped, params: Params, x: HostArray) -> bool:
+def runs_as_batch(part: Vectorised, params: Params, x: HostArray) -> bool:
     """Tell whether a function can be evaluated for several members at once, in this way."""
-    model, backend = part.call.like, backend_of(part.call.like)
-    factors = np.array([1.0, 1.001, 0.998])
-    members = {k: np.multiply.outer(factors, v) for k, v in params.items()}
+    # Only broadcasting can mix members up, and elsewhere a change may be refused.
+    model, factors = part.call.like, [1.0, 1.001, 0.998] if isinstance(part, Broadcast) else [1] * 3
+    members = {k: np.stack([factor * v for factor in factors]) for k, v in params.items()}
     inputs = np.stack([x, x[::-1], np.roll(x, 1, axis=0)])
-    if not isinstance(part, Broadcast):
-        members = {k: np.stack([v] * 3) for k, v in params.items()}  # A change may be refused.
     rows, given = {k: convert(v, model) for k, v in members.items()}, convert(inputs, model)
     try:
-        if backend.compiles:
-            return bool(backend.fingerprint(part, (rows, given)))
-        together = part._together({}, rows, given)  # type: ignore[attr-defined]
+        together = part.rehearse(rows, given)
     except Exception:  # the user's code may raise anything
         return False
     if not isinstance(part, Broadcast):
