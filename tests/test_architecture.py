@@ -21,7 +21,15 @@ LAYERS = [
     ["models"],
     ["estimators", "_results"],
     ["_fitting"],
-    ["_methods"],
+    ["_engine"],
+    ["_problems"],
+    ["_processes"],
+    ["_transforms"],
+    ["_views"],
+    ["_nulls"],
+    ["_reports"],
+    ["_diagnosis"],
+    ["_recipes", "_comparison"],
     ["_api"],
     ["__init__"],
 ]
@@ -44,7 +52,7 @@ def test_imports_point_down(part):
     files = [*CORE.glob(f"{part}.py"), *CORE.glob(f"{part}/**/*.py")]
     for path in files:
         for library, *rest in (name.split(".") for name in imports(path)):
-            assert library not in ("jax", "torch"), path
+            assert library not in ("jax", "torch") and not library.startswith("cgof_"), path
             if library == "cgof" and rest and rest[0] != part:
                 assert HEIGHT[rest[0]] < HEIGHT[part], f"{path} imports {rest[0]}"
 
@@ -127,10 +135,53 @@ def test_no_class_name_is_used_twice():
     assert [name for name, count in names.items() if count > 1] == []
 
 
-def test_one_driver_resamples_for_every_method():
+def test_one_driver_resamples_for_every_recipe():
     callers = {
         path.relative_to(CORE).as_posix()
         for path, node in nodes(CORE)
         if isinstance(node, ast.Call) and ast.unparse(node.func) == "run_blocks"
     }
-    assert callers == {"_methods/run.py"}
+    assert callers == {"_engine/driver.py"}
+
+
+def test_estimators_are_pure():
+    names = {name for path in (CORE / "estimators").rglob("*.py") for name in imports(path)}
+    assert [name for name in names if name.startswith("cgof._execution")] == []
+
+
+@pytest.mark.parametrize(
+    ("flags", "owners", "most"),
+    [
+        (r"\b(by_row|atoms|moving_ends)\b", ("models", "_data"), 15),
+        (r"\.compiles\b", ("_arrays", "_execution"), 6),
+    ],
+)
+def test_flags_stay_near_their_owners(flags, owners, most):
+    readers = [
+        path
+        for path in CORE.rglob("*.py")
+        if path.relative_to(CORE).parts[0] not in owners
+        and re.search(flags, path.read_text("utf-8"))
+    ]
+    assert 0 < len(readers) <= most, readers
+
+
+def test_no_code_branches_on_words_that_users_see():
+    shown = re.compile(
+        r"\b(fitted|result|model|family|view|finding|component|statistic|distance|then|diagnosis)"
+        r"\.(name|model|estimator|advice|departure|gist|warnings)$|\.words$"
+    )
+    branches = []
+    for path, node in nodes(CORE):
+        if isinstance(node, ast.Compare):
+            operands = [node.left, *node.comparators]
+            has_words = any(isinstance(getattr(each, "value", 0), str) for each in operands)
+            searches = isinstance(node.ops[0], ast.In | ast.NotIn)
+            operands = operands if has_words or searches else []
+        elif isinstance(node, ast.Call) and re.search(r"swith$|^re\.", ast.unparse(node.func)):
+            operands = [node.func.value, *node.args]
+        else:
+            continue
+        if any(shown.search(ast.unparse(each)) for each in operands):
+            branches.append(f"{path.name}: {ast.unparse(node)}")
+    assert branches == []

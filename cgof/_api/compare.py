@@ -7,25 +7,25 @@ from functools import partial
 from typing import Any, Literal
 
 from cgof._api.entry import NAN_ANSWER, entry_point
+from cgof._comparison.defaults import default_families
+from cgof._comparison.families import (
+    model_of,
+    read_families,
+    shared_response,
+    statsmodels_results,
+)
+from cgof._comparison.likelihoods import comparable_aics
+from cgof._comparison.standing import free_end_penalty, reason_to_set_aside
 from cgof._data.frequencies import tallied
 from cgof._data.intervals import read_observations
 from cgof._data.line import Line
 from cgof._data.read import Data, MissingValues
 from cgof._data.resolution import Rounding, read_rounding
 from cgof._data.rounded import read_rounded
+from cgof._engine.options import Resampling, read_alpha, read_resampling, resamples_for_a_verdict
 from cgof._execution.progress import BarShare, progress_bar
 from cgof._execution.streams import read_rng
-from cgof._methods.comparison.defaults import default_families
-from cgof._methods.comparison.families import (
-    model_of,
-    read_families,
-    shared_response,
-    statsmodels_results,
-)
-from cgof._methods.comparison.likelihoods import comparable_aics
-from cgof._methods.comparison.standing import free_end_penalty, reason_to_set_aside
-from cgof._methods.composite import composite
-from cgof._methods.options import Resampling, read_alpha, read_resampling, resamples_for_a_verdict
+from cgof._recipes.composite import composite
 from cgof._results.comparison import Comparison, Row
 from cgof._results.record import Result
 
@@ -87,17 +87,17 @@ def compare(
     """
     count = resamples_for_a_verdict(read_alpha(alpha)) if n_resamples is None else n_resamples
     resampling = read_resampling(count, alpha, workers, progress)
-    resampling = replace(resampling, hurries=n_resamples is None)
-    said = read_rounding(resolution, rounding)
+    resampling = replace(resampling, may_be_rough=n_resamples is None)
+    recorded = read_rounding(resolution, rounding)
     seed = read_rng(rng).integers(2**63)
     if families is None and (fits := statsmodels_results(data)):
         data, families = shared_response(fits), data
     table = read_observations(tallied(data, frequencies), nan_policy)
-    _check_steps(table, said)
+    _check_steps(table, recorded)
     if families is not None:
         named = read_families(families)
     else:
-        named = {} if table.has_missing else default_families(table, said)
+        named = {} if table.has_missing else default_families(table, recorded)
     if table.has_missing:
         rows = [Row(name, reason=_MISSING) for name in named]
         return Comparison(rows, resampling.alpha, (NAN_ANSWER,))
@@ -105,7 +105,7 @@ def compare(
     test = partial(
         composite,
         data,
-        said=said,
+        recorded=recorded,
         frequencies=frequencies,
         nan_policy=nan_policy,
         rng=rng if isinstance(rng, numbers.Integral) else seed,

@@ -4,8 +4,8 @@ from typing import Any, Literal
 
 from cgof._api.entry import entry_point
 from cgof._data.resolution import read_rounding
-from cgof._methods.composite import composite
-from cgof._methods.options import read_resampling
+from cgof._engine.options import read_resampling
+from cgof._recipes.composite import composite
 from cgof._results.record import Result
 
 
@@ -72,6 +72,6 @@ def composite_test(
     True
     """
     resampling = read_resampling(n_resamples, alpha, workers, progress)
-    said = read_rounding(resolution, rounding)
+    recorded = read_rounding(resolution, rounding)
     options = {"frequencies": frequencies, "nan_policy": nan_policy, "rng": rng}
-    return composite(data, model, said, resampling, **options)
+    return composite(data, model, recorded, resampling, **options)

@@ -1,20 +1,19 @@
 """The estimate alone."""
 
-from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
 
 from cgof._api.entry import NAN_ANSWER, entry_point
 from cgof._data.read import MissingValues
+from cgof._engine.options import check_choice
 from cgof._execution.warn import warn
-from cgof._methods.fitted import Fitted
-from cgof._methods.kernel.estimates import distance_of
-from cgof._methods.kernel.fit import fit_plan
-from cgof._methods.kernel.plan import ksd_plan, mmd_plan
-from cgof._methods.kernel_choice import read_kernels
-from cgof._methods.options import check_choice
-from cgof._methods.problem import pose
+from cgof._problems.kernel_choice import read_kernels
+from cgof._problems.problem import pose
+from cgof._processes.points.estimates import distance_of
+from cgof._processes.points.fit import fit_points
+from cgof._recipes.paper import ksd_plan, mmd_plan
+from cgof._reports.member import Fitted
 from cgof._results.record import FitResult
 from cgof.kernels import Average
 
@@ -66,7 +65,7 @@ def fit(
         ) as problem:
             by_ksd = discrepancy == "ksd" or (discrepancy is None and problem.model.score)
             plan = ksd_plan(problem) if by_ksd else mmd_plan(problem)
-            plan, samples, found, _ = fit_plan(problem, replace(plan, bootstrap="none"))
+            _, _, samples, found, *_ = fit_points(problem, plan.distance, plan.estimator)
             distance = distance_of(problem, found, samples)
     except MissingValues:
         warn((NAN_ANSWER,))
@@ -74,7 +73,7 @@ def fit(
 
     warn(problem.model.warnings + plan.warnings + found.warnings)
     return FitResult(
-        params=Fitted(problem, found, None, plan.distance.kernel).params(),
+        params=Fitted(problem, found).params(),
         discrepancy=distance,
         converged=found.converged,
         ridge=found.ridge,

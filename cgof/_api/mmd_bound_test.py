@@ -7,14 +7,13 @@ import numpy as np
 
 from cgof._api.entry import entry_point
 from cgof._arrays.backend import to_host
-from cgof._methods.fitted import Fitted
-from cgof._methods.kernel.distances import exact_mmd_for
-from cgof._methods.kernel.estimates import distance_of, fit_data
-from cgof._methods.kernel_choice import choose_kernels
-from cgof._methods.options import read_alpha
-from cgof._methods.problem import Problem, pose
+from cgof._engine.options import read_alpha
+from cgof._problems.kernel_choice import choose_kernels
+from cgof._problems.problem import Problem, pose
+from cgof._processes.points.distances import exact_mmd_for
+from cgof._processes.points.estimates import distance_of, fit_data
+from cgof._reports.member import Fitted
 from cgof._results.deferred import Deferred
-from cgof._results.misfit import largest_gap
 from cgof._results.record import Result
 from cgof.estimators._mmd import ExactMmd
 
@@ -72,7 +71,7 @@ def _run(problem: Problem, alpha: float) -> Result:
     log_term = np.log(4 / alpha)
     bound = np.sqrt(2 * variance * log_term / n) + 16 / 3 * log_term / n
     threshold = float(n * bound**2)
-    fitted = Fitted.of(problem, found, samples, mmd.kernel)
+    fitted = Fitted(problem, found, mmd.kernel)
     return Result(
         statistic=statistic,
         pvalue=None,
@@ -83,7 +82,8 @@ def _run(problem: Problem, alpha: float) -> Result:
         kernel=mmd.kernel,
         bootstrap=None,
         warnings=(*problem.model.warnings, *warnings, *problem.ties(), *found.warnings),
-        _gap=Deferred(partial(largest_gap, fitted, alpha)),
+        _gap=Deferred(partial(fitted.gap, alpha)),
+        _fitted=fitted,
         **fitted.fields(),
     )
 

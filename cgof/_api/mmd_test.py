@@ -3,12 +3,12 @@
 from typing import Any, Literal
 
 from cgof._api.entry import entry_point
-from cgof._methods.diagnosis.retest import with_diagnosis
-from cgof._methods.kernel.method import KernelMethod
-from cgof._methods.kernel.plan import mmd_plan
-from cgof._methods.options import read_resampling
-from cgof._methods.problem import pose
-from cgof._methods.run import run
+from cgof._engine.options import read_resampling
+from cgof._problems.problem import pose
+from cgof._recipes.paper import mmd_plan
+from cgof._recipes.plan import checked
+from cgof._recipes.retest import with_diagnosis
+from cgof._recipes.verdict import verdict
 from cgof._results.record import Result
 
 
@@ -66,5 +66,5 @@ workers, progress
             aggregated=aggregated,
             n_simulations=n_simulations,
         )
-        result = run(KernelMethod.checked(problem, plan, resampling.n_resamples), resampling)
+        result = verdict(problem, checked(problem, plan, resampling.n_resamples), resampling)
     return with_diagnosis(result)

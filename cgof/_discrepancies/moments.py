@@ -5,12 +5,30 @@ set its threshold. A signed moment has a threshold on each side. The points `z` 
 have the shape of `scores`, `(..., n, d)`.
 """
 
+from enum import Enum
+
 from cgof._arrays import Array, dot, identity, merge_last, namespace, or_else
 from cgof._arrays.linear import cholesky, invert_lower
 
 # The linear part matters only where no scale was fitted; otherwise the fit makes it zero.
 _LINEAR_WEIGHT = 20.0
 _WIDEST_TENSOR = 10
+
+
+class Moment(Enum):
+    LIGHT_TAILS = "light tails"
+    HEAVY_TAILS = "heavy tails"
+    SKEW = "skew"
+    UNLIKELY_ROWS = "unlikely rows"
+    EVEN_DENSITY = "even density"
+    FLAT_SCORES = "flat scores"
+    SKEW_OF_SCORES = "skew of scores"
+    PAIRS = "pairs"
+
+    @property
+    def is_signed(self) -> bool:
+        """Whether it is linear in the residual, and not a square."""
+        return self in (Moment.LIGHT_TAILS, Moment.HEAVY_TAILS)
 
 
 def light_tails(z: Array, scores: Array) -> Array:
@@ -41,11 +59,14 @@ def skew(z: Array, scores: Array) -> Array:
     return dot(moments, moments)
 
 
-STEIN_MOMENTS = {"light tails": light_tails, "heavy tails": heavy_tails, "skew": skew}
-SIGNED_MOMENTS = ("light tails", "heavy tails")
+STEIN_MOMENTS = {
+    Moment.LIGHT_TAILS: light_tails,
+    Moment.HEAVY_TAILS: heavy_tails,
+    Moment.SKEW: skew,
+}
 
 
-def shape_moments(logs: Array, white: Array) -> dict[str, Array]:
+def shape_moments(logs: Array, white: Array) -> dict[Moment, Array]:
     """Return Mardia's kurtosis and skewness, in forms that follow a density round its bends.
 
     For a normal fit the variance of the `logs` of the density is the kurtosis, and the `white`
@@ -60,7 +81,11 @@ def shape_moments(logs: Array, white: Array) -> dict[str, Array]:
             merge_last(merge_last(centred[..., :, None] * centred[..., None, :]).mT @ centred) / n
         )
     spread = xp.var(logs, axis=-1)
-    return {"unlikely rows": spread, "even density": -spread, "skew of scores": dot(thirds, thirds)}
+    return {
+        Moment.UNLIKELY_ROWS: spread,
+        Moment.EVEN_DENSITY: -spread,
+        Moment.SKEW_OF_SCORES: dot(thirds, thirds),
+    }
 
 
 def flatness(scores: Array) -> Array:

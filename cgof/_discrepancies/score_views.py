@@ -15,6 +15,7 @@ class ScoreView(NamedTuple):
     """The KSD with a Gaussian kernel of some lengthscale, or else the Stein moment of one f."""
 
     name: str
+    weight: float
     lengthscale: float | None = None
     f: Callable[[HostArray], HostArray] | None = None
     signed: bool = False
@@ -26,15 +27,15 @@ def _skew(z: HostArray) -> HostArray:
     return np.asarray(np.sqrt(1 + z * z))
 
 
-# docs/views.md tells how these were chosen. The linear parts of the tails' moments see a
-# wrong spread, and matter only where the fit has left one.
+# Chosen for their power against 69 alternatives to nine families. The linear parts of the tails'
+# moments see a wrong spread, and matter only where the fit has left one.
 VIEWS = (
-    ScoreView("fine", lengthscale=0.2),
-    ScoreView("middle", lengthscale=0.5),
-    ScoreView("wide", lengthscale=2.0),
-    ScoreView("light tails", f=lambda z: z**3 + 2 * z, signed=True),
-    ScoreView("heavy tails", f=lambda z: -(z**3) - 20 * z, signed=True),
-    ScoreView("skew", f=_skew),
+    ScoreView("fine", 0.08, lengthscale=0.2),
+    ScoreView("middle", 0.2, lengthscale=0.5),
+    ScoreView("wide", 0.3, lengthscale=2.0),
+    ScoreView("light tails", 0.2, f=lambda z: z**3 + 2 * z, signed=True),
+    ScoreView("heavy tails", 0.08, f=lambda z: -(z**3) - 20 * z, signed=True),
+    ScoreView("skew", 0.14, f=_skew),
 )
 
 LEVELS = nodes()[np.abs(nodes()) < 3.6][::2]

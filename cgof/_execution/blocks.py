@@ -1,7 +1,7 @@
 """Draw replicates in seeded blocks, so that neither chunks nor workers can change them."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from functools import partial
@@ -9,7 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from cgof._arrays import Array, indices_like, namespace
 from cgof._execution.cores import count_cores
+from cgof._execution.device import Device
 from cgof._execution.workers import count_workers, run_tasks
 
 _MOST_THREADS = 4
@@ -32,15 +34,15 @@ def run_blocks(
     *,
     block_size: int,
     chunk_size: int,
-    equal_chunks: bool,
+    device: Device,
     advance: Callable[[int], object],
     workers: Any,
     threads: int,
-) -> list[Any]:
-    """Call `compute(blocks, rows)` on chunks of whole blocks, and list what it returns.
+) -> Generator[Any, None, None]:
+    """Call `compute(blocks, rows)` on chunks of whole blocks, and yield each outcome in turn.
 
-    `rows` is the size of the chunk. With `equal_chunks` it is that of the largest, so that all can
-    share compiled code. A lone worker uses up to `threads` threads.
+    `rows` is the size of the chunk, or that of the largest where all can then share compiled code.
+    A lone worker uses up to `threads` threads. Closing the generator cancels the rest.
     """
     sizes = [min(block_size, total - start) for start in range(0, total, block_size)]
     seeds = np.random.SeedSequence(rng.integers(2**63, size=2).tolist()).spawn(len(sizes))
@@ -56,20 +58,29 @@ def run_blocks(
     step = -(-len(blocks) // (-(-count // threads) * threads))
     chunks = [blocks[start : start + step] for start in range(0, len(blocks), step)]
     rows = [sum(block.size for block in chunk) for chunk in chunks]
-    tasks = list(zip(chunks, [rows[0]] * len(rows) if equal_chunks else rows, strict=True))
+    tasks = [(each, device.padded_size(k, rows[0])) for each, k in zip(chunks, rows, strict=True)]
 
     run = partial(_quietly, compute)
     if threads == 1:
-        return run_tasks(run, tasks, workers=workers, on_done=lambda index: advance(rows[index]))
-    pool, results = ThreadPoolExecutor(threads), []
+        yield from run_tasks(run, tasks, workers=workers, on_done=lambda i: advance(rows[i]))
+        return
+    pool = ThreadPoolExecutor(threads)
     try:
         futures = [pool.submit(copy_context().run, run, task) for task in tasks]
         for future, size in zip(futures, rows, strict=True):
-            results.append(future.result())
+            outcome = future.result()
             advance(size)
+            yield outcome
     finally:
         pool.shutdown(cancel_futures=True)
-    return results
+
+
+def padded(batch: Array, rows: int) -> Array:
+    """Repeat the last item of a batch until there are so many."""
+    if batch.shape[0] == rows:
+        return batch
+    places = np.minimum(np.arange(rows), batch.shape[0] - 1)
+    return namespace(batch).take(batch, indices_like(places, batch), axis=0)
 
 
 def _quietly(compute: Callable[..., Any], task: tuple[list[Block], int]) -> Any:

@@ -29,6 +29,12 @@ class Device:
     def precision(self) -> float:
         return epsilon(self.like)
 
+    def padded_size(self, size: int, step: int | None = None) -> int:
+        """Round a size up, to a multiple of `step` or a power of two, if that saves compiling."""
+        if not self.compiles:
+            return size
+        return -(-size // step) * step if step else 1 << (size - 1).bit_length()
+
     def put(self, tree: Any) -> Any:
         """Move the host arrays of a tree here, and leave all else as it is."""
 

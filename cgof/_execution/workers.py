@@ -56,17 +56,19 @@ def run_tasks(
     *,
     workers: Any,
     on_done: Callable[[int], object],
-) -> list[Any]:
-    """Return `[function(task) for task in tasks]`, calling `on_done(index)` as each one ends."""
+) -> Iterator[Any]:
+    """Yield `function(task)` for each task in turn, calling `on_done(index)` as each one ends."""
     tasks = list(tasks)
     if isinstance(workers, Integral):
         workers = min(count_workers(workers), len(tasks))
-    results = {}
+    results, turn = {}, 0
     with _outcomes(function, tasks, workers) as outcomes:
         for index, result in outcomes:
             results[index] = result
             on_done(index)
-    return [results[index] for index in range(len(tasks))]
+            while turn in results:
+                yield results.pop(turn)
+                turn += 1
 
 
 @contextmanager

@@ -10,3 +10,5 @@ class Diagnosis(NamedTuple):
     """What to try next, where the finding implies it."""
     gist: str | None = None
     """The main finding in a few words, for a table."""
+    doubts_data: bool = False
+    """Whether the advice is to check the data, and not to change the model."""

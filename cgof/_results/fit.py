@@ -1,18 +1,14 @@
-"""All that text and plots may ask of a fit. Each method's `Fitted` follows these protocols."""
+"""All that the size of a misfit and the plots may ask of a fitted distribution."""
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
-from cgof._arrays import Array, HostArray
+from cgof._arrays import HostArray
 from cgof._data.reading import Reading
 
 
 class Fit(Protocol):
     """The data, and the member of the family that was fitted to it. Points are `(k, d)`."""
-
-    @property
-    def family(self) -> Any:
-        """The model as the user gave it."""
 
     @property
     def name(self) -> str: ...
@@ -51,8 +47,8 @@ class Fit(Protocol):
     def has_cdf(self) -> bool: ...
 
     @property
-    def by_row(self) -> bool:
-        """Whether each row has its own distribution."""
+    def is_continuous(self) -> bool:
+        """Whether no value has a probability of its own."""
 
     @property
     def is_stein(self) -> bool:
@@ -61,26 +57,20 @@ class Fit(Protocol):
     def recorded_ends(self) -> tuple[HostArray, HostArray]:
         """Return the `(rows, d)` ends between which each value lies. Equal ends are exact."""
 
-    def row_labels(self, rows: HostArray) -> list[Any]:
-        """Return what the user calls these rows: index labels, or else positions in the input."""
-
     def row_scores(self) -> tuple[HostArray, HostArray]:
         """Return the ends of each row's interval of normal scores."""
 
-    def log_densities(self) -> HostArray | None:
-        """Return each row's log density, up to a constant, if the model has one."""
+    def log_densities(self, points: HostArray) -> HostArray | None:
+        """Return the log density, up to a constant, if the model has one."""
 
     def support(self, column: int) -> tuple[float, float]: ...
     def cdf(self, points: HostArray) -> HostArray: ...
     def density(self, points: HostArray) -> HostArray | None: ...
-    def density_on_plane(self, grid: HostArray) -> HostArray | None: ...
     def draws(self, n: int) -> HostArray | None: ...
     def scores(self, points: HostArray) -> HostArray: ...
     def to_real_line(self, points: HostArray) -> HostArray: ...
     def host_witness(self, points: HostArray) -> HostArray: ...
     def host_residuals(self) -> HostArray: ...
-    def witness(self, x: Any) -> Array: ...
-    def residuals(self) -> Array: ...
 
 
 class ScoreSample(NamedTuple):

@@ -44,8 +44,6 @@ class Gap(NamedTuple):
 
 
 def largest_gap(fitted: Fit, alpha: float) -> Gap | None:
-    if fitted.by_row:
-        return _of_residuals(fitted, alpha) if fitted.has_cdf else None
     observed = [column_cdf(fitted, column, alpha / fitted.d) for column in range(fitted.d)]
     if fitted.d == 1 and fitted.has_cdf:
         gap = _compare(observed[0], fitted.cdf(observed[0].points))
@@ -94,7 +92,7 @@ def _against_draws(fitted: Fit, observed: list[ObservedCdf]) -> Gap | None:
     return max(gaps, key=lambda gap: gap.misfit.size, default=None)
 
 
-def _of_residuals(fitted: Fit, alpha: float) -> Gap | None:
+def gap_of_residuals(fitted: Fit, alpha: float) -> Gap | None:
     """Each row has its own distribution, so pool the normal scores, as probabilities."""
     low, high = map(ndtr, fitted.row_scores())
     counts, reading = fitted.frequencies, fitted.reading

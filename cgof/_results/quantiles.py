@@ -61,7 +61,7 @@ def inverse_of(cdf: Curve, fitted: Fit) -> Curve:
     centre, unit = quartiles[1], np.ptp(quartiles) or np.ptp(fitted.points) or 1.0
 
     def value_at(place: HostArray) -> HostArray:
-        if centre > 0 and fitted.support(0)[0] == 0 and not (fitted.discrete or fitted.atoms):
+        if centre > 0 and fitted.support(0)[0] == 0 and fitted.is_continuous:
             return np.asarray(centre * np.exp(np.sinh(place / 8)))  # It can come near to zero.
         return np.asarray(centre + unit * np.sinh(place))
 

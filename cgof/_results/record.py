@@ -9,11 +9,10 @@ from cgof._arrays import Array, Params
 from cgof._results import pickling, plain
 from cgof._results.deferred import Deferred
 from cgof._results.diagnosis import Diagnosis
-from cgof._results.fit import Fit
 from cgof._results.misfit import Gap, Misfit
 from cgof._results.plots import figure
+from cgof._results.report import Report
 from cgof._results.text import notebook, result_text
-from cgof._results.worst_rows import worst_first
 
 
 @dataclass(frozen=True)
@@ -177,6 +176,9 @@ class Result:
     warnings: tuple[str, ...] = ()
     recording: str | None = None
     _fitted: Any = field(default=None, repr=False)
+    _kinds: frozenset[str] = field(default=frozenset(), repr=False)
+    _has_fit: bool = field(default=True, repr=False)
+    _diagnose: Any = field(default=None, repr=False)
     _gap: Deferred[Gap | None] = field(default_factory=Deferred, repr=False)
     _diagnosis: Deferred[Diagnosis | None] = field(default_factory=Deferred, repr=False)
 
@@ -233,8 +235,7 @@ class Result:
             raise TypeError(f"k must be a whole number of rows, not {k!r:.80}.")
         if k < 0:
             raise ValueError(f"k must be a number of rows, 0 or more, not {k}.")
-        fitted = self._fit("worst rows")
-        return fitted.row_labels(worst_first(fitted)[:k])
+        return self._fit("worst rows").worst_rows(k)
 
     @property
     def family(self) -> Any:
@@ -344,7 +345,7 @@ class Result:
         """
         return plain.record(self) | {"misfit": self.misfit and self.misfit._asdict()}
 
-    def _fit(self, wanted: str) -> Fit:
+    def _fit(self, wanted: str) -> Report:
         if self._fitted is not None:
             return self._fitted  # type: ignore[no-any-return]
         if result_text.is_missing(self):

@@ -20,7 +20,7 @@ def _surprise(fitted: Fit) -> HostArray:
         # An interval is only as extreme as its nearer end, so early censoring is no surprise.
         low, high = fitted.row_scores()
         return np.asarray(np.maximum(low, -high))
-    if (logs := fitted.log_densities()) is not None:
+    if (logs := fitted.log_densities(fitted.points)) is not None:
         return -logs
     if (draws := fitted.draws(_DRAWS)) is not None and len(draws) > _NEIGHBOURS:
         from scipy.spatial import KDTree  # It is slow to import.

@@ -10,6 +10,7 @@ from cgof._arrays import Array, epsilon, indices_like, is_array, like, namespace
 from cgof._arrays.transfer import convert
 from cgof._arrays.trees import tree_map
 from cgof._discrepancies.features import FeatureResidual, nystrom_basis
+from cgof._discrepancies.moments import Moment
 from cgof._discrepancies.residual import Residual
 from cgof.estimators._objective import Fits, Objective, Samples
 from cgof.kernels._base import Kernel
@@ -72,7 +73,9 @@ class Distance(Objective):
         """Fill in the fields that depend on the kernel."""
         raise NotImplementedError
 
-    def moments(self, samples: Samples, theta: Array, names: tuple[str, ...]) -> dict[str, Array]:
+    def moments(
+        self, samples: Samples, theta: Array, wanted: tuple[Moment, ...]
+    ) -> tuple[Array, ...]:
         """Return the views that have no kernel."""
         raise NotImplementedError
 

@@ -14,7 +14,13 @@ from cgof._arrays.loops import mean_over_rows
 from cgof._arrays.summaries import mean
 from cgof._arrays.trees import tree_map
 from cgof._discrepancies import features
-from cgof._discrepancies.moments import STEIN_MOMENTS, flatness, shape_moments, unit_covariance
+from cgof._discrepancies.moments import (
+    STEIN_MOMENTS,
+    Moment,
+    flatness,
+    shape_moments,
+    unit_covariance,
+)
 from cgof._discrepancies.stein import SteinResidual
 from cgof.estimators._closed_form import closed_form
 from cgof.estimators._distance import Distance, FeatureTerms
@@ -123,16 +129,18 @@ class Ksd(Distance):
             whitening=(centre, turned),
         )
 
-    def moments(self, samples: Samples, theta: Array, names: tuple[str, ...]) -> dict[str, Array]:
+    def moments(
+        self, samples: Samples, theta: Array, wanted: tuple[Moment, ...]
+    ) -> tuple[Array, ...]:
         scores, _ = self.kernel_scores(samples, theta, False)
-        found = {n: STEIN_MOMENTS[n](samples.points, scores) for n in names if n in STEIN_MOMENTS}
-        if len(found) == len(names):
-            return found
-        white = unit_covariance(scores)
-        logs = -dot(white, white) / 2
-        if self.model.log_density is not None:
-            logs = self.at(self._logs_on_line, theta, samples.x)
-        return found | shape_moments(logs, white) | {"flat scores": flatness(samples.scores)}
+        found = {m: STEIN_MOMENTS[m](samples.points, scores) for m in wanted if m in STEIN_MOMENTS}
+        if len(found) < len(wanted):
+            white = unit_covariance(scores)
+            logs = -dot(white, white) / 2
+            if self.model.log_density is not None:
+                logs = self.at(self._logs_on_line, theta, samples.x)
+            found |= shape_moments(logs, white) | {Moment.FLAT_SCORES: flatness(samples.scores)}
+        return tuple(found[moment] for moment in wanted)
 
     def _logs_on_line(self, theta: Array, x: Array) -> Array:
         logs, support = (

@@ -8,6 +8,7 @@ from cgof._arrays.backend import backend_of
 from cgof._arrays.geometry import Geometry, coordinate_geometry
 from cgof._arrays.summaries import log_sum_exp, mean
 from cgof._discrepancies.mmd import embedding
+from cgof._discrepancies.moments import Moment
 from cgof.estimators._mmd import Mmd
 from cgof.estimators._objective import Samples
 from cgof.estimators._pool import normalised, within_reach
@@ -75,7 +76,9 @@ class PoolMmd(Mmd):
         weights = normalised(self.pool.log_ratios(self.model, theta))
         return weights + within_reach(weights, self.least_share)[:, None]
 
-    def moments(self, samples: Samples, theta: Array, names: tuple[str, ...]) -> dict[str, Array]:
+    def moments(
+        self, samples: Samples, theta: Array, wanted: tuple[Moment, ...]
+    ) -> tuple[Array, ...]:
         """Compare the product of each two columns' indicators: the largest gaps count most."""
         xp, n, draws = namespace(theta), samples.x.shape[1], self.to_points(self.pool.x)
         centre = mean(draws, -2)
@@ -92,7 +95,7 @@ class PoolMmd(Mmd):
 
         expected = backend_of(f).map(products, (self.weights(theta),), m * width)
         squares = n * (g.mT @ g / n - expected) ** 2 / clip(variances, 0.25 / n)
-        return {"pairs": log_sum_exp(merge_last(squares) / 2)[:, 0] / n}
+        return (log_sum_exp(merge_last(squares) / 2)[:, 0] / n,)
 
     def of_fits(self, x: Array, theta: Array) -> Array:
         """Return the discrepancy of `(batch, n, d)` data sets that some other estimator fitted."""

@@ -11,7 +11,7 @@ from cgof.kernels._distances import centre_of, squared_distances
 from cgof.kernels._function import FunctionKernel, has_function
 
 _MOST_POINTS = 2000
-SOME_PAIRS = 5000
+_SOME_PAIRS = 5000
 
 
 @at_full_precision
@@ -52,8 +52,8 @@ def some_pairs(x: Array) -> Array:
 
     Up to 100 rows they are those of all pairs. Beyond that, more would cost more than a replicate.
     """
-    xp, n, d = namespace(x), min(x.shape[1], SOME_PAIRS), x.shape[2]
-    pairs = min(n * (n - 1) // 2, SOME_PAIRS)
+    xp, n, d = namespace(x), min(x.shape[1], _SOME_PAIRS), x.shape[2]
+    pairs = min(n * (n - 1) // 2, _SOME_PAIRS)
     lags = -(-pairs // n)
 
     def squared(points: Array) -> Array:

@@ -110,6 +110,9 @@ class ModelRecord:
     _owns_support = False
     """Whether the support belongs to the family, and so is not for the user to assign."""
 
+    _stands_for: frozenset[str] = frozenset()
+    """The families behind an adapter, by the names of their classes in cgof or their library."""
+
     _ignored: tuple[str, ...] = ()
     """Warnings about changes to the model that can have no effect."""
 
@@ -117,6 +120,11 @@ class ModelRecord:
     _stencil: Any = None
     _fingerprint: Any = None
     """Bytes that identify what the parts compute, and so key their compiled code."""
+
+    def _kinds(self) -> frozenset[str]:
+        ours = next(kind for kind in type(self).__mro__ if kind.__module__.startswith("cgof."))
+        inner = self._wrapped._kinds() if self._wrapped else frozenset()
+        return inner | (self._stands_for or {ours.__name__})
 
     def _requirements(self, d: int) -> Requirements:
         """Say what data of `d` columns must be like."""

@@ -9,10 +9,10 @@ from scipy import stats
 
 import cgof
 from cgof import models
+from cgof._comparison.defaults import default_families
+from cgof._comparison.likelihoods import comparable_aics
 from cgof._data.intervals import read_observations
 from cgof._data.resolution import read_rounding
-from cgof._methods.comparison.defaults import default_families
-from cgof._methods.comparison.likelihoods import comparable_aics
 
 QUICK = {"n_resamples": 39, "rng": 0}
 GAMMA = np.random.default_rng(0).gamma(2.0, 3.0, size=200)

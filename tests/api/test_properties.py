@@ -16,7 +16,7 @@ from scipy.special import expit
 import cgof
 from cgof import kernels, models
 from cgof._arrays.backend import to_host
-from cgof._methods import run as course
+from cgof._engine import driver as course
 
 # Its caches would otherwise land in the checkout.
 set_hypothesis_home_dir(Path(tempfile.gettempdir(), "cgof-hypothesis"))

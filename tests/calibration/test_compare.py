@@ -4,9 +4,9 @@ import numpy as np
 from scipy import stats
 
 import cgof
+from cgof._comparison.defaults import default_families
 from cgof._data.intervals import read_observations
 from cgof._data.resolution import read_rounding
-from cgof._methods.comparison.defaults import default_families
 
 from .runs import measure, show, wrong_levels
 

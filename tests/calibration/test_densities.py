@@ -10,7 +10,7 @@ import pytest
 
 import cgof
 from tests.calibration.runs import measure, show, using
-from tests.methods.kernel import densities
+from tests.recipes.points import densities
 
 jax.config.update("jax_enable_x64", True)
 

@@ -16,7 +16,7 @@ posix = pytest.mark.skipif(os.name != "posix", reason="uses signals")
 
 
 def run(function, tasks, workers):
-    return run_tasks(function, tasks, workers=workers, on_done=lambda index: None)
+    return list(run_tasks(function, tasks, workers=workers, on_done=lambda index: None))
 
 
 def is_running(pid):
@@ -80,7 +80,7 @@ def test_results_come_in_order_and_are_reported_in_the_calling_thread(workers):
     results = run_tasks(
         draw, seeds, workers=workers, on_done=lambda i: done.append((i, threading.get_ident()))
     )
-    np.testing.assert_array_equal(results, [draw(seed) for seed in seeds])
+    np.testing.assert_array_equal(list(results), [draw(seed) for seed in seeds])
     assert sorted(done) == [(index, threading.get_ident()) for index in range(5)]
     assert run(draw, [], workers) == []
 
@@ -149,7 +149,7 @@ def test_ctrl_c_stops_a_script_that_has_no_main_guard(tmp_path):
         "def wait(task):\n"
         "    os.write(1, b'%d\\n' % os.getpid())\n"
         "    time.sleep(600)\n"
-        "run_tasks(wait, range(9), workers=2, on_done=print)\n"
+        "list(run_tasks(wait, range(9), workers=2, on_done=print))\n"
     )
     with subprocess.Popen([sys.executable, script], stderr=subprocess.PIPE, text=True) as process:
         pids = [int(process.stderr.readline()) for _ in range(2)]
@@ -165,7 +165,7 @@ def test_workers_and_their_children_die_with_the_caller(name):
         "import subprocess\n"
         "from cgof._execution.workers import run_tasks\n"
         "wait = lambda task: subprocess.run('echo started; sleep 100', shell=True)\n"
-        "run_tasks(wait, range(9), workers=2, on_done=print)\n"
+        "list(run_tasks(wait, range(9), workers=2, on_done=print))\n"
     )
     with subprocess.Popen([sys.executable, "-c", program], stderr=subprocess.PIPE) as process:
         assert [process.stderr.readline() for _ in range(2)] == [b"started\n"] * 2

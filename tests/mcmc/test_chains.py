@@ -6,8 +6,8 @@ from scipy import special, stats
 
 import cgof
 from tests.kernels.definitions import host
-from tests.methods.kernel import densities
-from tests.methods.kernel.densities import BANANA, banana, banana_draws
+from tests.recipes.points import densities
+from tests.recipes.points.densities import BANANA, banana, banana_draws
 
 N = 2000
 

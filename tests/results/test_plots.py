@@ -8,6 +8,7 @@ from scipy import stats
 import cgof
 from cgof import kernels, models
 from cgof._results.plots.column_pair import ColumnPairs
+from cgof._results.plots.plane_density import density_on_plane
 
 matplotlib = pytest.importorskip("matplotlib")
 
@@ -119,7 +120,7 @@ def test_unnormalised_density_is_recovered(rng, part):
     model = by_score if part == "score" else QUARTIC
     result = cgof.composite_test(rng.normal(size=(80, 2)), model, **QUICK)
     grid = np.stack(np.meshgrid(np.linspace(-1, 2, 200), np.linspace(-2, 1, 150)), axis=-1)
-    density = result._fitted.density_on_plane(grid)
+    density = density_on_plane(result._fitted, grid)
     expected = np.exp(-np.sum(grid**4, axis=-1) / result.params["scale"])
     np.testing.assert_allclose(density / density.max(), expected, atol=1e-3)
     assert "fitted model" in legend(drawn(result)[0])

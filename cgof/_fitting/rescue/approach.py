@@ -16,7 +16,7 @@ from cgof._arrays.summaries import quantiles_of, spread_of
 from cgof._arrays.tangents import Tangents
 from cgof._execution.device import Device
 from cgof.estimators._distance import Distance
-from cgof.estimators._ksd import scores_on_line
+from cgof.estimators._ksd import Ksd, scores_on_line
 from cgof.estimators._widths import find_steps
 from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._sampling import noise_sets
@@ -117,7 +117,7 @@ class ByScores(Approach):
 def approach_for(
     device: Device, distance: Distance, x: HostArray, rng: np.random.Generator
 ) -> Approach | None:
-    if distance.name == "mmd" and distance.model.simulate is not None:
+    if not isinstance(distance, Ksd) and distance.model.simulate is not None:
         return ByQuantiles(device, distance, x, rng)
     return None if distance.model.score is None else ByScores(device, distance, x)
 

@@ -1,5 +1,7 @@
 """Choose the picture of a result or a comparison, and the axes to draw it on."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -16,28 +18,28 @@ from cgof._results.plots import (
     plot_residuals,
     plot_surface,
 )
+from cgof._results.report import Picture, Report
 
 
-def draw(result: Any, fitted: Fit, axes: Any, kind: str | None) -> Any:
-    pictures = {None: _draw_overview, "qq": _draw_qq, "residuals": _draw_residuals}
+def draw(result: Any, report: Report, axes: Any, kind: str | None) -> Any:
+    pictures = report.pictures
     if not (kind is None or isinstance(kind, str)) or kind not in pictures:
         raise ValueError(f"kind must be one of {list(pictures)}, not {kind!r}.")
     with np.errstate(all="ignore"):
-        return pictures[kind](result, fitted, axes)
+        return pictures[kind](result, report, axes)
 
 
 def draw_comparison(results: dict[str, Any], axes: Any) -> Any:
     fits = {name: result._fit("plot") for name, result in results.items()}
-    (axes,) = _panels(axes, 1, (7.5, 4.8))
+    (axes,) = panels_for(axes, 1, (7.5, 4.8))
     with np.errstate(all="ignore"):
-        plot_comparison.draw(results, fits, axes)
+        of_residuals = any(each.pictures is not OF_VALUES for each in fits.values())
+        plot_comparison.draw(results, fits, axes, of_residuals)
     return axes
 
 
 def _draw_overview(result: Any, fitted: Fit, axes: Any) -> Any:
-    if fitted.by_row:
-        return _draw_by_row(result, fitted, axes)
-    panels = _panels(axes, 3, (12, 4.6 if result.departure else 3.8))
+    panels = panels_for(axes, 3, (12, 4.6 if result.departure else 3.8))
     fit, witness, null = panels
     if fitted.space != "box":
         (plot_finite if fitted.space == "finite" else plot_surface).draw(fitted, fit, witness)
@@ -53,12 +55,12 @@ def _draw_overview(result: Any, fitted: Fit, axes: Any) -> Any:
     return panels
 
 
-def _draw_by_row(result: Any, fitted: Fit, axes: Any) -> Any:
+def _draw_residual_overview(result: Any, fitted: Fit, axes: Any) -> Any:
     """Each row has its own distribution, so residuals take the place of the fit and the witness."""
-    panels, residuals = _panels(axes, 3, (12, 4.8)), fitted.host_residuals()
+    panels, residuals = panels_for(axes, 3, (12, 4.8)), fitted.host_residuals()
     binned = fitted.binned(1) if isinstance(fitted, CovariateFit) else []
     if not binned or binned[0].spreads is not None:
-        plot_qq.draw(result, fitted, panels[0])
+        plot_qq.draw(result, fitted, panels[0], plot_qq.in_normal_scores(fitted))
     else:
         plot_residuals.draw(panels[0], binned[0], residuals, result.alpha)
     if binned:
@@ -73,13 +75,13 @@ def _draw_by_row(result: Any, fitted: Fit, axes: Any) -> Any:
 def _draw_residuals(result: Any, fitted: Fit, axes: Any) -> Any:
     residuals = fitted.host_residuals()
     if not isinstance(fitted, CovariateFit):
-        panels = _panels(axes, 1, (6, 3.8))
+        panels = panels_for(axes, 1, (6, 3.8))
         plot_residuals.draw_in_order(panels[0], residuals)
         return panels
     binned = fitted.binned(2 if axes is None else max(0, np.size(axes) - 2))
     count = 1 + len(binned) if axes is None else max(2, np.size(axes))
-    panels = _panels(axes, count, (4 * count, 4.8))
-    plot_qq.draw(result, fitted, panels[0])
+    panels = panels_for(axes, count, (4 * count, 4.8))
+    plot_qq.draw(result, fitted, panels[0], plot_qq.in_normal_scores(fitted))
     for each, table in zip(panels[1:], binned, strict=False):
         plot_residuals.draw(each, table, residuals, result.alpha)
     for spare in panels[1 + len(binned) :]:
@@ -88,15 +90,15 @@ def _draw_residuals(result: Any, fitted: Fit, axes: Any) -> Any:
     return panels
 
 
-def _draw_qq(result: Any, fitted: Fit, axes: Any) -> Any:
-    plot_qq.check(fitted)
-    (axes,) = _panels(axes, 1, (5.4, 5.4))
-    plot_qq.draw(result, fitted, axes)
+def _draw_qq(scale_of: Callable[[Fit], plot_qq.Scale], result: Any, fitted: Fit, axes: Any) -> Any:
+    scale = scale_of(fitted)
+    (axes,) = panels_for(axes, 1, (5.4, 5.4))
+    plot_qq.draw(result, fitted, axes, scale)
     panel.caption(axes, result.departure)
     return axes
 
 
-def _panels(axes: Any, count: int, size: tuple[float, float]) -> Any:
+def panels_for(axes: Any, count: int, size: tuple[float, float]) -> Any:
     """Return an array of `count` axes: the caller's, or those of a new figure."""
     if axes is None:
         try:
@@ -112,3 +114,14 @@ def _panels(axes: Any, count: int, size: tuple[float, float]) -> Any:
             f"pyplot.subplots(1, {count})[1], or None; not {axes!r:.100}."
         )
     return panels
+
+
+OF_VALUES: dict[str | None, Picture] = {
+    None: _draw_overview,
+    "qq": partial(_draw_qq, plot_qq.in_data_units),
+    "residuals": _draw_residuals,
+}
+OF_RESIDUALS: dict[str | None, Picture] = OF_VALUES | {
+    None: _draw_residual_overview,
+    "qq": partial(_draw_qq, plot_qq.in_normal_scores),
+}

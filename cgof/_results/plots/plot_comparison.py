@@ -8,12 +8,13 @@ from scipy.special import ndtri
 from cgof._results.fit import Fit
 from cgof._results.plots import panel, plot_line, plot_plane
 from cgof._results.plots.panel import NEUTRAL
+from cgof._results.plots.plane_density import density_on_plane
 
 _COLORS = (panel.MODEL, "#1f6fb4", "#1b9e77", "#8e5bb5")
 _DOTS = 1000
 
 
-def draw(results: dict[str, Any], fits: dict[str, Any], axes: Any) -> None:
+def draw(results: dict[str, Any], fits: dict[str, Any], axes: Any, of_residuals: bool) -> None:
     curves = []
     for (name, result), color in zip(results.items(), _COLORS, strict=False):
         words = f"{panel.shorten(name)}, {'rejected, ' * result.reject}p = {result.pvalue:.3g}"
@@ -25,13 +26,12 @@ def draw(results: dict[str, Any], fits: dict[str, Any], axes: Any) -> None:
     shown = [fitted for fitted, _, _ in curves]
     if shown[0].d > 1:
         _draw_columns(curves, axes, title)
-    elif any(fitted.by_row for fitted in shown):
+    elif of_residuals:
         _draw_residuals(curves, axes, title)
     else:
         # Counts get a bar each, whichever family leads.
         reader = max(shown, key=lambda fitted: fitted.discrete)
-        atoms = tuple({atom for fitted in shown for atom in fitted.atoms})
-        picture = plot_line.picture_of(reader, axes, atoms)
+        picture = plot_line.picture_of(reader, axes, shown)
         picture.draw_data(NEUTRAL)
         for fitted, words, style in curves:
             picture.draw_model(fitted, words, **style)
@@ -73,7 +73,7 @@ def _pair_density(fitted: Fit, grid: Any) -> Any:
     from scipy.ndimage import gaussian_filter
 
     exact = fitted.d == 2 and not fitted.discrete
-    if exact and (density := fitted.density_on_plane(grid)) is not None:
+    if exact and (density := density_on_plane(fitted, grid)) is not None:
         return density
     if (draws := fitted.draws(5 * panel.DRAWS)) is None:
         return None

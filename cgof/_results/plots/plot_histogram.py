@@ -21,12 +21,12 @@ _ATOM_HEIGHT = 1.1
 
 
 class Histogram:
-    """Bars that hold whole counts, cells or bins, and a stem for each of the models' `atoms`.
+    """Bars that hold whole counts, cells or bins, and a stem for each point mass of the `models`.
 
     A mass has no density, so a stem has a scale of its own, on the right.
     """
 
-    def __init__(self, fitted: Fit, axes: Any, atoms: tuple[float, ...]) -> None:
+    def __init__(self, fitted: Fit, axes: Any, models: list[Fit]) -> None:
         self.fitted, self.axes = fitted, axes
         self.draws = fitted.draws(panel.DRAWS)
         self.are_counts = has_counts(fitted)
@@ -40,7 +40,7 @@ class Histogram:
         self.stems: dict[float, tuple[float, float, float]] = {}
         """For each atom, the ends of the cell that holds it, and the data's share there."""
         start, stop = panel.window(fitted, self.draws, 0)
-        for atom in () if fitted.discrete else atoms:
+        for atom in () if fitted.discrete else {atom for each in models for atom in each.atoms}:
             if (rows := ((low < atom) | (low == high)) & (low <= atom) & (atom <= high)).any():
                 below = min(low[rows].min(), atom - max(abs(np.spacing(atom)), LEAST_STEP))
                 self.stems[atom] = below, high[rows].max(), np.average(rows, weights=counts)

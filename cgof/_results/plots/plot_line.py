@@ -17,7 +17,7 @@ _SIDES = (1, MODEL, "more model than data"), (-1, DATA, "more data than model")
 
 
 def draw(fitted: Fit, fit_axes: Any, witness_axes: Any, alpha: float) -> None:
-    picture = picture_of(fitted, fit_axes, fitted.atoms)
+    picture = picture_of(fitted, fit_axes, [fitted])
     picture.draw_data()
     picture.draw_model(fitted, "fitted model", color=MODEL)
     picture.finish(f"The data and the fitted\n{panel.shorten(fitted.name)}")
@@ -60,9 +60,9 @@ def _draw_witness(fitted: Fit, axes: Any, picture: Histogram) -> None:
     panel.note(axes, [])
 
 
-def picture_of(fitted: Fit, axes: Any, atoms: tuple[float, ...]) -> Histogram | Survival:
+def picture_of(fitted: Fit, axes: Any, models: list[Fit]) -> Histogram | Survival:
     """Choose how to show the data, from the way in which it was observed."""
-    return Survival(fitted, axes) if is_censored(fitted) else Histogram(fitted, axes, atoms)
+    return Survival(fitted, axes) if is_censored(fitted) else Histogram(fitted, axes, models)
 
 
 def _draw_mmd_witness(fitted: Fit, axes: Any, grid: HostArray, witness: HostArray) -> None:

@@ -9,6 +9,7 @@ from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.column_pair import ColumnPairs
 from cgof._results.plots.panel import DATA, MODEL
+from cgof._results.plots.plane_density import density_on_plane
 
 HEIGHTS_MEANING = "Where they differ: red has more model\nthan data, blue has more data"
 _DOTS = 1000
@@ -98,7 +99,7 @@ def _draw_model(
     """Draw contours of the density, or else draws. Return a note if there are neither."""
     grid, density = mesh(limits, 120), None
     if fitted.d == 2 and not fitted.discrete:
-        density = fitted.density_on_plane(grid)
+        density = density_on_plane(fitted, grid)
     if (
         density is not None
         and 0 < density.sum() < np.inf

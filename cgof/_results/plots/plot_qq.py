@@ -1,6 +1,6 @@
 """The data's quantiles against the model's, with a band that holds a whole replicate at once."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
@@ -19,40 +19,72 @@ _EXTREME = 1e-12
 """Probabilities nearer than this to 0 or 1 have lost the digits that tell quantiles apart."""
 
 
-def check(fitted: Fit) -> None:
+class Scale(NamedTuple):
+    """The units in which the quantiles are drawn."""
+
+    name: str
+    values: HostArray
+    quantile: Curve
+    seen: tuple[float, float] = (-np.inf, np.inf)
+    """Beyond the last limit or bin, the curve would show the model and not the data."""
+    are_counts: bool = False
+    may_be_log: bool = False
+
+
+def in_normal_scores(fitted: Fit) -> Scale:
+    return Scale("residual", fitted.host_residuals(), ndtri)
+
+
+def in_data_units(fitted: Fit) -> Scale:
     if fitted.d > 1:
         raise ValueError(
             f'kind="qq" needs one column, but the data has {fitted.d}. Use plot(), or test each '
             "column alone."
         )
+    if (cdf := model_cdf(fitted, _SIMULATIONS)) is None:
+        raise ValueError(
+            f'kind="qq" needs the quantiles of {fitted.name}, which has neither a CDF nor '
+            "draws at the fitted parameters. Use plot()."
+        )
+    ends = np.concatenate(fitted.recorded_ends())
+    ends, reach = ends[np.isfinite(ends)], 0.5 * fitted.discrete
+    return Scale(
+        panel.column_name(fitted, 0),
+        fitted.points[:, 0],
+        inverse_of(cdf, fitted),
+        (ends.min() - reach, ends.max() + reach),
+        has_counts(fitted),
+        suits_log_scale(fitted),
+    )
 
 
-def draw(result: Any, fitted: Fit, axes: Any) -> None:
-    n, reading, inverse = fitted.frequencies.sum(), fitted.reading, _quantile_function(fitted)
+def draw(result: Any, fitted: Fit, axes: Any, scale: Scale) -> None:
+    n, reading = fitted.frequencies.sum(), fitted.reading
 
     def quantile(shares: HostArray) -> HostArray:
-        return inverse(np.clip(shares, _EXTREME, 1 - _EXTREME))
+        return scale.quantile(np.clip(shares, _EXTREME, 1 - _EXTREME))
 
     count = int(np.clip(result.n_resamples, _FEWEST_REPLICATES, _MOST_REPLICATES))
     band = quantile_band(fitted, 1 - result.alpha, count)
     across, lower, upper = map(quantile, ((band.ranks + 0.5) / n, band.lower, band.upper))
-    up, seen = _ranked_values(fitted, band.ranks), np.ones(len(across), dtype=bool)
+    up, seen = _ranked_values(fitted, scale, band.ranks), np.ones(len(across), dtype=bool)
     are_points = band.data is None or (
-        reading is not None and reading.is_exact and not (fitted.discrete or fitted.atoms)
+        reading is not None and reading.is_exact and fitted.is_continuous
     )
     if band.data is not None:
         beyond = ((up < lower[0]) | (up > upper[-1])) & (np.abs(band.data - 0.5) > 0.5 - 1e-3 / n)
         if not are_points:
             # As in the replicates, each row is spread over its interval as the model spreads it.
             up = np.where(beyond, up, quantile(band.data))
-            seen = _within_data(fitted, up) | beyond
+            seen = (scale.seen[0] <= up) & (up <= scale.seen[1])
+            seen = seen | ~seen.any() | beyond
         # A fit may put an end of its support on a row, whose score the test takes from further in.
         inside = (band.lower <= band.data) & (band.data <= band.upper)
         lower, upper = np.where(
             inside, [np.minimum(lower, up), np.maximum(upper, up)], [lower, upper]
         )
 
-    is_log = not fitted.by_row and suits_log_scale(fitted) and up[seen].min() > 0
+    is_log = scale.may_be_log and up[seen].min() > 0
     # A log axis of under a factor of 10 may have no tick.
     is_log = is_log and 0 < 10 * across.min() < across.max() and lower.min() > 0
     name = f"{100 * (1 - result.alpha):.4g}% simultaneous band"
@@ -69,9 +101,10 @@ def draw(result: Any, fitted: Fit, axes: Any) -> None:
             axes.plot(across[beyond], up[beyond], ".", color=DATA, label="data, far out")
     _set_limits(axes, across[seen], np.append(up[seen], across[seen]), is_log)
 
-    column = "residual" if fitted.by_row else panel.column_name(fitted, 0)
     title = f"{panel.shorten(result.model)}\n{result_text.verdict(result).capitalize()}"
-    panel.label(axes, title, f"{column}: quantiles of the fit", f"{column}: quantiles of the data")
+    panel.label(
+        axes, title, f"{scale.name}: quantiles of the fit", f"{scale.name}: quantiles of the data"
+    )
     panel.note(axes, [])
 
 
@@ -90,37 +123,15 @@ def _draw_band(
     axes.fill_betweenx(back(heights), back(left), back(right), **style)
 
 
-def _within_data(fitted: Fit, heights: HostArray) -> HostArray:
-    """Beyond the last limit or bin, the curve would show the model and not the data."""
-    if fitted.by_row:
-        return np.ones(len(heights), dtype=bool)
-    ends = np.concatenate(fitted.recorded_ends())
-    ends, reach = ends[np.isfinite(ends)], 0.5 * fitted.discrete
-    seen = (ends.min() - reach <= heights) & (heights <= ends.max() + reach)
-    return np.asarray(seen | ~seen.any())
-
-
-def _ranked_values(fitted: Fit, ranks: HostArray) -> HostArray:
-    column = fitted.host_residuals() if fitted.by_row else fitted.points[:, 0]
-    distinct, places = np.unique(column, return_inverse=True)
+def _ranked_values(fitted: Fit, scale: Scale, ranks: HostArray) -> HostArray:
+    distinct, places = np.unique(scale.values, return_inverse=True)
     counts = np.bincount(places, fitted.frequencies)
     rows = np.searchsorted(np.cumsum(counts), ranks, side="right")
-    if fitted.by_row or not has_counts(fitted):
+    if not scale.are_counts:
         return np.asarray(distinct[rows])
     # Equal counts are spread evenly over their cell, as the model's quantiles are.
     before = (np.cumsum(counts) - counts)[rows]
     return np.asarray(distinct[rows] + (ranks + 0.5 - before) / counts[rows] - 0.5)
-
-
-def _quantile_function(fitted: Fit) -> Curve:
-    if fitted.by_row:
-        return ndtri  # type: ignore[no-any-return]
-    if (cdf := model_cdf(fitted, _SIMULATIONS)) is None:
-        raise ValueError(
-            f'kind="qq" needs the quantiles of {fitted.name}, which has neither a CDF nor '
-            "draws at the fitted parameters. Use plot()."
-        )
-    return inverse_of(cdf, fitted)
 
 
 def _set_limits(axes: Any, across: HostArray, up: HostArray, is_log: bool) -> None:

@@ -119,15 +119,14 @@ def limit_of(result: Any) -> Limit | None:
     linear = result.coefficients.by_parameter if result.coefficients else {}
     arrays = {key: to_host(value) for key, value in result.params.items() if key not in linear}
     name, params = result.model, {key: value[()] for key, value in arrays.items()}
-    inflated = re.fullmatch(r"ZeroInflated\((.*)\)( regression)?", name)
-    if inflated and params.get("zero", 1) < _NO_EXTRA_ZEROS:
-        name = "".join(inflated.groups(""))
+    if "ZeroInflated" in result._kinds and params.get("zero", 1) < _NO_EXTRA_ZEROS:
+        name = re.sub(r"ZeroInflated\((.*)\)", r"\1", name)
         del params["zero"]
     for rule in _RULES:
         try:
-            if re.search(pattern := rf"\b({rule.families})\b", name) and rule.reached(params):
+            if result._kinds & set(rule.families.split("|")) and rule.reached(params):
                 params |= rule.gained(params)
-                name = re.sub(pattern, rule.name, name)
+                name = re.sub(rf"\b({rule.families})\b", rule.name, name)
                 params = {key: v for key, v in params.items() if key not in rule.lost.split()}
         except (KeyError, ValueError):  # It has that name, but not those parameters as numbers.
             continue

@@ -19,7 +19,7 @@ def summary(result: Any) -> list[tuple[str, str]]:
         "Size": gap and _size(gap, result),
         "Cause": result.converged and result.departure,
         "Next": diagnosis and diagnosis.advice,
-        "Note": result.estimator == "none needed" and _NO_FIT,
+        "Note": not result._has_fit and _NO_FIT,
     }
     return [(label, words) for label, words in lines.items() if words]
 

@@ -100,6 +100,7 @@ class DistributionModel(Model):
             name=name,
             **tails,
         )
+        self._stands_for = frozenset([type(example).__name__])
 
     def _sample_with(self, distribution: Any, rng: np.random.Generator, n: int) -> Array:
         raise NotImplementedError

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
+import numpy as np
+
 from cgof._arrays import Array, HostArray, Params, join
 from cgof._data.line import Line
 from cgof._execution.device import Device
@@ -49,6 +51,20 @@ class Traits:
     fits_itself = _Read[bool]("_fits_itself")
     tree = _Read[Tree]("_tree")
     warnings = _Read[tuple[str, ...]]("_ignored")
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether no value has a probability of its own."""
+        return not (self.discrete or self.atoms)
+
+    @property
+    def has_two_values(self) -> bool:
+        return bool(self.discrete and np.all(self.support.high - self.support.low == 1))
+
+    @property
+    def kinds(self) -> frozenset[str]:
+        """The known families that it is made of, whatever name the user gave it."""
+        return self._record._kinds()
 
     @property
     def has_score(self) -> bool:

@@ -31,10 +31,6 @@ def by_row(prepared: PreparedModel, name: str, varying: tuple[str, ...]) -> Prep
     return replace(prepared, _record=model)
 
 
-def has_two_values(model: PreparedModel) -> bool:
-    return bool(model.discrete and np.all(model.support.high - model.support.low == 1))
-
-
 def _at_each_row(part: Part, params: Params, x: Array) -> Array:
     return part(params, x[..., None])[..., 0]
 

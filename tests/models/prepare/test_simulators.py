@@ -7,8 +7,8 @@ from scipy import stats
 
 import cgof
 from cgof import Model, estimators, kernels, models
-from cgof._methods.kernel.plan import mmd_plan
-from cgof._methods.problem import pose
+from cgof._problems.problem import pose
+from cgof._recipes.paper import mmd_plan
 
 SCALED = {"init": {"loc": 0.0, "scale": 1.0}, "bounds": {"scale": (0, None)}}
 

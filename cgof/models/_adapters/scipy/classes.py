@@ -56,6 +56,7 @@ class ScipyClassModel(Model):
             fixed=fixed,
             name=name,
         )
+        self._stands_for = frozenset([name])
 
     def __repr__(self) -> str:
         held = [arguments.describe(self.fixed)] if self.fixed else []

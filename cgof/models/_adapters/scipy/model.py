@@ -114,6 +114,7 @@ class ScipyModel(Model):
             fixed={name: value for name, value in fixed.items() if name not in infinite},
             name=family.name,
         )
+        self._stands_for = frozenset([family.name])
 
     def __repr__(self) -> str:
         fixed = self.fixed | self.standard.infinite

@@ -34,7 +34,10 @@ class SklearnMixture(GaussianMixture):
             _params_of(estimator) if frozen else dict.fromkeys(_NAMES),
             {"weights": "simplex", "covariances": spread},
         )
-        self.name = type(estimator).__name__
+        self.name, self._stands_for = (
+            type(estimator).__name__,
+            frozenset([GaussianMixture.__name__]),
+        )
 
     def __repr__(self) -> str:
         return f"FrozenEstimator({self._estimator!r})" if self.fixed else repr(self._estimator)

@@ -54,7 +54,7 @@ class _ByMean(_Converted):
             support=POSITIVE,
             discrete=self._family.discrete,
         )
-        self.name = self._family.name
+        self.name, self._stands_for = self._family.name, self._family._kinds()
 
     @from_column
     def init(self, x: Array) -> Params:
@@ -90,7 +90,7 @@ class BetaByMean(_Converted):
     def __init__(self) -> None:
         bounds = {"mu": SHARE, "precision": POSITIVE}
         super().__init__(dict.fromkeys(bounds), bounds, support=SHARE)
-        self.name = "Beta"
+        self.name, self._stands_for = "Beta", frozenset(["Beta"])
 
     def _converted(self, params: Params) -> Params:
         mu, precision = params["mu"], params["precision"]
@@ -112,7 +112,7 @@ class Hurdle(_Converted):
         self._counts = counts
         bounds = counts.bounds | {f"zero_{name}": ends for name, ends in zeros.bounds.items()}
         super().__init__(dict.fromkeys(bounds), bounds, support=POSITIVE, discrete=True)
-        self.name = f"Hurdle({counts.name})"
+        self.name, self._stands_for = f"Hurdle({counts.name})", counts._kinds()
 
     def _converted(self, params: Params) -> Params:
         logs = self._log_zeros(params)[1][..., 0]

@@ -1,0 +1,1 @@
+"""The protocols of a test's parts, the one driver, and the p-values."""

@@ -1,0 +1,68 @@
+"""Pose a regression: first its family on the response alone, and then a predictor a parameter."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import HostArray, Params
+from cgof._data.resolution import Rounding
+from cgof._problems.observe import reading_of
+from cgof._problems.problem import Problem, pose
+from cgof.models._regression.model import Regression
+from cgof.models._regression.prepared import (
+    PreparedRegression,
+    functions_of,
+    prepare_regression,
+    shared_type,
+)
+from cgof.models._regression.rows import paired
+
+_BINARY = (
+    "The response takes only two values, which a continuous family cannot produce, so this alone "
+    "may reject it. Use a logistic regression: Logit, or models.Binomial(1)."
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegressionProblem(Problem):
+    """Its `model` is the family with a member for each row, and its θ is the regression's."""
+
+    family: Regression
+    regression: PreparedRegression
+    rounding: Rounding
+
+    @property
+    def p(self) -> int:
+        return self.regression.rows.size
+
+    def params_at(self, theta: HostArray) -> Params:
+        return self.regression.rows.to_params(theta)
+
+
+@contextmanager
+def pose_regression(
+    response: Any, regression: Regression, rounding: Rounding, *, nan_policy: str, rng: Any
+) -> Iterator[RegressionProblem]:
+    data, regression = paired(response, regression, nan_policy)
+    n, family = len(data.values), regression.family
+    functions = functions_of(regression, n, data.like)
+    is_binary = not family.discrete and data.ends is None and len(np.unique(data.values)) == 2
+    if is_binary := is_binary and rounding.steps is None:
+        # Read as rounded, two values would make a probit model of a linear one.
+        rounding = replace(rounding, steps=np.zeros(()))
+    options = {"rounding": rounding, "function_like": shared_type(functions, regression)}
+    with pose(data, family, None, estimator="mle", nan_policy="raise", rng=rng, **options) as alone:
+        prepared = prepare_regression(regression, alone.model, functions, n)
+        if prepared.rows.errors is not None and not reading_of(alone).is_exact:
+            raise ValueError(
+                "Ordered categories must be given as their numbers, 0, 1, ..., with no intervals "
+                "and no resolution. To merge categories, fit the model to the merged ones."
+            )
+        shared = {field.name: getattr(alone, field.name) for field in fields(alone)}
+        shared |= {"model": prepared.rows.family, "family": regression}
+        if is_binary:
+            shared["reading"] = replace(shared["reading"], warnings=(_BINARY,))
+        yield RegressionProblem(**shared, regression=prepared, rounding=rounding)

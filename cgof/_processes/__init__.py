@@ -1,0 +1,1 @@
+"""How a whole data set is fitted and drawn."""

@@ -1,0 +1,1 @@
+"""Independent rows of one column, under a model with a CDF."""

@@ -1,0 +1,28 @@
+"""What the processes of a prepared family share."""
+
+from dataclasses import dataclass
+
+from cgof._arrays import Array, namespace
+from cgof._arrays.trees import select
+from cgof._engine.parts import FittedProcess
+from cgof._fitting.task import Estimate
+from cgof._problems.problem import Problem
+from cgof.models._prepare.prepared import PreparedModel
+
+
+@dataclass(frozen=True, kw_only=True)
+class FamilyProcess(FittedProcess):
+    problem: Problem
+    estimate: Estimate
+
+    def not_finite(self) -> ValueError:
+        return self.problem.not_finite(self.estimate.theta)
+
+
+def possible_draws(model: PreparedModel, x: Array, data: Array) -> tuple[Array, Array]:
+    """An impossible draw fails its replicate. The data takes its place, to spare the others."""
+    xp = namespace(x)
+    possible = model.support.contains(x)
+    counts = model.discrete and model.support.kind == "box"
+    possible = xp.all(possible & (x == xp.round(x)) if counts else possible, axis=(1, 2))
+    return select(possible, model.support.clip(x) if model.is_continuous else x, data), possible

@@ -1,0 +1,1 @@
+"""Independent rows as points, which a kernel's discrepancy compares with the model."""

@@ -1,0 +1,1 @@
+"""A response whose parameters follow its covariates."""

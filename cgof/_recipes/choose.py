@@ -1,0 +1,68 @@
+"""Which recipe `composite_test` follows. docs/choosing.md has the choices as a table."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from functools import partial
+from typing import Any, cast
+
+from cgof._arrays import HostArray
+from cgof._data.resolution import Rounding
+from cgof._engine.parts import Recipe
+from cgof._problems.problem import Problem, pose
+from cgof._problems.regression import RegressionProblem, pose_regression
+from cgof._processes.column.fit import by_intervals, by_own_estimator, by_score_matching
+from cgof._processes.column.process import Estimator
+from cgof._processes.family import FamilyProcess
+from cgof._recipes import column, regression
+from cgof._recipes.plan import checked
+from cgof._recipes.points import plan_for
+from cgof.models._regression.model import Regression
+
+_MANY_PARAMETERS = 10
+
+
+def pose_composite(
+    data: Any, model: object, rounding: Rounding, *, nan_policy: str = "raise", rng: Any
+) -> AbstractContextManager[Problem]:
+    """Pose a regression or a distribution, as `composite_test` does."""
+    if isinstance(model, Regression):
+        return pose_regression(data, model, rounding, nan_policy=nan_policy, rng=rng)
+    return pose(
+        data, model, None, estimator="mle", rounding=rounding, nan_policy=nan_policy, rng=rng
+    )
+
+
+def choose(problem: Problem, n_resamples: int) -> Callable[[], Recipe]:
+    """Refuse at once what cannot run. Else return a function that fits, and gives the recipe."""
+    if isinstance(problem, RegressionProblem):
+        regression.check_effort(problem, n_resamples)
+        return partial(regression.recipe, problem)
+    if problem.reading is None or _too_dear_to_refit(problem):
+        return checked(problem, plan_for(problem), n_resamples)
+    recipe = column.of_unlike_rows if problem.model.by_row else column.of_alike_rows
+    return partial(recipe, problem, _column_estimator(problem))
+
+
+def estimate_of(problem: Problem) -> HostArray:
+    """Return θ as `composite_test` would fit it."""
+    return cast(FamilyProcess, choose(problem, 1)().process).estimate.theta
+
+
+def _column_estimator(problem: Problem) -> Estimator:
+    model, reading = problem.model, problem.reading
+    is_plain = reading and reading.is_exact and problem.frequencies is None
+    if is_plain and (model.by_row or not model.discrete):
+        if model.estimate is not None or not problem.p:
+            return by_own_estimator
+        if not model.normalized and model.score:
+            return partial(by_score_matching, ksd=plan_for(problem).distance)
+    return by_intervals
+
+
+def _too_dear_to_refit(problem: Problem) -> bool:
+    """Tell whether exact values meet a large unnormalised model, such as a neural network."""
+    model, reading = problem.model, problem.reading
+    has_likelihood = model.estimate or model.normalized
+    if has_likelihood or problem.p <= _MANY_PARAMETERS or not (reading and reading.is_exact):
+        return False
+    return problem.frequencies is None and not plan_for(problem).refits

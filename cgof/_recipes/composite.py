@@ -1,0 +1,52 @@
+"""The course of `composite_test`: choose a recipe, run it, and look into a rejection."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from cgof._data.frequencies import tallied
+from cgof._data.resolution import Rounding
+from cgof._engine.options import Resampling
+from cgof._problems.heaps import with_heaps_shared
+from cgof._problems.problem import Problem
+from cgof._recipes.choose import choose, estimate_of, pose_composite
+from cgof._recipes.other_readings import with_other_meanings, with_other_readings
+from cgof._recipes.retest import with_diagnosis
+from cgof._recipes.verdict import verdict
+from cgof._results.record import Result
+from cgof.models._adapters.statsmodels.model import response_and_model
+from cgof.models._adapters.statsmodels.refusals import is_from_statsmodels
+
+
+def composite(
+    data: Any,
+    model: Any,
+    recorded: Rounding,
+    resampling: Resampling,
+    *,
+    frequencies: Any = None,
+    nan_policy: str = "raise",
+    rng: Any,
+) -> Result:
+    given = data
+    if model is None or is_from_statsmodels(data):
+        data, model = response_and_model(data, model)
+    data = tallied(data, frequencies)
+
+    @contextmanager
+    def posed(rounded: Rounding) -> Iterator[Problem]:
+        with pose_composite(data, model, rounded, nan_policy=nan_policy, rng=rng) as problem:
+            if problem.reading is not None and problem.reading.candidates is not None:
+                problem = with_heaps_shared(problem, estimate_of)
+            yield problem
+
+    with posed(recorded) as problem:
+        result = verdict(problem, choose(problem, resampling.n_resamples), resampling)
+    if result.reject:
+        quiet = replace(resampling, progress=False)
+        again = partial(composite, model=None, recorded=recorded, resampling=quiet, rng=rng)
+        result = with_other_meanings(result, given, again)
+        result = with_other_readings(result, problem, recorded, posed, resampling)
+    return with_diagnosis(result, recorded)

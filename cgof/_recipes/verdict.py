@@ -1,0 +1,18 @@
+"""Run a problem's recipe, and add the doubts that concern any test of a family."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+from cgof._engine.driver import run
+from cgof._engine.options import Resampling
+from cgof._engine.parts import Recipe
+from cgof._problems.problem import Problem
+from cgof._results.record import Result
+
+
+def verdict(problem: Problem, fit: Callable[[], Recipe], resampling: Resampling) -> Result:
+    result = run(fit, resampling)
+    warnings = result.warnings
+    if result.reject and (cause := problem.undeclared_support()):
+        warnings = (cause,)  # The rest would be its echoes.
+    return replace(result, warnings=tuple(dict.fromkeys((*problem.model.warnings, *warnings))))

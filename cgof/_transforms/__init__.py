@@ -1,0 +1,1 @@
+"""What a fitted data set is turned into before it is measured."""

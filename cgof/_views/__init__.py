@@ -1,0 +1,1 @@
+"""The statistics, each of which measures one kind of misfit."""
