@@ -107,7 +107,8 @@ def parametric(
     estimate : callable
         ``estimate(samples)`` fits each data set, as the data was fitted.
     discrepancy : callable
-        ``discrepancy(samples, estimates)`` returns each squared discrepancy.
+        ``discrepancy(samples, estimates)`` returns each squared discrepancy. If the data sets are
+        not one array, it returns the statistics themselves.
 
     Returns
     -------
@@ -116,7 +117,8 @@ def parametric(
     """
     samples = sample(theta, draws)
     estimates = estimate(samples)
-    return samples.shape[-2] * discrepancy(samples, estimates)
+    values = discrepancy(samples, estimates)
+    return samples.shape[-2] * values if hasattr(samples, "shape") else values
 
 
 def _geometry_and_signs(residual: Residual, signs: Array) -> tuple[Geometry, Array]:

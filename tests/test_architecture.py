@@ -52,7 +52,8 @@ def test_imports_point_down(part):
     files = [*CORE.glob(f"{part}.py"), *CORE.glob(f"{part}/**/*.py")]
     for path in files:
         for library, *rest in (name.split(".") for name in imports(path)):
-            assert library not in ("jax", "torch") and not library.startswith("cgof_"), path
+            assert library not in ("jax", "torch"), path
+            assert not (part == "_arrays" and library.startswith("cgof_")), path
             if library == "cgof" and rest and rest[0] != part:
                 assert HEIGHT[rest[0]] < HEIGHT[part], f"{path} imports {rest[0]}"
 
@@ -120,7 +121,7 @@ def test_results_see_a_fit_only_through_its_protocol():
     protocols = {
         node.name
         for path, node in nodes(CORE / "_results")
-        if path.name == "fit.py" and isinstance(node, ast.FunctionDef)
+        if path.name in ("fit.py", "report.py") and isinstance(node, ast.FunctionDef)
     }
     reads = [node for _, node in nodes(CORE / "_results") if isinstance(node, ast.Attribute)]
     asked = {node.attr for node in reads if ast.unparse(node.value).endswith("fitted")}

@@ -1,8 +1,7 @@
 """The parametric bootstrap: draw data sets from the fit, and treat each as the data was treated.
 
-It is Algorithm 3 of Key, Gretton, Briol and Fernandez (2025), which `bootstraps.parametric` has
-in three lines. Two short cuts make it cheaper on large data: replicates of fewer rows, and a refit
-by one step.
+It is Algorithm 3 of Key, Gretton, Briol and Fernandez (2025). Two short cuts make it cheaper on
+large data: replicates of fewer rows, and a refit by one step.
 """
 
 import math
@@ -15,6 +14,7 @@ import numpy as np
 from cgof._arrays import HostArray, namespace
 from cgof._engine.parts import Batch, Chunk, Draw, Null, Recipe, Refit, Replicates, Tables
 from cgof._execution.blocks import Block, padded
+from cgof.bootstraps import parametric
 from cgof.models._prepare.calls import noting_refusals
 from cgof.models._sampling import Streams
 
@@ -45,7 +45,7 @@ class Refits(Null):
         observed = recipe.measurement()(recipe.process.data)
         if not all(np.isfinite(table).all() for table in observed):
             raise recipe.process.not_finite()
-        setting, (recipe, replicate) = recipe.process.setting, self._shortened(recipe)
+        setting, (recipe, refit) = recipe.process.setting, self._shortened(recipe)
         elements, operations, gains_from_threads = recipe.process.cost
         # A user's functions may be slow, so their replicates are shared out in small blocks.
         most = 5 if setting.has_user_model else 25
@@ -54,7 +54,7 @@ class Refits(Null):
         largest = 100 if setting.device.compiles else 40 * most
         chunk_size = min(_CHUNK_ELEMENTS // elements, _CHUNK_OPERATIONS // operations, largest)
         return Replicates(
-            partial(_chunk, replicate, recipe.measurement(), observed),
+            partial(_chunk, recipe.process.draw, refit, recipe.measurement(), observed),
             block_size=int(np.clip(_BLOCK_ELEMENTS // elements, 1, most)),
             chunk_size=max(chunk_size, self.least_chunk),
             per_thread=_THREAD_OPERATIONS / operations
@@ -73,22 +73,22 @@ class Refits(Null):
 
         A test keeps only its statistics, so these are new.
         """
-        recipe, replicate = self._shortened(recipe)
+        recipe, refit = self._shortened(recipe)
         size = int(np.clip(_BAND_ROWS // recipe.process.rows, 1, _LARGEST_BAND_BATCH))
-        rng = np.random.default_rng(2**61 - 2)
-        return (replicate([(rng, size)], size) for _ in range(-(-count // size)))
+        draw, streams = recipe.process.draw, [(np.random.default_rng(2**61 - 2), size)]
+        return (refit(draw(streams, size), streams) for _ in range(-(-count // size)))
 
-    def _shortened(self, recipe: Recipe) -> tuple[Recipe, Draw]:
-        """Take the short cuts that serve. Return the replicates' recipe, and what makes them."""
+    def _shortened(self, recipe: Recipe) -> tuple[Recipe, Refit]:
+        """Take the short cuts that serve. Return the replicates' recipe, and their refit."""
         n, share = recipe.process.setting.n, 1.0
         if self.rows is not None and (part := recipe.process.on_rows(self.rows)):
             views = tuple(view.on_rows(self.rows) for view in recipe.views)
             recipe, share = replace(recipe, process=part, views=views), part.rows / n
-        return recipe, partial(_replicate, recipe.process.draw, _cheapest_refit(recipe), share)
+        return recipe, partial(_refit_and_shrink, _cheapest_refit(recipe), share)
 
 
-def _replicate(draw: Draw, refit: Refit, share: float, streams: Streams, size: int) -> Batch:
-    batch = refit(draw(streams, size), streams)
+def _refit_and_shrink(refit: Refit, share: float, batch: Batch, streams: Streams) -> Batch:
+    batch, size = refit(batch, streams), len(batch.factor)
     if share == 1:
         return batch
     return batch._replace(factor=batch.factor * padded(_shrinking_factors(streams, share), size))
@@ -121,7 +121,8 @@ def _cheapest_refit(recipe: Recipe) -> Refit:
 
 
 def _chunk(
-    replicate: Draw,
+    draw: Draw,
+    refit: Refit,
     measure: Callable[[Batch], Tables],
     observed: Tables,
     blocks: list[Block],
@@ -130,6 +131,13 @@ def _chunk(
     streams = [(block.generator(), block.size) for block in blocks]
     count = sum(block.size for block in blocks)
     with noting_refusals() as errors:
-        tables = tuple(table[:count] for table in measure(replicate(streams, size)))
+        tables = parametric(
+            None,  # The process knows its fit already.
+            streams,
+            sample=lambda _, streams: draw(streams, size),
+            estimate=lambda batch: refit(batch, streams),
+            discrepancy=lambda _, fitted: measure(fitted),
+        )
+    tables = tuple(table[:count] for table in tables)
     has_failed = errors and any(np.isnan(table).any() for table in tables)
     return Chunk(observed, tables, errors[0] if has_failed else None)

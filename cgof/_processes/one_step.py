@@ -35,5 +35,5 @@ class OneStep:
         return batch._replace(fits=Fits(self.device.call(_step, *given)))
 
 
-def _step(gradient: Gradient, model: Any, theta: Array, gram: Array, data: Any) -> Array:
-    return theta - solve_gram(gram, gradient(model, theta, data))
+def _step(gradient: Gradient, shared: Any, theta: Array, gram: Array, data: Any) -> Array:
+    return theta - solve_gram(gram, gradient(shared, theta, data))
