@@ -37,6 +37,7 @@ def scripts():
                 yield pytest.param([block], id=f"{page.stem}-{index}", marks=marks)
 
 
+@pytest.mark.filterwarnings("ignore:.*The rows seem to depend")
 @pytest.mark.parametrize("script", list(scripts()))
 def test_blocks_run(script, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

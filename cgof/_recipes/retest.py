@@ -5,9 +5,9 @@ from functools import partial
 
 from cgof._arrays import HostArray
 from cgof._data.resolution import Rounding
+from cgof._engine.driver import run
 from cgof._engine.options import read_resampling, resamples_for_a_verdict
 from cgof._recipes.choose import choose, pose_composite
-from cgof._recipes.verdict import verdict
 from cgof._results.deferred import Deferred
 from cgof._results.record import Result
 from cgof.models._rows import only_rows
@@ -33,6 +33,6 @@ def _retest(result: Result, rounding: Rounding, rows: HostArray) -> Result | Non
         # Its own seed keeps the diagnosis the same whatever the test's was.
         with pose_composite(data, family, rounding, rng=0) as rest:
             resampling = read_resampling(n_resamples, result.alpha, 1, False)
-            return verdict(rest, choose(rest, n_resamples), resampling)
+            return run(choose(rest, n_resamples), resampling)
     except ValueError:  # What is left may be constant, or too little.
         return None

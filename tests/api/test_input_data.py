@@ -176,7 +176,7 @@ def test_a_column_that_is_not_numbers_is_named(call, library):
 
 
 @pytest.mark.parametrize("name", ["ksd", "mmd", "composite"])
-@pytest.mark.parametrize("values", [changed(Z, slice(28), 0), np.round(Z)], ids=["zeros", "grid"])
+@pytest.mark.parametrize("values", [np.where(abs(Z) < 1, 0, Z), np.round(Z)], ids=["zeros", "grid"])
 def test_ties_give_a_finite_result_and_a_warning(asarray, name, values):
     exact = {"resolution": 0} if name == "composite" else {}
     with pytest.warns(UserWarning, match="many ties") as caught:

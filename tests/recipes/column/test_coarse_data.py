@@ -207,7 +207,7 @@ def test_the_family_can_be_sampled(rng):
 
 
 def test_the_departure_counts_rows_in_the_units_of_the_data(rng):
-    x = np.append(np.round(rng.normal(50, 5, size=200)), [60] * 30)
+    x = rng.permutation(np.append(np.round(rng.normal(50, 5, size=200)), [60] * 30))
     result = composite_test(x, models.Normal(), **QUICK)
     fit = stats.norm(result.params["loc"], result.params["scale"])
     expected = 230 * (fit.cdf(60.5) - fit.cdf(59.5))
