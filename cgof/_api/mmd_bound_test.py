@@ -12,6 +12,7 @@ from cgof._problems.kernel_choice import choose_kernels
 from cgof._problems.problem import Problem, pose
 from cgof._processes.points.distances import exact_mmd_for
 from cgof._processes.points.estimates import distance_of, fit_data
+from cgof._recipes.alarm import with_alarm_for
 from cgof._reports.member import Fitted
 from cgof._results.deferred import Deferred
 from cgof._results.record import Result
@@ -57,7 +58,7 @@ def mmd_bound_test(
     if isinstance(kernel, list | tuple):
         raise TypeError("mmd_bound_test takes one kernel. For several, pass kernels.Average(...).")
     with pose(data, model, "mmd", kernel=kernel, nan_policy=nan_policy, rng=rng) as problem:
-        return _run(problem, alpha)
+        return with_alarm_for(problem, _run(problem, alpha))
 
 
 def _run(problem: Problem, alpha: float) -> Result:

@@ -7,6 +7,7 @@ from cgof._engine.driver import run
 from cgof._engine.options import Resampling
 from cgof._engine.parts import Recipe
 from cgof._problems.problem import Problem
+from cgof._recipes.alarm import with_alarm_for
 from cgof._results.record import Result
 
 
@@ -15,4 +16,5 @@ def verdict(problem: Problem, fit: Callable[[], Recipe], resampling: Resampling)
     warnings = result.warnings
     if result.reject and (cause := problem.undeclared_support()):
         warnings = (cause,)  # The rest would be its echoes.
-    return replace(result, warnings=tuple(dict.fromkeys((*problem.model.warnings, *warnings))))
+    result = replace(result, warnings=tuple(dict.fromkeys((*problem.model.warnings, *warnings))))
+    return with_alarm_for(problem, result)
