@@ -9,6 +9,7 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, Params
 from cgof._execution.device import Device
+from cgof._execution.forwarded import Forwarded
 from cgof.estimators._objective import Fits, Samples
 from cgof.estimators._widths import extent_of, first_tangents
 from cgof.models._parameters import Coordinates
@@ -26,17 +27,9 @@ class Task:
     model: PreparedModel
     rng: np.random.Generator
 
-    @property
-    def coordinates(self) -> Coordinates:
-        return self.model.coordinates
-
-    @property
-    def start(self) -> HostArray:
-        return self.model.start  # type: ignore[no-any-return]
-
-    @property
-    def device(self) -> Device:
-        return Device(self.model.like)
+    coordinates = Forwarded[Coordinates]("model.coordinates")
+    start = Forwarded[HostArray]("model.start")
+    device = Forwarded[Device]("model.device")
 
     @property
     def n_rows(self) -> int:

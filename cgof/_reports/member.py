@@ -12,6 +12,7 @@ from cgof._data.frequencies import each_observation
 from cgof._discrepancies.normal_scores import draw_between
 from cgof._engine.parts import Outcome
 from cgof._execution.device import on_host
+from cgof._execution.forwarded import Forwarded
 from cgof._fitting.task import Estimate
 from cgof._processes.points.process import PointsProcess
 from cgof._reports.rows import RecordedRows
@@ -52,25 +53,14 @@ class Fitted(RecordedRows):
         noise, given = on_host(fit.samples.noise), (fit.problem, fit.estimate, outcome.kernel)
         return cls(*given, noise=noise, chains=fit.chains, no_draws=no_draws)
 
-    @property
-    def space(self) -> str:
-        return self.problem.model.support.kind
-
-    @property
-    def discrete(self) -> bool:
-        return self.problem.model.discrete
-
-    @property
-    def atoms(self) -> tuple[float, ...]:
-        return self.problem.model.atoms
+    space = Forwarded[str]("problem.model.support.kind")
+    discrete = Forwarded[bool]("problem.model.discrete")
+    atoms = Forwarded[tuple[float, ...]]("problem.model.atoms")
+    is_continuous = Forwarded[bool]("problem.model.is_continuous")
 
     @property
     def has_cdf(self) -> bool:
         return self.problem.model.log_cdf is not None
-
-    @property
-    def is_continuous(self) -> bool:
-        return self.problem.model.is_continuous
 
     @property
     def is_stein(self) -> bool:

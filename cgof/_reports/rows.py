@@ -7,6 +7,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._data.reading import Reading
+from cgof._execution.forwarded import Forwarded
 from cgof._problems.problem import Problem
 from cgof._results.report import Report
 from cgof.models._model import Model
@@ -16,41 +17,15 @@ from cgof.models._model import Model
 class RecordedRows(Report):
     problem: Problem
 
-    @property
-    def family(self) -> Model:
-        return self.problem.family
-
-    @property
-    def name(self) -> str:
-        return self.problem.model.name
-
-    @property
-    def n(self) -> int:
-        return self.problem.n
-
-    @property
-    def d(self) -> int:
-        return self.problem.d
-
-    @property
-    def columns(self) -> tuple[str, ...] | None:
-        return self.problem.data.columns
-
-    @property
-    def values(self) -> HostArray:
-        return self.problem.data.values
-
-    @property
-    def points(self) -> HostArray:
-        return self.problem.x
-
-    @property
-    def frequencies(self) -> HostArray:
-        return self.problem.data.counts
-
-    @property
-    def reading(self) -> Reading | None:
-        return self.problem.reading
+    family = Forwarded[Model]("problem.family")
+    name = Forwarded[str]("problem.model.name")
+    n = Forwarded[int]("problem.n")
+    d = Forwarded[int]("problem.d")
+    columns = Forwarded[tuple[str, ...] | None]("problem.data.columns")
+    values = Forwarded[HostArray]("problem.data.values")
+    points = Forwarded[HostArray]("problem.x")
+    frequencies = Forwarded[HostArray]("problem.data.counts")
+    reading = Forwarded[Reading | None]("problem.reading")
 
     def recorded_ends(self) -> tuple[HostArray, HostArray]:
         reading, columns = self.problem.reading, self.problem.columns
