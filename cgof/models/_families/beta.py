@@ -8,14 +8,15 @@ from cgof._arrays import Array, HostArray, Params, clip, like, namespace
 from cgof._arrays.backend import special
 from cgof._arrays.summaries import mean, median, robust_spread
 from cgof.models._derived import uniforms
-from cgof.models._families.built_in import POSITIVE, BuiltIn
+from cgof.models._families.both_tails import BothTails
+from cgof.models._families.built_in import POSITIVE
 from cgof.models._likelihood import solve
 from cgof.models._parts import elementwise, from_column
 from cgof.models._support import softplus
-from cgof.models._tails import beta_tails, tail
+from cgof.models._tails import Tails, beta_tails
 
 
-class Beta(BuiltIn):
+class Beta(BothTails):
     """The beta distributions on 0 < x < 1, with density proportional to xᵃ⁻¹ (1 − x)ᵇ⁻¹.
 
     Parameters
@@ -43,13 +44,8 @@ class Beta(BuiltIn):
     def simulate(self, params: Params, noise: Array) -> Array:
         return special("betaincinv", params["a"], params["b"], noise)
 
-    @tail
-    def log_cdf(self, params: Params, x: Array) -> Array:
-        return beta_tails(params["a"], params["b"], x, 1 - x).lower
-
-    @tail
-    def log_sf(self, params: Params, x: Array) -> Array:
-        return beta_tails(params["a"], params["b"], x, 1 - x).upper
+    def _tails(self, params: Params, x: Array) -> Tails:
+        return beta_tails(params["a"], params["b"], x, 1 - x)
 
     @from_column
     def init(self, x: Array) -> Params:

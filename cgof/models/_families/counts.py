@@ -19,7 +19,7 @@ from cgof._arrays import (
 )
 from cgof.kernels._function import as_kernel
 from cgof.models._derived import uniforms
-from cgof.models._families.built_in import BuiltIn
+from cgof.models._families.both_tails import BothTails
 from cgof.models._model import Model
 from cgof.models._parts import formula
 from cgof.models._quadrature import simulate_by_quantiles
@@ -33,7 +33,7 @@ _LEFT_OUT = 1e-6
 """The mass beyond the counts at which a member has no kernel mean."""
 
 
-class Counts(BuiltIn):
+class Counts(BothTails):
     noise = staticmethod(uniforms)
     _secant_width = 0.25
     _counts: range | None = range(512)

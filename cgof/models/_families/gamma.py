@@ -9,13 +9,14 @@ from cgof._arrays import Array, HostArray, Params, clip, like, namespace
 from cgof._arrays.backend import special
 from cgof._arrays.summaries import mean, median, order_statistics, robust_spread
 from cgof.models._derived import below_one, uniforms
-from cgof.models._families.built_in import POSITIVE, BuiltIn
+from cgof.models._families.both_tails import BothTails
+from cgof.models._families.built_in import POSITIVE
 from cgof.models._likelihood import solve
 from cgof.models._parts import elementwise, from_column
-from cgof.models._tails import gamma_tails, tail
+from cgof.models._tails import Tails, gamma_tails
 
 
-class Gamma(BuiltIn):
+class Gamma(BothTails):
     """The gamma distributions on x > 0, with density proportional to xᵃ⁻¹ exp(−x/scale).
 
     Parameters
@@ -46,13 +47,8 @@ class Gamma(BuiltIn):
     def simulate(self, params: Params, noise: Array) -> Array:
         return params["scale"] * special("gammaincinv", params["a"], below_one(noise))
 
-    @tail
-    def log_cdf(self, params: Params, x: Array) -> Array:
-        return gamma_tails(params["a"], x / params["scale"]).lower
-
-    @tail
-    def log_sf(self, params: Params, x: Array) -> Array:
-        return gamma_tails(params["a"], x / params["scale"]).upper
+    def _tails(self, params: Params, x: Array) -> Tails:
+        return gamma_tails(params["a"], x / params["scale"])
 
     @from_column
     def init(self, x: Array) -> Params:

@@ -9,14 +9,13 @@ from cgof._arrays.linear import multiply
 from cgof._arrays.summaries import log_sum_exp
 from cgof.models import _arguments as arguments
 from cgof.models._families import em, gaussians
-from cgof.models._families.built_in import BuiltIn, positive_integer
-from cgof.models._model import Model
+from cgof.models._families.built_in import positive_integer
 from cgof.models._parameters import factor_of, with_factor
 from cgof.models._parts import formula, from_data
 from cgof.models._record import Requirements
 
 
-class GaussianMixture(BuiltIn):
+class GaussianMixture(gaussians.MultivariateGaussianFamily):
     """Mixtures of k normal distributions, in as many dimensions d as the data has columns.
 
     The parameters are ``"weights"`` of shape ``(k,)``, ``"means"`` ``(k, d)`` and ``"covs"``
@@ -60,7 +59,7 @@ class GaussianMixture(BuiltIn):
 
     def noise(self, rng: np.random.Generator, n: int, d: int | None = None) -> HostArray:
         """Draw a uniform that picks the component, and `d` normals, or 16 if d is not known."""
-        return _noise(rng, (n,), gaussians.noise_width(self, d))
+        return _noise(rng, (n,), self._noise_width(d))
 
     @formula
     def simulate(self, params: Params, noise: Array) -> Array:
@@ -77,24 +76,12 @@ class GaussianMixture(BuiltIn):
             )
         return chosen
 
-    @formula
-    def log_cdf(self, params: Params, x: Array) -> Array:
-        return gaussians.log_tail(self, "log_cdf", self._as_gaussians(params), x)
-
-    @formula
-    def log_sf(self, params: Params, x: Array) -> Array:
-        return gaussians.log_tail(self, "log_sf", self._as_gaussians(params), x)
-
     @from_data
     def estimate(self, x: Array) -> Params:
         weights, means, factors = em.fit(x, self.n_components)
         return {"weights": weights, "means": means} | with_factor("covs", factors)
 
     init = estimate
-
-    @formula
-    def kernel_mean(self, params: Params, x: Array, kernel: Any) -> tuple[Array, Array] | None:
-        return gaussians.kernel_mean(self._as_gaussians(params), x, kernel)
 
     def _in_full(self, params: Params) -> Params:
         """Return the parameters with a whole matrix of ``"covs"`` for each component."""
@@ -103,11 +90,6 @@ class GaussianMixture(BuiltIn):
     def _as_gaussians(self, params: Params) -> gaussians.Gaussians:
         log_weights = namespace(params["weights"]).log(params["weights"])
         return gaussians.Gaussians(log_weights, params["means"], self._in_full(params)["covs"])
-
-    def _kernel_product(self, params: Params, others: Params, kernel: Any) -> Array:
-        return gaussians.kernel_product(
-            self._as_gaussians(params), self._as_gaussians(others), kernel
-        )
 
     def _mapped(self, params: Params, centre: Array, matrix: Array) -> Params:
         return gaussians.mapped(
@@ -125,9 +107,6 @@ class GaussianMixture(BuiltIn):
         xp = namespace(params["means"])
         order = xp.argsort(params["means"][:, 0])
         return {name: xp.take(params[name], order, axis=0) for name in self._names}
-
-    def _for_data(self, x: HostArray) -> Model:
-        return gaussians.with_dimension(self, x.shape[1])
 
     def _shaped(self, params: Params, label: str) -> Params:
         if not params:

@@ -6,14 +6,15 @@ from functools import reduce
 from operator import add
 from typing import Any, NamedTuple
 
-from cgof._arrays import Array, Params, clip, identity, namespace
+from cgof._arrays import Array, HostArray, Params, clip, identity, namespace
 from cgof._arrays.backend import special
 from cgof._arrays.linear import cholesky, invert_lower, log_volume, multiply
 from cgof._arrays.summaries import log_sum_exp
 from cgof.kernels import Average, Gaussian
+from cgof.models._families.built_in import BuiltIn
+from cgof.models._model import Model
 from cgof.models._parameters import factor_of
-from cgof.models._parts import visible
-from cgof.models._record import ModelRecord
+from cgof.models._parts import formula, visible
 from cgof.models._tails import Tails, beyond_support
 
 _USUAL_COLUMNS = 16
@@ -41,21 +42,65 @@ def score(mean: Array, factor: Array, x: Array) -> Array:
     return multiply(multiply(mean[..., None, :] - x, inverse.mT), inverse)
 
 
-def log_tail(family: ModelRecord, name: str, model: Gaussians, x: Array) -> Array:
-    """Return the `log_cdf` or the `log_sf` at `(..., n, 1)` points."""
-    if x.shape[-1] != 1 or model.means.shape[-1] != 1:
-        raise ValueError(f"{name} needs one dimension: x of shape (n,), and means of one column.")
+class GaussianFamily(BuiltIn):
+    """Each member is a weighted sum of Gaussians, whose kernel mean is a formula."""
 
-    def inside(x: Array) -> Array:
-        u = (x[..., None, :] - model.means) / namespace(x).sqrt(model.covs[..., 0])
-        lower, upper = (
-            log_sum_exp(model.log_weights[..., None] + special("log_ndtr", side), -2)[..., 0, :]
-            for side in (u, -u)
-        )
-        tails = Tails.of(namespace(x).minimum(lower, upper), upper < lower)
-        return tails.lower if name == "log_cdf" else tails.upper
+    def _as_gaussians(self, params: Params) -> Gaussians:
+        raise NotImplementedError
 
-    return beyond_support(family, name, inside, x[..., 0])
+    @formula
+    def kernel_mean(self, params: Params, x: Array, kernel: Any) -> tuple[Array, Array] | None:
+        """Return E k(x, Y) and E k(Y, Y′), or None unless the kernel is an average of Gaussians."""
+        if (shares := _shares(kernel)) is None:
+            return None
+        model = self._as_gaussians(params)
+        offsets = x.mT[..., None, :, :] - model.means[..., None]
+        parts = reduce(add, (_blurred(model, offsets, *share, axes=1) for share in shares))
+        values = parts[..., 0, :] if parts.shape[-2] == 1 else namespace(x).sum(parts, axis=-2)
+        return values, _overlap(model, model, kernel)
+
+    def _kernel_product(self, params: Params, others: Params, kernel: Any) -> Array:
+        return _overlap(self._as_gaussians(params), self._as_gaussians(others), kernel)
+
+
+class MultivariateGaussianFamily(GaussianFamily):
+    """It has as many dimensions as the data has columns."""
+
+    _columns: int | None = None
+
+    @formula
+    def log_cdf(self, params: Params, x: Array) -> Array:
+        return self._log_tail("log_cdf", self._as_gaussians(params), x)
+
+    @formula
+    def log_sf(self, params: Params, x: Array) -> Array:
+        return self._log_tail("log_sf", self._as_gaussians(params), x)
+
+    def _log_tail(self, name: str, model: Gaussians, x: Array) -> Array:
+        if x.shape[-1] != 1 or model.means.shape[-1] != 1:
+            raise ValueError(
+                f"{name} needs one dimension: x of shape (n,), and means of one column."
+            )
+
+        def inside(x: Array) -> Array:
+            u = (x[..., None, :] - model.means) / namespace(x).sqrt(model.covs[..., 0])
+            lower, upper = (
+                log_sum_exp(model.log_weights[..., None] + special("log_ndtr", side), -2)[..., 0, :]
+                for side in (u, -u)
+            )
+            tails = Tails.of(namespace(x).minimum(lower, upper), upper < lower)
+            return tails.lower if name == "log_cdf" else tails.upper
+
+        return beyond_support(self, name, inside, x[..., 0])
+
+    def _for_data(self, x: HostArray) -> Model:
+        ready = copy.copy(self)
+        ready._columns = x.shape[1]
+        return ready
+
+    def _noise_width(self, d: int | None) -> int:
+        """A family that has seen no data draws enough noise for the usual dimensions."""
+        return d or self._columns or self._dimension(self.fixed) or _USUAL_COLUMNS
 
 
 def mapped(params: Params, names: tuple[str, str], centre: Array, matrix: Array) -> Params:
@@ -65,17 +110,7 @@ def mapped(params: Params, names: tuple[str, str], centre: Array, matrix: Array)
     return visible(params) | moved
 
 
-def kernel_mean(model: Gaussians, x: Array, kernel: Any) -> tuple[Array, Array] | None:
-    """Return E k(x, Y) and E k(Y, Y′), or None unless the kernel is an average of Gaussians."""
-    if (shares := _shares(kernel)) is None:
-        return None
-    offsets = x.mT[..., None, :, :] - model.means[..., None]
-    parts = reduce(add, (_blurred(model, offsets, *share, axes=1) for share in shares))
-    values = parts[..., 0, :] if parts.shape[-2] == 1 else namespace(x).sum(parts, axis=-2)
-    return values, kernel_product(model, model, kernel)
-
-
-def kernel_product(first: Gaussians, second: Gaussians, kernel: Any) -> Array:
+def _overlap(first: Gaussians, second: Gaussians, kernel: Any) -> Array:
     """Return E k(Y, Y′). The difference of two Gaussians is one, which is embedded at zero."""
     differences = Gaussians(
         first.log_weights[..., :, None] + second.log_weights[..., None, :],
@@ -127,17 +162,6 @@ def _shares(kernel: Any) -> list[tuple[float, Any]] | None:
             return None
         shares += [(weight / len(kernel.kernels), lengthscale) for weight, lengthscale in inner]
     return shares
-
-
-def with_dimension(model: Any, d: int) -> Any:
-    ready = copy.copy(model)
-    ready._columns = d
-    return ready
-
-
-def noise_width(model: Any, d: int | None) -> int:
-    """A family of any dimension that has seen no data draws enough noise for the usual ones."""
-    return d or getattr(model, "_columns", None) or model._dimension(model.fixed) or _USUAL_COLUMNS
 
 
 def noise_columns(noise: Array, d: int) -> Array:

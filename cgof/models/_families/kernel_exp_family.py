@@ -13,12 +13,13 @@ from cgof._arrays.loops import for_distinct, mean_over_rows
 from cgof._arrays.summaries import log_sum_exp
 from cgof.models import _arguments as arguments
 from cgof.models._derived import uniforms
-from cgof.models._families.built_in import BuiltIn, positive_integer, positive_number
+from cgof.models._families.both_tails import BothTails
+from cgof.models._families.built_in import positive_integer, positive_number
 from cgof.models._integrated_tails import integrated_tails
 from cgof.models._parts import elementwise, formula, from_data
 from cgof.models._quadrature import HINTS, DensityGrid, Effort, draws_from, log_densities, nodes_for
 from cgof.models._record import Requirements
-from cgof.models._tails import Tails, tail
+from cgof.models._tails import Tails
 
 _EFFORT = Effort(1, 2, 112)
 """Two rounds will do, since the basis says where the mass can be."""
@@ -26,7 +27,7 @@ _PRIOR_SCALE = 100.0
 """The spread of a faint normal prior on θ. Without one, a rich basis has no likeliest member."""
 
 
-class KernelExpFamily(BuiltIn):
+class KernelExpFamily(BothTails):
     """A flexible family of unnormalised densities on the real line.
 
     The density is proportional to q(x) exp(Σᵢ θᵢ φᵢ(x)), where q is N(0, base_scale²) and
@@ -95,14 +96,6 @@ class KernelExpFamily(BuiltIn):
         )
 
     simulate.on_grid = True
-
-    @tail
-    def log_cdf(self, params: Params, x: Array) -> Array:
-        return self._tails(params, x).lower
-
-    @tail
-    def log_sf(self, params: Params, x: Array) -> Array:
-        return self._tails(params, x).upper
 
     @from_data
     def init(self, x: Array) -> Params:

@@ -38,14 +38,9 @@ class MultivariateLogNormal(BuiltIn):
     def _draw(self, params: Params, rng: np.random.Generator, shape: Any) -> HostArray:
         return np.asarray(np.exp(_LOGS._draw(params, rng, shape)))
 
-    def _units(self, start: Params) -> Params:
-        return _LOGS._units(start)
-
-    def _shaped(self, params: Params, label: str) -> Params:
-        return _LOGS._shaped(params, label)
-
-    def _dimension(self, params: Params) -> int | None:
-        return _LOGS._dimension(params)
+    _units = staticmethod(_LOGS._units)
+    _shaped = staticmethod(_LOGS._shaped)
+    _dimension = staticmethod(_LOGS._dimension)
 
     def _requirements(self, d: int) -> Requirements:
         return replace(_LOGS._requirements(d), support=(0.0, np.inf))

@@ -8,8 +8,6 @@ from cgof._arrays import Array, HostArray, Params, identity, indices_like, like,
 from cgof._arrays.linear import cholesky, invert_lower, multiply, scatter_factor
 from cgof._arrays.summaries import mean, median, robust_spread
 from cgof.models._families import gaussians
-from cgof.models._families.built_in import BuiltIn
-from cgof.models._model import Model
 from cgof.models._parameters import factor_of, with_factor
 from cgof.models._parts import formula, from_data
 from cgof.models._record import Requirements
@@ -18,7 +16,7 @@ _OUTLYING = 4.0
 """The robust standard deviations, in any column, beyond which a start discounts a row."""
 
 
-class MultivariateNormal(BuiltIn):
+class MultivariateNormal(gaussians.MultivariateGaussianFamily):
     """The normal distributions in as many dimensions as the data has columns.
 
     Parameters
@@ -46,20 +44,12 @@ class MultivariateNormal(BuiltIn):
 
     def noise(self, rng: np.random.Generator, n: int, d: int | None = None) -> HostArray:
         """Draw `d` columns of normals, or 16 if d is not known. `simulate` uses the first few."""
-        return rng.standard_normal((n, gaussians.noise_width(self, d)))
+        return rng.standard_normal((n, self._noise_width(d)))
 
     @formula
     def simulate(self, params: Params, noise: Array) -> Array:
         used = gaussians.noise_columns(noise, params["mean"].shape[-1])
         return params["mean"][..., None, :] + multiply(used, factor_of(params, "cov").mT)
-
-    @formula
-    def log_cdf(self, params: Params, x: Array) -> Array:
-        return gaussians.log_tail(self, "log_cdf", _as_gaussians(params), x)
-
-    @formula
-    def log_sf(self, params: Params, x: Array) -> Array:
-        return gaussians.log_tail(self, "log_sf", _as_gaussians(params), x)
 
     @from_data
     def init(self, x: Array) -> Params:
@@ -79,12 +69,9 @@ class MultivariateNormal(BuiltIn):
         spread = {} if "cov" in self.fixed else with_factor("cov", scatter_factor(x - centre))
         return {"mean": centre[..., 0, :]} | spread
 
-    @formula
-    def kernel_mean(self, params: Params, x: Array, kernel: Any) -> tuple[Array, Array] | None:
-        return gaussians.kernel_mean(_as_gaussians(params), x, kernel)
-
-    def _kernel_product(self, params: Params, others: Params, kernel: Any) -> Array:
-        return gaussians.kernel_product(_as_gaussians(params), _as_gaussians(others), kernel)
+    def _as_gaussians(self, params: Params) -> gaussians.Gaussians:
+        means = params["mean"][..., None, :]
+        return gaussians.Gaussians(0 * means[..., 0], means, params["cov"][..., None, :, :])
 
     def _mapped(self, params: Params, centre: Array, matrix: Array) -> Params:
         return gaussians.mapped(params, ("mean", "cov"), centre, matrix)
@@ -128,9 +115,6 @@ class MultivariateNormal(BuiltIn):
     def _units(self, start: Params) -> Params:
         return {"mean": namespace(start["cov"]).linalg.diagonal(factor_of(start, "cov"))}
 
-    def _for_data(self, x: HostArray) -> Model:
-        return gaussians.with_dimension(self, x.shape[1])
-
     def _shaped(self, params: Params, label: str) -> Params:
         d = self._dimension(params) or 0
         shapes = {"mean": (d,), "cov": (d, d)}
@@ -160,11 +144,6 @@ class MultivariateNormal(BuiltIn):
         return Requirements(
             dimension=dimension, min_rows=rows, full_rank=free_cov, size=size, work=d * d / 20
         )
-
-
-def _as_gaussians(params: Params) -> gaussians.Gaussians:
-    means = params["mean"][..., None, :]
-    return gaussians.Gaussians(0 * means[..., 0], means, params["cov"][..., None, :, :])
 
 
 def _whitener(member: Params) -> Array:

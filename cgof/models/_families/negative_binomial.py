@@ -11,7 +11,7 @@ from cgof._arrays.summaries import mean, order_statistics
 from cgof.models._families.built_in import POSITIVE
 from cgof.models._families.counts import LEAST_MEAN, MOST_MEAN, Counts
 from cgof.models._parts import elementwise, from_column
-from cgof.models._tails import Tails, beta_tails, tail
+from cgof.models._tails import Tails, beta_tails
 
 _STIRLING_FROM = 100.0
 
@@ -42,13 +42,9 @@ class NegativeBinomial(Counts):
         powers = x * xp.log(mu) - (x + size) * xp.log1p(mu / size)
         return powers + _log_rising_ratio(size, x) - special("gammaln", x + 1)
 
-    @tail
-    def log_cdf(self, params: Params, x: Array) -> Array:
-        return _tails(params["mu"], params["size"], x).lower
-
-    @tail
-    def log_sf(self, params: Params, x: Array) -> Array:
-        return _tails(params["mu"], params["size"], x).upper
+    def _tails(self, params: Params, x: Array) -> Tails:
+        mu, size = params["mu"], params["size"]
+        return beta_tails(size + 0 * x, x + 1, size / (size + mu), mu / (size + mu))
 
     @from_column
     def init(self, x: Array) -> Params:
@@ -73,10 +69,6 @@ class NegativeBinomial(Counts):
     def _draw(self, params: Params, rng: np.random.Generator, shape: Any) -> HostArray:
         means = rng.gamma(params["size"], params["mu"] / params["size"], shape)
         return rng.poisson(np.minimum(means, MOST_MEAN))
-
-
-def _tails(mu: Array, size: Array, x: Array) -> Tails:
-    return beta_tails(size + 0 * x, x + 1, size / (size + mu), mu / (size + mu))
 
 
 def _log_rising_ratio(size: Array, x: Array) -> Array:

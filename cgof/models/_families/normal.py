@@ -8,13 +8,13 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params, namespace
 from cgof._arrays.backend import special
 from cgof._arrays.summaries import mean, median, robust_spread
-from cgof.models._families import gaussians
-from cgof.models._families.built_in import POSITIVE, BuiltIn
-from cgof.models._parts import elementwise, formula, from_column
+from cgof.models._families.built_in import POSITIVE
+from cgof.models._families.gaussians import GaussianFamily, Gaussians
+from cgof.models._parts import elementwise, from_column
 from cgof.models._tails import tail
 
 
-class Normal(BuiltIn):
+class Normal(GaussianFamily):
     """The normal distributions in one dimension.
 
     Parameters
@@ -72,12 +72,9 @@ class Normal(BuiltIn):
         loc = self._given("loc", mean(x))
         return {"loc": loc, "scale": namespace(x).sqrt(mean((x - loc) ** 2))}
 
-    @formula
-    def kernel_mean(self, params: Params, x: Array, kernel: Any) -> tuple[Array, Array] | None:
-        return gaussians.kernel_mean(_as_gaussians(params), x, kernel)
-
-    def _kernel_product(self, params: Params, others: Params, kernel: Any) -> Array:
-        return gaussians.kernel_product(_as_gaussians(params), _as_gaussians(others), kernel)
+    def _as_gaussians(self, params: Params) -> Gaussians:
+        loc, scale = params["loc"][..., None, None], params["scale"][..., None, None, None]
+        return Gaussians(namespace(loc).zeros_like(loc[..., 0]), loc, scale**2)
 
     def _mapped(self, params: Params, centre: Array, matrix: Array) -> Params:
         loc = matrix[..., 0, 0] * (params["loc"] - centre[..., 0])
@@ -98,8 +95,3 @@ class Normal(BuiltIn):
 
     def _draw(self, params: Params, rng: np.random.Generator, shape: Any) -> HostArray:
         return np.asarray(params["loc"] + params["scale"] * rng.standard_normal(shape))
-
-
-def _as_gaussians(params: Params) -> gaussians.Gaussians:
-    loc, scale = params["loc"][..., None, None], params["scale"][..., None, None, None]
-    return gaussians.Gaussians(namespace(loc).zeros_like(loc[..., 0]), loc, scale**2)

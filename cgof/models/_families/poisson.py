@@ -14,7 +14,7 @@ from cgof.models._families.built_in import POSITIVE
 from cgof.models._families.counts import LEAST_MEAN, MOST_MEAN, Counts
 from cgof.models._model import Model
 from cgof.models._parts import elementwise, from_column
-from cgof.models._tails import gamma_tails, tail
+from cgof.models._tails import Tails, gamma_tails
 
 _HUGE = 1e9
 _CHECKED_BELOW = 1e5
@@ -72,13 +72,8 @@ class Poisson(Counts):
         found = iterate(corrected, _Search(flat[0], flat[1] < _CHECKED_BELOW), (*flat[1:],), 30)
         return xp.reshape(found.counts, guess.shape)
 
-    @tail
-    def log_cdf(self, params: Params, x: Array) -> Array:
-        return gamma_tails(x + 1, params["mu"] + 0 * x).upper
-
-    @tail
-    def log_sf(self, params: Params, x: Array) -> Array:
-        return gamma_tails(x + 1, params["mu"] + 0 * x).lower
+    def _tails(self, params: Params, x: Array) -> Tails:
+        return Tails(*gamma_tails(x + 1, params["mu"] + 0 * x)[::-1])
 
     @from_column
     def init(self, x: Array) -> Params:
