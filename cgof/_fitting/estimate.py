@@ -20,12 +20,10 @@ SCORE_MATCHING = "score matching"
 
 
 def check_estimator(estimator: Any) -> None:
-    if isinstance(estimator, MinimumDistance):
-        if estimator.optimizer is not None:
-            find_minimiser(estimator.optimizer)
-        return
+    if isinstance(estimator, MinimumDistance) and estimator.optimizer is not None:
+        find_minimiser(estimator.optimizer)
     named = isinstance(estimator, str)
-    if estimator is None or (named and estimator == "mle"):
+    if minimises_distance(estimator) or (named and estimator == "mle"):
         return
     if isinstance(estimator, type) or not callable(estimator):
         raise (ValueError if named else TypeError)(

@@ -31,7 +31,7 @@ def score_matched(
     """Return the score-matching estimate, or None where that fails."""
     device = task.device
     # The objective has no minimum for a very flexible family, or for a score that jumps.
-    if task.n < _ROWS_PER_PARAMETER * task.p or ksd.rough:
+    if task.n < _ROWS_PER_PARAMETER * task.p or ksd.jumps:
         return None
     steps, tolerance = (
         (_STEPS_FOR_FEW, 1e-9) if task.p <= FEW_PARAMETERS else (_STEPS_FOR_MANY, 1e-6)
@@ -40,7 +40,7 @@ def score_matched(
 
     def descend(start: HostArray) -> Fits:
         own = tuned(device, ksd, samples, start, task.extent)
-        objective = ScoreMatching.beside(ksd if own.rough else own)
+        objective = ScoreMatching.beside(ksd if own.jumps else own)
         return device.fetch(objective.minimum, samples, start, steps, tolerance)
 
     ends = [descend(start) for start in starts]
@@ -53,7 +53,7 @@ def score_matched(
     ):
         return None
     ksd = tuned(device, ksd, samples, theta, task.extent)
-    if ksd.rough or not np.isfinite(own := ksd.to_model(theta)[0]).all():
+    if ksd.jumps or not np.isfinite(own := ksd.to_model(theta)[0]).all():
         return None
     return Estimate(
         method="score matching",

@@ -9,7 +9,7 @@ import numpy as np
 from cgof._arrays import Array, epsilon, indices_like, is_array, like, namespace
 from cgof._arrays.transfer import convert
 from cgof._arrays.trees import tree_map
-from cgof._discrepancies.features import FeatureResidual, nystrom_basis
+from cgof._discrepancies.features import GROUPS, FeatureResidual, nystrom_basis
 from cgof._discrepancies.moments import Moment
 from cgof._discrepancies.residual import Residual
 from cgof.estimators._objective import Fits, Objective, Samples
@@ -79,13 +79,9 @@ class Distance(Objective):
         """Return the views that have no kernel."""
         raise NotImplementedError
 
-    def distance(self, samples: Samples, theta: Array) -> Array:
-        """Return the squared discrepancy. A fit may minimise an approximation to it."""
-        return self.value(samples, theta)
-
     def distance_at(self, samples: Samples, fits: Fits) -> Array:
-        """Do the same for fits that were made with this very distance."""
-        return self.distance(samples, fits.theta) if fits.distance is None else fits.distance
+        """Return the squared discrepancy at some fits. One that they hold must be this one."""
+        return self.value(samples, fits.theta) if fits.distance is None else fits.distance
 
     def terms(self, samples: Samples, theta: Array, corrected: bool) -> Any:
         """Return the arrays from which `resample` makes the residual of one data set."""
@@ -97,7 +93,10 @@ class Distance(Objective):
 
     def sign_count(self, n: int, corrected: bool) -> int:
         """Return how many signs a replicate of the wild or the corrected bootstrap takes."""
-        raise NotImplementedError
+        return self._groups(n) + corrected * self._groups(self.n_simulations or 0)
+
+    def _groups(self, rows: int) -> int:
+        return rows if self.rank is None else min(rows, GROUPS)
 
     def resample(self, bootstrap: Bootstrap, n: int, terms: Any, signs: Array) -> Any:
         """Run `bootstraps.wild` or `bootstraps.corrected` on the residual that `terms` make."""

@@ -44,8 +44,6 @@ class Ksd(Distance):
     """Whether each data set is given a zero mean and a unit covariance."""
     by_scores: bool = False
     """Whether, once it is fitted, the kernel's axes are turned to suit the scores."""
-    jumps: bool = False
-    """Whether the score jumps as θ moves, as a Laplace's does."""
 
     def geometry(self, samples: Samples, theta: Array, tangents: bool = True) -> Geometry:
         if self.rank is not None:
@@ -83,10 +81,6 @@ class Ksd(Distance):
     def to_model(self, theta: Array) -> Array:
         """Convert the coordinates of this distance to the model's."""
         return theta
-
-    @property
-    def rough(self) -> bool:
-        return self.jumps
 
     @property
     def held(self) -> Any:
@@ -185,9 +179,6 @@ class Ksd(Distance):
     def residual(kernel: Kernel, terms: Any) -> SteinResidual:
         points, scores, tangents = terms
         return SteinResidual(points, scores, kernel, tangents)
-
-    def sign_count(self, n: int, corrected: bool) -> int:
-        return n if self.rank is None else min(n, features.GROUPS)
 
     def witness(self, samples: Samples, theta: Array, x: Array) -> Array:
         xp = namespace(x)

@@ -54,6 +54,8 @@ class Objective:
     tangents: Tangents
     about: Array = None
     """`(1, p)`. If given, the model is replaced by its tangent exponential family at this θ."""
+    jumps: bool = False
+    """Whether the simulations or the scores jump as θ moves, so that a fit can only be coarse."""
 
     @property
     def coordinates(self) -> Coordinates:
@@ -74,11 +76,6 @@ class Objective:
     def sensitivity(self, samples: Any, theta: Array) -> tuple[Array, Array]:
         """Return the response and its derivatives."""
         return self.tangents.of(lambda at, samples: self.response(samples, at), theta, samples)
-
-    @property
-    def rough(self) -> bool:
-        """Whether the value jumps about as θ moves, so that a fit can only be coarse."""
-        return False
 
     @property
     def held(self) -> Any:
@@ -117,14 +114,14 @@ class Objective:
         """Run the solver from each row of `start`, or from one row for all the data sets."""
         xp, rules = namespace(start), self.rules()
         start = for_each(samples[0], start)
-        if self.rough:
+        if self.jumps:
             rules = rules._replace(distance=lambda theta, samples: self.value(samples, theta))
         theta, distance, converged = gauss_newton(
             lambda theta, samples: self.free_geometry(samples, theta),
             start,
             steps=steps,  # type: ignore[arg-type]
             ridge=ridge,
-            tolerance=1e-3 if self.rough else tolerance,
+            tolerance=1e-3 if self.jumps else tolerance,
             args=(samples,),
             full_output=True,
             _rules=rules,
