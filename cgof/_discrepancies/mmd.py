@@ -15,12 +15,7 @@ from cgof._arrays import (
 )
 from cgof._arrays.backend import at_full_precision, backend_of, in_one_library
 from cgof._arrays.geometry import Geometry, coordinate_geometry
-from cgof._discrepancies.residual import (
-    checked_for_residual,
-    matched,
-    move_to_one_library,
-    without_diagonal,
-)
+from cgof._discrepancies.residual import PairwiseResidual, without_diagonal
 from cgof.kernels._base import Kernel
 from cgof.kernels._function import as_kernel
 from cgof.kernels._grid import Grid
@@ -111,7 +106,7 @@ def mean_weights(signs: Array, centred: bool) -> Array:
 
 
 @dataclass(frozen=True)
-class MmdResidual:
+class MmdResidual(PairwiseResidual):
     """The residual of the MMD: r = mean_j k(y_j, ·) − mean_i k(x_i, ·).
 
     Parameters
@@ -135,25 +130,17 @@ class MmdResidual:
     data_norm: Array | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "kernel", checked_for_residual(self.kernel))
-        move_to_one_library(self)
-        if self.tangents is not None and self.tangents.shape[-3] == 0:
-            object.__setattr__(self, "tangents", None)
+        super().__post_init__()
         if self.tangents is not None and not self.kernel._differentiable:
             raise ValueError(
                 f"Tangents need a differentiable kernel, which {self.kernel!r} is not. "
                 "Use a smoother one, or fit by cgof.fit or cgof.mmd_test."
             )
 
-    @property
-    def n(self) -> int:
-        """The number of observations."""
-        return int(self.x.shape[-2])
-
     @at_full_precision
     def at(self, points: Array) -> Array:
         """Evaluate r, then each tangent, at `(..., k, d)` points: shape `(..., 1 + p, k, 1)`."""
-        self, points = matched(self, points)
+        self, points = self._matched(points)
         model = embedding(self.kernel, self.y, points, self.tangents)
         residual = model[..., :1, :] - embedding(self.kernel, self.x, points)
         return join([residual, model[..., 1:, :]], -2)[..., None]
@@ -175,7 +162,7 @@ class MmdResidual:
         With `centred`, a row holds n signs for the data and then m for the simulations. Without,
         it holds n signs, each for one observation and the simulation that is paired with it.
         """
-        self, signs = matched(self, signs)
+        self, signs = self._matched(signs)
         n, m = self.n, self.y.shape[-2]
         if signs.shape[-1] != (n + m if centred else n) or (not centred and m != n):
             raise ValueError(

@@ -2,12 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import fields, replace
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 from cgof._arrays import Array, like, namespace
 from cgof._arrays.backend import at_full_precision, in_one_library
 from cgof._arrays.geometry import Geometry
-from cgof.kernels._base import Kernel
 from cgof.kernels._function import as_kernel
 
 
@@ -28,18 +27,37 @@ class Residual(Protocol):
         """
 
 
-def move_to_one_library(residual: Any) -> None:
-    """Let a new residual mix NumPy arrays with those of another library."""
-    names = [field.name for field in fields(residual) if field.name != "kernel"]
-    arrays = in_one_library(*(getattr(residual, name) for name in names), beside=residual.kernel)
-    for name, array in zip(names, arrays, strict=True):
-        object.__setattr__(residual, name, array)
+class PairwiseResidual:
+    """What the exact residuals do with their fields. Each is a frozen dataclass."""
 
+    x: Array
+    kernel: Any
+    tangents: Array | None
 
-def matched(residual: Any, array: Array) -> tuple[Any, Array]:
-    """Return a residual and an array of numbers in one library and float type."""
-    x, array = in_one_library(residual.x, array)
-    return residual if x is residual.x else replace(residual, x=x), like(array, x)
+    def __post_init__(self) -> None:
+        """Let NumPy arrays be mixed with those of another library."""
+        kernel = as_kernel(self.kernel)
+        if any(value is None for value in kernel._lengthscales()):
+            raise ValueError(
+                f"A residual needs a kernel with a lengthscale, and {kernel!r} has none. "
+                "Give one, such as kernels.median_heuristic(x)."
+            )
+        names = [field.name for field in fields(self) if field.name != "kernel"]  # type: ignore[arg-type]
+        arrays = in_one_library(*(getattr(self, name) for name in names), beside=kernel)
+        for name, value in (*zip(names, arrays, strict=True), ("kernel", kernel)):
+            object.__setattr__(self, name, value)
+        if self.tangents is not None and self.tangents.shape[-3] == 0:
+            object.__setattr__(self, "tangents", None)
+
+    @property
+    def n(self) -> int:
+        """The number of observations."""
+        return int(self.x.shape[-2])
+
+    def _matched(self, array: Array) -> tuple[Self, Array]:
+        """Return this residual and an array of numbers in one library and float type."""
+        x, array = in_one_library(self.x, array)
+        return self if x is self.x else replace(self, x=x), like(array, x)  # type: ignore[type-var]
 
 
 @at_full_precision
@@ -52,13 +70,3 @@ def without_diagonal(mean: Array, matrix: Callable[..., Array], *arrays: Array) 
         raise ValueError(f"unbiased=True needs at least 2 points in a sample, not {n}.")
     alone = [array[..., None] for array in arrays for _ in range(2)]  # n batches of one point
     return (n * mean - namespace(mean).mean(matrix(*alone)[..., 0, 0], axis=-1)) / (n - 1)
-
-
-def checked_for_residual(kernel: Any) -> Kernel:
-    checked = as_kernel(kernel)
-    if any(value is None for value in checked._lengthscales()):
-        raise ValueError(
-            f"A residual needs a kernel with a lengthscale, and {checked!r} has none. "
-            "Give one, such as kernels.median_heuristic(x)."
-        )
-    return checked

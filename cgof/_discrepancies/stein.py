@@ -6,12 +6,7 @@ from typing import Any
 from cgof._arrays import Array, as_points, at_least_zero, join, merge_last, namespace, share_batch
 from cgof._arrays.backend import at_full_precision, backend_of, in_one_library
 from cgof._arrays.geometry import Geometry, coordinate_geometry
-from cgof._discrepancies.residual import (
-    checked_for_residual,
-    matched,
-    move_to_one_library,
-    without_diagonal,
-)
+from cgof._discrepancies.residual import PairwiseResidual, without_diagonal
 from cgof.kernels._base import Kernel
 from cgof.kernels._blocks import blocked
 from cgof.kernels._function import as_kernel
@@ -74,7 +69,7 @@ def check_stein_kernel(kernel: Kernel) -> None:
 
 
 @dataclass(frozen=True)
-class SteinResidual:
+class SteinResidual(PairwiseResidual):
     """The residual of the KSD: r = mean_i ξ(x_i), where ξ(x) = s(x)·k(x, ·) + ∇_x k(x, ·).
 
     Parameters
@@ -93,16 +88,8 @@ class SteinResidual:
     tangents: Array | None = None
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "kernel", checked_for_residual(self.kernel))
-        move_to_one_library(self)
+        super().__post_init__()
         check_stein_kernel(self.kernel)
-        if self.tangents is not None and self.tangents.shape[-3] == 0:
-            object.__setattr__(self, "tangents", None)
-
-    @property
-    def n(self) -> int:
-        """The number of observations."""
-        return int(self.x.shape[-2])
 
     def _transposed(self, points: Array | None = None) -> list[Array]:
         arrays = share_batch((self.x, 2), (self.scores, 2), (self.tangents, 3), (points, 2))
@@ -111,7 +98,7 @@ class SteinResidual:
     @at_full_precision
     def at(self, points: Array) -> Array:
         """Evaluate r, then each tangent, at `(..., k, d)` points: shape `(..., 1 + p, k, d)`."""
-        self, points = matched(self, points)
+        self, points = self._matched(points)
         x, scores, tangents, at = self._transposed(points)
         fields, _ = self.kernel._field(at, x, *_terms(scores), tangents, False)
         return fields.mT / self.n
@@ -130,7 +117,7 @@ class SteinResidual:
 
         The terms ξ have mean zero under the model, so `centred` changes nothing.
         """
-        self, signs = matched(self, signs)
+        self, signs = self._matched(signs)
         weights, x, scores, tangents = share_batch(
             (signs / self.n, 2), *zip(self._transposed(), (2, 2, 3), strict=False)
         )

@@ -36,9 +36,8 @@ class BarShare:
 
 def check_progress(progress: Any) -> None:
     automatic = isinstance(progress, str) and progress == "auto"
-    if automatic or isinstance(progress, bool | np.bool_):
-        return
-    raise ValueError(f'progress must be "auto", True or False, not {progress!r}.')
+    if not (automatic or isinstance(progress, bool | np.bool_)):
+        raise ValueError(f'progress must be "auto", True or False, not {progress!r}.')
 
 
 @contextmanager

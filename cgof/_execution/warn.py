@@ -8,8 +8,6 @@ from cgof._execution.printable import printable
 
 def warn(messages: tuple[str, ...]) -> None:
     """Issue each message as a warning that points at the caller's own line."""
-    if not messages:
-        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith(
         ("cgof.", "contextlib")

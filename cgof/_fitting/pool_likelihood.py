@@ -94,10 +94,6 @@ def _chance(task: Task) -> float:
     return 10.0 + 2 * task.p
 
 
-def tangent_family(found: Climb) -> TangentFamily:
-    return found.drawing.task.device.call(TangentFamily.of, found.likelihood)  # type: ignore[no-any-return]
-
-
 def by_pool(found: Climb, family: TangentFamily, distance: Distance) -> Estimate:
     """Fit the data and its replicates alike, in the family that is tangent at the last pool."""
     task, likelihood = found.drawing.task, found.likelihood

@@ -44,7 +44,7 @@ class Search:
         return float(self.settings.ridge or 0.0)
 
     def values(self, samples: Samples, starts: HostArray) -> HostArray:
-        values = self._at_each(_value, (self.objective,), samples, starts)
+        values = self._at_each(self.objective.value, (), samples, starts)
         return np.where(np.isfinite(values), values, np.inf)
 
     def screen(self, samples: Samples, starts: HostArray) -> HostArray:
@@ -130,10 +130,6 @@ class Search:
 def _lowest(ends: Fits, values: HostArray) -> Fits:
     best = np.arange(len(values)), values.argmin(axis=1)
     return Fits(*(part[best] for part in ends))
-
-
-def _value(objective: Objective, samples: Samples, theta: Array) -> Array:
-    return objective.value(samples, theta)
 
 
 def _minimum(

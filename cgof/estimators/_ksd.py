@@ -144,7 +144,16 @@ class Ksd(Distance):
         return logs + support.log_stretch(x) if support.bounded else logs
 
     def _whitening(self, z: Array) -> tuple[Array, Array]:
-        return _mean_and_factor(z)
+        """Return each set's mean, and a factor of its covariance."""
+        xp, (_, n, d) = namespace(z), z.shape
+        centre = mean(z, -2)
+        spread = xp.sqrt(mean((z - centre) ** 2, -2))
+        spread = or_else(spread > 0, spread, 1.0)
+        # With too few rows for a covariance, only the columns' scales are used.
+        if d == 1 or n <= d + 1:
+            return centre, spread.mT * identity(d, z)
+        # The floor keeps the factor invertible where a column repeats another.
+        return centre, spread.mT * (scatter_factor((z - centre) / spread) + 1e-14 * identity(d, z))
 
     def _at(self, at: Array, x: Array, points: Array, scores: Array, tangents: Array) -> Array:
         return self.kernel_sums(_at, at, points, scores, tangents)
@@ -274,15 +283,3 @@ def _coordinates(fields: Array, basis: Array) -> Array:
     xp, (batch, c, rank, _) = namespace(fields), fields.shape
     rows = xp.reshape(fields.mT, (basis.shape[0], -1, rank))  # one product, if all share a basis
     return xp.reshape(rows @ basis, (batch, c, -1))
-
-
-def _mean_and_factor(z: Array) -> tuple[Array, Array]:
-    xp, (_, n, d) = namespace(z), z.shape
-    centre = mean(z, -2)
-    spread = xp.sqrt(mean((z - centre) ** 2, -2))
-    spread = or_else(spread > 0, spread, 1.0)
-    # With too few rows for a covariance, only the columns' scales are used.
-    if d == 1 or n <= d + 1:
-        return centre, spread.mT * identity(d, z)
-    # The floor keeps the factor invertible where a column repeats another.
-    return centre, spread.mT * (scatter_factor((z - centre) / spread) + 1e-14 * identity(d, z))

@@ -23,9 +23,7 @@ class Likelihood(Objective):
         """Return each row's log likelihood, `(batch, n)`."""
         model, params = self.model, self.params(theta)
         terms = model.log_density(params, samples.x)
-        if any(model.moving_ends) and not model.discrete:
-            return with_censored_extremes(terms, Values(samples.x), model, params)
-        return terms
+        return with_censored_extremes(terms, Values(samples.x), model, params)
 
     def geometry(self, samples: Any, theta: Array) -> Geometry:
         return likelihood_geometry(*self.sensitivity(samples, theta))
@@ -44,6 +42,8 @@ def with_censored_extremes(
 
     Otherwise the end runs on to that row, where the density may be infinite.
     """
+    if model.discrete or not any(model.moving_ends):
+        return terms
     xp, (low, high) = namespace(terms), samples.ends()
     counts = xp.ones_like(low) if samples.counts is None else samples.counts
     for atom in model.atoms:  # Its rows say nothing of where the rest of the support ends.

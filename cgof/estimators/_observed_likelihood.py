@@ -16,8 +16,7 @@ class ObservedLikelihood(Likelihood):
     def response(self, samples: Observed, theta: Array) -> Array:
         model, params = self.model, self.params(theta)
         terms = samples.log_likelihoods(model, params)
-        if any(model.moving_ends) and not model.discrete:
-            terms = with_censored_extremes(terms, samples, model, params)
+        terms = with_censored_extremes(terms, samples, model, params)
         return terms if samples.counts is None else or_else(samples.counts > 0, terms, 0.0)
 
     def geometry(self, samples: Observed, theta: Array) -> Geometry:

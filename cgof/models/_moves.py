@@ -1,7 +1,7 @@
 """One transition of many chains under one member of a model: its random draws, and the move."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 
@@ -19,29 +19,6 @@ _MEAN_STEP = float(np.ptp(_STEP_RANGE) / np.ptp(np.log(_STEP_RANGE)))
 _PATH = 2.0
 """The mean length of a trajectory, in standard deviations of the chains."""
 _MOST_LEAPS = 40
-
-
-class Move(Protocol):
-    """States are `(d, chains)` points on the support's real line."""
-
-    @property
-    def name(self) -> str: ...
-    @property
-    def member(self) -> "Member": ...
-    @property
-    def axes(self) -> Array: ...
-
-    @property
-    def cost(self) -> float:
-        """The gradients that one transition takes, or their like."""
-
-    def noise(self, rng: np.random.Generator, d: int, chains: int) -> tuple[HostArray, ...]: ...
-
-    def __call__(self, z: Array, noise: tuple[Array, ...]) -> tuple[Array, Array, Array]:
-        """Return the new states, their log densities, and the mean chance of acceptance."""
-
-    def suited(self, axes: Array, acceptance: float | None = None) -> Self:
-        """Adapt to the chains' spread, and to how the last transition went."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,6 +129,14 @@ class Sweeps:
     def _period(self) -> int:
         support = self.member.model._support
         return len(support.values) if isinstance(support, FiniteSupport) else 0
+
+
+Move = Hamiltonian | Sweeps
+"""A transition of `(d, chains)` states on the support's real line, which has a `cost` in gradients.
+
+A call returns the new states, their log densities, and the mean chance of acceptance. `suited`
+adapts the move to the chains' spread, and to how the last transition went.
+"""
 
 
 def move_for(member: Member) -> Move:

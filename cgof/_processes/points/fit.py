@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 from cgof._fitting.drawing import Drawing
 from cgof._fitting.estimate import minimises_distance
-from cgof._fitting.pool_likelihood import Climb, by_pool, climb, tangent_family
+from cgof._fitting.pool_likelihood import Climb, by_pool, climb
 from cgof._fitting.task import Estimate
 from cgof._problems.problem import Problem
 from cgof._processes.points.estimates import fit_data, prepared
 from cgof._processes.points.rough import rough_estimates
 from cgof.estimators._distance import Distance
 from cgof.estimators._objective import Samples
-from cgof.estimators._pool import Pool
+from cgof.estimators._pool import Pool, TangentFamily
 from cgof.estimators._pool_mmd import PoolMmd
 from cgof.models._arguments import describe
 from cgof.models._chains import Chains
@@ -73,7 +73,7 @@ def fit_points(
         raise _cannot_be_normalised(drawing)
 
     if estimator == FROM_DRAWS:
-        family = tangent_family(climbed)
+        family = problem.device.call(TangentFamily.of, climbed.likelihood)
         pool, distance = family.pool, _with_pool(distance, family.pool)
         samples, found = prepared(problem, distance), by_pool(climbed, family, distance)
     elif drawing is not None and (pooled or wants_pool):
