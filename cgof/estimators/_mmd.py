@@ -86,9 +86,6 @@ class Mmd(Distance):
             lambda groups: self.kernel_sums(embedding, groups, landmarks)[:, 0, :], (sample,), count
         )
 
-    def sign_count(self, n: int, corrected: bool) -> int:
-        return self._groups(n) + corrected * self._groups(self.n_simulations or 0)
-
     def witness(self, samples: Samples, theta: Array, x: Array) -> Array:
         points = self.to_points(x[None, ...])
         data = self.kernel_sums(embedding, samples.points, points)
@@ -97,9 +94,6 @@ class Mmd(Distance):
     def to_points(self, x: Array, unit: Array = None) -> Array:
         points = (x - like(self.shift, x)) / like(self.scale, x)
         return points if unit is None else points / unit
-
-    def _groups(self, rows: int) -> int:
-        return rows if self.rank is None else min(rows, features.GROUPS)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -111,16 +105,10 @@ class SimulatedMmd(Mmd):
     """
 
     m: int
-    jumps: bool = False
-    """Whether the simulations jump as θ moves."""
 
     @property
     def n_simulations(self) -> int:
         return self.m
-
-    @property
-    def rough(self) -> bool:
-        return self.jumps
 
     @property
     def differentiable(self) -> bool:
@@ -145,14 +133,9 @@ class SimulatedMmd(Mmd):
     def value(self, samples: Samples, theta: Array) -> Array:
         return self.geometry(samples, theta, tangents=False).distance
 
-    def distance(self, samples: Samples, theta: Array) -> Array:
-        if self.rank is None:
-            return self._exact_geometry(samples, theta, False).distance
-        return self.value(samples, theta)
-
     def distance_at(self, samples: Samples, fits: Fits) -> Array:
         if self.rank is None and not self.differentiable:
-            return self.distance(samples, fits.theta)
+            return self._exact_geometry(samples, fits.theta, False).distance
         return super().distance_at(samples, fits)
 
     def simulations(self, samples: Samples, theta: Array) -> Array:

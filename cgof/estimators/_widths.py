@@ -129,7 +129,7 @@ def tuned(device: Runner, objective: Any, samples: Samples, theta: HostArray, ex
     if not theta.size or isinstance(objective, NaturalKsd):
         return objective
     if isinstance(objective, SimulatedMmd) and not objective.differentiable:
-        if model.secant_width is not None or (known_units and not objective.rough):
+        if model.secant_width is not None or (known_units and not objective.jumps):
             return objective
         return _tuned_secants(Probe(device, objective, samples, theta, extent), objective)
     if known_units:
@@ -165,14 +165,14 @@ def differ(device: Runner, before: Objective, after: Objective) -> bool:
         return True
     if not new.secants and backend_of(device.like).differentiates:
         return False
-    slack = 1.0 if after.rough else 4.0
+    slack = 1.0 if after.jumps else 4.0
     return bool(np.any((old.widths > slack * new.widths) | (new.widths > slack * old.widths)))
 
 
 def _tuned_secants(probe: Probe, mmd: SimulatedMmd) -> SimulatedMmd:
     """Choose steps that move the embedding well clear of its sampling noise."""
     variance = float(probe.device.fetch(_kernel_variance, mmd, probe.samples.landmarks))
-    share = np.clip(4 / mmd.m, 0.002, 0.1) if mmd.rough else 0.001
+    share = np.clip(4 / mmd.m, 0.002, 0.1) if mmd.jumps else 0.001
     steps = probe.steps_for(np.sqrt(share * max(variance, np.finfo(float).tiny)))
     return mmd.with_tangents(Tangents(steps, secants=True))
 

@@ -1,13 +1,14 @@
 """All that the rest of the package may know of a model."""
 
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, join
 from cgof._data.line import Line
 from cgof._execution.device import Device
+from cgof._execution.forwarded import Forwarded
 from cgof._execution.streams import read_rng
 from cgof.models import _derived as derived
 from cgof.models._chains import Chains
@@ -22,35 +23,24 @@ from cgof.models._sampling import Sampler
 from cgof.models._support import Support
 from cgof.models._tree import Tree
 
-_Value = TypeVar("_Value")
-
-
-class _Read(Generic[_Value]):
-    """An attribute of the record, for reading only. `ModelRecord` says what each one means."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-
-    def __get__(self, traits: "Traits", owner: type) -> _Value:
-        return getattr(traits._record, self.name)  # type: ignore[no-any-return]
-
 
 @dataclass(frozen=True, eq=False)
 class Traits:
     """What is known of a model before it meets the data, and so decides how that is read."""
 
     _record: ModelRecord
+    """It says what each attribute that is read from it means."""
 
-    name = _Read[str]("name")
-    support = _Read[Support]("_support")
-    discrete = _Read[bool]("discrete")
-    normalized = _Read[bool]("normalized")
-    atoms = _Read[tuple[float, ...]]("_atoms")
-    moving_ends = _Read[tuple[bool, bool]]("_moving_ends")
-    by_row = _Read[tuple[str, ...]]("_by_row")
-    fits_itself = _Read[bool]("_fits_itself")
-    tree = _Read[Tree]("_tree")
-    warnings = _Read[tuple[str, ...]]("_ignored")
+    name = Forwarded[str]("_record.name")
+    support = Forwarded[Support]("_record._support")
+    discrete = Forwarded[bool]("_record.discrete")
+    normalized = Forwarded[bool]("_record.normalized")
+    atoms = Forwarded[tuple[float, ...]]("_record._atoms")
+    moving_ends = Forwarded[tuple[bool, bool]]("_record._moving_ends")
+    by_row = Forwarded[tuple[str, ...]]("_record._by_row")
+    fits_itself = Forwarded[bool]("_record._fits_itself")
+    tree = Forwarded[Tree]("_record._tree")
+    warnings = Forwarded[tuple[str, ...]]("_record._ignored")
 
     @property
     def is_continuous(self) -> bool:
@@ -126,27 +116,27 @@ class PreparedModel(Traits):
     like: Array
     """An empty array of the library, device and float type in which the parts run."""
 
-    init = _Read[Any]("init")
-    log_density = _Read[Any]("log_density")
-    score = _Read[Any]("score")
-    log_cdf = _Read[Any]("log_cdf")
-    log_sf = _Read[Any]("log_sf")
-    normal_score = _Read[Any]("_normal_score")
-    simulate = _Read[Any]("simulate")
-    noise = _Read[Any]("noise")
-    estimate = _Read[Any]("estimate")
-    kernel_mean = _Read[Any]("kernel_mean")
-    kernel_product = _Read[Any]("_kernel_product")
-    mapped = _Read[Any]("_mapped")
-    statistics = _Read[Any]("_statistics")
-    from_natural = _Read[Any]("_from_natural")
+    init = Forwarded[Any]("_record.init")
+    log_density = Forwarded[Any]("_record.log_density")
+    score = Forwarded[Any]("_record.score")
+    log_cdf = Forwarded[Any]("_record.log_cdf")
+    log_sf = Forwarded[Any]("_record.log_sf")
+    normal_score = Forwarded[Any]("_record._normal_score")
+    simulate = Forwarded[Any]("_record.simulate")
+    noise = Forwarded[Any]("_record.noise")
+    estimate = Forwarded[Any]("_record.estimate")
+    kernel_mean = Forwarded[Any]("_record.kernel_mean")
+    kernel_product = Forwarded[Any]("_record._kernel_product")
+    mapped = Forwarded[Any]("_record._mapped")
+    statistics = Forwarded[Any]("_record._statistics")
+    from_natural = Forwarded[Any]("_record._from_natural")
 
-    regular_ends = _Read[tuple[bool, bool]]("_regular_ends")
-    start_ranges = _Read[Params]("start_ranges")
-    smooth_density = _Read[bool]("_smooth_density")
-    unseen_by_scores = _Read[tuple[str, ...]]("_unseen_by_scores")
-    flexible = _Read[bool]("_flexible")
-    secant_width = _Read[float | None]("_secant_width")
+    regular_ends = Forwarded[tuple[bool, bool]]("_record._regular_ends")
+    start_ranges = Forwarded[Params]("_record.start_ranges")
+    smooth_density = Forwarded[bool]("_record._smooth_density")
+    unseen_by_scores = Forwarded[tuple[str, ...]]("_record._unseen_by_scores")
+    flexible = Forwarded[bool]("_record._flexible")
+    secant_width = Forwarded[float | None]("_record._secant_width")
 
     @property
     def device(self) -> Device:
