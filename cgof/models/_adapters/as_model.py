@@ -9,11 +9,17 @@ from cgof.models._adapters.sklearn.model import from_sklearn, is_estimator
 from cgof.models._adapters.trained import from_trained, is_trained
 from cgof.models._changes import as_it_stands
 from cgof.models._model import Model
+from cgof.models._series.process import is_of_a_series
 
 
 def as_model(model: Any) -> Model:
     if isinstance(model, Model):
         return as_it_stands(model)
+    if is_of_a_series(model):
+        raise ValueError(
+            "This needs a model of one row, and was given one of a whole series. Use "
+            "cgof.composite_test: its result has the fit too, in params."
+        )
     if comes_from(model, "scipy.stats"):
         return from_scipy(model)
     if is_trained(model):

@@ -1,0 +1,1 @@
+"""Series as processes: the model is of the whole data set."""

@@ -1,0 +1,1 @@
+"""Models of a whole series, whose rows depend on each other."""
