@@ -23,7 +23,7 @@ DEVICE = os.environ.get("CGOF_DEVICE")
 
 RELEASE = "d2784ca"
 PYTEST = ["pytest", "pytest-xdist", "hypothesis"]
-PEERS = ["pingouin", "scikit-learn", "statsmodels"]
+PEERS = ["arch", "pingouin", "scikit-learn", "statsmodels"]
 SPHINX = ["myst-parser", "numpydoc", "pydata-sphinx-theme", "sphinx-copybutton", "sphinx-design"]
 TORCH = "torch==2.13.0"
 LIBRARIES = {

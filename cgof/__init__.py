@@ -20,6 +20,7 @@ from cgof._results.comparison import Comparison
 from cgof._results.record import Result
 from cgof.models._exponential_family import ExponentialFamily
 from cgof.models._model import Model
+from cgof.models._series.process import Process
 
 __version__ = "0.3.0"
 
@@ -30,6 +31,7 @@ __all__ = [
     "Intervals",
     "MinimumDistance",
     "Model",
+    "Process",
     "Result",
     "bootstraps",
     "compare",

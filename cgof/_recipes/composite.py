@@ -14,10 +14,12 @@ from cgof._problems.problem import Problem
 from cgof._recipes.choose import choose, estimate_of, pose_composite
 from cgof._recipes.other_readings import with_other_meanings, with_other_readings
 from cgof._recipes.retest import with_diagnosis
+from cgof._recipes.series import series_test
 from cgof._recipes.verdict import verdict
 from cgof._results.record import Result
 from cgof.models._adapters.statsmodels.model import response_and_model
 from cgof.models._adapters.statsmodels.refusals import is_from_statsmodels
+from cgof.models._series.process import is_of_a_series
 
 
 def composite(
@@ -30,6 +32,9 @@ def composite(
     nan_policy: str = "raise",
     rng: Any,
 ) -> Result:
+    if is_of_a_series(data) or is_of_a_series(model):
+        options = {"frequencies": frequencies, "nan_policy": nan_policy, "rng": rng}
+        return series_test(data, model, recorded, resampling, **options)
     given = data
     if model is None or is_from_statsmodels(data):
         data, model = response_and_model(data, model)
