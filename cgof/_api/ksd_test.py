@@ -20,7 +20,7 @@ def ksd_test(
     kernel: Any = None,
     bootstrap: Literal["parametric", "wild", "corrected"] = "parametric",
     estimator: Any = None,
-    n_resamples: int = 999,
+    n_resamples: int | Literal["auto"] = 999,
     alpha: float = 0.05,
     rng: Any = None,
     nan_policy: Literal["raise", "omit", "propagate"] = "raise",
@@ -49,8 +49,10 @@ def ksd_test(
     estimator : MinimumDistance, "mle" or callable, optional
         The default minimises the test's own discrepancy. A function maps data to a dict of
         parameters.
-    n_resamples : int, default 999
-        The number of bootstrap replicates.
+    n_resamples : int or "auto", default 999
+        The number of bootstrap replicates. "auto" stops after 49, 99, 199, ... once the verdict at
+        `alpha` is clear, so a p-value far from `alpha` is coarse. It draws at most ``50 / alpha``,
+        or 999 if that is more, and never more than 99,999.
     alpha : float, default 0.05
         The level.
     rng : int or numpy.random.Generator, optional

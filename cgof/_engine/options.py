@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from cgof._engine.stopping import looks_before, resamples_at_most
 from cgof._execution.limits import check_memory
 from cgof._execution.progress import check_progress
 from cgof._execution.workers import check_workers
@@ -17,20 +18,30 @@ class Resampling:
     """How many replicates to draw, where, and at what level to judge them."""
 
     n_resamples: int
+    """The most that will be drawn."""
     alpha: float
     workers: Any
     progress: Any
     may_be_rough: bool = False
     """Whether rough replicates will do, where the data lies far beyond them all."""
+    stops_early: bool = False
+
+    @property
+    def looks(self) -> list[int]:
+        """The counts of replicates at which to stop if the verdict is clear."""
+        return looks_before(self.n_resamples) if self.stops_early else []
 
 
 def read_resampling(n_resamples: Any, alpha: Any, workers: Any, progress: Any) -> Resampling:
     check_workers(workers)
     check_progress(progress)
-    n_resamples = read_count(n_resamples, "n_resamples", "such as 999")
+    alpha = read_alpha(alpha)
+    if isinstance(n_resamples, str) and n_resamples == "auto":
+        return Resampling(resamples_at_most(alpha), alpha, workers, progress, stops_early=True)
+    n_resamples = read_count(n_resamples, "n_resamples", 'such as 999, or "auto"')
     # A replicate has a value for each view, and ranking them makes copies.
     check_memory(16 * n_resamples, "the null distribution", "Lower n_resamples.")
-    return Resampling(n_resamples, read_alpha(alpha), workers, progress)
+    return Resampling(n_resamples, alpha, workers, progress)
 
 
 def resamples_for_a_verdict(alpha: float) -> int:

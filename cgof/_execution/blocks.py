@@ -1,10 +1,11 @@
 """Draw replicates in seeded blocks, so that neither chunks nor workers can change them."""
 
 import os
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
 from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -38,11 +39,13 @@ def run_blocks(
     advance: Callable[[int], object],
     workers: Any,
     threads: int,
+    stops: Sequence[int] = (),
 ) -> Generator[Any, None, None]:
     """Call `compute(blocks, rows)` on chunks of whole blocks, and yield each outcome in turn.
 
     `rows` is the size of the chunk, or that of the largest where all can then share compiled code.
-    A lone worker uses up to `threads` threads. Closing the generator cancels the rest.
+    A lone worker uses up to `threads` threads. Closing the generator cancels the rest, and a
+    chunk ends at each of the `stops`, the counts of replicates at which the caller may do so.
     """
     sizes = [min(block_size, total - start) for start in range(0, total, block_size)]
     seeds = np.random.SeedSequence(rng.integers(2**63, size=2).tolist()).spawn(len(sizes))
@@ -51,12 +54,12 @@ def run_blocks(
     threads = (
         max(1, min(threads, _spare_threads())) if isinstance(workers, int) and workers == 1 else 1
     )
-    if (available := count_workers(workers)) > 1:
-        # Several chunks each, so that no worker is left waiting for a slow one.
-        chunk_size = min(chunk_size, total // (4 * available))
-    count = -(-len(blocks) // max(1, chunk_size // block_size))
-    step = -(-len(blocks) // (-(-count // threads) * threads))
-    chunks = [blocks[start : start + step] for start in range(0, len(blocks), step)]
+    ends = [0, *(-(-count // block_size) for count in (*stops, total))]
+    chunk_blocks, chunks = chunk_size // block_size, []
+    if device.compiles:  # Chunks of one size share compiled code.
+        chunk_blocks = min(chunk_blocks, ends[1])
+    for start, end in pairwise(sorted(set(ends))):
+        chunks += _split(blocks[start:end], chunk_blocks, count_workers(workers), threads)
     rows = [sum(block.size for block in chunk) for chunk in chunks]
     tasks = [(each, device.padded_size(k, rows[0])) for each, k in zip(chunks, rows, strict=True)]
 
@@ -73,6 +76,15 @@ def run_blocks(
             yield outcome
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _split(blocks: list[Block], most: int, workers: int, threads: int) -> list[list[Block]]:
+    """Make even chunks of at most so many blocks."""
+    if workers > 1:  # Several chunks each, so that no worker is left waiting for a slow one.
+        most = min(most, len(blocks) // (4 * workers))
+    count = -(-len(blocks) // max(1, most))
+    step = -(-len(blocks) // (-(-count // threads) * threads))
+    return [blocks[start : start + step] for start in range(0, len(blocks), step)]
 
 
 def padded(batch: Array, rows: int) -> Array:

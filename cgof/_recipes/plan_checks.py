@@ -56,7 +56,10 @@ def check_effort(problem: Problem, plan: Plan, n_resamples: int) -> None:
     distance, rows = plan.distance, problem.n + (plan.distance.n_simulations or 0)
     kernels = sum(view.kernel is not None for view in plan.views)
     once = kernels * rows * (distance.rank or rows) * (1 + problem.d / 20)
-    remedies = ["lower n_resamples", "test a random subset of the rows or fewer columns"]
+    remedies = [
+        'lower n_resamples or set it to "auto"',
+        "test a random subset of the rows or fewer columns",
+    ]
     if plan.refits:
         fit = problem.n * problem.model.requirements(problem.d).work
         work = (1 + n_resamples) * (once + fit)

@@ -71,7 +71,8 @@ def covariate_views(process: RegressionProcess, *, has_spread: bool) -> Covariat
 def check_effort(problem: RegressionProblem, n_resamples: int) -> None:
     # Each refit makes a few Gram matrices, whose products are far cheaper than kernel values.
     work = (1 + n_resamples) * problem.n * problem.p**2 / 20
-    check_work(work, "The test", "Lower n_resamples, or use fewer categories or covariates.")
+    remedy = 'Lower n_resamples or set it to "auto", or use fewer categories or covariates.'
+    check_work(work, "The test", remedy)
 
 
 def _warnings(result: Result, statistics: Sequence[Statistic]) -> tuple[str, ...]:

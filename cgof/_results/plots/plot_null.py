@@ -52,7 +52,8 @@ def _draw_replicates(result: Any, axes: Any, replicates: HostArray) -> None:
             result.threshold, 0, _HEIGHT, color="black", linestyle="--", linewidth=1, label=name
         )
     else:
-        notes.append("no threshold: it could not reject")
+        cause = "it stopped early" if result._stopped_early else "it could not reject"
+        notes.append(f"no threshold: {cause}")
     name = f"the data, {result.statistic:.3g}"
     if result.statistic <= high:
         axes.axvline(result.statistic, 0, _HEIGHT, color=DATA, linewidth=2.5, label=name)

@@ -67,7 +67,7 @@ def meaning(result: Any) -> str:
     """Say what the verdict does and does not show."""
     if is_missing(result):
         return _MISSING
-    if math.isinf(result.threshold):
+    if math.isinf(result.threshold) and not result._stopped_early:
         return "This says nothing of the model: with these replicates the test could not reject."
     if not result.reject:
         return "The test found no clear misfit. That does not prove the model right."
@@ -151,7 +151,8 @@ def _bootstrap(result: Any) -> str:
     if result.bootstrap is None:
         return "none: a finite-sample bound, which gives no p-value"
     failed = f", of which {result.n_failed:,} failed" if result.n_failed else ""
-    return f"{result.bootstrap}, {count(result.n_resamples, 'replicate')}{failed}"
+    stopped = ", stopped once the verdict was clear" * result._stopped_early
+    return f"{result.bootstrap}, {count(result.n_resamples, 'replicate')}{failed}{stopped}"
 
 
 def _fitted(params: Any, left_out: Container[str] = ()) -> list[Row]:
