@@ -2,9 +2,13 @@
 
 The blocks of a page share their names and run in order. One that imports JAX or PyTorch stands
 alone, and runs with that backend.
+
+A `text` block straight after a Python block is what that prints, but for spacing. In it, `...`
+stands for anything. CGOF_REWRITE=1 puts the real output in place of one that differs, or is empty.
 """
 
 import doctest
+import os
 import re
 from pathlib import Path
 
@@ -15,6 +19,7 @@ import cgof
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 MODULES = cgof, cgof.kernels, cgof.models, cgof.estimators, cgof.bootstraps, cgof.reference
+EXAMPLE = re.compile(r"```python\n(?P<code>.*?)```(?:\s+```text\n(?P<shown>.*?)```)?", re.DOTALL)
 
 
 def blocks(page, language):
@@ -28,23 +33,35 @@ def library_of(block):
 
 def scripts():
     for page in PAGES:
-        code = blocks(page, "python")
-        if shared := [block for block in code if library_of(block) == "numpy"]:
-            yield pytest.param(shared, id=page.stem)
-        for index, block in enumerate(code):
-            if (library := library_of(block)) != "numpy":
+        examples = list(EXAMPLE.finditer(page.read_text("utf-8")))
+        if shared := [each for each in examples if library_of(each["code"]) == "numpy"]:
+            yield pytest.param(page, shared, id=page.stem)
+        for index, example in enumerate(examples):
+            if (library := library_of(example["code"])) != "numpy":
                 marks = pytest.mark.library(library)
-                yield pytest.param([block], id=f"{page.stem}-{index}", marks=marks)
+                yield pytest.param(page, [example], id=f"{page.stem}-{index}", marks=marks)
+
+
+def is_shown(printed, shown):
+    flags = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+    return doctest.OutputChecker().check_output(shown, printed, flags)
 
 
 @pytest.mark.filterwarnings("ignore:.*The rows seem to depend")
-@pytest.mark.parametrize("script", list(scripts()))
-def test_blocks_run(script, tmp_path, monkeypatch):
+@pytest.mark.parametrize(("page", "script"), list(scripts()))
+def test_blocks_run_and_print_what_is_shown(page, script, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
     names = {"__name__": "__main__"}
-    for block in script:
-        exec(block, names)
+    for example in script:
+        exec(example["code"], names)
+        printed = capsys.readouterr().out
+        if example["shown"] is None or is_shown(printed, example["shown"]):
+            continue
+        if not os.environ.get("CGOF_REWRITE"):
+            pytest.fail(f"{page.name} shows\n{example['shown']}but its code prints\n{printed}")
+        true = f"```python\n{example['code']}```\n\n```text\n{printed}```"
+        page.write_text(page.read_text("utf-8").replace(example[0], true), "utf-8")
 
 
 def test_ci_runs_the_readme_command():
