@@ -40,7 +40,7 @@ def compare(
     frequencies: Any = None,
     resolution: Any = "auto",
     rounding: Literal["nearest", "down", "up"] = "nearest",
-    n_resamples: int | None = None,
+    n_resamples: int | Literal["auto"] | None = None,
     alpha: float = 0.05,
     rng: Any = None,
     nan_policy: Literal["raise", "omit", "propagate"] = "raise",
@@ -62,7 +62,7 @@ def compare(
         Any models that `composite_test` takes, regressions of `data` too, or a dict of them by
         name. By default up to twelve are chosen to suit the data: counts, positive values,
         proportions, values with zeros, the real line, or several columns.
-    n_resamples : int, optional
+    n_resamples : int or "auto", optional
         The replicates for each family. The default is fewer than for one test, to save time: enough
         that ten lie beyond the threshold, which is 199 at ``alpha=0.05``. By default, too, a
         family that is far from fitting is judged by replicates of fewer rows.

@@ -17,7 +17,7 @@ def composite_test(
     frequencies: Any = None,
     resolution: Any = "auto",
     rounding: Literal["nearest", "down", "up"] = "nearest",
-    n_resamples: int = 999,
+    n_resamples: int | Literal["auto"] = 999,
     alpha: float = 0.05,
     rng: Any = None,
     nan_policy: Literal["raise", "omit", "propagate"] = "raise",

@@ -20,7 +20,7 @@ def mmd_test(
     kernel: Any = None,
     bootstrap: Literal["parametric", "wild", "corrected"] = "parametric",
     estimator: Any = None,
-    n_resamples: int = 999,
+    n_resamples: int | Literal["auto"] = 999,
     alpha: float = 0.05,
     rng: Any = None,
     nan_policy: Literal["raise", "omit", "propagate"] = "raise",

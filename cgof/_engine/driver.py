@@ -1,6 +1,6 @@
 """The course that every test with replicates takes: fit, resample, count."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
 from contextlib import closing
 from copy import deepcopy
 from dataclasses import replace
@@ -11,7 +11,7 @@ import numpy as np
 from cgof._arrays import HostArray, like
 from cgof._arrays.backend import to_host
 from cgof._arrays.trees import tree_concat
-from cgof._engine import pvalues
+from cgof._engine import pvalues, stopping
 from cgof._engine.options import Resampling, too_few_resamples
 from cgof._engine.parts import Chunk, Null, Outcome, Recipe, Statistic
 from cgof._execution.blocks import run_blocks
@@ -29,7 +29,7 @@ def run(fit: Callable[[], Recipe], resampling: Resampling) -> Result:
             return result
         rng = recipe.process.setting.rng
         with closing(_chunks(recipe, recipe.null, rng, resampling, advance)) as chunks:
-            return _conclude(recipe, list(chunks), resampling)
+            return _conclude(recipe, _until_clear(recipe, chunks, resampling), resampling)
 
 
 def _if_gross(recipe: Recipe, resampling: Resampling) -> Result | None:
@@ -66,7 +66,25 @@ def _chunks(
         workers=workers,
         threads=int(resampling.n_resamples / replicates.per_thread),
         advance=advance,
+        # Cheap replicates cost little more in one chunk than the first few would.
+        stops=resampling.looks if replicates.for_workers else (),
     )
+
+
+def _until_clear(recipe: Recipe, chunks: Iterable[Chunk], resampling: Resampling) -> list[Chunk]:
+    """Take chunks up to the first look that settles the verdict, wherever they happen to end."""
+    drawn, count, looks = [], 0, resampling.looks
+    for chunk in chunks:
+        drawn.append(chunk)
+        count += len(chunk.replicates[0])
+        while looks and looks[0] <= count:
+            kept = len(chunk.replicates[0]) - (count - looks.pop(0))
+            tables = tuple(table[:kept] for table in chunk.replicates)
+            first = [*drawn[:-1], chunk._replace(replicates=tables)]
+            table, _, combined = _combine(recipe, _read(recipe, first))
+            if stopping.is_clear(table, combined, resampling.alpha):
+                return first
+    return drawn
 
 
 def _read(recipe: Recipe, chunks: Sequence[Chunk]) -> list[Statistic]:
@@ -75,12 +93,19 @@ def _read(recipe: Recipe, chunks: Sequence[Chunk]) -> list[Statistic]:
     return [statistic for view, table in pairs for statistic in view.read(table)]
 
 
-def _conclude(recipe: Recipe, chunks: Sequence[Chunk], resampling: Resampling) -> Result:
-    process, alpha, statistics = recipe.process, resampling.alpha, _read(recipe, chunks)
-    table = np.column_stack([each.values for each in statistics])
+def _combine(recipe: Recipe, statistics: Sequence[Statistic]) -> tuple[HostArray, ...]:
+    """Return the table of statistics, its failed rows, and each row's combined statistic."""
+    process, table = recipe.process, np.column_stack([each.values for each in statistics])
     if not np.isfinite(to_host(like(table[0], process.setting.like))).all():
         raise process.not_finite()
     table, failed = pvalues.settle(table, process.precision)
+    weights = np.array([each.weight for each in statistics])
+    return table, failed, pvalues.combine(table, weights) if recipe.aggregated else table[:, 0]
+
+
+def _conclude(recipe: Recipe, chunks: Sequence[Chunk], resampling: Resampling) -> Result:
+    process, alpha, statistics = recipe.process, resampling.alpha, _read(recipe, chunks)
+    table, failed, combined = _combine(recipe, statistics)
     first_error = next((chunk.first_error for chunk in chunks if chunk.first_error), None)
     warnings = [*too_few_resamples(resampling), *process.warnings]
     warnings += _failure_warnings(process.setting.name, failed, first_error, alpha)
@@ -92,7 +117,6 @@ def _conclude(recipe: Recipe, chunks: Sequence[Chunk], resampling: Resampling) -
             statistics, (weights / weights.sum()).tolist(), table.T, strict=True
         )
     )
-    combined = pvalues.combine(table, weights) if recipe.aggregated else table[:, 0]
     # Count in the float type of the answer, so that the result agrees with itself.
     answer = like(combined, process.setting.like)
     combined = to_host(answer).astype(float)
@@ -114,6 +138,7 @@ def _conclude(recipe: Recipe, chunks: Sequence[Chunk], resampling: Resampling) -
         n_resamples=len(table) - 1,
         n_failed=int(failed.sum()),
         components=components if recipe.aggregated else (),
+        _stopped_early=len(table) <= resampling.n_resamples,
         _fitted=report,
         _gap=Deferred(partial(report.gap, alpha)),
         _diagnose=recipe.diagnose,

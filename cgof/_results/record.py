@@ -100,7 +100,7 @@ class Result:
     n_omitted : int
         The number of rows that ``nan_policy="omit"`` dropped.
     n_resamples : int
-        The number of replicates.
+        The number of replicates. With ``n_resamples="auto"``, as many as the verdict needed.
     n_failed : int
         How many of them could not be computed. They count against rejecting.
     n_simulations : int or None
@@ -178,6 +178,7 @@ class Result:
     _fitted: Any = field(default=None, repr=False)
     _kinds: frozenset[str] = field(default=frozenset(), repr=False)
     _has_fit: bool = field(default=True, repr=False)
+    _stopped_early: bool = field(default=False, repr=False)
     _diagnose: Any = field(default=None, repr=False)
     _gap: Deferred[Gap | None] = field(default_factory=Deferred, repr=False)
     _diagnosis: Deferred[Diagnosis | None] = field(default_factory=Deferred, repr=False)
