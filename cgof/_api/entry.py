@@ -9,6 +9,7 @@ from typing import Any, ParamSpec, TypeVar
 import numpy as np
 
 from cgof._data.read import MissingValues
+from cgof._execution.offered import offering
 from cgof._execution.warn import warn
 from cgof._results.record import Result
 
@@ -37,14 +38,14 @@ def entry_point(function: Callable[Arguments, Answer]) -> Callable[Arguments, An
                 )
         try:
             # Overflow at a trial value of the parameters is routine, and dealt with on the spot.
-            with np.errstate(all="ignore"):
+            with np.errstate(all="ignore"), offering(names):
                 answer: Any = function(*args, **kwargs)
         except MissingValues as stop:
             answer = _not_tested(stop, kwargs.get("alpha", 0.05))
         except MemoryError as error:
             raise ValueError(
                 f"This needs more memory than the process may use. {error} Use fewer rows, "
-                "columns, parameters or simulations, or a lower rank."
+                f"columns or parameters{', or a lower rank' * ('rank' in names)}."
             ) from error
         warn(getattr(answer, "warnings", ()))
         return answer  # type: ignore[no-any-return]

@@ -71,7 +71,7 @@ def fit(
         warn((NAN_ANSWER,))
         return FitResult(params={}, discrepancy=np.nan, converged=False)
 
-    warn(problem.model.warnings + plan.warnings + found.warnings)
+    warn(problem.data.warnings + problem.model.warnings + plan.warnings + found.warnings)
     return FitResult(
         params=Fitted(problem, found).params(),
         discrepancy=distance,

@@ -63,6 +63,7 @@ def mmd_bound_test(
 
 def _run(problem: Problem, alpha: float) -> Result:
     mmd, warnings = _exact_mmd(problem)
+    warnings += problem.data.warnings
     samples, found = fit_data(problem, mmd, None)
     n = problem.n
     statistic = n * distance_of(problem, found, samples)

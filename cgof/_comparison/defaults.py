@@ -12,7 +12,7 @@ from cgof._data.read import Data
 from cgof._data.resolution import Rounding
 from cgof._data.rounded import read_rounded
 from cgof._execution.warn import warn
-from cgof._problems.surfaces import FAMILIES, surface_of
+from cgof._problems.surfaces import FAMILIES, surface_of, total_of_parts
 from cgof.models._families.multivariate_log_normal import MultivariateLogNormal
 from cgof.models._families.multivariate_student_t import MultivariateStudentT
 
@@ -32,13 +32,14 @@ _FAR_FROM_ZERO = (
 _MOST_FAMILIES = 12
 _MANY_COLUMNS, _MOST_COLUMNS = 30, 100
 _FEWEST_ENDED = 20
+_FLAT_KURTOSIS = 2.2
 _FEWEST_MEASURED_VALUES = 6
 """Whole numbers with fewer distinct values are hardly rounded measurements."""
 
 
 def default_families(data: Data, rounding: Rounding) -> dict[str, Any]:
     """Each rule lists the likelier families first, and the list is cut at the end."""
-    if surface := surface_of(data):
+    if surface := surface_of(data) or (total_of_parts(data) and "simplex"):
         return _named(FAMILIES[surface])
     if data.values.shape[1] > 1:
         return _for_columns(data.values)
@@ -61,10 +62,21 @@ def default_families(data: Data, rounding: Rounding) -> dict[str, Any]:
             measured = len(np.unique(values)) >= _FEWEST_MEASURED_VALUES or np.isinf(high).any()
             counts = _counts(np.maximum(low, 0) if data.closed == "both" else values, data.counts)
             families = counts | (families if measured else _named("Normal"))
+    if _is_flat(values, data.counts):
+        families = _named("Uniform") | families
+    if np.array_equal(np.unique([low, high]), [0, 1]) and data.ends is None:
+        families = {"Bernoulli": models.Binomial(1)} | families
     if (step or data.ends) and families.pop("SkewNormal", None):
         # A fit to intervals needs the CDF at every step, and SciPy's is slow for the skew normal.
         families |= _named("SkewLogistic")
     return dict(list(families.items())[:_MOST_FAMILIES])
+
+
+def _is_flat(values: HostArray, counts: HostArray) -> bool:
+    """Tell whether the kurtosis is nearer to a uniform's, 1.8, than to a normal's, 3."""
+    squares = ((values - np.average(values, weights=counts)) / (np.ptp(values) or 1)) ** 2
+    second, fourth = np.average([squares, squares**2], axis=1, weights=counts)
+    return bool(fourth < _FLAT_KURTOSIS * second**2 and len(np.unique(values)) > 2)
 
 
 def _on_real_line(exact: HostArray, counts: HostArray) -> dict[str, Any]:

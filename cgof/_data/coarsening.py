@@ -23,6 +23,8 @@ class Coarsening:
     """The lattices that some values are rounded to in place of `lattice`."""
     visits: Visits | None = None
     """If given, they alone say how each row is seen."""
+    blur: float = 0.0
+    """The width of an even error that comes first, as in a difference of two rounded readings."""
 
     @property
     def censors(self) -> bool:
@@ -36,6 +38,8 @@ class Coarsening:
         """Coarsen `(batch, n)` draws from the model as the data was coarsened."""
         if self.visits is not None:
             return self.visits.observe(values, rng)
+        if self.blur:
+            values = values + self.blur * (rng.random(values.shape) - 0.5)
         low, high = self.heaps.group(values, rng) if self.heaps else self._rounded(values)
         low, high = self._binned(values, low, high)
         if not self.censors:

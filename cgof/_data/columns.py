@@ -47,6 +47,11 @@ class Columns:
 
 
 def read_columns(data: Data, support: Any, rounding: Rounding) -> Columns:
+    if rounding.direction == "difference":
+        raise ValueError(
+            'rounding="difference" is for one column, under a model with a CDF or a density. Test '
+            "each column alone, or leave rounding at its default."
+        )
     d = data.values.shape[1]
     low, high = (np.broadcast_to(end, d) for end in (support.low, support.high))
     found = [_read(data, j, rounding, Line(low[j], high[j])) for j in range(d)]

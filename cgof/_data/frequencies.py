@@ -15,6 +15,15 @@ MOST_REPEATED = 2_000_000
 
 _MOST_COUNTED = 2**53
 _MOST_UNNAMED_VALUES = 30
+_FEWEST_WEIGHTED, _FEWEST_REPEATED = 30, 100
+"""The rows that it takes to tell weights from a table, or from one that is split by a factor."""
+
+_WEIGHTS_DOUBT = (
+    "The frequencies look like survey weights: each row seems to be one measurement, with a number "
+    "that has little to do with its value. Weights are not counts. Read as counts, they make the "
+    "sample seem far larger than it is, and that alone rejects a true model. The test has no "
+    "allowance for weights: leave frequencies out, and test the sample as it was drawn."
+)
 
 TALLY_DOUBT = (
     "The data looks like the result of value_counts(), whose tallies were tested as if they were "
@@ -75,7 +84,23 @@ def with_frequencies(data: Data, frequencies: HostArray) -> Data:
     data = replace(data, n_omitted=int(frequencies.sum() - own.sum()))
     if not own.all():
         data, own = data.take(np.flatnonzero(own)), own[own > 0]
-    return replace(data, frequencies=own if own.max() > 1 else None)
+    doubts = (_WEIGHTS_DOUBT,) * _look_like_weights(data.values, own)
+    return replace(data, frequencies=own if own.max() > 1 else None, doubts=doubts)
+
+
+def _look_like_weights(values: HostArray, frequencies: HostArray) -> bool:
+    """A table lists each value of a grid once, or else has like counts at neighbouring values."""
+    if len(values) < _FEWEST_WEIGHTED or frequencies.mean() < 2:
+        return False
+    order = np.lexsort(values.T[::-1])
+    gaps = np.diff(values[order, 0])
+    repeats = (np.diff(values[order], axis=0) == 0).all(axis=1).mean() > 0.1
+    if repeats and len(values) < _FEWEST_REPEATED:
+        return False
+    quartile, median = np.quantile(gaps[gaps > 0] if gaps.any() else gaps, [0.25, 0.5])
+    logs = np.log(frequencies[order] / frequencies[0])
+    logs -= logs.mean()
+    return bool((repeats or median > 1.3 * quartile) and logs[1:] @ logs[:-1] <= 0.4 * logs @ logs)
 
 
 def each_observation(frequencies: HostArray, needed_by: str) -> HostArray:

@@ -28,7 +28,8 @@ class Intervals:
     Parameters
     ----------
     low, high : array-like, shape (n,)
-        The ends. Either may be one number for all rows. NaN marks a missing row.
+        The ends. Either may be one number for all rows. NaN marks a missing row, and not an open
+        end.
     closed : {"right", "left", "both"}, default "right"
         Which ends belong to the interval. "both" is for classes as they are printed, such as 0-2,
         3-5 and "5 or more": each holds the recorded values from `low` to `high`, with all that
@@ -136,6 +137,9 @@ def read_observations(data: Any, nan_policy: str, beside: Sequence[RowInput] = (
     if not isinstance(data := _from_pandas(data), Intervals):
         return read_data(data, nan_policy, beside)
     low, high, table = data._ends()
+    blank_ends = _blank_ends(low, high)
+    if blank_ends and nan_policy == "raise":
+        raise ValueError(f'{blank_ends[0]} If they are truly missing, pass nan_policy="omit".')
     finite_low, finite_high = (
         np.where(np.isinf(low), high, low),
         np.where(np.isinf(high), low, high),
@@ -154,7 +158,23 @@ def read_observations(data: Any, nan_policy: str, beside: Sequence[RowInput] = (
         resolution=table.resolution,
         ends=None if np.array_equal(low, high) else (low, high),
         closed=data.closed,
+        misreadings=blank_ends,
         visits=None if visits is None else visits[kept],
+    )
+
+
+def _blank_ends(low: HostArray, high: HostArray) -> tuple[str, ...]:
+    """Other programs leave one end of a censored row blank. Without such rows a fit is biased."""
+    return tuple(
+        f"The {name} end is missing, and the other is not, in {rows.sum():,} of the intervals, the "
+        f"first in row {rows.argmax()}. If they are censored, write {infinity} for that end, as in "
+        f"np.where(np.isnan({name}), {infinity}, {name}): leaving them out would bias the fit, and "
+        "may reject a true model."
+        for name, infinity, rows in [
+            ("high", "np.inf", np.isnan(high) & np.isfinite(low)),
+            ("low", "-np.inf", np.isnan(low) & np.isfinite(high)),
+        ]
+        if rows.any()
     )
 
 

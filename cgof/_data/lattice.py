@@ -8,7 +8,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 
-ROUNDINGS = {"nearest": 0.5, "down": 0.0, "up": 1.0}
+ROUNDINGS = {"nearest": 0.5, "down": 0.0, "up": 1.0, "difference": 0.5}
 """The share of a value's cell that lies below it."""
 
 _ULPS = 8 * float(np.finfo(np.float64).eps)
@@ -16,6 +16,9 @@ _MOST_EMPTY_STEPS = 32
 _MOST_STEPS = 1e11
 _LARGEST_ERROR = 0.05
 """How many steps from the lattice a value may lie, after a change of units, say."""
+
+_STORAGE_ERROR = 0.02
+"""In steps. The hundredths of the gene expressions in NCI60 are off by up to 0.016."""
 
 _COINCIDENCE = 1e-4
 """A pattern counts as real if chance would give it less often than this."""
@@ -57,6 +60,11 @@ class Lattice:
     def describe(self) -> str:
         return f"{self.step:.6g}"
 
+    @property
+    def is_decimal(self) -> bool:
+        """Whether the step is one that people round to, such as 0.1 or 25."""
+        return f"{self.step:.4e}"[:6] in ("1.0000", "2.0000", "2.5000", "5.0000")
+
     def cell(self, values: HostArray) -> HostArray:
         """Return the k for which each true value lies in `(edge(k), edge(k + 1)]`."""
         return np.asarray(np.ceil((values - Lattice.edge(self, np.zeros(()))) / self.step) - 1)
@@ -67,6 +75,8 @@ class Lattice:
 
 def find_lattice(distinct: HostArray, n: int) -> Lattice | None:
     """Return the coarsest lattice of the `distinct` values of `n` rows, if any rows tie."""
+    if len(distinct) < n and (stored := _with_errors_of_storage(distinct)):
+        return stored
     for points, noise in _merged(distinct):
         if 1 < len(points) < n:
             points = _without_wild(points)
@@ -102,6 +112,21 @@ def lattice_with_step(values: HostArray, step: float) -> tuple[Lattice, HostArra
         if not stray.any():
             break
     return candidate, stray
+
+
+def _with_errors_of_storage(distinct: HostArray) -> Lattice | None:
+    """Return a decimal lattice that most values lie on, if the others just miss it."""
+    few = distinct[:: 1 + len(distinct) // 100]
+    if len(few) < 20 or not 1e-100 < (span := np.ptp(few)) < 1e100:
+        return None
+    for step in np.outer(10.0 ** (np.floor(np.log10(span)) - np.arange(5)), [1, 0.5, 0.25]).flat:
+        lattice = Lattice(_tidy(step, 1e-9 * step))
+        if np.abs(lattice.snap(few) - few).max() <= _STORAGE_ERROR * step:
+            errors = np.abs(lattice.snap(distinct) - distinct) / step
+            if errors.max() <= _STORAGE_ERROR:
+                is_full = len(np.unique(lattice.index(few))) >= 10
+                return lattice if is_full and np.median(errors) < 1e-4 < errors.max() else None
+    return None
 
 
 def _merged(distinct: HostArray) -> Iterator[tuple[HostArray, float]]:

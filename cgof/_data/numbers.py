@@ -16,7 +16,7 @@ _KINDS = {
     "c": "complex numbers",
     "M": "dates or times",
     "m": "durations",
-    **dict.fromkeys("SUT", "text"),
+    "S": "text",
 }
 _REMEDIES = {
     "complex numbers": "Pass the real and imaginary parts as two columns.",
@@ -40,8 +40,8 @@ def to_floats(column: HostArray, label: str) -> HostArray:
         floats[present] = to_floats(np.asarray(column)[present], label)
         return floats
     kind = column.dtype.kind
-    if kind == "O":
-        return _from_objects(column, label)
+    if kind in "OUT":
+        return _from_objects(column.astype(object, copy=False), label)
     if kind == "f" and column.itemsize > 8:
         with np.errstate(over="ignore"):  # reported later, as infinite
             return column.astype(np.float64)
@@ -58,7 +58,9 @@ def _from_objects(column: HostArray, label: str) -> HostArray:
     pandas = sys.modules.get("pandas")
     missing = {type(None), type(np.ma.masked), type(getattr(pandas, "NA", None))}
     if refused := {each for each in types - missing if not _is_real(each)}:
-        row, value = next((i, value) for i, value in enumerate(column) if type(value) in refused)
+        # In a column that was not parsed, the cell to show is the one that stood in the way.
+        cells = [(i, value) for i, value in enumerate(column) if type(value) in refused]
+        row, value = next((cell for cell in cells if not _is_parsed(cell[1])), cells[0])
         raise not_numbers(_kind_of(value), label, f" (row {row} is {value!r:.40})")
     if types & missing:
         column = np.array([np.nan if type(v) in missing else v for v in column], dtype=object)
@@ -73,6 +75,14 @@ def _from_objects(column: HostArray, label: str) -> HostArray:
 def _is_real(kind: type) -> bool:
     # NumPy counts its durations among the integers.
     return issubclass(kind, Real | Decimal | np.bool_) and kind is not np.timedelta64
+
+
+def _is_parsed(value: Any) -> bool:
+    try:
+        float(value)
+    except (TypeError, ValueError):
+        return False
+    return True
 
 
 def _to_float(value: Any) -> float:

@@ -11,6 +11,8 @@ from cgof._data.alignment import RowInput, aligned, labels_of, refuse_missing
 from cgof._data.containers import unpack
 from cgof._data.numbers import to_floats
 
+_MOST_OMITTED = 0.1
+
 
 @dataclass(frozen=True)
 class Data:
@@ -53,6 +55,28 @@ class Data:
 
     frequencies: HostArray | None = None
     """How often each row occurred, at least once. None where each is one observation."""
+
+    mostly_missing: str = "the data"
+    """The input in which most of the omitted rows were missing."""
+
+    misreadings: tuple[str, ...] = ()
+    """Warnings that the input may have meant something else."""
+
+    doubts: tuple[str, ...] = ()
+    """Such warnings that are due only after a rejection."""
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        if self.n_omitted <= _MOST_OMITTED * (total := self.n + self.n_omitted):
+            return self.misreadings
+        return (
+            *self.misreadings,
+            f'nan_policy="omit" left out {self.n_omitted:,} of {total:,} rows '
+            f"({self.n_omitted / total:.0%}), most of them for a missing value in "
+            f"{self.mostly_missing}. The test takes them to be missing by chance. If large or "
+            "small values are missing more often, that alone may reject a true model. Look into "
+            "why they are missing, or do without a column that is often blank.",
+        )
 
     @property
     def n_rows(self) -> int:
@@ -104,7 +128,9 @@ def read_data(data: Any, nan_policy: str = "raise", beside: Sequence[RowInput] =
     missing = np.zeros(len(values), dtype=bool)
     if not np.isfinite(values).all():
         missing = _missing_rows(values, table.names, nan_policy)
+    blankest = int(np.isnan(values[missing]).sum(axis=0).argmax())
     rows = aligned([RowInput("the data", missing, labels_of(data)), *beside])
+    own = RowInput(_label(table.names, width, blankest), missing)
     kept_rows = None
     if nan_policy == "raise":
         refuse_missing(beside)
@@ -125,6 +151,7 @@ def read_data(data: Any, nan_policy: str = "raise", beside: Sequence[RowInput] =
         resolution=table.resolution,
         kept_rows=kept_rows,
         labels=rows.labels,
+        mostly_missing=max([own, *beside], key=lambda each: np.count_nonzero(each.missing)).role,
     )
 
 

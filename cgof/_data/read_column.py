@@ -96,6 +96,8 @@ def _right_closed(data: Data, line: Line, rounding: Rounding) -> tuple[Ends, Rou
 def _grouped(data: Data, ends: Ends, line: Line, rounded: Rounded, rest: Coarsening) -> Reading:
     """Put each row with equal ends, which hold a true value, in its cell."""
     coarsening = replace(rest, lattice=rounded.lattice, heaps=rounded.heaps)
+    if (recorded := rounded.recorded_on) and recorded.rounding == "difference":
+        coarsening = replace(coarsening, blur=recorded.step)
     (low, high), exact = ends, ends[0] == ends[1]
 
     def in_place(start: HostArray, stop: HostArray) -> Ends:

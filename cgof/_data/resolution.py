@@ -38,7 +38,9 @@ class Rounding:
 
 def read_rounding(resolution: Any, rounding: Any) -> Rounding:
     if not isinstance(rounding, str) or rounding not in ROUNDINGS:
-        raise ValueError(f'rounding must be "nearest", "down" or "up", not {rounding!r}.')
+        raise ValueError(
+            f'rounding must be "nearest", "down", "up" or "difference", not {rounding!r}.'
+        )
     if isinstance(resolution, str) and resolution == "auto":
         return Rounding(None, rounding)
     try:

@@ -1,5 +1,6 @@
 """How the values of a column were rounded. The pattern of ties decides, and never a model's fit."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -88,6 +89,8 @@ def read_rounded(
     if line.discrete:
         is_plain = rounded.heaps is None and (rounded.lattice is None or rounded.lattice.step <= 1)
         return Rounded(doubts=rounded.doubts) if is_plain else rounded
+    if data.doubts:  # They explain any ties.
+        return replace(rounded, doubts=())
     if rounded.lattice is None:
         return Rounded(warnings=_ties_warning(distinct, counts, label, said_exact=step == 0))
     if type(rounded.lattice) is Lattice:
@@ -104,6 +107,8 @@ def directed(lattice: Lattice, direction: str, line: Line) -> Lattice:
 
 
 def rounded_to(lattice: Lattice) -> str:
+    if lattice.rounding == "difference":
+        return f"differences of two values that were rounded to {lattice.describe()}"
     direction = "" if lattice.rounding == "nearest" else f"{lattice.rounding} "
     return f"rounded {direction}to {lattice.describe()}"
 
@@ -129,12 +134,15 @@ class _Ties:
         points, counts = tally(lattice.index(self.distinct), self.counts)
         again = f", and again to {lattice.describe()}"
         if first := wider_first(points, counts, lattice):
-            return self._heaped(self._plain(first, again), self.distinct)
+            # A step that is a multiple of the finer one was not rounded again.
+            is_multiple = abs(math.remainder(first.step / lattice.step, 1)) < 1e-9
+            if is_multiple or lattice.is_decimal:
+                more = ", but for a few values" if is_multiple else again
+                return self._heaped(self._plain(first, more), self.distinct)
         rounded = self._heaped(self._plain(lattice), self.distinct)
         # Cells that hold two and three first points in turn look like heaps, but not at fives.
-        if rounded.lattice is None or any(
-            round(step / lattice.step) % 5 == 0 for step in rounded.heap_steps
-        ):
+        at_fives = any(round(step / lattice.step) % 5 == 0 for step in rounded.heap_steps)
+        if rounded.lattice is None or at_fives or not lattice.is_decimal:
             return rounded
         uneven = narrower_first(points, counts, lattice, _BESIDE_HEAPS if rounded.heaps else 0.0)
         if uneven.first is None:

@@ -25,6 +25,8 @@ def advice_on(kind: Cause, fitted: ScoreFitted) -> str | None:
         and not fitted.problem.p
     ):
         return "Leave the family's parameters free, so that they are fitted to the data."
+    if is_of_angles(fitted) and kind not in (Cause.HEAP, Cause.RANGE):
+        return _for_angles(kind, fitted)
     if not fitted.discrete and np.array_equal(np.unique(fitted.values), [0, 1]):
         return "The values are only 0 and 1: try Binomial(1), as in a logistic regression."
     choices = _for_counts(fitted) if fitted.discrete else _for_measurements(fitted)
@@ -56,6 +58,24 @@ def advice_on(kind: Cause, fitted: ScoreFitted) -> str | None:
     return choices.get(kind) or (None if isinstance(fitted, RowsFitted) else _COMPARE)
 
 
+def is_of_angles(fitted: ScoreFitted) -> bool:
+    on_one_turn = np.isfinite(fitted.support(0)).all() and not isinstance(fitted, RowsFitted)
+    return bool(on_one_turn and _is(fitted, "vonmises|wrapcauchy|VonMises"))
+
+
+def _for_angles(kind: Cause, fitted: ScoreFitted) -> str | None:
+    if kind is Cause.GROUPS:
+        return (
+            "If opposite directions mean the same, double the angles and wrap them to one turn; "
+            "otherwise look for a variable that tells the two directions apart."
+        )
+    other, suits = "wrapcauchy", Cause.HEAVY_TAILS
+    if _is(fitted, "wrapcauchy"):
+        other, suits = "vonmises", Cause.LIGHT_TAILS
+    unit = f"{np.ptp(fitted.support(0)) / (2 * np.pi):.10g}"
+    return f"Try from_scipy(scipy.stats.{other}, scale={unit})." if kind is suits else None
+
+
 def _is(fitted: ScoreFitted, names: str) -> bool:
     return not fitted.problem.model.kinds.isdisjoint(names.split("|"))
 
@@ -85,7 +105,9 @@ def _for_counts(fitted: ScoreFitted) -> dict[Cause, str | None]:
 
 
 def _for_measurements(fitted: ScoreFitted) -> dict[Cause, str | None]:
-    names, positive = list(_BY_SKEW), np.min(fitted.values) >= 0
+    # A family of positive values takes a zero only if that was rounded.
+    names, ends = list(_BY_SKEW), fitted.recorded_ends()
+    positive = np.min(fitted.values) >= 0 and np.min(ends[1]) > 0
     rung = next((i for i, name in enumerate(names) if _is(fitted, _BY_SKEW[name])), None)
     right = left = heavy = spread = None
     if rung in (1, 2) and _is_steep(fitted):
@@ -93,7 +115,8 @@ def _for_measurements(fitted: ScoreFitted) -> dict[Cause, str | None]:
     if rung == 0 and not positive:
         right = left = "Try a skewed family, such as scipy.stats.skewnorm or genextreme."
     elif rung == 0 and isinstance(fitted, RowsFitted):
-        right = "Model the log of the response, or try a Gamma or LogNormal regression."
+        start = "Model the log of the response, or try" if np.min(fitted.values) > 0 else "Try"
+        right = f"{start} a Gamma or LogNormal regression."
     elif rung is not None:
         longer, shorter = names[max(rung + 1, 2) :][:2], [*filter(None, names[:rung])][::-1][:2]
         right = f"Try a longer right tail: {' or '.join(longer)}." if longer else None
@@ -103,13 +126,14 @@ def _for_measurements(fitted: ScoreFitted) -> dict[Cause, str | None]:
     if rung == 0 and not _is(fitted, "StudentT|t"):
         heavy = "Try StudentT, whose tails can be as heavy as the data needs."
     elif rung and not _is(fitted, "fisk"):
-        heavy = "Try a family with heavier tails, such as the log-logistic, scipy.stats.fisk."
+        heavy = "Try a family with heavier tails, such as from_scipy(scipy.stats.fisk, loc=0)."
     if _is(fitted, "Exponential|expon"):
         spread = "Try Gamma or Weibull, whose shape parameter sets the spread."
+    beta = "Beta or " * bool(positive and np.max(fitted.values) <= 1 and np.max(ends[0]) < 1)
     light: str | None = (
-        "If the values have natural limits, try Beta or Truncated(family, low, high)."
+        f"If the values have natural limits, try {beta}Truncated(family, low, high)."
     )
-    if _is(fitted, "Beta|beta|uniform|Truncated") or np.isinf(fitted.recorded_ends()[1]).any():
+    if _is(fitted, "Beta|beta|uniform|Truncated") or np.isinf(ends[1]).any():
         light = None
     return {
         Cause.RIGHT_SKEW: right,

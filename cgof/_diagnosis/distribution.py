@@ -7,9 +7,10 @@ import numpy as np
 from scipy.special import kl_div, ndtr
 
 from cgof._arrays import HostArray
-from cgof._diagnosis.advice import advice_on
+from cgof._diagnosis.advice import advice_on, is_of_angles
 from cgof._diagnosis.far_quantile import SIDES, far_quantile, far_residuals
-from cgof._diagnosis.fault import Cause, Fault
+from cgof._diagnosis.fault import TIE, Cause, Fault
+from cgof._diagnosis.peaks import DIP, has_two_peaks
 from cgof._diagnosis.shapes import (
     PARAMETER_COST,
     ScoreCounts,
@@ -29,7 +30,8 @@ _SEARCH_COST = 7.0
 _NARROW_SHARE = 0.15
 _FEWEST_IN_HEAP = 4
 _MIXTURES = {"GaussianMixture", "Mixture", "MixtureSameFamily", "MixtureGeneral"}
-_DIP = 0.75
+_SECONDING, _ALONE = 2.3, 3.5
+"""The standard errors by which a gap must show in the counts, with a fitted one and without."""
 _PLAIN_SKEW = 1.2
 
 
@@ -41,7 +43,12 @@ class Distribution:
         """Return every kind that was tried, outliers apart, whatever its evidence."""
         heaps = self._heaps()
         others = *heaps.values(), *self._no_zeros(), *self._narrow([*heaps])
-        return [*map(self._worded, self.shapes[0]), *others]
+        shapes = self.shapes[0]
+        # The cut of a circle may split a peak in two, which then passes for heavy tails.
+        if is_of_angles(self.fitted) and has_two_peaks(self.fitted, _ALONE, on_a_circle=True):
+            best = max(shapes, key=lambda shape: shape.evidence)
+            shapes = [best._replace(kind=Cause.GROUPS, evidence=max(best.evidence, 0) + TIE)]
+        return [*map(self._worded, shapes), *others]
 
     def outliers(self) -> tuple[HostArray, bool, float]:
         """Flag the rows that lie apart, say if they are gross, and give that story's evidence."""
@@ -70,8 +77,21 @@ class Distribution:
         if (lean := _OPPOSITE.get(name)) and self._leans_to(lean):
             gist, of_data = f"less skew to the {lean}", _LESS_SKEW.format(lean)
         detail = far_quantile(self.fitted, name) if name in SIDES else None
+        detail = (name is Cause.LIGHT_TAILS and self._floor()) or detail
         detail = detail or (self.worst_range and self.worst_range.words)
         return self._fault(name, shape.evidence, gist, of_data, detail)
+
+    def _floor(self) -> str | None:
+        fitted = self.fitted
+        if (
+            fitted.values.min() < 0
+            or fitted.support(0)[0] >= 0
+            or (fitted.reading and fitted.reading.censored.any())
+        ):
+            return None
+        expected = self._expected_between(-np.inf, min(0, fitted.recorded_ends()[0].min()))
+        words = f"It has a floor at zero, below which the fit expects {expected:,.0f} values."
+        return words if expected > max(5, 0.02 * fitted.n) else None
 
     def _leans_to(self, side: str) -> bool:
         """Tell whether the data and the fit are both plainly skewed to one side."""
@@ -95,7 +115,8 @@ class Distribution:
     def _shows_two_modes(self, params: HostArray) -> bool:
         """Two humps in the normal scores need not be two in the data, or may lie beyond it."""
         fitted, (shares, locs, log_scales) = self.fitted, groups_of(params)
-        if fitted.problem.model.kinds & _MIXTURES:  # The dip may be the fit's own.
+        # The dip may be a mixture's own, or the far side of a circle.
+        if fitted.problem.model.kinds & _MIXTURES or is_of_angles(fitted):
             return False
         if (
             "ZeroInflated" in fitted.problem.model.kinds
@@ -106,7 +127,11 @@ class Distribution:
         masses = np.diff(ndtr((z[:, None] - locs) * np.exp(-log_scales)) @ shares)
         density = self._density(z, masses)
         peaks = np.maximum.accumulate(density), np.maximum.accumulate(density[::-1])[::-1]
-        return bool((density < _DIP * np.minimum(*peaks)).any())
+        return bool((density < DIP * np.minimum(*peaks)).any()) and self._counts_show_a_gap()
+
+    def _counts_show_a_gap(self) -> bool:
+        """Two normals also imitate a sharp edge, as at a floor, by a dip that the data lacks."""
+        return has_two_peaks(self.fitted, _SECONDING)
 
     def _density(self, z: HostArray, masses: HostArray) -> HostArray:
         """Spread the masses between some normal scores over the data's own range and units."""
@@ -196,6 +221,9 @@ class PooledResiduals(Distribution):
     def _density(self, z: HostArray, masses: HostArray) -> HostArray:
         return masses
 
+    def _counts_show_a_gap(self) -> bool:
+        return True  # The values themselves are spread by the rows' own means.
+
 
 _OPPOSITE = {Cause.LEFT_SKEW: "right", Cause.RIGHT_SKEW: "left"}
 _LESS_SKEW = "The data is less skewed to the {} than the fit."
@@ -243,7 +271,7 @@ _WORDS = {
     ),
     Cause.GROUPS: (
         "two groups",
-        "The data falls into two groups, with a gap between them that the fit lacks.",
+        "The data falls into two groups: it has two peaks, with a gap that the fit lacks.",
         f"{_WRONG} fall into two groups.",
     ),
 }

@@ -3,6 +3,7 @@
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._data.covariates import Covariate
 from cgof._diagnosis.fault import TIE, Cause, Fault
 from cgof._diagnosis.shapes import PARAMETER_COST
 from cgof._reports.regression import RegressionFitted
@@ -15,6 +16,7 @@ _OWN_SHARE = 0.6
 """A pattern is an echo of stronger ones if less than this share of it is left after them."""
 _SLIGHT_RATIO = 1.3
 _FEWEST_IN_LEVEL = 5
+_NOTHING_LEFT = 1e-6
 
 
 def pattern_faults(fitted: RegressionFitted) -> list[Fault]:
@@ -32,6 +34,9 @@ def pattern_faults(fitted: RegressionFitted) -> list[Fault]:
             faults[view] = _of_spread(each, fitted)
             continue
         features = _features(each, fitted)
+        if each.pattern.along and np.std(features) < _NOTHING_LEFT:
+            faults[view] = _of_a_term_that_is_there(each, fitted)
+            continue
         both = np.hstack([earlier, features])
         added = np.var(_trend(both, fitted)[0]) - np.var(_trend(earlier, fitted)[0])
         is_echo = bool(added < _OWN_SHARE * np.var(_trend(features, fitted)[0]))
@@ -68,6 +73,17 @@ def _of_thresholds(finding: Finding) -> Fault:
     )
 
 
+def _of_a_term_that_is_there(finding: Finding, fitted: RegressionFitted) -> Fault:
+    """A fit matches each category's weighted mean. The plain one shows a wrong spread or shape."""
+    along = finding.pattern.along
+    name = " and ".join(each.name for each in along)
+    gist = f"a spread or a shape that changes with {name}"
+    words = (
+        f"The residuals differ with {name}, though the model has that term. There may be {gist}."
+    )
+    return Fault(Cause.SPREAD, finding.evidence, gist, words, _spread_advice(along, "it", fitted))
+
+
 def _of_mean(finding: Finding, features: HostArray, fitted: RegressionFitted) -> Fault:
     pattern = finding.pattern
     if pattern.overall:
@@ -87,6 +103,11 @@ def _of_mean(finding: Finding, features: HostArray, fitted: RegressionFitted) ->
             gist = f"an effect of {name}"
             words = f"The model misses {gist}."
             advice = f"Add {name} to the model, and let its effect bend if need be."
+    regression = fitted.problem.regression
+    if (first := regression.rows.predictors[0].name) not in regression.designs:
+        # A function has no link, and may have any of the covariates already.
+        along = " and ".join(each.name for each in pattern.along) or "its covariates"
+        advice = f"Change how the function for {first} depends on {along}."
     return Fault(Cause.MEAN, finding.evidence, gist, f"{words} {_bend(features, fitted)}", advice)
 
 
@@ -142,7 +163,7 @@ def _of_spread(finding: Finding, fitted: RegressionFitted) -> Fault:
         f"The spread changes with {name}, unlike the model's. The residuals are "
         f"{two_digits(ratio)} times as wide {places[widest]} as {places[narrowest]}."
     )
-    gist, advice = f"a spread that changes with {name}", _spread_advice(name, fitted)
+    gist, advice = f"a spread that changes with {name}", _spread_advice(along, name, fitted)
     # The test's statistic is robust, and so understates a large ratio beside a likelihood.
     gain = -np.nansum(
         counts * np.log(spreads / np.sqrt(np.nansum(counts * spreads**2) / len(values)))
@@ -153,10 +174,17 @@ def _of_spread(finding: Finding, fitted: RegressionFitted) -> Fault:
     return Fault(Cause.SPREAD, evidence, gist, words, advice, ratio < _SLIGHT_RATIO)
 
 
-def _spread_advice(name: str, fitted: RegressionFitted) -> str:
-    others = [each.name for each in fitted.problem.regression.rows.predictors[1:]]
+def _spread_advice(along: tuple[Covariate, ...], name: str, fitted: RegressionFitted) -> str:
+    regression = fitted.problem.regression
+    others = [each.name for each in regression.rows.predictors[1:]]
     if not others:
         return "Try a family with a parameter for the spread, and let that vary by row."
     on_real_line = np.isinf(fitted.support(0)[0])
     logs = ", or model the log of the response" * bool(on_real_line and fitted.values.min() > 0)
-    return f"Let the spread vary with {name}, as in Regression(..., {others[0]}=covariates){logs}."
+    spread = "scale" if "scale" in others else others[0]
+    if along and spread in regression.designs:
+        basis, values = regression.designs[spread].basis, along[0].values
+        if np.std(values - basis @ (values @ basis) / fitted.n) < _NOTHING_LEFT * np.std(values):
+            bend = f"Let the effect of {name} on {spread} bend, or try"
+            return f"{'Try' if along[0].levels else bend} another family{logs}."
+    return f"Let the spread vary with {name}, as in Regression(..., {spread}=covariates){logs}."

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from cgof._execution.offered import if_offered
 from cgof._fitting.likelihood import Refit, by_function, by_likelihood
 from cgof._fitting.minimum_distance import minimum_distance
 from cgof._fitting.optimizers import find_minimiser
@@ -43,8 +44,8 @@ def estimate(task: Task, distance: Any, samples: Any, estimator: Any) -> Estimat
         raise ValueError(
             f"{task.model.name} could not be fitted to this data by {found.method}: the fit "
             "met values that are not finite. Check that the model is finite at its init for "
-            "every observation, give bounds to parameters that need them, or try another "
-            f"estimator.{first_refusal()}"
+            "every observation, and give bounds to parameters that need them"
+            f"{if_offered('estimator', ', or try another estimator')}.{first_refusal()}"
         )
     return found
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._execution.device import on_host
+from cgof._execution.offered import if_offered
 from cgof._fitting.rescue.approach import approach_for
 from cgof._fitting.rescue.guesses import random_starts
 from cgof._fitting.rescue.second_look import SecondLook
@@ -193,8 +194,8 @@ def _not_converged(name: str, settings: MinimumDistance) -> str:
     remedy = "a better init" if settings.optimizer is None else "another learning rate"
     return (
         f"The fit of {name} did not converge in {settings.steps or MOST_STEPS} steps, so a "
-        f"rejection may be the fault of the fit and not of the model. Try {remedy}, or "
-        "MinimumDistance(steps=..., starts=...) with more steps or restarts."
+        f"rejection may be the fault of the fit and not of the model. Try {remedy}"
+        + _or_settings("steps=..., starts=...")
     )
 
 
@@ -202,7 +203,7 @@ def _far_from_data(name: str) -> str:
     return (
         f"The fit of {name} did not converge to anywhere near the data. Either no member of the "
         "family is near it, or the search stalled, and then a rejection is the fault of the "
-        "fit. Try a better init, start_ranges, or MinimumDistance(starts=...)."
+        "fit. Try a better init or start_ranges" + _or_settings("starts=...")
     )
 
 
@@ -217,6 +218,10 @@ def _strayed(name: str) -> str:
 def _ill_conditioned(name: str) -> str:
     return (
         f"The fit of {name} is ill-conditioned: this data and kernel cannot tell some of its "
-        "parameters apart, so their values mean little. Use fewer parameters or float64 data, or "
-        "set MinimumDistance(ridge=...)."
+        "parameters apart, so their values mean little. Use fewer parameters or float64 data"
+        + _or_settings("ridge=...")
     )
+
+
+def _or_settings(settings: str) -> str:
+    return if_offered("estimator", f", or set MinimumDistance({settings}).", ".")

@@ -36,6 +36,7 @@ from cgof.models._model import Model
 from cgof.models._parts import visible
 from cgof.models._prepare.calls import first_refusal, noting_refusals
 from cgof.models._prepare.data_functions import DataFunction
+from cgof.models._prepare.differences import of_differences
 from cgof.models._prepare.prepare import prepare
 from cgof.models._prepare.prepared import Traits
 from cgof.models._prepare.tried import Tried
@@ -66,6 +67,12 @@ class Problem(Task):
     def has_user_model(self) -> bool:
         """Whether the family calls functions of the user's."""
         return Traits(self.family).has_user_functions
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Warnings that are due only after a rejection."""
+        reading = self.reading or self.columns
+        return self.data.doubts + (reading.doubts if reading else ())
 
     @property
     def setting(self) -> Setting:
@@ -184,6 +191,8 @@ def pose(
         simulates = discrepancy == "mmd" or not (traits.has_score or reading)
         trials = Tried(table.one_axis, table.like, kernel_like, simulates)
         ready = prepare(family, guide_for(traits, reading, x), trials)
+        if reading is not None and reading.coarsening.blur:
+            ready = of_differences(ready, reading.coarsening.blur)
         coordinates = ready.coordinates
         if reading is not None and reading.off_the_ends() is not reading:
             _check_support(points, traits, ends_with_density(ready, reading))

@@ -12,6 +12,7 @@ from cgof._data.resolution import Rounding
 from cgof._problems.observe import reading_of
 from cgof._problems.problem import Problem, pose
 from cgof.models._regression.model import Regression
+from cgof.models._regression.predictors import Linear
 from cgof.models._regression.prepared import (
     PreparedRegression,
     functions_of,
@@ -19,6 +20,10 @@ from cgof.models._regression.prepared import (
     shared_type,
 )
 from cgof.models._regression.rows import paired
+
+_FEW_ROWS_PER_PARAMETER = 4
+_PIVOTAL = {"Normal", "norm", "LogNormal"}
+"""The residuals of their exact values have one distribution, whatever the parameters."""
 
 _BINARY = (
     "The response takes only two values, which a continuous family cannot produce, so this alone "
@@ -37,6 +42,33 @@ class RegressionProblem(Problem):
     @property
     def p(self) -> int:
         return self.regression.rows.size
+
+    @property
+    def shared(self) -> list[int]:
+        """The places in θ of the parameters that have no predictor, such as a spread."""
+        regression = self.regression
+        others = regression.rows.predictors[1:]
+        return [
+            each.span[0]
+            for each in others
+            if isinstance(each, Linear) and each.basis.shape == (1, 1)
+        ]
+
+    @property
+    def has_few_rows(self) -> bool:
+        """Whether the level rests on a spread or a shape that so few rows estimate badly."""
+        is_pivotal = reading_of(self).is_exact and self.model.kinds <= _PIVOTAL
+        has_shape = len(self.regression.rows.predictors) > 1
+        return has_shape and self.n < _FEW_ROWS_PER_PARAMETER * self.p and not is_pivotal
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        few = (
+            f"There are only {self.n:,} rows for {self.p} parameters. The spread and the shape are "
+            "then badly estimated, and the test rejects a true model too often. Use fewer "
+            "covariates or categories, or hold the family's other parameters fixed."
+        )
+        return super().doubts + (few,) * self.has_few_rows
 
     def params_at(self, theta: HostArray) -> Params:
         return self.regression.rows.to_params(theta)

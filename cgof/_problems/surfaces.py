@@ -40,6 +40,11 @@ def on_support(table: Data, model: Traits) -> Data:
             "replace each zero by a value below the detection limit."
         )
     sizes, off = _sizes_and_misses(table, support.kind)
+    if off.any() and support.kind == "simplex" and (total := total_of_parts(table)):
+        raise ValueError(
+            f"Every row sums to {total:g}, but {model.name} describes shares that sum to 1. Divide "
+            f"the data by {total:g}."
+        )
     if off.any():
         size, divisor = ("length", "length") if support.kind == "sphere" else ("the sum", "sum")
         raise ValueError(
@@ -59,6 +64,18 @@ def surface_of(table: Data) -> str | None:
     return next((kind for kind in kinds if not _sizes_and_misses(table, kind)[1].any()), None)
 
 
+def total_of_parts(table: Data) -> float | None:
+    """Return what every row sums to, if the columns are parts of a whole, as percentages are."""
+    x = table.values
+    total = float(f"{np.median(x[:_MOST_ROWS].sum(axis=1)):.3g}")
+    if x.shape[1] == 1 or x.min() < 0 or total in (0, 1) or np.ptp(x, axis=0).max() < 0.02 * total:
+        return None
+    slack = x.shape[1] * _error_of_rounding(table, total)
+    # Whole percentages may miss their total, but other whole numbers are counts.
+    slack = slack if total == 100 else min(slack, 1e-3 * total)
+    return total if np.abs(x.sum(axis=1) - total).max() <= slack else None
+
+
 def undeclared_support(table: Data, model: Traits) -> str | None:
     """Say if the data lies on a set that the model knows nothing of, and so must reject it."""
     x = table.values
@@ -70,6 +87,9 @@ def undeclared_support(table: Data, model: Traits) -> str | None:
         fact = "has length 1" if kind == "sphere" else "has shares that sum to 1"
         remedy = f'Give the Model support="{kind}", or try models.{FAMILIES[kind]}().'
         return f"{start}, but every row {fact}. {remedy}"
+    if total := total_of_parts(table):
+        remedy = f"Divide the data by {total:g}, and try models.Dirichlet()."
+        return f"{start}, but every row sums to {total:g}. {remedy}"
     # Rounded measurements are common, so a textbook family or a wide column is not in doubt.
     if not (whole and model.is_users_density) or (x.shape[1] == 1 and not 0 <= x.min() <= 1):
         return None
@@ -83,18 +103,24 @@ def undeclared_support(table: Data, model: Traits) -> str | None:
 
 def _sizes_and_misses(table: Data, kind: str) -> tuple[HostArray, HostArray]:
     """Return each row's length or sum, and flag those that rounding cannot take to 1."""
+    x, error = table.values, _error_of_rounding(table)
+    if kind == "sphere":
+        sizes, slack = np.linalg.norm(x, axis=1), np.sqrt(x.shape[1]) * error
+    else:
+        sizes, slack = x.sum(axis=1), x.shape[1] * error
+    return sizes, np.abs(sizes - 1) > slack
+
+
+def _error_of_rounding(table: Data, size: float = 1) -> float:
+    """Return how far a value of up to this size may be off, by its last decimal place."""
     x = table.values
-    precision = max(epsilon(table.like), table.resolution)
+    precision = size * max(epsilon(table.like), table.resolution)
     some = x[:: 1 + len(x) // _MOST_ROWS]
-    for step in 10.0 ** -np.arange(1, _MOST_DECIMALS + 1):
+    for step in 10.0 ** -np.arange(size == 1, _MOST_DECIMALS + 1):
         # A few faulty rows must not hide how the rest were rounded.
         if (
             np.quantile(np.abs(some / step - np.round(some / step)), 0.9)
             < 1e-6 + 4 * precision / step
         ):
             break
-    if kind == "sphere":
-        sizes, slack = np.linalg.norm(x, axis=1), np.sqrt(x.shape[1]) * (step / 2 + 4 * precision)
-    else:
-        sizes, slack = x.sum(axis=1), x.shape[1] * (step / 2 + 4 * precision)
-    return sizes, np.abs(sizes - 1) > slack
+    return float(step / 2 + 4 * precision)

@@ -10,10 +10,11 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._data.frequencies import TALLY_DOUBT, looks_tallied
-from cgof._data.lattice import ROUNDINGS
+from cgof._data.lattice import ROUNDINGS, Lattice
 from cgof._data.read import Data
 from cgof._data.reading import Reading
 from cgof._data.resolution import Rounding
+from cgof._data.rounded import rounded_to
 from cgof._engine.options import Resampling
 from cgof._problems.problem import Problem
 from cgof._recipes.choose import choose, estimate_of
@@ -41,22 +42,22 @@ def with_other_readings(
     result: Result, problem: Problem, recorded: Rounding, posed: Posed, resampling: Resampling
 ) -> Result:
     """Add to a rejection each doubt about the recording, and each reading that the model passes."""
-    reading = problem.reading or problem.columns
-    warnings = [*result.warnings, *(reading.doubts if reading else ())]
+    warnings = [*result.warnings, *problem.doubts]
     if problem.reading is None or not result.normal_scores:
         return replace(result, warnings=tuple(warnings))
+    passed = []
     for other in _other_readings(problem.data, problem.reading, recorded):
         least = -np.inf if result.log_likelihood is None else result.log_likelihood + other.gain
         # Under some readings the model cannot have produced the data.
         with suppress(ValueError), posed(other.rounding) as reread:
-            if log_likelihood(reread, estimate_of(reread)) < least:
+            if (likelihood := log_likelihood(reread, estimate_of(reread))) < least:
                 continue
             quiet = replace(resampling, progress=False)
             second = verdict(reread, choose(reread, quiet.n_resamples), quiet)
             # A pass says nothing if the test was left with too few cells to reject.
             if not second.reject and set(second.warnings) <= set(result.warnings):
-                warnings.append(_passes_otherwise(result, second, *other[2:]))
-    return replace(result, warnings=tuple(warnings))
+                passed.append((-likelihood, _passes_otherwise(result, second, *other[2:])))
+    return replace(result, warnings=(*warnings, *(words for _, words in sorted(passed))))
 
 
 def with_other_meanings(result: Result, data: object, test: Callable[[Any], Result]) -> Result:
@@ -86,12 +87,11 @@ def _passes_otherwise(result: Result, second: Result, asked: str, instead: str, 
 def _other_readings(data: Data, reading: Reading, recorded: Rounding) -> Iterator[OtherReading]:
     if reading.rounding and recorded.steps is None:
         for direction in [each for each in ROUNDINGS if each != recorded.direction]:
-            words = "rounded" if direction == "nearest" else f"rounded {direction}"
             yield OtherReading(
                 replace(recorded, direction=direction),
                 0.1,
                 f"the data as {reading.description}",
-                f"{words} to {reading.resolution:.6g}",
+                rounded_to(Lattice(reading.resolution, rounding=direction)),
                 f'pass rounding="{direction}"',
             )
     if data.visits is None:

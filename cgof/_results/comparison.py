@@ -24,6 +24,12 @@ class Row:
     def is_ranked(self) -> bool:
         return self.aic is not None and math.isfinite(self.aic)
 
+    @property
+    def has_two_values(self) -> bool:
+        """Whether it was set aside on data that one chance describes in full."""
+        gap = self.result._gap() if self.result and self.reason else None
+        return gap is not None and gap.of_two_values
+
     def rank(self) -> tuple[int, float]:
         if self.is_ranked:
             return 0, self.aic or 0.0

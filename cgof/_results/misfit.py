@@ -37,6 +37,8 @@ class Gap(NamedTuple):
     of_residuals: bool = False
     of_two_outcomes: bool = False
     """Any fit with an intercept leaves such residuals almost no gap, however wrong it is."""
+    of_two_values: bool = False
+    """Whether all the rows are alike, and each is one of two values."""
     next_value: float | None = None
     """The observation that `misfit.where` lies just below, if it does."""
     span: tuple[float, float] | None = None
@@ -57,10 +59,12 @@ def largest_gap(fitted: Fit, alpha: float) -> Gap | None:
     elif (above := values[just_below(values) == where]).size:
         gap = gap._replace(next_value=float(above[0]))
     low, high = fitted.recorded_ends()
+    is_extreme = (values == values.min()) != (values == values.max())
+    gap = gap._replace(of_two_values=fitted.d == 1 and bool(is_extreme.all()))
     if np.isinf(high - low).any():
         first, last = observed[0].points[[0, -1]].tolist()
         span = first if np.isinf(low).any() else -np.inf, last if np.isinf(high).any() else np.inf
-        gap = gap._replace(span=span)
+        gap = gap._replace(span=span, of_two_values=False)
     return gap
 
 

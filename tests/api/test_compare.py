@@ -261,7 +261,10 @@ def test_regressions_are_ranked_with_plain_families(visits):
 
 def test_a_regression_on_fewer_rows_is_not_ranked(visits):
     gappy = models.Regression(models.Poisson(), mu=visits[["age"]].where(visits.y > 2))
-    with pytest.warns(UserWarning, match="^gappy: Missing covariates"):
+    with (
+        pytest.warns(UserWarning, match="^gappy: .* left out 53 of 150"),
+        pytest.warns(UserWarning, match="^gappy: Missing covariates"),
+    ):
         families = {"gappy": gappy, "flat": models.Poisson()}
         comparison = cgof.compare(visits.y, families, nan_policy="omit", **QUICK)
     assert column(comparison, "delta_aic") == {"flat": 0, "gappy": None}

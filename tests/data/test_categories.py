@@ -11,7 +11,7 @@ pa, pl = pytest.importorskip("pyarrow"), pytest.importorskip("polars")
 
 GROUP = np.random.default_rng(0).choice([3, 1, 2], 90)
 Y = np.array([0, 0, 3, 0])[GROUP] + np.random.default_rng(1).normal(size=90)
-TEXT = GROUP.astype(str).tolist()
+TEXT = [f"g{level}" for level in GROUP]
 BINS = pd.cut(GROUP, [0, 1, 2, 3])
 DICTIONARY = pa.array(GROUP).dictionary_encode()
 
@@ -22,7 +22,7 @@ TYPED = {
     "Arrow": DICTIONARY,
     "chunks": pa.chunked_array([DICTIONARY[:40], pa.array(GROUP[40:]).dictionary_encode()]),
     "Arrow in pandas": pd.Series(pd.arrays.ArrowExtensionArray(DICTIONARY)),
-    "Enum": pl.Series(TEXT, dtype=pl.Enum(["1", "2", "3", "4"])),
+    "Enum": pl.Series(TEXT, dtype=pl.Enum(["g1", "g2", "g3", "g4"])),
     "Polars": pl.Series(TEXT, dtype=pl.Categorical),
 }
 LEVELS = TYPED | {
@@ -66,7 +66,7 @@ def test_categories_are_no_data(name):
         lambda values: pd.Series(values, dtype="string").tolist(),
         lambda values: pd.Categorical(values),
         lambda values: pa.array(values).dictionary_encode(),
-        lambda values: pl.Series(values, dtype=pl.Enum(["1", "2", "3"])),
+        lambda values: pl.Series(values, dtype=pl.Enum(["g1", "g2", "g3"])),
     ],
 )
 def test_a_missing_category_is_no_level(make):

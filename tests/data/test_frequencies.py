@@ -114,7 +114,8 @@ def test_compare_ranks_a_table_as_it_does_the_rows(rng):
 
 def test_a_missing_value_omits_all_that_its_row_counts():
     options = {"frequencies": [9, 14, 7, 5, 3], "nan_policy": "omit"}
-    result = composite_test([0, 1, np.nan, 2, 3], models.Poisson(), **options, **QUICK)
+    with pytest.warns(UserWarning, match="left out 7 of 38"):
+        result = composite_test([0, 1, np.nan, 2, 3], models.Poisson(), **options, **QUICK)
     assert (result.n_observations, result.n_omitted) == (31, 7)
 
 

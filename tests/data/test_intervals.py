@@ -62,10 +62,11 @@ def test_a_simulator_cannot_take_intervals():
 
 
 def test_missing_ends_follow_nan_policy():
-    data = Intervals([*X, 4, np.nan, 1], [*X, INF, 2, None])
+    data = Intervals([*X, 4, np.nan, None], [*X, INF, np.nan, None])
     with pytest.raises(ValueError, match="2 missing values, the first in row 7"):
         cgof.composite_test(data, models.Normal())
-    result = cgof.composite_test(data, models.Normal(), nan_policy="omit", **QUICK)
+    with pytest.warns(UserWarning, match="left out 2 of 9"):
+        result = cgof.composite_test(data, models.Normal(), nan_policy="omit", **QUICK)
     assert (result.n_observations, result.n_omitted, result.n_censored) == (7, 2, 1)
 
 

@@ -65,7 +65,7 @@ def test_ties_that_no_step_explains_get_a_warning():
     [
         ({"resolution": 0.3}, r"resolution=0.3 says.*do not, such as \d+ in row \d+.*auto"),
         ({"resolution": [1, 1]}, "2 steps, but the data has 1 column"),
-        ({"rounding": "floor"}, '"nearest", "down" or "up"'),
+        ({"rounding": "floor"}, '"nearest", "down", "up" or "difference"'),
         *(({"resolution": bad}, "resolution must be") for bad in (-1, np.nan, "1", True, None)),
     ],
 )

@@ -11,6 +11,7 @@ from cgof._arrays.linear import invert_lower
 from cgof._discrepancies.features import GROUPS, default_rank
 from cgof._discrepancies.stein import check_stein_kernel
 from cgof._execution.limits import FEWER_PARAMETERS, check_gram_memory, check_memory
+from cgof._execution.offered import if_offered
 from cgof._mcmc.population import axes_of
 from cgof._problems.kernel_choice import KernelChoice
 from cgof._problems.problem import Problem
@@ -100,9 +101,10 @@ def mmd_for(
             f"The wild bootstrap rejects too often after a fit on fewer simulations than "
             f"observations. Use n_simulations >= {n}, or another bootstrap."
         )
-    check_memory(m * d * (1 + problem.p), "the simulations", "Lower n_simulations.")
+    fewer = if_offered("n_simulations", "Lower n_simulations.", "Use fewer rows or columns.")
+    check_memory(m * d * (1 + problem.p), "the simulations", fewer)
     trial = noise_sets(model.noise, [(np.random.default_rng(0), 1)], _TRIAL_DRAWS)
-    check_memory(m * (trial.size // _TRIAL_DRAWS), "the model's noise", "Lower n_simulations.")
+    check_memory(m * (trial.size // _TRIAL_DRAWS), "the model's noise", fewer)
 
     small = n <= EXACT_ROWS and m <= _EXACT_SIMULATIONS
     mmd = SimulatedMmd(
@@ -132,7 +134,9 @@ def check_tangent_memory(distance: Distance, n: int, d: int) -> None:
     if isinstance(distance, SimulatedMmd) and distance.rank is None:
         rows, width = distance.m, (d + 1) ** 2
     # The kernel's sums hold a few copies at once.
-    remedy = FEWER_PARAMETERS + ("" if distance.rank else " Or set a rank, such as rank=256.")
+    remedy = FEWER_PARAMETERS + if_offered(
+        "rank", " Or set a rank, such as rank=256." * (not distance.rank)
+    )
     check_memory(4 * p * rows * width, "the tangents of the model", remedy)
 
 
@@ -163,4 +167,6 @@ def _check_rank(problem: Problem, rank: int, features: int) -> None:
             "rank, or rank=None."
         )
     elements = rank * max(4 * rank, min(problem.n, GROUPS) * problem.d)
-    check_memory(elements, f"the features at rank {rank}", "Lower rank, or use fewer columns.")
+    what = if_offered("rank", f"the features at rank {rank}", f"{problem.d:,} columns")
+    remedy = "Use fewer columns, or their leading principal components."
+    check_memory(elements, what, if_offered("rank", "Lower rank, or use fewer columns.", remedy))

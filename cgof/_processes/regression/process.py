@@ -24,6 +24,7 @@ from cgof.models._sampling import Streams
 
 _FEW_ROWS_PER_PARAMETER = 20
 _PILOT_REPLICATES = 15
+_BIAS_REPLICATES, _BIAS_ROUNDS, _LONGEST_STEP = 25, 2, 1.0
 _MANY_ROWS = 10_000
 """With fewer, one step is seldom close enough to be worth the trial."""
 
@@ -93,11 +94,30 @@ def fit_regression(problem: RegressionProblem) -> RegressionProcess:
         warnings=warnings,
     )
     is_inflated = refusing and n < _FEW_ROWS_PER_PARAMETER * p
-    return process.drawing_at(_deflated(process)) if is_inflated else process
+    if is_inflated:
+        return process.drawing_at(_deflated(process))
+    return _unbiased(process) if problem.has_few_rows else process
 
 
 def _draw(response: RowDraws, model: RowModel, streams: Streams, size: int) -> Batch:
     return response(streams, size)._replace(model=model)
+
+
+def _unbiased(process: RegressionProcess) -> RegressionProcess:
+    """Draw from the member whose refits have the data's shared parameters as their median.
+
+    Many coefficients absorb much of the scatter, so a spread or a shape is estimated with a bias
+    (Neyman and Scott 1948). Replicates drawn from that estimate would have the bias twice. The
+    correction is Kuk's (1995) iterated bootstrap.
+    """
+    streams, fitted = [(process.setting.rng, _BIAS_REPLICATES)], process.estimate.theta
+    shared, theta = process.problem.shared, fitted.copy()
+    for _ in range(_BIAS_ROUNDS):
+        pilot = process.refit(process.draw(streams, _BIAS_REPLICATES), streams)
+        bias = np.nanmedian(on_host(pilot.fits.theta), axis=0) - fitted
+        theta[shared] -= np.clip(np.nan_to_num(bias[shared]), -_LONGEST_STEP, _LONGEST_STEP)
+        process = process.drawing_at(theta.copy())
+    return process
 
 
 def _deflated(process: RegressionProcess) -> HostArray:

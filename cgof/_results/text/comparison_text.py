@@ -50,7 +50,12 @@ def describe(comparison: Any) -> str:
 def headline(comparison: Any) -> str:
     plausible, rejected = comparison.plausible, comparison._rejected()
     if not comparison._tested():
-        return "No family could be tested."
+        # The table may cut a reason short of its remedy.
+        reasons = [_one_line(row.reason) for row in comparison._rows.values()]
+        return " ".join(["No family could be tested.", *reasons[:1]])
+    if any(row.has_two_values for row in comparison._tested()):
+        also = f" Also plausible: {', '.join(map(_one_line, plausible))}." * bool(plausible)
+        return f"The data takes only two values, and a Bernoulli fits any such data.{also}"
     if not plausible and not rejected:
         return "None of these can be judged: the data has too few distinct values."
     if not plausible:

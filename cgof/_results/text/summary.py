@@ -26,7 +26,10 @@ def summary(result: Any) -> list[tuple[str, str]]:
 
 def _size(gap: Gap, result: Any) -> str:
     size, low, high, where = gap.misfit
-    bounds = f"{100 * (1 - result.alpha):.4g}% bounds {points(low, high)} to {points(high)}"
+    level = f"{100 * (1 - result.alpha):.4g}%"
+    bounds = f"{level} bounds {points(low, high)} to {points(high)}"
+    if not float(points(low, high)):  # Beside a rejection, a bound of 0 reads as a contradiction.
+        bounds = f"{level} upper bound {points(high)}"
     amount = f"off by up to {points(size, max(size, high / 10))} percentage points ({bounds})"
     if gap.of_two_outcomes:
         return (

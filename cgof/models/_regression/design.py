@@ -8,6 +8,7 @@ from scipy import linalg
 
 from cgof._arrays import HostArray
 from cgof._data.covariates import Covariate, unused_name
+from cgof._execution.limits import check_memory
 
 _MOST_COEFFICIENTS = 2000
 _REDUNDANT = 1e-10
@@ -53,6 +54,9 @@ def check_width(width: int, widest: Covariate | None = None) -> None:
 
 def design(covariates: Sequence[Covariate], n: int, intercept: bool) -> Design:
     """Expand categories into indicators, and add an intercept unless the columns span one."""
+    width = 1 + sum(covariate.width for covariate in covariates)
+    remedy = "Merge rare categories, use fewer covariates, or test a random subset of the rows."
+    check_memory(n * width, f"a design of {n:,} rows and {width:,} columns", remedy)
     columns: dict[str, HostArray] = {}
     has_constant = intercept or _spans_constant(_matrix(_numeric(covariates), n))
     for covariate in covariates:

@@ -89,7 +89,8 @@ class PreparedRegression:
         return self._stated._named(by_parameter, params), by_parameter
 
     def fit_warnings(self, coefficients: Mapping[str, float]) -> tuple[str, ...]:
-        return self._stated._fit_warnings(coefficients)
+        misread = (each.warning for each in self.suspects if each.warning)
+        return (*misread, *self._stated._fit_warnings(coefficients))
 
 
 def functions_of(regression: Regression, n: int, data_like: Array) -> Functions:

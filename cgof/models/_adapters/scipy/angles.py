@@ -33,6 +33,7 @@ class Angles(BuiltIn):
         names = dict.fromkeys([*domains, "loc", "scale"])
         arguments.check_names(names, **{f"from_scipy({name}, ...)": fixed})
         super().__init__(names | fixed, domains | {"scale": POSITIVE})
+        self._stands_for = frozenset([name])
         self.name, self._turn = name, 2 * math.pi * float(self.fixed["scale"])
         self._cut = max(float(family.a), -math.pi) * float(self.fixed["scale"])
 

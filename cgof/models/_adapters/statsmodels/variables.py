@@ -12,6 +12,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._data.covariates import Covariate
+from cgof._data.text import taken_for_categories
 
 _QUOTED = r"""Q\(["'](.+?)["']\)|`(.+?)`"""
 _MENTION = re.compile(rf"""{_QUOTED}|"[^"]*"|'[^']*'|(?<![\w.])([^\W\d]\w*)(?![\w(.]|=[^=])""")
@@ -93,7 +94,8 @@ def _categories(
     if len(first) > len(factors) ** 2 * len(columns) + 1:
         return None
     own = [":".join(re.sub(r"^[TS]\.", "", level) for level in c.levels) for c in columns]
-    listed = _levels(spec, factors[0]) if len(factors) == 1 else []
+    given = _levels(spec, factors[0]) if len(factors) == 1 else []
+    listed = list(map(str, given))
     left_out = [level for level in listed if level not in own]
     names = []
     for number, row in enumerate(matrix[first], 1):
@@ -103,7 +105,10 @@ def _categories(
     rank = {level: place for place, level in enumerate(listed or own)}
     order = np.argsort([rank.get(name, -1) for name in names], kind="stable")
     title, codes = ":".join(map(_title, factors)), np.argsort(order)[codes]
-    return Covariate(title, codes.astype(float), tuple(names[place] for place in order))
+    levels, warning = tuple(names[place] for place in order), None
+    if given and isinstance(given[0], str) and not factors[0].startswith("C("):
+        warning = taken_for_categories(f"the variable {title!r}", levels, codes)
+    return Covariate(title, codes.astype(float), levels, warning)
 
 
 def _spline_input(basis: HostArray, knots: HostArray) -> HostArray | None:
@@ -123,11 +128,11 @@ def _patsy_info(spec: Any, factor: str) -> Any:
     return next((info for each, info in infos.items() if each.name() == factor), None)
 
 
-def _levels(spec: Any, factor: str) -> list[str]:
+def _levels(spec: Any, factor: str) -> list[Any]:
     if info := _patsy_info(spec, factor):
-        return list(map(str, info.categories or ()))
+        return list(info.categories or ())
     contrasts = {str(each): state for each, state in getattr(spec, "factor_contrasts", {}).items()}
-    return list(map(str, getattr(contrasts.get(factor), "levels", ())))
+    return list(getattr(contrasts.get(factor), "levels", ()))
 
 
 def _knots(spec: Any, factor: str) -> HostArray:
