@@ -39,7 +39,7 @@ def compare(
     *,
     frequencies: Any = None,
     resolution: Any = "auto",
-    rounding: Literal["nearest", "down", "up"] = "nearest",
+    rounding: Literal["nearest", "down", "up", "difference"] = "nearest",
     n_resamples: int | Literal["auto"] | None = None,
     alpha: float = 0.05,
     rng: Any = None,

@@ -16,7 +16,7 @@ def composite_test(
     *,
     frequencies: Any = None,
     resolution: Any = "auto",
-    rounding: Literal["nearest", "down", "up"] = "nearest",
+    rounding: Literal["nearest", "down", "up", "difference"] = "nearest",
     n_resamples: int | Literal["auto"] = 999,
     alpha: float = 0.05,
     rng: Any = None,
@@ -54,8 +54,9 @@ def composite_test(
         default it is found from values that tie, as are significant figures, heaps at round numbers
         and a second rounding, and `Result.recording` says what was found. A step that is wider than
         the values' own merges them into cells of that width.
-    rounding : {"nearest", "down", "up"}, default "nearest"
-        Which way they were rounded. Ages, for one, are rounded down.
+    rounding : {"nearest", "down", "up", "difference"}, default "nearest"
+        Which way they were rounded. Ages, for one, are rounded down. With "difference", each value
+        is one reading less another, both rounded to the step, as a delay is between two dates.
     n_resamples, alpha, rng, nan_policy, workers, progress
         As for `ksd_test`.
 

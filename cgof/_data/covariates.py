@@ -15,6 +15,7 @@ from cgof._arrays import HostArray
 from cgof._arrays.backend import to_host
 from cgof._data.containers import holds_categories, is_a
 from cgof._data.numbers import not_numbers, to_floats
+from cgof._data.text import taken_for_categories
 
 _IN_NUMPY = (nw.Float64, nw.Float32, nw.Int64, nw.Int32, nw.Int16, nw.Int8, nw.UInt8, nw.Boolean)
 """The common types that go to NumPy as they are. Others, such as Int128, go by way of Python."""
@@ -27,6 +28,8 @@ class Covariate:
     """`(n,)` floats with NaN where missing. For categories, positions in `levels`."""
 
     levels: tuple[str, ...] | None = None
+    warning: str | None = None
+    """That it may have been misread."""
 
     @property
     def width(self) -> int:
@@ -40,7 +43,7 @@ class Covariate:
             return replace(self, values=values)
         present = ~np.isnan(values)
         used, values[present] = np.unique(values[present], return_inverse=True)
-        return Covariate(self.name, values, tuple(self.levels[int(code)] for code in used))
+        return replace(self, values=values, levels=tuple(self.levels[int(code)] for code in used))
 
     def columns(self, drop_first: bool = True) -> dict[str, HostArray]:
         """Return the values by name, or for categories one indicator for each level."""
@@ -164,7 +167,7 @@ def _read_column(name: str, column: Any, role: str) -> Covariate:
         raise ValueError(f"{label.capitalize()} must have shape (n,), not {values.shape}.")
     if order is None and not _are_levels(values, label):
         return Covariate(name, np.array(to_floats(values, label)))
-    return _categories(name, values.tolist(), order)
+    return _categories(name, values.tolist(), order, label)
 
 
 def _order_of(series: Any) -> list[Any] | None:
@@ -183,13 +186,14 @@ def _are_levels(values: HostArray, label: str) -> bool:
     if values.dtype.kind != "O":
         return values.dtype.kind in "SUT"
     kinds = (str, getattr(sys.modules.get("pandas"), "Interval", str))
-    text = [isinstance(value, kinds) for value in values if not _is_missing(value)]
-    if any(text) and not all(text):
+    text = {i: isinstance(value, kinds) for i, value in enumerate(values) if not _is_missing(value)}
+    if any(text.values()) and not all(text.values()):
+        row = max(text, key=text.__getitem__)
         raise ValueError(
-            f"Found both text and numbers in {label}. Convert it to numbers, with NaN for a "
-            "missing value, or all to text if it holds categories."
+            f"Found both text and numbers in {label}: row {row} is {values[row]!r:.40}. Convert it "
+            "to numbers, with NaN for a missing value, or to pandas.Categorical."
         )
-    return any(text)
+    return any(text.values())
 
 
 def _is_missing(value: Any) -> bool:
@@ -198,8 +202,9 @@ def _is_missing(value: Any) -> bool:
     return value is None or value is getattr(sys.modules.get("pandas"), "NA", None)
 
 
-def _categories(name: str, values: list[Any], order: list[Any] | None) -> Covariate:
+def _categories(name: str, values: list[Any], order: list[Any] | None, label: str) -> Covariate:
     levels = order or sorted({value for value in values if not _is_missing(value)})
     codes = {level: code for code, level in enumerate(levels)}
     positions = np.array([codes.get(value, np.nan) for value in values], dtype=float)
-    return Covariate(name, positions, tuple(map(str, levels))).take(np.arange(len(values)))
+    warning = taken_for_categories(label, levels, positions) if order is None else None
+    return Covariate(name, positions, tuple(map(str, levels)), warning).take(np.arange(len(values)))

@@ -15,6 +15,7 @@ from cgof._engine import pvalues, stopping
 from cgof._engine.options import Resampling, too_few_resamples
 from cgof._engine.parts import Chunk, Null, Outcome, Recipe, Statistic
 from cgof._execution.blocks import run_blocks
+from cgof._execution.offered import if_offered
 from cgof._execution.progress import progress_bar
 from cgof._execution.workers import check_fork
 from cgof._results.deferred import Deferred
@@ -158,7 +159,7 @@ def _failure_warnings(name: str, failed: HostArray, error: str | None, alpha: fl
         else "Drawing or refitting gave values that are not finite, or are outside the support."
     )
     text = f"{failed.sum()} of {len(failed) - 1} replicates failed for {name}. {cause}"
-    remedy = "Give the parameters bounds, or try another estimator."
+    remedy = f"Give the parameters bounds{if_offered('estimator', ', or try another estimator')}."
     if 1 <= alpha * len(failed) < 1 + failed.sum():
         raise ValueError(
             f"{text} With so many, the test could not reject at alpha={alpha:g}. {remedy}"

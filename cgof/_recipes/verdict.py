@@ -16,5 +16,5 @@ def verdict(problem: Problem, fit: Callable[[], Recipe], resampling: Resampling)
     warnings = result.warnings
     if result.reject and (cause := problem.undeclared_support()):
         warnings = (cause,)  # The rest would be its echoes.
-    result = replace(result, warnings=tuple(dict.fromkeys((*problem.model.warnings, *warnings))))
-    return with_alarm_for(problem, result)
+    warnings = (*problem.data.warnings, *problem.model.warnings, *warnings)
+    return with_alarm_for(problem, replace(result, warnings=tuple(dict.fromkeys(warnings))))

@@ -119,7 +119,7 @@ class Result:
     resolution : float, tuple of floats, or None
         The step to which `composite_test` took the values to be rounded, or one for each column.
         It is 0 for exact values, counts and intervals, and None in the other tests.
-    rounding : {"nearest", "down", "up"} or None
+    rounding : {"nearest", "down", "up", "difference"} or None
         The direction of that rounding.
     recording : str or None
         How one column was taken to be recorded, in words: "rounded to 2 significant figures".

@@ -105,7 +105,9 @@ def _starts(problem: RegressionProblem) -> HostArray:
 def _rules(problem: RegressionProblem) -> StepRules:
     """Flag the steps to keep short, and keep a shared parameter within its family's limits."""
     logarithmic, limits = np.zeros(problem.p), np.tile([[-np.inf], [np.inf]], problem.p)
-    ranges = problem.regression.shared_limits(problem.n)
+    # A spike may sit on as many rows as the first predictor has coefficients.
+    first, last = problem.regression.rows.predictors[0].span
+    ranges = problem.regression.shared_limits(max(2, problem.n // max(1, last - first)))
     for each in problem.regression.rows.predictors:
         if not isinstance(each, Linear):
             continue
