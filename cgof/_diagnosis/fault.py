@@ -25,6 +25,7 @@ class Cause(Enum):
     MEAN = auto()
     SPREAD = auto()
     ODDS = auto()
+    EFFECTS = auto()
     SHIFT = auto()
     SKEW = auto()
 

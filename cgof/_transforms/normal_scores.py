@@ -22,6 +22,8 @@ class Residuals(NamedTuple):
     """Each row's residual and, if the response has a spread, its excess square."""
     predictors: tuple[Array, ...] = ()
     """A regression's, at each data set's own fit."""
+    estimates: Array | None = None
+    """`(batch, k)`: those with which a statistic may move, and on which it can be regressed."""
 
 
 def normal_scores(batch: Batch) -> Residuals:

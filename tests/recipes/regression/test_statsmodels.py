@@ -178,7 +178,6 @@ def without_data(fit):
 
 
 REFUSED = [
-    ("mixed model", lambda d: smf.mixedlm("y ~ a", d, groups=d.g).fit()),
     ("GEE", lambda d: smf.gee("y ~ a", "g", d).fit()),
     ("correlated", lambda d: smf.gls("y ~ a", d).fit()),
     ("penalised", lambda d: smf.ols("y ~ a", d).fit_regularized(alpha=0.1)),

@@ -1,0 +1,1 @@
+"""A mixed model as a process: each replicate draws new effects for the groups."""
