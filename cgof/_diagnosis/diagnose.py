@@ -47,11 +47,14 @@ def diagnose_column(result: Result, retest: Retest | None) -> Diagnosis:
     return _of_scores(result._fitted, [], False, retest)
 
 
-def diagnose_regression(result: Result, retest: Retest | None) -> Diagnosis:
+def diagnose_regression(
+    result: Result, retest: Retest | None, patterns: list[Fault] | None = None
+) -> Diagnosis:
     fitted: RegressionFitted = result._fitted
+    patterns = pattern_faults(fitted) if patterns is None else patterns
     if not fitted.has_shape:
-        return _summed_up(pattern_faults(fitted), [])[0]
-    return _of_scores(fitted, pattern_faults(fitted), pulling_the_fit(fitted), retest)
+        return _summed_up(patterns, [])[0]
+    return _of_scores(fitted, patterns, pulling_the_fit(fitted), retest)
 
 
 def _of_scores(

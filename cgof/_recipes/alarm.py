@@ -12,6 +12,7 @@ from cgof._data.neighbours import is_sorted, resemblance
 from cgof._engine.parts import Retest
 from cgof._problems.problem import Problem
 from cgof._problems.regression import RegressionProblem
+from cgof._reports.mixed import MixedFitted
 from cgof._reports.scores import RowsFitted
 from cgof._results.diagnosis import Diagnosis
 from cgof._results.record import Result
@@ -59,6 +60,8 @@ def with_alarm_for(problem: Problem, result: Result) -> Result:
     data, fitted = problem.data, result._fitted
     is_repeated = data.kept_rows is not None and not np.diff(data.kept_rows).all()
     if not result.reject or data.frequencies is not None or is_repeated:  # A table has no order.
+        return result
+    if isinstance(fitted, MixedFitted):  # Its own views look at the rows' order.
         return result
     if not isinstance(fitted, RowsFitted):
         return with_alarm(result, data.values)

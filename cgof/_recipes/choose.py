@@ -13,9 +13,10 @@ from cgof._problems.regression import RegressionProblem, pose_regression
 from cgof._processes.column.fit import by_intervals, by_own_estimator, by_score_matching
 from cgof._processes.column.process import Estimator
 from cgof._processes.family import FamilyProcess
-from cgof._recipes import column, regression
+from cgof._recipes import column, mixed, regression
 from cgof._recipes.plan import checked
 from cgof._recipes.points import plan_for
+from cgof.models._regression.mixed import Mixed
 from cgof.models._regression.model import Regression
 
 _MANY_PARAMETERS = 10
@@ -36,7 +37,9 @@ def choose(problem: Problem, n_resamples: int) -> Callable[[], Recipe]:
     """Refuse at once what cannot run. Else return a function that fits, and gives the recipe."""
     if isinstance(problem, RegressionProblem):
         regression.check_effort(problem, n_resamples)
-        return partial(regression.recipe, problem)
+        return partial(
+            mixed.recipe if isinstance(problem.family, Mixed) else regression.recipe, problem
+        )
     if problem.reading is None or _too_dear_to_refit(problem):
         return checked(problem, plan_for(problem), n_resamples)
     recipe = column.of_unlike_rows if problem.model.by_row else column.of_alike_rows

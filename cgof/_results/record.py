@@ -319,14 +319,15 @@ class Result:
         ----------
         axes : matplotlib.axes.Axes or a sequence of them, optional
             Where to draw: three axes, one for ``"qq"``, or one a panel for ``"residuals"``. The
-            default is a new figure.
-        kind : {None, "qq", "residuals"}
+            overview of a mixed model has four. The default is a new figure.
+        kind : {None, "qq", "residuals", "effects"}
             ``"qq"`` sets the quantiles of one column against the fitted model's. A share
             ``1 - alpha`` of new refitted replicates lie wholly inside its band. The band is a
             guide to where the data departs, and may disagree with the verdict. After a test that
             did not use normal scores it takes the fit as given, and is usually too wide.
             ``"residuals"`` draws that for a regression, and then its residuals against the fitted
             value and the most suspect covariates. Any other model's are in the order of the rows.
+            ``"effects"`` draws a mixed model's QQ plots, one for each effect of its groups.
 
         Returns
         -------

@@ -22,6 +22,7 @@ from cgof.models._families.truncated import Truncated
 from cgof.models._families.von_mises_fisher import VonMisesFisher
 from cgof.models._families.weibull import Weibull
 from cgof.models._families.zero_inflated import ZeroInflated
+from cgof.models._regression.mixed import Mixed
 from cgof.models._regression.model import Regression
 
 __all__ = [
@@ -33,6 +34,7 @@ __all__ = [
     "GaussianMixture",
     "KernelExpFamily",
     "LogNormal",
+    "Mixed",
     "MultivariateNormal",
     "NegativeBinomial",
     "Normal",

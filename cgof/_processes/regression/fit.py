@@ -17,7 +17,7 @@ from cgof.estimators._observed import Observed
 from cgof.models._regression.predictors import Linear, RowModel
 
 # A fit stops within this squared distance of the maximum, in standard errors.
-_DATA_TOLERANCE, _REPLICATE_TOLERANCE = 1e-11, 1e-5
+DATA_TOLERANCE, _REPLICATE_TOLERANCE = 1e-11, 1e-5
 _MOST_ROUNDS = 4
 _CERTAIN = 1e-4
 """The mean deviance of a fit that leaves no doubt of any row's category."""
@@ -27,6 +27,9 @@ _CERTAIN = 1e-4
 class RegressionEstimate(Estimate):
     model: RowModel
     """On the device, with the units that suit this fit."""
+    rules: StepRules
+    start: HostArray
+    """Where the refit of a replicate begins."""
 
 
 def estimate(problem: RegressionProblem, observed: Observed) -> RegressionEstimate:
@@ -36,7 +39,7 @@ def estimate(problem: RegressionProblem, observed: Observed) -> RegressionEstima
     units, bends = _units(device, model, observed, first[0], model.units)
     for _ in range(_MOST_ROUNDS):
         model = replace(model, units=device.put(units))
-        tolerance = _DATA_TOLERANCE / problem.n
+        tolerance = DATA_TOLERANCE / problem.n
         thetas, values, done = device.fetch(
             likelihood.fit, model, rules, tolerance, thetas, observed
         )
@@ -59,10 +62,12 @@ def estimate(problem: RegressionProblem, observed: Observed) -> RegressionEstima
     for predictor, bend in zip(model.predictors, bends, strict=True):
         if problem.n * bend < 0.1 and isinstance(predictor, Linear):
             start[slice(*predictor.span)] = first[0, slice(*predictor.span)]
-    warnings = () if done[best] else (_not_converged(problem),)
+    warnings = () if done[best] else (not_converged(problem),)
     rules = rules._replace(leaps=model.is_linear and model.family.smooth_density)
     return RegressionEstimate(
         model=model,
+        rules=rules,
+        start=start,
         method="mle",
         distance=None,
         fits=Fits(theta[None]),
@@ -166,7 +171,7 @@ def _check_not_exact(problem: RegressionProblem, value: float) -> None:
         )
 
 
-def _not_converged(problem: RegressionProblem) -> str:
+def not_converged(problem: RegressionProblem) -> str:
     return (
         f"The fit of {problem.model.name} did not converge, so the verdict is doubtful. Use fewer "
         "covariates, a link that keeps the parameter within its bounds, or a better init."

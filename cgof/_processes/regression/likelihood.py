@@ -20,7 +20,7 @@ from cgof._arrays.loops import for_rows
 from cgof._processes.regression.ordinal_likelihood import ordinal_geometry
 from cgof.models._regression.predictors import RowModel
 
-_STEPS = 200
+STEPS = 200
 _ACROSS_KINKS = 0.05
 
 
@@ -35,7 +35,7 @@ def fit(
     theta, value, converged = gauss_newton(
         lambda theta, rows: geometry(model, _once_if_equal(theta, rows), rows),
         start,
-        steps=_STEPS,
+        steps=STEPS,
         tolerance=tolerance + model.family.precision_at(start),
         args=(rows,),
         full_output=True,
@@ -59,7 +59,7 @@ def geometry(model: RowModel, theta: Array, rows: Any, curved: bool = True) -> G
     """Return the geometry of −2·mean(log likelihood). Unless `curved`, it has no curvature."""
     if model.errors is not None:
         found = ordinal_geometry(model, model.errors, theta, rows.x[..., 0])
-        return found._replace(gram=_positive(found.gram))
+        return found._replace(gram=positive(found.gram))
     xp, p = namespace(theta), theta.shape[-1]
     predictors, designs = zip(*(each.with_slopes(theta) for each in model.predictors), strict=True)
     moving = [index for index, design in enumerate(designs) if design.shape[-2]]
@@ -76,7 +76,7 @@ def geometry(model: RowModel, theta: Array, rows: Any, curved: bool = True) -> G
     for (j, k), curvature in curvatures.items():
         block = places[j].mT @ weighted_gram(designs[j], curvature, designs[k]) @ places[k]
         gram = gram + (block if j == k else block + block.mT)
-    return Geometry(value, -gradient / n, _positive(-gram / n))
+    return Geometry(value, -gradient / n, positive(-gram / n))
 
 
 def derivatives(
@@ -138,7 +138,7 @@ def weighted_gram(left: Array, weights: Array, right: Array) -> Array:
     return (left * weights[:, None, :]) @ right.mT
 
 
-def _positive(curvature: Array) -> Array:
+def positive(curvature: Array) -> Array:
     """Far from the maximum the likelihood may curve upwards. Reverse it in those directions."""
     xp = namespace(curvature)
     finite = xp.isfinite(xp.sum(curvature, axis=(-2, -1)))

@@ -11,6 +11,7 @@ from cgof._data.alignment import RowInput
 from cgof._data.covariates import Covariate, distinct, unused_name
 from cgof.models._adapters.statsmodels.agreement import disagreement
 from cgof.models._adapters.statsmodels.likelihoods import SUPPORTED, stated_by
+from cgof.models._adapters.statsmodels.mixed import StatsmodelsMixed
 from cgof.models._adapters.statsmodels.refusals import check_testable, is_from_statsmodels
 from cgof.models._adapters.statsmodels.stated import Stated
 from cgof.models._adapters.statsmodels.variables import variables
@@ -27,9 +28,9 @@ def from_statsmodels(result: Any) -> Regression:
     ----------
     result : statsmodels result
         Of OLS, WLS, Logit, Probit, OrderedModel, BetaModel, Poisson, NegativeBinomial,
-        NegativeBinomialP, their zero-inflated and truncated forms, HurdleCountModel, or a GLM of
-        any family but Tweedie. The links, offsets, exposure and weights that the fit applied are
-        kept. What cannot be kept is refused.
+        NegativeBinomialP, their zero-inflated and truncated forms, HurdleCountModel, MixedLM, or
+        a GLM of any family but Tweedie. The links, offsets, exposure and weights that the fit
+        applied are kept. What cannot be kept is refused.
 
     Returns
     -------
@@ -37,7 +38,7 @@ def from_statsmodels(result: Any) -> Regression:
         For the rows that statsmodels used. The response is the number of successes for a
         binomial, the count for a rate, and 0, 1, ... for ordered categories.
     """
-    return StatsmodelsRegression(result)
+    return _read(result)
 
 
 def response_and_model(result: Any, model: Any) -> tuple[HostArray, Regression]:
@@ -52,8 +53,13 @@ def response_and_model(result: Any, model: Any) -> tuple[HostArray, Regression]:
             "A statsmodels result holds both the data and the model. Pass it alone: "
             "composite_test(fitted)."
         )
-    regression = StatsmodelsRegression(result)
+    regression = _read(result)
     return regression._response, regression
+
+
+def _read(result: Any) -> "StatsmodelsMixed | StatsmodelsRegression":
+    is_mixed = type(getattr(result, "model", None)).__name__ == "MixedLM"
+    return StatsmodelsMixed(result) if is_mixed else StatsmodelsRegression(result)
 
 
 class StatsmodelsRegression(Regression):

@@ -11,10 +11,6 @@ _COUNT_FAMILIES = ("Binomial", "Poisson", "NegativeBinomial")
 _FAMILIES = ("Gaussian", "Gamma", "InverseGaussian", *_COUNT_FAMILIES)
 _INDEPENDENT = ("nonrobust", "fixed scale", "fixed_scale", "hc0", "hc1", "hc2", "hc3", "eim")
 
-_MIXED = (
-    "it is a mixed model, whose rows are dependent within groups, and the test needs independent "
-    "rows. With few groups, fit them as a categorical covariate"
-)
 _PENALISED = (
     "it is a penalised fit, and the test refits by plain maximum likelihood, which would check "
     "another model. Use .fit() with no penalty, or check its predictions on held-out rows with "
@@ -22,8 +18,8 @@ _PENALISED = (
 )
 _NO_LIKELIHOOD = "it has no likelihood, and so no distribution to test. Fit OLS or a GLM"
 _REASONS = {
-    "MixedLM": _MIXED,
-    "_BayesMixedGLM": _MIXED,
+    "_BayesMixedGLM": "it is a Bayesian fit of a mixed model, and the test refits by maximum "
+    "likelihood. State the model with models.Mixed(regression, groups)",
     "GEE": "GEE states no likelihood, and its rows are dependent within groups. If the rows are "
     "independent, fit a GLM",
     "PenalizedMixin": _PENALISED,
