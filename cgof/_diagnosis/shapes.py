@@ -33,6 +33,8 @@ _GROSS_RATIO = 2.0
 _LEAST_GROUP_SHARE, _FEWEST_IN_GROUP = 0.08, 6
 _SIMPLER_SHARE, _SIMPLER_SLACK = 0.75, 3.5
 """A shift or a spread is the better story if it comes this near the gain of a richer shape."""
+_ABSORBED = 0.7
+"""Scores are narrow only for being off centre, if that makes up this share of their lack."""
 
 
 class Shape(NamedTuple):
@@ -129,6 +131,9 @@ def shapes_of(
     if abs(start[0]) > max(_FAR_SHIFT, np.exp(start[1]), np.exp(log_scale)):
         # So far into the fit's tail, normal scores say little of the data's own shape.
         return [Shape(Cause.SHIFT, best, best, np.array(start[:1]))], outliers
+    if loc**2 > _ABSORBED * -np.expm1(2 * log_scale) > 0:
+        # A fit that cannot shift widens instead, which leaves the scores off centre and too narrow.
+        spread = spread._replace(kind=Cause.SHIFT, params=np.array([loc / np.exp(log_scale)]))
     for simple in shift, spread:
         near = min(_SIMPLER_SHARE * best, best - _SIMPLER_SLACK)
         if simple.gain >= max(near, _SIMPLER_SLACK / 2):

@@ -22,6 +22,8 @@ _REGRESSION_ROWS, _REGRESSION_ROWS_PER_PARAMETER = 10_000, 1000
 _LARGEST_SHARE = 0.6
 _EFFECTIVE_ROWS = 400
 """With so many, some of the rows give a sum's variance to within 5%, and the sum is near normal."""
+_LARGEST_KURTOSIS = 0.05
+"""It is that of a Poisson count with a mean of 20."""
 
 
 def rows_of_column(problem: Problem) -> tuple[HostArray, HostArray | None]:
@@ -38,6 +40,19 @@ def rows_of_column(problem: Problem) -> tuple[HostArray, HostArray | None]:
         raise too_many_observations(problem.n, "a test in which nearly all are censored")
     rows = np.linspace(0, problem.n_rows - 1, size).round().astype(int)
     return rows, rows[:: size // few] if 4 * few <= size else None
+
+
+def rows_of_chances(chances: HostArray, kurtosis: float, features: HostArray) -> HostArray | None:
+    """Return a random part of the rows in which every sum is still near normal, if there is one.
+
+    `chances` is `(n, classes)`, and `kurtosis` the largest excess of the sums along themselves.
+    """
+    n, rarest = len(chances), chances[:, chances.sum(axis=0).argmin()]
+    variances = rarest * (1 - rarest)
+    others = (variances @ each**4 / (variances @ each**2) ** 2 for each in features.T)
+    share = max(_REGRESSION_ROWS / n, np.max([kurtosis, *others]) / _LARGEST_KURTOSIS)
+    rng = np.random.default_rng(2**61 - 5)
+    return np.sort(rng.choice(n, int(share * n), replace=False)) if share < _LARGEST_SHARE else None
 
 
 def rows_of_regression(process: RegressionProcess, features: HostArray) -> HostArray | None:

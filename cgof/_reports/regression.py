@@ -87,11 +87,11 @@ class RegressionFitted(RowsFitted):
         problem = self.problem
         # An interaction shows along neither of its covariates alone.
         clearest = sorted(self.findings, key=lambda each: -each.evidence)[:1]
-        crossed = [_crossed(*f.pattern.along) for f in clearest if len(f.pattern.along) == 2]
-        along = [self.fitted_values(), *[*crossed, *suspects(self.findings)][:count]]
-        bins = [_bins(covariate) for covariate in along]
+        pairs = [crossed(*f.pattern.along) for f in clearest if len(f.pattern.along) == 2]
+        along = [self.fitted_values(), *[*pairs, *suspects(self.findings)][:count]]
+        bins = [bins_of(covariate) for covariate in along]
         with np.errstate(all="ignore"), problem.full_precision():
-            tables = [[[_means(h, each) for h in hs] for each in bins] for hs in self._moments()]
+            tables = [[[means_in(h, each) for h in hs] for each in bins] for hs in self._moments()]
         binned = []
         for index, (covariate, codes) in enumerate(zip(along, bins, strict=True)):
             mean, *spread = map(np.concatenate, zip(*(each[index] for each in tables), strict=True))
@@ -111,7 +111,7 @@ class RegressionFitted(RowsFitted):
             yield tuple(h * batch.factor[:, None] for h in self.problem.device.fetch(*given))
 
 
-def _crossed(*pair: Covariate) -> Covariate:
+def crossed(*pair: Covariate) -> Covariate:
     """Return a category for each combination of two covariates. A number is low or high."""
     codes, names = [], []
     for each in pair:
@@ -126,7 +126,7 @@ def _crossed(*pair: Covariate) -> Covariate:
     )
 
 
-def _bins(covariate: Covariate) -> HostArray:
+def bins_of(covariate: Covariate) -> HostArray:
     """Number each row's bin. Equal values share one, and rare categories get -1."""
     # Fitted values that are equal may differ in their last digits.
     values = np.round(covariate.values / (np.ptp(covariate.values) or 1.0), 9)
@@ -142,5 +142,5 @@ def _bins(covariate: Covariate) -> HostArray:
     return places
 
 
-def _means(values: HostArray, bins: HostArray) -> HostArray:
+def means_in(values: HostArray, bins: HostArray) -> HostArray:
     return np.stack([values[:, bins == k].mean(axis=1) for k in range(bins.max() + 1)], axis=1)

@@ -62,7 +62,7 @@ class CovariateViews(View):
         return self.correlations
 
     def read(self, table: HostArray) -> list[Statistic]:
-        found = _findings(table, self.patterns)
+        found = findings_in(table, self.patterns)
         if (
             not found and self.correlations.features.spread is None
         ):  # No view of shape is left either.
@@ -83,6 +83,8 @@ class Finding(NamedTuple):
     """The log of the view's Bayes factor, for the data and then for each replicate."""
     blame: list[tuple[Covariate, float]]
     """The data's evidence for each of the view's patterns, by the covariates that it is along."""
+    column: int = 0
+    """The class or the quantity in which it shows, where a row has several."""
 
     @property
     def name(self) -> str:
@@ -107,7 +109,7 @@ def suspects(findings: Sequence[Finding]) -> list[Covariate]:
     return sorted(totals, key=lambda each: -totals[each])
 
 
-def _findings(table: HostArray, patterns: Sequence[Pattern]) -> list[Finding]:
+def findings_in(table: HostArray, patterns: Sequence[Pattern]) -> list[Finding]:
     """Return the views that the fit has left anything to see in, the clearest first."""
     usable = np.asarray(np.isfinite(table).all(axis=1))
     priors = np.zeros((len(patterns), table.shape[1]))

@@ -32,6 +32,10 @@ class Kind(Enum):
     INTERACTION = "interaction"
     SPREAD = "spread"
     ODDS = "odds"
+    BIAS = "bias"
+    CONFIDENCE = "confidence"
+    RELIABILITY = "reliability"
+    JOINT = "joint distribution"
 
 
 class Pattern(NamedTuple):

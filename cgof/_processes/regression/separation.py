@@ -73,6 +73,8 @@ class Separation:
 
     @classmethod
     def of(cls, problem: RegressionProblem, model: RowModel, rows: Any) -> "Separation | None":
+        if not model.predictors:
+            return None
         first, support = model.predictors[0], problem.model.support
         linear = isinstance(first, Linear) and first.basis.shape[1] and not first.link.ends_at_zero
         if not (linear and problem.model.discrete and isinstance(rows, Values)):

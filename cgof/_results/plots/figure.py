@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from cgof._results.fit import CovariateFit, Fit
+from cgof._results.fit import CovariateFit, Fit, PredictedFit
 from cgof._results.plots import (
     panel,
+    plot_calibration,
     plot_comparison,
     plot_finite,
     plot_line,
@@ -72,6 +73,15 @@ def _draw_residual_overview(result: Any, fitted: Fit, axes: Any) -> Any:
     return panels
 
 
+def _draw_calibration(result: Any, fitted: PredictedFit, axes: Any) -> Any:
+    panels = panels_for(axes, 3, (12, 4.8))
+    plot_calibration.draw(panels[0], fitted.calibration(), result.alpha)
+    plot_residuals.draw(panels[1], fitted.binned(1)[-1], fitted.host_residuals(), result.alpha)
+    plot_null.draw(result, panels[2])
+    panel.caption(panels[1], result.departure)
+    return panels
+
+
 def _draw_residuals(result: Any, fitted: Fit, axes: Any) -> Any:
     residuals = fitted.host_residuals()
     if not isinstance(fitted, CovariateFit):
@@ -125,3 +135,4 @@ OF_RESIDUALS: dict[str | None, Picture] = OF_VALUES | {
     None: _draw_residual_overview,
     "qq": partial(_draw_qq, plot_qq.in_normal_scores),
 }
+OF_PREDICTIONS: dict[str | None, Picture] = OF_RESIDUALS | {None: _draw_calibration}

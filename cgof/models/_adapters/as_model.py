@@ -37,9 +37,9 @@ def as_distribution(model: Any) -> Model:
     family = as_model(model)
     if family._has_predictors:
         raise ValueError(
-            "This needs one distribution for all rows, and a regression has one for each. Use "
-            "cgof.composite_test(response, regression): its result has the maximum-likelihood fit "
-            "too, in params and coefficients. To truncate or inflate, wrap the family inside the "
-            "Regression."
+            "This needs one distribution of numbers for all rows, which a regression, predictions "
+            "for each row and Categorical are not. Use cgof.composite_test(response, regression), "
+            "or the like: its result has the maximum-likelihood fit too, in params and "
+            "coefficients. To truncate or inflate, wrap the family inside the Regression."
         )
     return family

@@ -12,17 +12,13 @@ from cgof._arrays.transfer import empty_like, float_like
 from cgof.models._adapters import comes_from
 from cgof.models._adapters.distributions import DistributionModel
 from cgof.models._model import Model
+from cgof.models._predictions.batches import from_batch
 from cgof.models._prepare.calls import first_calls
 from cgof.models._prepare.closures import arrays_in
 
 _NUMBERS_AT_ONCE = 2**15
 """A flow's activations take hundreds of times the memory of its draws."""
 _KEYS = ("key", "rng_key", "seed")
-_FOR_EACH_ROW = (
-    "With a context for each row, test the rows that the flow has normalised: z = "
-    "flow(context).transform(x).detach(); "
-    "cgof.composite_test(z, scipy.stats.multivariate_normal([0] * z.shape[1]))."
-)
 
 
 def is_trained(value: Any) -> bool:
@@ -39,31 +35,19 @@ def from_trained(trained: Any) -> Model:
     name = type(trained).__name__
     try:
         distribution = trained() if is_uncalled_flow(trained) else trained
-        _refuse_batch(distribution, name)
+        if np.prod(tuple(getattr(distribution, "batch_shape", ()))) > 1:
+            return from_batch(distribution, name, _draw)
         draws = _first_draws(distribution)
     except (TypeError, RuntimeError, AssertionError) as error:
         raise TypeError(
             f"{name} could not draw a sample: {error!r:.200}. If it is conditional, call it with "
-            f"one context first: cgof.composite_test(x, flow(context)). {_FOR_EACH_ROW}"
+            "the rows' contexts first: cgof.composite_test(x, flow(context))."
         ) from error
     if draws is not None:
         declared = distribution if hasattr(distribution, "arg_constraints") else None
         return TrainedModel(declared or _Undeclared(distribution, draws.shape[1:]), name, draws)
     # Nothing shows its columns, or that `log_prob` has its constant.
     return Model(init={}, log_density=lambda _, x: distribution.log_prob(x), name=name)
-
-
-def _refuse_batch(distribution: Any, name: str) -> None:
-    if np.prod(batch := tuple(getattr(distribution, "batch_shape", ()))) == 1:
-        return
-    joined = f"torch.distributions.Independent(model, {len(batch)})"
-    joined = f"model.to_event({len(batch)})" if hasattr(distribution, "to_event") else joined
-    remedy = f"If they are the independent columns of a row, pass {joined}. Otherwise pick one."
-    if comes_from(distribution, "zuko"):
-        remedy = f"Give the flow one context: flow(context[0]). {_FOR_EACH_ROW}"
-    raise ValueError(
-        f"This {name} is a batch of distributions, of shape {batch}, but a test is of one. {remedy}"
-    )
 
 
 def _first_draws(distribution: Any) -> Array | None:

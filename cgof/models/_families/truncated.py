@@ -66,7 +66,7 @@ class Truncated(Wrapper):
 
     def __new__(cls, family: Any = None, low: Any = None, high: Any = None) -> Self:
         differ = cls is Truncated and (np.ndim(low) or np.ndim(high))
-        return super().__new__(_TruncatedByRow if differ else cls)  # type: ignore[arg-type, return-value]
+        return super().__new__(_TruncatedByRow if differ else cls, family, low, high)  # type: ignore[arg-type, return-value]
 
     # Its defaults are only for copies, so the signature that shows is that of `__init__`.
     __new__.__wrapped__ = __init__  # type: ignore[attr-defined]

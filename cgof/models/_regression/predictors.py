@@ -71,7 +71,7 @@ class RowModel:
 
     @property
     def size(self) -> int:
-        return max(predictor.span[1] for predictor in self.predictors)
+        return max((predictor.span[1] for predictor in self.predictors), default=0)
 
     @property
     def is_linear(self) -> bool:
@@ -82,7 +82,9 @@ class RowModel:
 
     def params(self, predictors: list[Array]) -> Params:
         """Return the family's parameters. A free one is `(..., n)`, or `(..., 1)` if shared."""
-        fixed = {name: like(value, predictors[0]) for name, value in self.fixed.items()}
+        fixed = {
+            name: like(value, [*predictors, self.units][0]) for name, value in self.fixed.items()
+        }
         pairs = zip(self.predictors, predictors, strict=True)
         return fixed | {each.name: each.link.parameter(value) for each, value in pairs}
 

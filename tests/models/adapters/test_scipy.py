@@ -218,7 +218,7 @@ def test_a_users_estimator_gets_the_data_as_it_came(xp, float64, rng):
         (stats.gamma, {"shape": 2}, "no parameter"),
         (stats.gamma, {"scale": -1}, "no member with scale=-1"),
         (stats.gamma(2), {"loc": 0}, "all its parameters"),
-        (stats.gamma([1, 2]), {}, r"shape \(2,\)"),
+        (stats.gamma([[1, 2], [3, 4]]), {}, "column"),
         (stats.poisson, {"loc": 0.5}, "needs an integer"),
         (stats.vonmises, {}, "angles"),
         (stats.wishart, {}, "write a cgof.Model"),

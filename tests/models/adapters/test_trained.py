@@ -97,13 +97,10 @@ def test_counts_are_known_for_counts(library, rng):
 
 
 @both
-def test_a_batch_is_refused_with_the_line_that_joins_it(library, float64, rng):
+def test_a_batch_of_columns_is_refused_with_the_line_that_joins_it(library, float64, rng):
     model, x = library.dist.Normal(float64([0, 5]), float64(1.0)), rng.normal([0, 5], size=(50, 2))
-    with pytest.raises(ValueError, match="batch") as error:
+    with pytest.raises(ValueError, match=r"batch.*Independent\(model, 1\) or model.to_event"):
         cgof.composite_test(x, model)
-    line = re.search(r"pass (.*?\))\.", str(error.value))[1]
-    joined = eval(line, {"model": model, "torch": __import__(type(model).__module__.split(".")[0])})
-    assert tuple(joined.event_shape) == (2,)
 
 
 @pytest.fixture
@@ -128,8 +125,6 @@ def test_a_zuko_flow_and_the_global_generator(torch):
     for attempt in (lambda: cgof.composite_test(x, flow), lambda: cgof.models.from_torch(flow)):
         with pytest.raises(TypeError, match=r"composite_test\(x, flow\(context\)\)"):
             attempt()
-    with pytest.raises(ValueError, match=r"flow\(context\[0\]\)"):
-        cgof.composite_test(x, flow(torch.ones(150, 3)))
 
 
 @pytest.mark.library("torch")

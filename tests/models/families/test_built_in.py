@@ -288,7 +288,7 @@ def test_models_pickle(model, params):
         (lambda: models.Normal(scale=-1), ValueError, "scale must be positive"),
         (lambda: models.Gamma(a=0), ValueError, "a must be positive"),
         (lambda: models.Normal(loc=np.nan), ValueError, "finite"),
-        (lambda: models.Normal(loc=[0, 1]), ValueError, "one number"),
+        (lambda: models.Normal(loc=np.eye(2)), ValueError, "column"),
         (lambda: models.Poisson("3"), TypeError, "real number"),
         (lambda: models.MultivariateNormal(cov=[[1, 2], [2, 1]]), ValueError, "positive definite"),
         (lambda: models.MultivariateNormal(cov=[[1, 0.5], [0, 1]]), ValueError, "symmetric"),

@@ -181,7 +181,7 @@ def test_a_frozen_predictor_is_not_refitted(rng, x):
 
     np.testing.assert_allclose(shifted(0).residuals(), y - x[:, 0])
     assert not shifted(0).reject
-    assert "below the fit" in shifted(0.6).departure
+    assert "too high: the response lies below" in shifted(0.6).departure
 
 
 def test_separation(rng, x):

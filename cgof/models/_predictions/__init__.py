@@ -1,0 +1,1 @@
+"""Models that are given a distribution for each row, as a trained network predicts them."""
