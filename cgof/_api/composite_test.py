@@ -14,6 +14,7 @@ def composite_test(
     data: Any,
     model: Any = None,
     *,
+    covariates: Any = None,
     frequencies: Any = None,
     resolution: Any = "auto",
     rounding: Literal["nearest", "down", "up", "difference"] = "nearest",
@@ -44,7 +45,10 @@ def composite_test(
         With no `model`, a fitted statsmodels result: see `models.from_statsmodels`.
     model : Model, scipy.stats family, trained distribution or scikit-learn density
         The family to test. For a `models.Regression`, `data` is the response. An object with
-        ``log_prob``, or a frozen one, is not fitted again: test it on held-out rows.
+        ``log_prob``, or a frozen one, is not fitted again: test it on held-out rows. The same
+        holds for predictions: a family with a value for each row, or a batch of distributions.
+    covariates : frame or array, optional
+        More columns along which to look for a misfit, with a row for each observation.
     frequencies : array-like of whole numbers, shape (n,), optional
         How often each row occurred. The result is that of the repeated rows. For one column the
         cost follows the rows, and not their sum. Several columns, a simulator, and a model that
@@ -75,4 +79,4 @@ def composite_test(
     resampling = read_resampling(n_resamples, alpha, workers, progress)
     recorded = read_rounding(resolution, rounding)
     options = {"frequencies": frequencies, "nan_policy": nan_policy, "rng": rng}
-    return composite(data, model, recorded, resampling, **options)
+    return composite(data, model, recorded, resampling, covariates=covariates, **options)

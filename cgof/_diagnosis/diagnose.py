@@ -48,24 +48,31 @@ def diagnose_column(result: Result, retest: Retest | None) -> Diagnosis:
 
 
 def diagnose_regression(
-    result: Result, retest: Retest | None, patterns: list[Fault] | None = None
+    result: Result,
+    retest: Retest | None,
+    patterns: list[Fault] | None = None,
+    distribution: Distribution | None = None,
 ) -> Diagnosis:
     fitted: RegressionFitted = result._fitted
     patterns = pattern_faults(fitted) if patterns is None else patterns
     if not fitted.has_shape:
         return _summed_up(patterns, [])[0]
-    return _of_scores(fitted, patterns, pulling_the_fit(fitted), retest)
+    return _of_scores(fitted, patterns, pulling_the_fit(fitted), retest, distribution)
 
 
 def _of_scores(
-    fitted: ScoreFitted, patterns: list[Fault], pulling: Any, retest: Retest | None
+    fitted: ScoreFitted,
+    patterns: list[Fault],
+    pulling: Any,
+    retest: Retest | None,
+    distribution: Distribution | None = None,
 ) -> Diagnosis:
     """`pulling` flags rows that bend the fit to themselves.
 
     There is no `retest` once outliers are out. The next furthest rows are then only a long tail.
     """
     is_pooled = isinstance(fitted, RowsFitted)
-    distribution = PooledResiduals(fitted) if is_pooled else Distribution(fitted)
+    distribution = distribution or (PooledResiduals if is_pooled else Distribution)(fitted)
     shapes = sorted(distribution.faults(), key=lambda fault: -fault.evidence)
     flags, are_gross, evidence = distribution.outliers()
     if retest is None:

@@ -1,12 +1,16 @@
 """What the processes of a prepared family share."""
 
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
 
 from cgof._arrays import Array, namespace
 from cgof._arrays.trees import select
 from cgof._engine.parts import FittedProcess
 from cgof._fitting.task import Estimate
 from cgof._problems.problem import Problem
+from cgof.estimators._objective import Fits
 from cgof.models._prepare.prepared import PreparedModel
 
 
@@ -17,6 +21,12 @@ class FamilyProcess(FittedProcess):
 
     def not_finite(self) -> ValueError:
         return self.problem.not_finite(self.estimate.theta)
+
+
+def as_given() -> dict[str, Any]:
+    """Return the fields of an `Estimate` of no parameters."""
+    fits = Fits(np.zeros((1, 0)))
+    return {"method": "mle", "distance": None, "fits": fits, "theta": fits.theta[0], "refit": None}
 
 
 def possible_draws(model: PreparedModel, x: Array, data: Array) -> tuple[Array, Array]:

@@ -8,14 +8,16 @@ from typing import Any, cast
 from cgof._arrays import HostArray
 from cgof._data.resolution import Rounding
 from cgof._engine.parts import Recipe
+from cgof._problems.predictions import HostProblem, pose_on_host
 from cgof._problems.problem import Problem, pose
 from cgof._problems.regression import RegressionProblem, pose_regression
 from cgof._processes.column.fit import by_intervals, by_own_estimator, by_score_matching
 from cgof._processes.column.process import Estimator
 from cgof._processes.family import FamilyProcess
-from cgof._recipes import column, mixed, regression
+from cgof._recipes import column, mixed, predictions, regression
 from cgof._recipes.plan import checked
 from cgof._recipes.points import plan_for
+from cgof.models._predictions.predicted import ForCompositeTest
 from cgof.models._regression.mixed import Mixed
 from cgof.models._regression.model import Regression
 
@@ -27,7 +29,8 @@ def pose_composite(
 ) -> AbstractContextManager[Problem]:
     """Pose a regression or a distribution, as `composite_test` does."""
     if isinstance(model, Regression):
-        return pose_regression(data, model, rounding, nan_policy=nan_policy, rng=rng)
+        posing = pose_on_host if isinstance(model.family, ForCompositeTest) else pose_regression
+        return posing(data, model, rounding, nan_policy=nan_policy, rng=rng)
     return pose(
         data, model, None, estimator="mle", rounding=rounding, nan_policy=nan_policy, rng=rng
     )
@@ -35,11 +38,20 @@ def pose_composite(
 
 def choose(problem: Problem, n_resamples: int) -> Callable[[], Recipe]:
     """Refuse at once what cannot run. Else return a function that fits, and gives the recipe."""
+    if isinstance(problem, HostProblem):
+        regression.check_effort(problem, n_resamples)
+        if problem.design is not None:
+            return partial(predictions.of_a_multinomial_logit, problem, problem.design)
+        return partial(
+            predictions.of_chances if problem.model.discrete else predictions.of_draws, problem
+        )
     if isinstance(problem, RegressionProblem):
         regression.check_effort(problem, n_resamples)
-        return partial(
-            mixed.recipe if isinstance(problem.family, Mixed) else regression.recipe, problem
-        )
+        if isinstance(problem.family, Mixed):
+            return partial(mixed.recipe, problem)
+        if (predicted := problem.regression.predicted) is not None:
+            return partial(predictions.of_a_family, problem, predicted)
+        return partial(regression.recipe, problem)
     if problem.reading is None or _too_dear_to_refit(problem):
         return checked(problem, plan_for(problem), n_resamples)
     recipe = column.of_unlike_rows if problem.model.by_row else column.of_alike_rows

@@ -19,6 +19,7 @@ from cgof._recipes.verdict import verdict
 from cgof._results.record import Result
 from cgof.models._adapters.statsmodels.model import response_and_model
 from cgof.models._adapters.statsmodels.refusals import is_from_statsmodels
+from cgof.models._regression.without_terms import with_rows
 from cgof.models._series.process import is_of_a_series
 
 
@@ -28,17 +29,20 @@ def composite(
     recorded: Rounding,
     resampling: Resampling,
     *,
+    covariates: Any = None,
     frequencies: Any = None,
     nan_policy: str = "raise",
     rng: Any,
 ) -> Result:
     if is_of_a_series(data) or is_of_a_series(model):
+        if covariates is not None:
+            raise ValueError("covariates is for a model of one row. Leave it out for a series.")
         options = {"frequencies": frequencies, "nan_policy": nan_policy, "rng": rng}
         return series_test(data, model, recorded, resampling, **options)
     given = data
     if model is None or is_from_statsmodels(data):
         data, model = response_and_model(data, model)
-    data = tallied(data, frequencies)
+    data, model = tallied(data, frequencies), with_rows(model, covariates)
 
     @contextmanager
     def posed(rounded: Rounding) -> Iterator[Problem]:

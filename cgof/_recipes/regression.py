@@ -7,6 +7,7 @@ from cgof._engine.parts import Recipe, Statistic, Transform, View
 from cgof._execution.work import check_work
 from cgof._nulls.fewer_rows import rows_of_regression
 from cgof._nulls.refits import Refits
+from cgof._problems.problem import Problem
 from cgof._problems.regression import RegressionProblem
 from cgof._processes.regression.process import RegressionProcess, fit_regression
 from cgof._reports.regression import RegressionFitted
@@ -68,7 +69,7 @@ def covariate_views(process: RegressionProcess, *, has_spread: bool) -> Covariat
     return CovariateViews(Correlations(problem.device.put(features), tuple(varying)), patterns)
 
 
-def check_effort(problem: RegressionProblem, n_resamples: int) -> None:
+def check_effort(problem: Problem, n_resamples: int) -> None:
     # Each refit makes a few Gram matrices, whose products are far cheaper than kernel values.
     work = (1 + n_resamples) * problem.n * problem.p**2 / 20
     remedy = 'Lower n_resamples or set it to "auto", or use fewer categories or covariates.'

@@ -108,3 +108,16 @@ class CovariateFit(Protocol):
 
     def binned(self, count: int) -> list[Binned]:
         """Bin the residuals along the fitted value and the `count` most suspect covariates."""
+
+
+class Calibration(NamedTuple):
+    title: str
+    across: str
+    up: str
+    expected: HostArray
+    table: HostArray | list[HostArray]
+    """The shares that occurred: in the data, and then in each replicate."""
+
+
+class PredictedFit(Fit, CovariateFit, Protocol):
+    def calibration(self) -> Calibration: ...

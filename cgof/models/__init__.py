@@ -22,12 +22,14 @@ from cgof.models._families.truncated import Truncated
 from cgof.models._families.von_mises_fisher import VonMisesFisher
 from cgof.models._families.weibull import Weibull
 from cgof.models._families.zero_inflated import ZeroInflated
+from cgof.models._predictions.categorical import Categorical
 from cgof.models._regression.mixed import Mixed
 from cgof.models._regression.model import Regression
 
 __all__ = [
     "Beta",
     "Binomial",
+    "Categorical",
     "Dirichlet",
     "Exponential",
     "Gamma",

@@ -11,6 +11,7 @@ from cgof._arrays.gauss_newton import StepRules
 from cgof._execution.device import Device
 from cgof._fitting.task import Estimate
 from cgof._problems.regression import RegressionProblem
+from cgof._processes.family import as_given
 from cgof._processes.regression import likelihood
 from cgof.estimators._objective import Fits
 from cgof.estimators._observed import Observed
@@ -35,6 +36,10 @@ class RegressionEstimate(Estimate):
 def estimate(problem: RegressionProblem, observed: Observed) -> RegressionEstimate:
     """Climb from a few starts. The steps of differences are sized anew until they suit the fit."""
     device, model, rules = problem.device, problem.regression.on_device(), _rules(problem)
+    if not problem.p:
+        model = replace(model, units=device.put(model.units))
+        given = RegressionEstimate(model=model, **as_given())
+        return replace(given, fits=_no_fits(device, observed), refit=partial(_no_fits, device))
     first = thetas = _starts(problem)
     units, bends = _units(device, model, observed, first[0], model.units)
     for _ in range(_MOST_ROUNDS):
@@ -84,6 +89,10 @@ def _refit(
 ) -> Fits:
     starts = np.tile(start, (rows.ends()[0].shape[0], 1))
     return Fits(*device.call(likelihood.fit, model, rules, tolerance, starts, rows))
+
+
+def _no_fits(device: Device, rows: Observed) -> Fits:
+    return Fits(device.put(np.zeros((rows.ends()[0].shape[0], 0))))
 
 
 def _starts(problem: RegressionProblem) -> HostArray:

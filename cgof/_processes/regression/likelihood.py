@@ -28,10 +28,6 @@ def fit(
     model: RowModel, rules: StepRules, tolerance: float, start: Array, rows: Any
 ) -> tuple[Array, Array, Array]:
     """Return θ, −2·mean(log likelihood), and whether the fit converged, for each data set."""
-    xp = namespace(start)
-    if start.shape[-1] == 0:
-        value = -2 * xp.mean(rows.log_likelihoods(model.family, model.to_params(start)), axis=-1)
-        return start, value, xp.isfinite(value)
     theta, value, converged = gauss_newton(
         lambda theta, rows: geometry(model, _once_if_equal(theta, rows), rows),
         start,

@@ -135,7 +135,7 @@ def components(result: Any) -> list[Row]:
 
 
 def _discrepancy(result: Any) -> str:
-    parts = ["KSD of normal scores" if result.normal_scores else str(result.discrepancy).upper()]
+    parts = ["KSD of normal scores" if result.normal_scores else (result.discrepancy or "").upper()]
     if result.components:
         parts.append(f"{count(len(result.components), 'view')} combined")
     if result.n_simulations:
@@ -144,7 +144,7 @@ def _discrepancy(result: Any) -> str:
         parts.append("exact kernel mean")
     if result.rank:
         parts.append(f"approximated at rank {result.rank}")
-    return ", ".join(parts)
+    return ", ".join(filter(None, parts))
 
 
 def _bootstrap(result: Any) -> str:

@@ -10,6 +10,10 @@ _NO_FIT = (
     "Nothing was fitted here. If the model was trained on these rows, a misfit is easily missed: "
     "test held-out rows."
 )
+_HELD_OUT = (
+    "The predictions were not refitted. If the model was trained or recalibrated on these rows, "
+    "the verdict does not hold: test held-out rows."
+)
 
 
 def summary(result: Any) -> list[tuple[str, str]]:
@@ -19,7 +23,7 @@ def summary(result: Any) -> list[tuple[str, str]]:
         "Size": gap and _size(gap, result),
         "Cause": result.converged and result.departure,
         "Next": diagnosis and diagnosis.advice,
-        "Note": not result._has_fit and _NO_FIT,
+        "Note": _HELD_OUT if result._is_predicted else not result._has_fit and _NO_FIT,
     }
     return [(label, words) for label, words in lines.items() if words]
 

@@ -10,9 +10,9 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params, like
 from cgof.models import _arguments as arguments
 from cgof.models._likelihood import likeliest
-from cgof.models._model import Model
 from cgof.models._parameters import Coordinates
 from cgof.models._parts import from_data
+from cgof.models._predictions.predicted import TakesRows
 from cgof.models._record import Requirements
 
 POSITIVE = (0.0, None)
@@ -20,7 +20,7 @@ SHARE = (0.0, 1.0)
 _IN_WORDS = {"simplex": "non-negative and sum to 1", "sphere": "of length 1"}
 
 
-class BuiltIn(Model):
+class BuiltIn(TakesRows):
     """A model whose parts are its own methods. Its `init` is a start that outliers cannot move."""
 
     _owns_support = True

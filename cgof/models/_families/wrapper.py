@@ -9,6 +9,7 @@ from cgof.models import _arguments as arguments
 from cgof.models._derived import has_only_cdf, offers_cdf
 from cgof.models._model import Model
 from cgof.models._parts import is_batched, visible
+from cgof.models._predictions.predicted import TakesRows
 from cgof.models._prepare.assumed import assumed_parts
 from cgof.models._record import ModelRecord, Requirements
 from cgof.models._support import Support
@@ -26,7 +27,7 @@ _INHERITED = (
 )
 
 
-class Wrapper(Model):
+class Wrapper(TakesRows):
     """Its parts call those of `_wrapped`, which `prepare` first makes batched and complete."""
 
     _owns_support = True

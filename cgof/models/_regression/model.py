@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any, NoReturn, Self
 
 import numpy as np
@@ -10,13 +11,22 @@ from cgof._arrays import Array, HostArray, Params, is_array
 from cgof._arrays.backend import to_host
 from cgof._arrays.transfer import convert, float_like
 from cgof._data.alignment import RowInput, aligned, labels_of
+from cgof._data.chances import are_chances
 from cgof._data.covariates import Covariate, distinct, read_covariates
 from cgof.models import _arguments as arguments
 from cgof.models._adapters.as_model import as_model
 from cgof.models._model import Model
+from cgof.models._predictions.predicted import ForCompositeTest, Predicted
 from cgof.models._regression.design import check_width, design
 from cgof.models._regression.functions import row_function
+from cgof.models._regression.multinomial import chances_of
 from cgof.models._regression.terms import Term, by_parameter, check_parameters, read_term
+
+_REFITTED = (
+    "The covariate of p looks like a predicted chance. It was refitted, with an intercept and a "
+    "slope of its own, so predictions that are biased or even inverted can pass. To test them as "
+    "they are, use composite_test(outcomes, models.Binomial(1, p=chances))."
+)
 
 
 class Regression(Model):
@@ -58,7 +68,10 @@ class Regression(Model):
     True
     """
 
-    _has_predictors = _owns_support = True
+    _has_predictors = _owns_support = _needs_terms = True
+
+    _given: tuple[Covariate, ...] = ()
+    """The fixed parameters that have a value for each row."""
 
     _kept: HostArray | None = None
     """Where each row stood in `covariates`, if some were dropped."""
@@ -80,7 +93,10 @@ class Regression(Model):
         self.family = family = as_model(family)
         if isinstance(family, Regression):
             raise TypeError("Give all the predictors to one Regression, each by its keyword.")
-        if not predictors:
+        if isinstance(family, Predicted):
+            self.family = family.family
+            self._given = tuple(Covariate(*each) for each in family.rows.items())
+        if self._needs_terms and not predictors:
             raise ValueError(
                 "A regression needs a predictor for some parameter of the family, given by its "
                 "name: Regression(Poisson(), mu=covariates)."
@@ -88,6 +104,7 @@ class Regression(Model):
         intercepts = by_parameter(intercept, "intercept", predictors)
         links = by_parameter(link, "link", predictors)
         offsets = by_parameter(offset, "offset", predictors)
+        family, inputs = self.family, [*family._row_inputs]
         if names := getattr(family, "_names", None if callable(family.init) else family.init):
             check_parameters(family, [*names, *family.fixed], predictors)
         self._terms: dict[str, Term] = {
@@ -97,14 +114,14 @@ class Regression(Model):
         linear = [covariate for term in self._terms.values() for covariate in term.covariates]
         check_width(sum(c.width for c in linear), max(linear, key=lambda c: c.width, default=None))
         self.covariates = covariates
-        self._others = () if covariates is None else _columns_of(covariates)
+        self._others = () if covariates is None else columns_of(covariates)
         self.init = arguments.numbers({} if init is None else init, "init")
         if self.init and not any(term.function for term in self._terms.values()):
             raise ValueError("init starts the parameters of a function, but no predictor is one.")
 
-        inputs = [*family._row_inputs, *_row_inputs(self._others, covariates)]
+        inputs += row_inputs(self._others, covariates)
         for name, term in self._terms.items():
-            inputs += _row_inputs(term.covariates, predictors[name])
+            inputs += row_inputs(term.covariates, predictors[name])
             if term.offset is not None:
                 missing = np.isnan(term.offset.values)
                 inputs.append(RowInput("the offset", missing, labels_of(offsets[name])))
@@ -128,6 +145,8 @@ class Regression(Model):
     def sample(self, params: Any, rng: Any, n: int, *, start: Any = None) -> Array:
         """Draw a new response for each row. `n` must be the number of rows."""
         generator, rows = np.random.default_rng(rng), self._row_params(params, n)
+        if isinstance(self.family, ForCompositeTest):
+            return self.family.sample(rows, generator, n)
         if self.family._draw is not None:
             draws = self.family._draw(rows, generator, (n,))
         else:
@@ -142,7 +161,9 @@ class Regression(Model):
         )
 
     def _columns(self) -> list[Covariate]:
-        return [*(c for term in self._terms.values() for c in term.columns), *self._others]
+        own = (c for term in self._terms.values() for c in term.columns)
+        given = (replace(c, name=f"the given {c.name}") for c in self._given)
+        return [*own, *given, *self._others]
 
     def _suspects(self) -> tuple[Covariate, ...]:
         """Return the covariates along which the test looks for misfit."""
@@ -154,6 +175,7 @@ class Regression(Model):
         taken._length, taken._row_inputs, taken.family = len(rows), (), self.family._take(rows)
         taken._terms = {name: term.take(rows) for name, term in self._terms.items()}
         taken._others = tuple(covariate.take(rows) for covariate in self._others)
+        taken._given = tuple(covariate.take(rows) for covariate in self._given)
         taken._kept = rows if self._kept is None else self._kept[rows]
         return taken
 
@@ -171,7 +193,12 @@ class Regression(Model):
         return {}
 
     def _fit_warnings(self, coefficients: Mapping[str, float]) -> tuple[str, ...]:
-        return ()
+        is_binomial = "p" in self._terms and self.family._kinds() & {
+            "Binomial",
+            "binom",
+            "bernoulli",
+        }
+        return (_REFITTED,) * bool(is_binomial and are_chances(self._terms["p"].covariates))
 
     @np.errstate(over="ignore")
     def _row_params(self, params: Mapping[str, Any], n: int) -> Params:
@@ -181,6 +208,10 @@ class Regression(Model):
                 f"so n cannot be {n!r}."
             )
         given = arguments.numbers(params, "params")
+        if isinstance(self.family, ForCompositeTest):
+            return {
+                name: chances_of(term, n, given[name]) for name, term in self._terms.items()
+            } or given
         own = {name: value for name, value in given.items() if name in self.init}
         rows = self.family._held() | {k: v for k, v in given.items() if k not in own}
         for name, term in self._terms.items():
@@ -196,15 +227,15 @@ class Regression(Model):
             )
         # The family checks the parameters that all rows share, in an average row.
         self.family._complete(rows | {name: np.nanmean(rows[name]) for name in self._terms})
-        return rows
+        return rows | {each.name: each.values for each in self._given}
 
 
-def _row_inputs(columns: tuple[Covariate, ...], table: Any) -> list[RowInput]:
+def row_inputs(columns: tuple[Covariate, ...], table: Any) -> list[RowInput]:
     labels = labels_of(table)
     return [RowInput(f"the covariate {c.name!r}", np.isnan(c.values), labels) for c in columns]
 
 
-def _columns_of(covariates: Any) -> tuple[Covariate, ...]:
+def columns_of(covariates: Any) -> tuple[Covariate, ...]:
     if is_array(covariates) and covariates.ndim > 2:  # such as images, for a network
         covariates = to_host(covariates).reshape(covariates.shape[0], -1)
     return read_covariates(covariates, "covariates")

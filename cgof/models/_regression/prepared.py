@@ -13,6 +13,7 @@ from cgof._execution.device import Device
 from cgof.models._arguments import check_names
 from cgof.models._parameters import Coordinates
 from cgof.models._parts import visible
+from cgof.models._predictions.categorical import Categorical
 from cgof.models._prepare.batching import Looped
 from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._regression.by_row import by_row
@@ -20,6 +21,7 @@ from cgof.models._regression.design import Design, design
 from cgof.models._regression.functions import row_function
 from cgof.models._regression.links import link_for
 from cgof.models._regression.model import Regression
+from cgof.models._regression.multinomial import class_design
 from cgof.models._regression.ordinal import Ordinal
 from cgof.models._regression.predictors import Curve, Linear, RowModel
 from cgof.models._regression.terms import check_parameters, ends_of, not_a_number
@@ -43,6 +45,18 @@ class PreparedRegression:
     def suspects(self) -> tuple[Covariate, ...]:
         """The covariates along which the test looks for misfit."""
         return self._stated._suspects()
+
+    @property
+    def predicted(self) -> tuple[Covariate, ...] | None:
+        """The parameters that were given for each row. None unless the model is predictions."""
+        stated, theta = self._stated, np.zeros(self.rows.size)
+        if stated.init or self.designs or (self._functions and self.rows.family.has_two_values):
+            return None
+        # Trials are known, and not predicted.
+        names = [*self._functions, *(each.name for each in stated._given if each.name != "n")]
+        params = self.rows.to_params(theta)
+        found = tuple(Covariate(f"the predicted {name}", params[name]) for name in names)
+        return found if found or not self.rows.size else None
 
     @property
     def known_starts(self) -> Params:
@@ -78,7 +92,10 @@ class PreparedRegression:
                 params[each.name] = self.designs[each.name].to_coefficients @ own
             elif each.name not in self._functions:
                 params[each.name] = each.link.parameter(own)[0]
-        return params | visible(self._stated.family._held())
+        given = [each.name for each in self._stated._given]
+        return params | {
+            k: v for k, v in visible(self._stated.family._held()).items() if k not in given
+        }
 
     def coefficients(self, params: Params) -> tuple[dict[str, float], dict[str, dict[str, float]]]:
         """Name the coefficients: all together, and then parameter by parameter."""
@@ -113,9 +130,10 @@ def prepare_regression(
         if not term.function
     }
     fixed = {name: value for name, value in marginal.items() if name not in free}
+    fixed |= (given := {each.name: each.values for each in regression._given})
     predictors = _predictors(regression, free, designs, functions, n)
     errors = regression.family.errors if isinstance(regression.family, Ordinal) else None
-    family = by_row(alone, regression.name, free)
+    family = by_row(alone, regression.name, (*free, *given))
     rows = RowModel(family, fixed, predictors, np.ones(len(free)), errors)
     if n <= rows.size:
         raise ValueError(
@@ -123,6 +141,16 @@ def prepare_regression(
             "so it can fit them all. Use fewer covariates or categories, or more rows."
         )
     return PreparedRegression(rows, designs, marginal, functions, regression)
+
+
+def searched_and_fitted(
+    regression: Regression, n: int
+) -> tuple[tuple[Covariate, ...], Design | None, int]:
+    """Return the covariates to search, and the design and the size of any multinomial logit."""
+    if not isinstance(family := regression.family, Categorical) or family.fixed:
+        return regression._suspects(), None, 0
+    layout = class_design(regression._terms.get("p"), n)
+    return regression._suspects(), layout, (len(family.classes or ()) - 1) * layout.basis.shape[1]
 
 
 def shared_type(functions: Functions, regression: Regression) -> Array | None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from cgof._arrays import Params
 from cgof.models._adapters import comes_from
-from cgof.models._adapters.scipy.internals import is_discrete_class, shape_names
+from cgof.models._adapters.scipy.internals import class_domains, is_discrete_class, shape_names
 from cgof.models._adapters.scipy.parameters import check_nothing_given
 
 
@@ -14,6 +14,21 @@ def is_distribution_class(value: Any) -> bool:
     """Recognise `scipy.stats.Normal` and its like. A mixture is made of objects, not numbers."""
     is_class = isinstance(value, type) and comes_from(value, "scipy.stats")
     return is_class and hasattr(value, "icdf") and not hasattr(value, "components")
+
+
+def has_one_variable(family: Any) -> bool:
+    """Recognise such a family, unless its parameter is itself a vector."""
+    is_classic = hasattr(family, "numargs") and type(family).__name__ != "poisson_binom_gen"
+    return is_classic or is_distribution_class(family)
+
+
+def unfrozen(value: Any, fixed: Params) -> tuple[Any, Params]:
+    """Return the family and the parameters of a distribution that has them for each row."""
+    if has_one_variable(getattr(value, "dist", None)):
+        return classify(value, fixed)[1:]
+    if is_distribution_class(kind := type(value)) and np.ndim(value.support()[0]):
+        return kind, {name: getattr(value, name) for name in class_domains(kind)}
+    return value, fixed
 
 
 def classify(value: Any, fixed: Params) -> tuple[str, Any, Params]:

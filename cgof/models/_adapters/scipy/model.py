@@ -2,6 +2,7 @@
 
 import copy
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,12 @@ from cgof.models._adapters.scipy.angles import CIRCULAR, Angles
 from cgof.models._adapters.scipy.classes import ScipyClassModel
 from cgof.models._adapters.scipy.fit import fit, regular_ends
 from cgof.models._adapters.scipy.internals import ScipyFamily, has_own
-from cgof.models._adapters.scipy.kinds import classify, is_distribution_class
+from cgof.models._adapters.scipy.kinds import (
+    classify,
+    has_one_variable,
+    is_distribution_class,
+    unfrozen,
+)
 from cgof.models._adapters.scipy.multivariate import several_variables
 from cgof.models._adapters.scipy.parameters import (
     KINKED,
@@ -29,6 +35,7 @@ from cgof.models._families.normal import Normal
 from cgof.models._model import Model
 from cgof.models._parameters import Coordinates
 from cgof.models._parts import elementwise, from_column, on_host, visible
+from cgof.models._predictions.predicted import predicted, varies
 from cgof.models._record import Requirements
 from cgof.models._tails import tail
 
@@ -48,8 +55,8 @@ def from_scipy(family: Any, /, **fixed: Any) -> Model:
         ``multivariate_t``, ``dirichlet`` or ``vonmises_fisher``. A class such
         as ``scipy.stats.Normal``, or one from ``make_distribution``, keeps its own parameters. A
         frozen distribution, or an object such as ``scipy.stats.Normal()``, has no free ones.
-    **fixed : float
-        Parameters to hold at the given values.
+    **fixed : float or array of shape (n,)
+        Parameters to hold at the given values: one for all rows, or a prediction for each.
 
     Returns
     -------
@@ -72,6 +79,11 @@ def from_scipy(family: Any, /, **fixed: Any) -> Model:
     >>> models.from_scipy(scipy.stats.weibull_min, loc=0)
     from_scipy(weibull_min, loc=0)
     """
+    family, fixed = unfrozen(family, fixed)
+    if (names := [name for name in fixed if varies(fixed[name])]) and has_one_variable(family):
+        label = getattr(family, "name", None) or family.__name__
+        chances = ("p",) * (label in ("bernoulli", "binom"))
+        return predicted(partial(from_scipy, family), fixed, names, label, chances)
     if is_distribution_class(family):
         return ScipyClassModel(family, fixed)
     if (several := several_variables(family, fixed)) is not None:

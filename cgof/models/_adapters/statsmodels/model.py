@@ -97,7 +97,7 @@ class StatsmodelsRegression(Regression):
             self._row_inputs += (RowInput("the fit", np.zeros(len(labels), dtype=bool), labels),)
 
     def _suspects(self) -> tuple[Covariate, ...]:
-        return distinct(self._variables)
+        return distinct([*self._variables, *self._others])
 
     def _take(self, rows: HostArray) -> Self:
         taken = super()._take(rows)
