@@ -16,6 +16,7 @@ from cgof._comparison.families import (
 )
 from cgof._comparison.likelihoods import comparable_aics
 from cgof._comparison.standing import free_end_penalty, reason_to_set_aside
+from cgof._data.dependence import declared, read_dependence
 from cgof._data.frequencies import tallied
 from cgof._data.intervals import read_observations
 from cgof._data.line import Line
@@ -37,6 +38,8 @@ def compare(
     data: Any,
     families: Any = None,
     *,
+    serial: bool = False,
+    groups: Any = None,
     frequencies: Any = None,
     resolution: Any = "auto",
     rounding: Literal["nearest", "down", "up", "difference"] = "nearest",
@@ -66,6 +69,9 @@ def compare(
         The replicates for each family. The default is fewer than for one test, to save time: enough
         that ten lie beyond the threshold, which is 199 at ``alpha=0.05``. By default, too, a
         family that is far from fitting is judged by replicates of fewer rows.
+    serial, groups
+        As for `composite_test`. The p-values allow for the dependence. The AICs do not, and so
+        their differences overstate the evidence.
     frequencies, resolution, rounding, alpha, nan_policy, workers, progress
         As for `composite_test`.
     rng : int, numpy.random.Generator or None
@@ -92,7 +98,8 @@ def compare(
     seed = read_rng(rng).integers(2**63)
     if families is None and (fits := statsmodels_results(data)):
         data, families = shared_response(fits), data
-    table = read_observations(tallied(data, frequencies), nan_policy)
+    dependence = read_dependence(data, serial, groups)
+    table = read_observations(declared(tallied(data, frequencies), dependence), nan_policy)
     _check_steps(table, recorded)
     if families is not None:
         named = read_families(families)
@@ -107,6 +114,7 @@ def compare(
         data,
         recorded=recorded,
         frequencies=frequencies,
+        dependence=dependence,
         nan_policy=nan_policy,
         rng=rng if isinstance(rng, numbers.Integral) else seed,
     )

@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 from cgof._api.entry import entry_point
+from cgof._data.dependence import read_dependence
 from cgof._data.resolution import read_rounding
 from cgof._engine.options import read_resampling
 from cgof._recipes.composite import composite
@@ -14,6 +15,8 @@ def composite_test(
     data: Any,
     model: Any = None,
     *,
+    serial: bool = False,
+    groups: Any = None,
     covariates: Any = None,
     frequencies: Any = None,
     resolution: Any = "auto",
@@ -41,12 +44,20 @@ def composite_test(
     Parameters
     ----------
     data : array-like of shape (n,) or (n, d), Intervals, pandas intervals, or CensoredData
-        Independent observations. Their library, device and float type are those of the result.
+        The observations, which must be independent unless `serial` or `groups` says otherwise.
+        Their library, device and float type are those of the result.
         With no `model`, a fitted statsmodels result: see `models.from_statsmodels`.
     model : Model, scipy.stats family, trained distribution or scikit-learn density
         The family to test. For a `models.Regression`, `data` is the response. An object with
         ``log_prob``, or a frozen one, is not fitted again: test it on held-out rows. The same
         holds for predictions: a family with a value for each row, or a batch of distributions.
+    serial : bool, default False
+        Whether the rows are in order, and each may depend on those before, as in a time series or
+        a Markov chain. The model is still of one row: a family of one variable, a regression, or
+        a density with a score. The fit, its likelihood and its AIC are those of independent rows.
+    groups : array-like of shape (n,), optional
+        A label for each row. Rows that share one may depend on each other, and need not be
+        adjacent. With `serial`, each group is a series, as each of several chains is.
     covariates : frame or array, optional
         More columns along which to look for a misfit, with a row for each observation.
     frequencies : array-like of whole numbers, shape (n,), optional
@@ -79,4 +90,5 @@ def composite_test(
     resampling = read_resampling(n_resamples, alpha, workers, progress)
     recorded = read_rounding(resolution, rounding)
     options = {"frequencies": frequencies, "nan_policy": nan_policy, "rng": rng}
+    options["dependence"] = read_dependence(data, serial, groups)
     return composite(data, model, recorded, resampling, covariates=covariates, **options)

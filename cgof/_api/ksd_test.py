@@ -3,8 +3,10 @@
 from typing import Any, Literal
 
 from cgof._api.entry import entry_point
+from cgof._data.dependence import declared, read_dependence
 from cgof._engine.options import read_resampling
 from cgof._problems.problem import pose
+from cgof._recipes.dependent import in_blocks
 from cgof._recipes.paper import ksd_plan
 from cgof._recipes.plan import checked
 from cgof._recipes.retest import with_diagnosis
@@ -17,6 +19,8 @@ def ksd_test(
     data: Any,
     model: Any,
     *,
+    serial: bool = False,
+    groups: Any = None,
     kernel: Any = None,
     bootstrap: Literal["parametric", "wild", "corrected"] = "parametric",
     estimator: Any = None,
@@ -36,9 +40,12 @@ def ksd_test(
     Parameters
     ----------
     data : array-like, shape (n,) or (n, d)
-        Independent observations. Their library, device and float type are those of the result.
+        The observations. Their library, device and float type are those of the result.
     model : Model, scipy.stats family, trained distribution or scikit-learn density
         The family to test.
+    serial, groups
+        As for `composite_test`. With either, blocks of rows share a random sign, and the
+        corrected bootstrap takes the place of the parametric.
     kernel : kernel, callable or list of them, optional
         The default is Gaussian, with the median heuristic. A list gives an aggregated test: one
         p-value that allows for looking with each kernel.
@@ -83,10 +90,12 @@ def ksd_test(
     True
     """
     resampling = read_resampling(n_resamples, alpha, workers, progress)
+    data = declared(data, dependence := read_dependence(data, serial, groups))
     with pose(
         data, model, "ksd", kernel=kernel, estimator=estimator, nan_policy=nan_policy, rng=rng
     ) as problem:
         aggregated = isinstance(kernel, list | tuple)
         plan = ksd_plan(problem, bootstrap=bootstrap, rank=rank, aggregated=aggregated)
-        result = verdict(problem, checked(problem, plan, resampling.n_resamples), resampling)
+        fit = (in_blocks if dependence else checked)(problem, plan, resampling.n_resamples)
+        result = verdict(problem, fit, resampling)
     return with_diagnosis(result)

@@ -165,6 +165,8 @@ def tie_warning(data: Data, atoms: tuple[float, ...] = ()) -> str | None:
     """
     n = len(data.values)
     for index, column in enumerate(data.values.T):
+        if (runs := data.runs) and runs.serial:  # A Markov chain often stays where it is.
+            column = column[runs.order][np.diff(column[runs.order], prepend=np.nan) != 0]
         distinct, counts = np.unique(column, return_counts=True)
         counts[np.isin(distinct, atoms)] = 1
         excess = counts * (counts - 1.0) / (n - 1)

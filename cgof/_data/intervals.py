@@ -11,9 +11,10 @@ import numpy as np
 from cgof._arrays import HostArray
 from cgof._data.alignment import RowInput, aligned, labels_of
 from cgof._data.containers import Table, is_a, unpack
+from cgof._data.dependence import Declared
 from cgof._data.frequencies import Tallied, with_frequencies
 from cgof._data.numbers import to_floats
-from cgof._data.read import Data, read_data
+from cgof._data.read import Data, read_data, read_declared
 from cgof._data.visits import matched_visits, read_visits
 
 
@@ -124,6 +125,8 @@ class Intervals:
 
 def read_observations(data: Any, nan_policy: str, beside: Sequence[RowInput] = ()) -> Data:
     """Read values or intervals. For an interval, `Data.values` holds one of its finite points."""
+    if isinstance(data, Declared):
+        return read_declared(read_observations, data, nan_policy, beside)
     if isinstance(data, Tallied):
         read = read_observations(data.data, nan_policy, [*beside, data.rows])
         return with_frequencies(read, data.frequencies)

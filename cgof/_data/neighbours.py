@@ -47,9 +47,9 @@ def resemblance(columns: HostArray, covariates: Sequence[Covariate] = ()) -> Res
     ordered = [
         Covariate(each.name, each.values[rows], each.levels)
         for each in covariates
-        if _excess(each.values[rows, None], []).max() > 0
+        if excess_resemblance(each.values[rows, None]).max() > 0
     ]
-    excess = _excess(columns[rows], ordered)
+    excess = excess_resemblance(columns[rows], ordered)
     if not excess.max() > 0:
         return None
     in_size = not excess[0].max() > 0
@@ -71,7 +71,7 @@ def rank_scores(columns: HostArray) -> HostArray:
     return scores
 
 
-def _excess(columns: HostArray, ordered: Sequence[Covariate]) -> HostArray:
+def excess_resemblance(columns: HostArray, ordered: Sequence[Covariate] = ()) -> HostArray:
     """Return the standard errors by which values and sizes pass the threshold, `(2, d)`."""
     n, d = columns.shape
     values = rank_scores(_less_effects(columns, ordered))

@@ -1,6 +1,6 @@
 """The one place where the user's data is read."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 from cgof._arrays import Array, HostArray
 from cgof._data.alignment import RowInput, aligned, labels_of, refuse_missing
 from cgof._data.containers import unpack
+from cgof._data.dependence import Declared, Dependence, Runs
 from cgof._data.numbers import to_floats
 
 _MOST_OMITTED = 0.1
@@ -56,6 +57,9 @@ class Data:
     frequencies: HostArray | None = None
     """How often each row occurred, at least once. None where each is one observation."""
 
+    dependence: Dependence | None = None
+    """None where the rows are taken to be independent."""
+
     mostly_missing: str = "the data"
     """The input in which most of the omitted rows were missing."""
 
@@ -77,6 +81,10 @@ class Data:
             "small values are missing more often, that alone may reject a true model. Look into "
             "why they are missing, or do without a column that is often blank.",
         )
+
+    @property
+    def runs(self) -> Runs | None:
+        return self.dependence and Runs.of(self.dependence, self.n_rows, self.kept_rows)
 
     @property
     def n_rows(self) -> int:
@@ -119,6 +127,8 @@ def read_data(data: Any, nan_policy: str = "raise", beside: Sequence[RowInput] =
     """
     if not isinstance(nan_policy, str) or nan_policy not in ("raise", "omit", "propagate"):
         raise ValueError(f'nan_policy must be "raise", "omit" or "propagate", not {nan_policy!r}.')
+    if isinstance(data, Declared):
+        return read_declared(read_data, data, nan_policy, beside)
     table = unpack(data)
     width = len(table.columns)
     values = np.empty((len(table.columns[0]), width))
@@ -153,6 +163,16 @@ def read_data(data: Any, nan_policy: str = "raise", beside: Sequence[RowInput] =
         labels=rows.labels,
         mostly_missing=max([own, *beside], key=lambda each: np.count_nonzero(each.missing)).role,
     )
+
+
+def read_declared(
+    read: Callable[..., Data], given: Declared, nan_policy: str, beside: Sequence[RowInput]
+) -> Data:
+    data = read(given.data, nan_policy, [*beside, *given.dependence.inputs])
+    data = replace(data, dependence=given.dependence)
+    if not data.has_missing and (runs := data.runs):
+        runs.check(data.values, data.n)
+    return data
 
 
 def _missing_rows(values: HostArray, names: tuple[str, ...] | None, nan_policy: str) -> HostArray:

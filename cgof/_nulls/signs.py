@@ -16,10 +16,12 @@ from cgof._fitting.estimate import SCORE_MATCHING
 from cgof._fitting.multipliers import Multiplier, multiplier
 from cgof._fitting.score_matching import unwidened
 from cgof._fitting.task import Estimate
+from cgof._nulls.blocks import Blocks
 from cgof._problems.problem import Problem
 from cgof._processes.points.process import PointsProcess
 from cgof._transforms.kernel_points import focus
 from cgof._views.kernel import DistanceView
+from cgof._views.stein_sums import SteinSums
 from cgof.estimators._mmd import SimulatedMmd
 from cgof.estimators._objective import Samples
 from cgof.estimators._widths import tuned
@@ -33,6 +35,8 @@ class RandomSigns(Null):
     """For `DistanceView`s of a `PointsProcess`. All get the same signs."""
 
     corrected: bool
+    blocks: Blocks | None = None
+    """Those of dependent rows, whose members share a sign."""
 
     @property
     def name(self) -> str:
@@ -47,7 +51,12 @@ class RandomSigns(Null):
         def multipliers_at(fit: Estimate) -> list[Multiplier]:
             focused = focus(problem.device, fit.distance, samples, fit.fits.theta)[1]
             moved = focused is not samples
-            return [_multiplier(problem, v, fit, focused, moved, corrected, seed) for v in views]
+            return [
+                Multiplier(len(view.sums), view.with_signs)
+                if isinstance(view, SteinSums)
+                else self._shared(_multiplier(problem, view, fit, focused, moved, corrected, seed))
+                for view in views
+            ]
 
         multipliers, statistics = multipliers_at(estimate), None
         width = multipliers[0].width
@@ -69,7 +78,15 @@ class RandomSigns(Null):
             )
 
         chunk_size = max(500, _SIGN_ELEMENTS // width) if width < 2**15 else 100
+        chunk_size = chunk_size if self.blocks is None else 2000  # Each row gets a copy of a sign.
         return Replicates(compute, block_size=100, chunk_size=chunk_size, for_workers=False)
+
+    def _shared(self, of_terms: Multiplier) -> Multiplier:
+        if self.blocks is None:
+            return of_terms
+        numbers = self.blocks.of_terms(of_terms.width)
+        count = int(self.blocks.numbers[-1]) + 1
+        return Multiplier(count, lambda signs: of_terms.run(signs[:, numbers]))
 
 
 def _multiplier(

@@ -75,6 +75,11 @@ class Problem(Task):
         return self.data.doubts + (reading.doubts if reading else ())
 
     @property
+    def rows_are_alike(self) -> bool:
+        """Whether all rows have one distribution."""
+        return not self.model.by_row
+
+    @property
     def setting(self) -> Setting:
         return Setting(
             name=self.model.name,
@@ -117,7 +122,7 @@ class Problem(Task):
         return float(np.nan_to_num(np.linalg.norm(whitener, axis=0) * self.columns.steps).max())
 
     def ties(self) -> list[str]:
-        if self.columns is not None:
+        if self.columns is not None and self.data.dependence is None:
             return list(self.columns.warnings)
         message = None if self.model.discrete else tie_warning(self.data, self.model.atoms)
         return [message] if message else []
@@ -229,7 +234,7 @@ def _takes_frequencies(table: Data, model: Traits, rounding: Rounding) -> bool:
     """Tell whether a table can be tested as it stands, at a cost that follows its rows."""
     if table.frequencies is None or table.has_missing:
         return True
-    if table.values.shape[1] > 1 or not model.has_cdf or model.by_row:
+    if table.values.shape[1] > 1 or not model.has_cdf or model.by_row or table.dependence:
         return False
     if model.discrete or table.n > max(_CHEAP_TO_REPEAT, 10 * table.n_rows):
         return True

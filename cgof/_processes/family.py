@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, namespace
+from cgof._arrays import Array, HostArray, namespace
 from cgof._arrays.trees import select
 from cgof._engine.parts import FittedProcess
 from cgof._fitting.task import Estimate
@@ -18,6 +18,8 @@ from cgof.models._prepare.prepared import PreparedModel
 class FamilyProcess(FittedProcess):
     problem: Problem
     estimate: Estimate
+    source: HostArray | None = None
+    """The θ from which the replicates are drawn, if that is not the estimate."""
 
     def not_finite(self) -> ValueError:
         return self.problem.not_finite(self.estimate.theta)

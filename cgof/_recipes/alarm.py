@@ -18,6 +18,11 @@ from cgof._results.diagnosis import Diagnosis
 from cgof._results.record import Result
 
 THIN = "Test rows that lie far apart, or one from each group."
+_DECLARE = (
+    "To allow for it, give composite_test serial=True if the rows are in order, or groups= with a "
+    "label for each row."
+)
+_WHOLE = f"{THIN} Or model all the rows together, with cgof.Process."
 _GIST = "rows that depend on each other"
 
 
@@ -58,16 +63,23 @@ def with_alarm(
 def with_alarm_for(problem: Problem, result: Result) -> Result:
     """Sound the alarm on a family's data, or on its residuals where each row has its own member."""
     data, fitted = problem.data, result._fitted
+    if data.dependence is not None:
+        return result
+    regression = problem.regression if isinstance(problem, RegressionProblem) else None
+    if regression and (stated := regression.dependence_warnings()):
+        result = replace(result, warnings=(*stated, *result.warnings))
     is_repeated = data.kept_rows is not None and not np.diff(data.kept_rows).all()
     if not result.reject or data.frequencies is not None or is_repeated:  # A table has no order.
         return result
     if isinstance(fitted, MixedFitted):  # Its own views look at the rows' order.
         return result
+    can_declare = problem.model.score or (problem.d == 1 and problem.model.has_cdf)
+    sound = partial(with_alarm, result, remedy=_DECLARE if can_declare else _WHOLE)
     if not isinstance(fitted, RowsFitted):
-        return with_alarm(result, data.values)
-    covariates = problem.regression.suspects if isinstance(problem, RegressionProblem) else ()
+        return sound(data.values)
+    covariates = regression.suspects if regression else ()
     residuals = fitted.host_residuals()[:, None]
-    return with_alarm(result, residuals, response=data.values[:, 0], covariates=covariates)
+    return sound(residuals, response=data.values[:, 0], covariates=covariates)
 
 
 def _dependence_first(

@@ -15,6 +15,7 @@ from cgof._processes.column.fit import by_intervals, by_own_estimator, by_score_
 from cgof._processes.column.process import Estimator
 from cgof._processes.family import FamilyProcess
 from cgof._recipes import column, mixed, predictions, regression
+from cgof._recipes.dependent import of_dependent_rows
 from cgof._recipes.plan import checked
 from cgof._recipes.points import plan_for
 from cgof.models._predictions.predicted import ForCompositeTest
@@ -38,6 +39,13 @@ def pose_composite(
 
 def choose(problem: Problem, n_resamples: int) -> Callable[[], Recipe]:
     """Refuse at once what cannot run. Else return a function that fits, and gives the recipe."""
+    independent = partial(_of_independent_rows, problem, n_resamples)
+    if problem.data.dependence is None:
+        return independent()
+    return of_dependent_rows(problem, independent, n_resamples)
+
+
+def _of_independent_rows(problem: Problem, n_resamples: int) -> Callable[[], Recipe]:
     if isinstance(problem, HostProblem):
         regression.check_effort(problem, n_resamples)
         if problem.design is not None:
@@ -60,7 +68,7 @@ def choose(problem: Problem, n_resamples: int) -> Callable[[], Recipe]:
 
 def estimate_of(problem: Problem) -> HostArray:
     """Return θ as `composite_test` would fit it."""
-    return cast(FamilyProcess, choose(problem, 1)().process).estimate.theta
+    return cast(FamilyProcess, _of_independent_rows(problem, 1)().process).estimate.theta
 
 
 def _column_estimator(problem: Problem) -> Estimator:

@@ -6,12 +6,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from cgof._data.dependence import Dependence, declared
 from cgof._data.frequencies import tallied
 from cgof._data.resolution import Rounding
 from cgof._engine.options import Resampling
 from cgof._problems.heaps import with_heaps_shared
 from cgof._problems.problem import Problem
 from cgof._recipes.choose import choose, estimate_of, pose_composite
+from cgof._recipes.dependent import refuse_dependence
 from cgof._recipes.other_readings import with_other_meanings, with_other_readings
 from cgof._recipes.retest import with_diagnosis
 from cgof._recipes.series import series_test
@@ -31,10 +33,12 @@ def composite(
     *,
     covariates: Any = None,
     frequencies: Any = None,
+    dependence: Dependence | None = None,
     nan_policy: str = "raise",
     rng: Any,
 ) -> Result:
     if is_of_a_series(data) or is_of_a_series(model):
+        refuse_dependence(dependence)
         if covariates is not None:
             raise ValueError("covariates is for a model of one row. Leave it out for a series.")
         options = {"frequencies": frequencies, "nan_policy": nan_policy, "rng": rng}
@@ -42,7 +46,7 @@ def composite(
     given = data
     if model is None or is_from_statsmodels(data):
         data, model = response_and_model(data, model)
-    data, model = tallied(data, frequencies), with_rows(model, covariates)
+    data, model = declared(tallied(data, frequencies), dependence), with_rows(model, covariates)
 
     @contextmanager
     def posed(rounded: Rounding) -> Iterator[Problem]:
@@ -56,6 +60,7 @@ def composite(
     if result.reject:
         quiet = replace(resampling, progress=False)
         again = partial(composite, model=None, recorded=recorded, resampling=quiet, rng=rng)
+        again = partial(again, dependence=dependence)
         result = with_other_meanings(result, given, again)
         result = with_other_readings(result, problem, recorded, posed, resampling)
     return with_diagnosis(result, recorded)

@@ -40,6 +40,10 @@ def plan_for(problem: Problem) -> Plan:
     return replace(_plan(problem, refits=True), fallback=corrected)
 
 
+def plan_without_draws(problem: Problem) -> Plan:
+    return replace(_plan(problem, refits=False), warnings=())
+
+
 def _refits_pay(problem: Problem) -> bool:
     """They do if they are cheap, or if random signs would not hold the level."""
     by_draws = estimator_for(problem, refits=True) == FROM_DRAWS

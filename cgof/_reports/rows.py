@@ -1,6 +1,7 @@
 """The rows that were tested, as they were recorded."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,15 @@ class RecordedRows(Report):
     points = Forwarded[HostArray]("problem.x")
     frequencies = Forwarded[HostArray]("problem.data.counts")
     reading = Forwarded[Reading | None]("problem.reading")
+
+    @cached_property
+    def design_effect(self) -> float:
+        runs = self.problem.data.runs
+        return 1.0 if runs is None else runs.design_effect(self.alike_values())
+
+    def alike_values(self) -> HostArray:
+        """Return `(n, d)` values that have one distribution in all rows."""
+        return self.points
 
     def recorded_ends(self) -> tuple[HostArray, HostArray]:
         reading, columns = self.problem.reading, self.problem.columns
@@ -55,6 +65,7 @@ class RecordedRows(Report):
             "columns": self.columns,
             "resolution": steps[0] if steps and self.d == 1 else steps,
             "rounding": columns and columns.direction,
+            "_worth": problem.data.dependence and self.n / self.design_effect,
             "_kinds": problem.model.kinds,
             "_has_fit": problem.p > 0,
         }

@@ -140,6 +140,9 @@ class RowsFitted(ScoreFitted):
     def gap(self, alpha: float) -> Gap | None:
         return gap_of_residuals(self, alpha)
 
+    def alike_values(self) -> HostArray:
+        return self.host_residuals()[:, None]
+
     def row_scores(self) -> tuple[HostArray, HostArray]:
         reading = reading_of(self.problem).off_the_ends()
         return self._scores_of(reading.coarsening, reading.low, reading.high)

@@ -36,13 +36,13 @@ def dkw_margin(n: float, alpha: float) -> float:
 
 def column_cdf(fitted: Fit, column: int, alpha: float) -> ObservedCdf:
     low, high = (end[:, column] for end in fitted.recorded_ends())
-    reading = fitted.reading
+    reading, counts = fitted.reading, fitted.frequencies / fitted.design_effect
     if reading is None or not (heaps := reading.coarsening.heaps) or reading.censored.any():
-        return observed_cdf(low, high, fitted.frequencies, alpha)
+        return observed_cdf(low, high, counts, alpha)
     # Between the edges of the widest rounding, the heaps would pass for a gap.
     points = np.union1d(*heaps.widest.ends(fitted.points[:, 0]))
     points = np.floor(points) if fitted.discrete else points
-    margin = dkw_margin(fitted.frequencies.sum(), alpha)
+    margin = dkw_margin(counts.sum(), alpha)
     return ObservedCdf.within(
         points, spread_evenly(*reading.distinct_rows, points, reading.line.discrete), margin
     )

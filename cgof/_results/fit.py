@@ -32,6 +32,10 @@ class Fit(Protocol):
         """How many observations each row stands for."""
 
     @property
+    def design_effect(self) -> float:
+        """How many observations are worth one independent observation."""
+
+    @property
     def reading(self) -> Reading | None:
         """How one column was recorded, where it was tested by its normal scores."""
 

@@ -99,7 +99,7 @@ def _against_draws(fitted: Fit, observed: list[ObservedCdf]) -> Gap | None:
 def gap_of_residuals(fitted: Fit, alpha: float) -> Gap | None:
     """Each row has its own distribution, so pool the normal scores, as probabilities."""
     low, high = map(ndtr, fitted.row_scores())
-    counts, reading = fitted.frequencies, fitted.reading
+    counts, reading = fitted.frequencies / fitted.design_effect, fitted.reading
     left, right = (np.isinf(end[:, 0]) for end in fitted.recorded_ends())
     # Spread as the model would spread them, censored rows would hide a part of the gap.
     if reading is not None and reading.coarsening.visits is not None:

@@ -180,6 +180,7 @@ class Result:
     _has_fit: bool = field(default=True, repr=False)
     _stopped_early: bool = field(default=False, repr=False)
     _is_predicted: bool = field(default=False, repr=False)
+    _worth: float | None = field(default=None, repr=False)
     _diagnose: Any = field(default=None, repr=False)
     _gap: Deferred[Gap | None] = field(default_factory=Deferred, repr=False)
     _diagnosis: Deferred[Diagnosis | None] = field(default_factory=Deferred, repr=False)

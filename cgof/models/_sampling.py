@@ -86,15 +86,15 @@ def quantiles_by_bisection(model: ModelRecord, params: Params, levels: HostArray
     """Invert a CDF on the host, at `(m,)` levels that may each have their own parameters."""
     # Doubles have the order of their bits, so 64 halvings find any of them.
     ends = np.concat([model._support.low - model.discrete, model._support.high], axis=None)
-    low, high = (np.full(levels.shape, rank) for rank in _ranks(ends.view(np.int64)))
+    low, high = (np.full(levels.shape, rank) for rank in double_ranks(ends.view(np.int64)))
     for _ in range(64):
         middle = (low >> 1) + (high >> 1) + (low & high & 1)
-        x = _ranks(middle).view(float)[:, None, None]
+        x = double_ranks(middle).view(float)[:, None, None]
         below = model.log_cdf(params, x)[:, 0] < np.log(levels)
         low, high = np.where(below, middle, low), np.where(below, high, middle)
-    return _ranks(high).view(float)
+    return double_ranks(high).view(float)
 
 
-def _ranks(bits: HostArray) -> HostArray:
+def double_ranks(bits: HostArray) -> HostArray:
     """Map the bits of doubles to integers in the same order, or back."""
     return np.where(bits < 0, bits ^ np.iinfo(np.int64).max, bits)

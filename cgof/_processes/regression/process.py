@@ -68,7 +68,7 @@ class RegressionProcess(FamilyProcess):
     def drawing_at(self, theta: HostArray) -> "RegressionProcess":
         """Return the process whose replicates come from another member than the fit."""
         draw = partial(_draw, RowDraws.at(self.problem, theta), self.estimate.model)
-        return replace(self, draw=draw, refit=replace(self.refit, draw=draw))
+        return replace(self, draw=draw, refit=replace(self.refit, draw=draw), source=theta)
 
 
 def fit_regression(problem: RegressionProblem) -> RegressionProcess:

@@ -97,6 +97,10 @@ def size(result: Any) -> str:
 def facts(result: Any) -> list[Row]:
     """Return a label and a value for each number and choice that applies."""
     rows: list[Row] = [("observations", size(result))]
+    if result._worth:
+        rows.append(
+            ("dependence", f"allowed for; worth about {result._worth:,.0f} independent rows")
+        )
     if result.columns:
         rows.append(("columns", ", ".join(_abbreviate(list(result.columns)))))
     if is_missing(result):

@@ -73,6 +73,8 @@ class Regression(Model):
     _given: tuple[Covariate, ...] = ()
     """The fixed parameters that have a value for each row."""
 
+    _dependence_warnings: tuple[str, ...] = ()
+    """For a test that takes the rows to be independent, where the user's own fit did not."""
     _kept: HostArray | None = None
     """Where each row stood in `covariates`, if some were dropped."""
 

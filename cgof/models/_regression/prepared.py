@@ -109,6 +109,9 @@ class PreparedRegression:
         misread = (each.warning for each in self.suspects if each.warning)
         return (*misread, *self._stated._fit_warnings(coefficients))
 
+    def dependence_warnings(self) -> tuple[str, ...]:
+        return self._stated._dependence_warnings
+
 
 def functions_of(regression: Regression, n: int, data_like: Array) -> Functions:
     return {

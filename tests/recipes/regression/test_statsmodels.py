@@ -187,8 +187,6 @@ REFUSED = [
     ("no likelihood", lambda d: smf.quantreg("y ~ a", d).fit()),
     ("reads only", lambda d: smf.mnlogit("w ~ a", d).fit(disp=0)),
     ("quasi", lambda d: glm(d, "wide", families.Poisson()).fit(scale="X2")),
-    ("dependent", lambda d: smf.ols("y ~ a", d).fit(cov_type="cluster", cov_kwds={"groups": d.w})),
-    ("dependent", lambda d: smf.ols("y ~ a", d).fit().get_robustcov_results("HAC", maxlags=1)),
     ("constraints", lambda d: glm(d, "count", families.Poisson()).fit_constrained("a = b")),
     ("fractional", lambda d: glm(d, "share", families.Binomial()).fit()),
     ("fractional", lambda d: smf.logit("share ~ a", d).fit(disp=0)),

@@ -10,6 +10,7 @@ from cgof._arrays import HostArray, Params
 from cgof._data.alignment import RowInput
 from cgof._data.covariates import Covariate, distinct, unused_name
 from cgof.models._adapters.statsmodels.agreement import disagreement
+from cgof.models._adapters.statsmodels.covariance import covariance_warnings
 from cgof.models._adapters.statsmodels.likelihoods import SUPPORTED, stated_by
 from cgof.models._adapters.statsmodels.mixed import StatsmodelsMixed
 from cgof.models._adapters.statsmodels.refusals import check_testable, is_from_statsmodels
@@ -93,6 +94,7 @@ class StatsmodelsRegression(Regression):
         self._shared = {name: (names[place], link) for name, (place, link) in stated.shared.items()}
         self._errors = dict(zip(names, _standard_errors(result).tolist(), strict=True))
         self._disagreement = disagreement(stated, estimates)
+        self._dependence_warnings = covariance_warnings(result)
         if (labels := _row_labels(result.model)) is not None:
             self._row_inputs += (RowInput("the fit", np.zeros(len(labels), dtype=bool), labels),)
 

@@ -9,7 +9,6 @@ from cgof._arrays import HostArray
 _MOST_CATEGORIES = 100
 _COUNT_FAMILIES = ("Binomial", "Poisson", "NegativeBinomial")
 _FAMILIES = ("Gaussian", "Gamma", "InverseGaussian", *_COUNT_FAMILIES)
-_INDEPENDENT = ("nonrobust", "fixed scale", "fixed_scale", "hc0", "hc1", "hc2", "hc3", "eim")
 
 _PENALISED = (
     "it is a penalised fit, and the test refits by plain maximum likelihood, which would check "
@@ -20,8 +19,8 @@ _NO_LIKELIHOOD = "it has no likelihood, and so no distribution to test. Fit OLS 
 _REASONS = {
     "_BayesMixedGLM": "it is a Bayesian fit of a mixed model, and the test refits by maximum "
     "likelihood. State the model with models.Mixed(regression, groups)",
-    "GEE": "GEE states no likelihood, and its rows are dependent within groups. If the rows are "
-    "independent, fit a GLM",
+    "GEE": "GEE states no likelihood. Fit a GLM with the same formula, family and offset, and call "
+    "composite_test(glm_fit, groups=gee_fit.model.groups), with serial=True if each is a series",
     "PenalizedMixin": _PENALISED,
     "GLS": "its errors are correlated, and the test needs independent rows. For unequal variances "
     "alone, use WLS",
@@ -100,11 +99,6 @@ def _wrong_fit(result: Any) -> str | None:
         return (
             "it was fitted under constraints, which the test's refits would not keep. Build them "
             "into the covariates and the offset, and fit again"
-        )
-    if str(cov_type := getattr(result, "cov_type", "nonrobust")).lower() not in _INDEPENDENT:
-        return (
-            f"cov_type={cov_type!r} says that its rows are dependent (clustered or correlated in "
-            "time), and the test needs independent rows. If they are, fit with the default cov_type"
         )
     family = type(getattr(result.model, "family", None)).__name__
     if family in _COUNT_FAMILIES and float(result.scale) != 1:

@@ -1,0 +1,108 @@
+"""Wrap a process of independent rows: its replicates are fitted as before, but drawn together."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from cgof._arrays import Array, HostArray, Params, indices_like, namespace
+from cgof._data.dependence import Runs
+from cgof._data.neighbours import rank_scores
+from cgof._discrepancies.normal_scores import row_moments
+from cgof._engine.parts import Batch
+from cgof._execution.blocks import padded
+from cgof._problems.observe import as_observed, reading_of
+from cgof._problems.problem import Problem
+from cgof._problems.regression import RegressionProblem
+from cgof._processes.column.draws import CellDraws, RowDraws
+from cgof._processes.dependent.copula import Copula, fit_copula
+from cgof._processes.dependent.quantiles import QuantileTable
+from cgof._processes.family import FamilyProcess
+from cgof._processes.points.process import PointsProcess
+from cgof._processes.regression.redraws import RegressionRefit
+from cgof.estimators._distance import shuffled
+from cgof.estimators._observed import Observed
+from cgof.models._prepare.prepared import PreparedModel
+from cgof.models._sampling import Streams
+
+
+def with_copula(process: FamilyProcess, runs: Runs) -> tuple[FamilyProcess, Copula]:
+    problem, reading = process.problem, reading_of(process.problem).off_the_ends()
+    theta = process.estimate.theta if process.source is None else process.source
+    rows, table = RowDraws.at(problem, theta), QuantileTable.at(problem, theta)
+    seed = problem.rng.integers(2**63)
+
+    def pilot_scores(z: HostArray) -> HostArray:
+        streams = [(np.random.default_rng(seed), len(z))]
+        return _mean_scores(
+            problem, theta, rows.recorded(table(z)[..., None], streams).data, len(z)
+        )
+
+    observed = as_observed(problem.model, reading.coarsening, reading.low[None], reading.high[None])
+    copula = fit_copula(
+        runs,
+        _residuals(problem, _mean_scores(problem, process.estimate.theta, observed, 1)),
+        lambda z: _residuals(problem, pilot_scores(z)),
+        min(1.0, float(pilot_scores(problem.rng.standard_normal((24, problem.n))).var())),
+        problem.rng,
+    )
+    draw: Any = TiedRows(copula, table, rows, process.data.model)
+    if isinstance(process.draw, CellDraws):
+        draw = partial(_tied_cells, copula, process.draw)
+    refit = process.refit
+    refit = replace(refit, draw=draw) if isinstance(refit, RegressionRefit) else refit
+    return replace(process, draw=draw, refit=refit), copula
+
+
+def on_blocks(process: PointsProcess, rows: HostArray) -> PointsProcess:
+    """Keep some rows of the fitted data, and put them in that order. They had been shuffled."""
+    samples, n = process.data.data, process.problem.n
+    places = np.argsort(shuffled(np.arange(n)[None, :, None]).ravel())[rows]
+    x, points = (
+        namespace(each).take(each, indices_like(places, each), axis=1)
+        for each in (samples.x, samples.points)
+    )
+    return replace(process, data=process.data._replace(data=samples._replace(x=x, points=points)))
+
+
+@dataclass(frozen=True)
+class TiedRows:
+    copula: Copula
+    quantiles: QuantileTable
+    rows: RowDraws
+    model: Any
+    """That of the wrapped process's batches."""
+
+    def __call__(self, streams: Streams, size: int) -> Batch:
+        z = np.array([self.copula.scores(rng) for rng, count in streams for _ in range(count)])
+        x = padded(self.quantiles(z)[..., None], size)
+        return self.rows.recorded(x, streams)._replace(model=self.model)
+
+
+def _tied_cells(copula: Copula, draws: CellDraws, streams: Streams, size: int) -> Batch:
+    """Count the scores that fall in each cell, so that a refit costs the same at any n."""
+    edges = ndtri(np.minimum(np.cumsum(draws.cells.counts[0, :-1]), 1))
+    scores = (copula.scores(rng) for rng, count in streams for _ in range(count))
+    counts = [np.bincount(np.searchsorted(edges, z), minlength=len(edges) + 1) for z in scores]
+    cells = draws.cells._replace(counts=padded(np.array(counts, dtype=float), size))
+    return Batch(draws.model, draws.model.device.put(cells), np.ones(size))
+
+
+def _mean_scores(problem: Problem, theta: HostArray, observed: Observed, count: int) -> HostArray:
+    params = problem.params_at(np.tile(theta, (count, 1)))
+    return np.nan_to_num(problem.device.fetch(_row_means, problem.model, params, observed))
+
+
+def _row_means(model: PreparedModel, params: Params, observed: Observed) -> Array:
+    return row_moments(observed.scores(model, params))[0]
+
+
+def _residuals(problem: Problem, scores: HostArray) -> HostArray:
+    """Take out what a refit would. Ranks keep a wrong shape from passing for dependence."""
+    if isinstance(problem, RegressionProblem):
+        for design in list(problem.regression.designs.values())[:1]:
+            scores = scores - scores @ design.basis @ design.basis.T / problem.n
+    scores = rank_scores(scores.T).T if problem.model.is_continuous else scores
+    return np.asarray(scores - scores.mean(axis=1, keepdims=True))

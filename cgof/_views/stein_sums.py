@@ -1,0 +1,54 @@
+"""Stein moments of a fixed density, summed block by block: the usual faults of a sampler.
+
+For the score s and any f, the term s_j·f(z_j) + f′(z_j) has mean zero in each column j. With f = 1
+it finds a shift, with z a wrong spread, as from too long a step, with z² a skew, and with z³ wrong
+tails. A block's z is standardised by the other blocks, so that its sum keeps a mean of zero.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cgof._arrays import HostArray
+from cgof._views.kernel import PointView
+
+# The power of z, whether the columns are pooled, and the weight, beside 8 for the three KSDs.
+_MOMENTS = {
+    "centre": (0, False, 3.0),
+    "overall spread": (1, True, 6.0),
+    "spread of a column": (1, False, 4.0),
+    "skew": (2, False, 1.0),
+    "tails": (3, True, 2.0),
+}
+
+
+@dataclass(frozen=True)
+class SteinSums(PointView):
+    sums: HostArray
+    """`(blocks, k)`. Each column has a sum of squares of 1, whatever the signs."""
+
+    def with_signs(self, signs: HostArray) -> tuple[HostArray, HostArray]:
+        """Return the statistic, and its replicate for each row of `(resamples, blocks)` signs."""
+        totals = np.vstack([np.ones(len(self.sums)), signs]) @ self.sums
+        values = np.vecdot(totals, totals)
+        return values[0], values[1:]
+
+
+def stein_sums(x: HostArray, scores: HostArray, blocks: HostArray) -> tuple[SteinSums, ...]:
+    """Take `(n, d)` points on the real line, sorted by their `blocks`."""
+    starts, x = np.flatnonzero(np.diff(blocks, prepend=-1)), x - x.mean(axis=0)
+
+    def of_others(values: HostArray) -> HostArray:
+        sums = np.add.reduceat(values, starts)
+        counts = np.maximum(len(x) - np.bincount(blocks), 1)[:, None]
+        return np.asarray(((sums.sum(axis=0) - sums) / counts)[blocks])
+
+    centre = of_others(x)
+    spread = np.sqrt(np.maximum(of_others(x * x) - centre**2, 0))
+    spread = np.where(spread > 0, spread, 1.0)
+    z, views = (x - centre) / spread, []
+    for name, (power, is_pooled, weight) in _MOMENTS.items():
+        terms = spread * scores * z**power + power * z ** max(power - 1, 0)
+        sums = np.add.reduceat(terms.sum(axis=1, keepdims=True) if is_pooled else terms, starts)
+        views.append(SteinSums(name, weight, None, sums / (np.hypot.reduce(sums) + 1e-300)))
+    return tuple(views)
