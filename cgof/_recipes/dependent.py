@@ -23,6 +23,7 @@ from cgof._recipes.points import plan_without_draws
 from cgof._results.record import Result
 from cgof._views.stein_sums import stein_sums
 from cgof.estimators._ksd import scores_on_line
+from cgof.models._regression.mixed import Mixed
 
 # docs/calibration/dependence.md has the level on either side of these.
 _FEWEST_UNITS, _FEWEST_BLOCKS = 10, 20
@@ -52,6 +53,8 @@ def of_dependent_rows(
     problem: Problem, independent: Callable[[], Callable[[], Recipe]], n_resamples: int
 ) -> Callable[[], Recipe]:
     """`independent` chooses the recipe that independent rows would get."""
+    if isinstance(problem.family, Mixed):
+        refuse_dependence(problem.data.dependence)
     if problem.reading is None and not problem.model.score:
         raise ValueError(
             f"{problem.model.name} has neither a CDF of one variable nor a score. {_OF_ONE_ROW}"

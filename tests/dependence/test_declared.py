@@ -135,6 +135,10 @@ def test_other_models_are_pointed_to_process(rng):
     for model in cgof.Model(init={}, sample=sample), cgof.Process(sample=sample):
         with pytest.raises(ValueError, match=r"cgof\.Process"):
             cgof.composite_test(rng.normal(size=(50, 2)), model, serial=True)
+    x, y = rng.normal(size=(2, 600))
+    with pytest.raises(ValueError, match="leave them out"):
+        mixed = models.Mixed(models.Regression(models.Normal(), loc=x), GROUP)
+        cgof.composite_test(y, mixed, groups=GROUP)
 
 
 @pytest.fixture
