@@ -6,10 +6,13 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof.models._adapters import comes_from
 from cgof.models._adapters.as_model import as_model
 from cgof.models._adapters.statsmodels.model import from_statsmodels, response_and_model
 from cgof.models._adapters.statsmodels.refusals import is_from_statsmodels
 from cgof.models._model import Model
+from cgof.models._series.as_series import as_series, series_and_model
+from cgof.models._series.process import SeriesModel, is_of_a_series
 
 
 def read_families(families: Any) -> dict[str, Any]:
@@ -47,19 +50,26 @@ def _name_of(family: Any, key: str | int) -> str:
         return str(getattr(family, "name", type(family).__name__))
 
 
-def model_of(family: Any) -> Model:
+def model_of(family: Any) -> Model | SeriesModel:
+    if is_of_a_series(family):
+        return as_series(family)
     return from_statsmodels(family) if is_from_statsmodels(family) else as_model(family)
 
 
 def statsmodels_results(data: Any) -> list[Any]:
     """Return the fitted results if that is what `data` lists, and else nothing."""
     items = list(data.values()) if isinstance(data, Mapping) else data
-    fits = isinstance(items, list | tuple) and all(map(is_from_statsmodels, items))
+    fits = isinstance(items, list | tuple) and all(
+        is_from_statsmodels(each) or comes_from(each, "arch") for each in items
+    )
     return list(items) if fits else []
 
 
 def shared_response(fits: list[Any]) -> HostArray:
-    first, *others = (response_and_model(fit, None)[0] for fit in fits)
+    first, *others = (
+        (series_and_model if is_of_a_series(fit) else response_and_model)(fit, None)[0]
+        for fit in fits
+    )
     if not all(np.array_equal(first, other) for other in others):
         raise ValueError(
             "These results were fitted to different responses or rows, so their likelihoods cannot "

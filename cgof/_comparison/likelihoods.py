@@ -6,12 +6,14 @@ So each row counts as the widest cell that any family took it for.
 """
 
 from collections.abc import Mapping
+from statistics import mode
 from typing import Any
 
 import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._data.reading import Reading
+from cgof._reports.series import SeriesReport
 from cgof._results.record import Result
 
 
@@ -19,6 +21,8 @@ def comparable_aics(results: Mapping[str, Result]) -> tuple[dict[str, float], li
     """Return the AIC of each result that can be ranked, and a warning if other rows prevent it."""
     # A fit that did not converge may be on its way up a spike, where the likelihood has no limit.
     aics = {name: r.aic for name, r in results.items() if r.aic is not None and r.converged}
+    if any(isinstance(results[name]._fitted, SeriesReport) for name in aics):
+        return _of_series(aics, results)
     # A regression omits the rows in which its own covariates are missing.
     rows = {name: _rows(results[name]) for name in aics}
     usual = max(rows.values(), key=len, default=b"")
@@ -30,6 +34,22 @@ def comparable_aics(results: Mapping[str, Result]) -> tuple[dict[str, float], li
     shared = {name: aic for name, aic in aics.items() if name not in apart}
     fits = {name: results[name]._fitted for name in shared}
     return _on_shared_cells(shared, fits), [warning] * bool(apart)
+
+
+def _of_series(
+    aics: dict[str, float], results: Mapping[str, Result]
+) -> tuple[dict[str, float], list[str]]:
+    """A series' likelihood is that of its last rows given the first. Rank the largest group."""
+    fits = {name: results[name]._fitted for name in aics}
+    rows = {name: fit.span() for name, fit in fits.items() if isinstance(fit, SeriesReport)}
+    usual = mode(rows.values())
+    apart = [name for name in aics if rows.get(name) != usual]
+    warning = (
+        f"{', '.join(apart)}: The likelihood is not of the same values as the rest's, so there is "
+        "no AIC to rank by. Compare models of a series that share their differencing, or for "
+        "AutoReg and arch their hold_back. Independent normal rows are ARIMA((0, 0, 0))."
+    )
+    return {name: aics[name] for name in aics if name not in apart}, [warning] * bool(apart)
 
 
 def _rows(result: Result) -> bytes:

@@ -17,7 +17,7 @@ _OUTER_VALUES = 5
 def reason_to_set_aside(result: Result) -> str | None:
     """Say why the result tells nothing of whether the family suits the data."""
     fitted: Fitted = result._fitted
-    if _has_collapsed(fitted):
+    if isinstance(fitted, Fitted) and _has_collapsed(fitted):
         return "A component has collapsed on a few values."
     if fitted.has_nothing_to_test():
         return "No degrees of freedom are left to test."
@@ -29,7 +29,8 @@ def free_end_penalty(result: Result) -> float:
 
     Such an end gains about 1 in log likelihood where a regular parameter gains ½, so it costs 4.
     """
-    fitted: Fitted = result._fitted
+    if not isinstance(fitted := result._fitted, Fitted):
+        return 0.0
     moving = fitted.problem.model.moving_ends
     if not (any(moving) and fitted.d == 1 and fitted.has_cdf):
         return 0.0

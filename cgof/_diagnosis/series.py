@@ -55,7 +55,7 @@ _WORDS = {
     _F.MEAN: (
         "a wrong mean",
         "The mean of {they} is {larger} than the model gives.",
-        "Fit the model's mean.",
+        "Give the model a constant, or a drift if it takes differences.",
     ),
     _F.SPREAD: (
         "a wrong spread",

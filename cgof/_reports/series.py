@@ -31,9 +31,10 @@ class SeriesReport(Report):
     def of(cls, outcome: Outcome) -> Self:
         def precedence(each: tuple[SerialFinding, float, float]) -> tuple[bool, float]:
             finding, pvalue, weight = each
-            is_clear = pvalue <= _CLEAR_PVALUE and finding.evidence > _CLEAR_EVIDENCE
+            is_clear = pvalue <= max(_CLEAR_PVALUE, least) and finding.evidence > _CLEAR_EVIDENCE
             return not is_clear, -finding.evidence if is_clear else pvalue / weight
 
+        least = 1 / len(outcome.statistics[0].values)
         views = [(s.finding, pvalues.pvalue(s.values), s.weight) for s in outcome.statistics]
         findings = [each[:2] for each in sorted(views, key=precedence)]
         return cls(cast(SeriesProcess, outcome.recipe.process), findings, views[0][0], views[-1][0])
@@ -50,13 +51,17 @@ class SeriesReport(Report):
     def fields(self) -> dict[str, Any]:
         process, table = self.process, self.process.table
         names = "params", "estimator", "converged", "log_likelihood", "aic"
-        return {name: getattr(process, name) for name in names} | {
-            "model": process.setting.name,
-            "discrepancy": "ksd",
-            "n_observations": table.n,
-            "n_omitted": table.n_omitted,
-            "columns": table.columns,
-        }
+        return (
+            {name: getattr(process, name) for name in names}
+            | process.recording.fields()
+            | {
+                "model": process.setting.name,
+                "discrepancy": "ksd",
+                "n_observations": table.n,
+                "n_omitted": table.n_omitted,
+                "columns": table.columns,
+            }
+        )
 
     def residuals(self) -> Array:
         return like(
@@ -67,11 +72,15 @@ class SeriesReport(Report):
         distances = np.abs(standardised(self.own)).max(axis=0)
         return list(self.times()[np.argsort(-distances, kind="stable")[:k]].tolist())
 
+    def span(self) -> range:
+        """Return the positions of the rows that have a residual, in the data as it was given."""
+        end = self.process.table.input_row(0) + self.process.table.n
+        return range(end - self.own.shape[1], end)
+
     def times(self) -> Any:
         """Return each residual's label, or else its position in the data as that was given."""
-        table = self.process.table
-        rows = table.input_row(0) + np.arange(table.n - self.own.shape[1], table.n)
-        return rows if table.labels is None else table.labels[rows]
+        rows, labels = np.asarray(self.span()), self.process.table.labels
+        return rows if labels is None else labels[rows]
 
     def subject(self, column: int) -> str:
         table, what = (

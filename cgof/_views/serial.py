@@ -28,6 +28,8 @@ from cgof._transforms.series import SeriesResiduals
 from cgof._views.given_estimates import given_estimates, with_parameters
 
 _SIGNAL = 10.0
+_FITTED = 0.02
+"""A component has a variance near 1. Below this, the fit has left nothing to see in it."""
 _MOST_LAGS, _RECENT, _COSINES = 56, 3, 8
 _SEASONS = (4, 7, 12, 24, 52)
 _DECAYS = (0.6, 0.9)
@@ -97,9 +99,9 @@ class SerialView(View):
     def read(self, table: HostArray) -> list[Statistic]:
         adjusted = given_estimates(table, self.p).reshape(len(table), len(self.columns), -1)
         usable, columns = np.isfinite(table).all(axis=1), np.flatnonzero(self.columns)
-        parts = [_log_factors(adjusted[usable, j], self.alternatives) for j in columns]
-        if not (np.any(parts) or self.shown):  # The fit has left nothing to see.
+        if not (self.shown or (adjusted[usable][:, columns].var(axis=0) > _FITTED).any()):
             return []
+        parts = [_log_factors(adjusted[usable, j], self.alternatives) for j in columns]
         weights = np.array([each.weight for each in self.alternatives])
         logs = np.stack(parts, axis=1) + np.log(weights / weights.sum() / len(columns))
         values = np.full(len(table), np.nan)
@@ -112,7 +114,9 @@ class SerialView(View):
         return [Statistic(self.name, self.weight, values, None, finding)]
 
 
-def serial_views(m: int, period: int, p: int, has_spread: HostArray) -> Iterator[SerialView]:
+def serial_views(
+    m: int, period: int, p: int, has_spread: HostArray, fits_spread: bool
+) -> Iterator[SerialView]:
     """Yield the views of m residuals. Zeros and ones have no spread apart from their mean."""
     every, d = np.ones_like(has_spread), len(has_spread)
     lags = min(m // 3, max(_MOST_LAGS, 2 * period))
@@ -127,7 +131,12 @@ def serial_views(m: int, period: int, p: int, has_spread: HostArray) -> Iterator
     yield SerialView("drift in spread", 0.1, partial(_drift, True), drifts, has_spread, p)
     yield SerialView("mean", 0.05, _mean, [Alternative(SerialFault.MEAN, 1, 0)], every, p)
     yield SerialView(
-        "spread", 0.05, _spread, [Alternative(SerialFault.SPREAD, 1, 0)], has_spread, p
+        "spread",
+        0.05,
+        _spread,
+        [Alternative(SerialFault.SPREAD, 1, 0)],
+        has_spread & (not fits_spread),
+        p,
     )
     if d > 1:
         pairs = [

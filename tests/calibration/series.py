@@ -1,6 +1,7 @@
 """Models of a series as a user would write them, true series, and misfits of an AR(1)."""
 
 import numpy as np
+from scipy import stats
 from scipy.signal import lfilter
 from scipy.special import expit, ndtr
 
@@ -108,3 +109,101 @@ PROCESSES = {
         {"first": AR1, "second": AR1 | {"phi": -0.3}},
     ),
 }
+
+ARIMA = cgof.models.ARIMA
+AIRLINE_MA = np.convolve([1, -0.4], [1, *[0] * 11, -0.6])[1:]
+
+
+def airline(n):
+    differences = np.convolve([1, -1], [1, *[0] * 11, -1])
+    return lambda rng: lfilter([1], differences, arma(n, ma=AIRLINE_MA)(rng))
+
+
+def line(n):
+    return lambda rng: np.linspace(0, 5, n) + arma(n, [0.6])(rng)
+
+
+ARIMAS = {
+    "AR(1)": (ARIMA((1, 0, 0)), lambda n: arma(n, [0.6])),
+    "ARMA(1, 1)": (ARIMA((1, 0, 1)), lambda n: arma(n, [0.6], [0.4])),
+    "airline": (ARIMA((0, 1, 1), seasonal_order=(0, 1, 1, 12)), airline),
+    "a line with AR errors": (ARIMA((1, 0, 0), trend="ct"), line),
+}
+HARD_ARIMAS = {
+    "near a unit root": (ARIMA((1, 0, 0)), arma(100, [0.98])),
+    "nearly cancelling roots": (ARIMA((1, 0, 1)), arma(100, [0.6], [-0.5])),
+}
+
+N = 200
+TIMES = np.arange(-BURN_IN, N).clip(0) / N
+
+
+def nonlinear(step):
+    def draw(rng):
+        x = [0.0]
+        for noise in rng.normal(size=N + BURN_IN).tolist():
+            x.append(step(x[-1]) + noise)
+        return np.array(x[-N:])
+
+    return draw
+
+
+def garch(alpha, beta):
+    def noise(rng, size):
+        variance, found = 1.0, [0.0]
+        for z in rng.normal(size=size).tolist():
+            variance = 1 - alpha - beta + alpha * found[-1] ** 2 + beta * variance
+            found.append(z * variance**0.5)
+        return found[1:]
+
+    return noise
+
+
+def ar1(noise=np.random.Generator.standard_normal, plus=0.0, phi=0.5):
+    return lambda rng: arma(N, [phi], noise=noise)(rng) + (plus + 0 * TIMES)[BURN_IN:]
+
+
+def with_season(period, coefficient, phi=0.5):
+    return arma(N, -np.convolve([1, -phi], [1, *[0] * (period - 1), -coefficient])[1:])
+
+
+def scaled(spread):
+    return lambda rng, size: spread * rng.normal(size=size)
+
+
+# Each misfit of an AR(1) comes with the words that name it.
+TUNED_ON = {
+    "lag 3": (arma(N, [0.3, 0, 0.22]), "correlated at lag"),
+    "a season of 7": (with_season(7, 0.25, 0.3), "correlated at lag 7"),
+    "ARCH": (ar1(garch(0.3, 0), phi=0.3), "volatility"),
+    "a bend": (nonlinear(lambda x: 0.35 * abs(x) + 0.2 * x), "nonlinear"),
+    "a trend": (ar1(plus=1.5 * TIMES, phi=0.3), "mean of the residuals shifts"),
+    "a step in spread": (ar1(scaled(1 + 0.5 * (TIMES > 0.6))), "changes over time"),
+    "log-normal noise": (ar1(lambda rng, n: rng.lognormal(0, 0.2, n)), "skewed"),
+    "Laplace noise": (ar1(lambda rng, n: rng.laplace(size=n)), "heavier tails"),
+}
+MISFITS = {
+    "lag 2": (arma(N, [0.5, -0.25]), "correlated at lag [12]\\b"),
+    "a moving average": (arma(N, [0.5], [0.4]), "correlated at lag [12]\\b"),
+    "a season of 4": (with_season(4, 0.25), "correlated at lag 4"),
+    "a season of 12": (with_season(12, 0.28), "correlated at lag 12"),
+    "GARCH": (ar1(garch(0.2, 0.7)), "volatility"),
+    "a threshold": (nonlinear(lambda x: (0.7 if x > 0 else -0.1) * x), "nonlinear"),
+    "a shift": (ar1(plus=1.3 * (TIMES > 0.4)), "mean of the residuals shifts"),
+    "a growing spread": (ar1(scaled(1 + 0.8 * TIMES)), "changes over time"),
+    "gamma noise": (ar1(lambda rng, n: rng.gamma(10, size=n)), "skewed"),
+    "t(6) noise": (ar1(lambda rng, n: rng.standard_t(6, n)), "heavier tails"),
+}
+
+
+def classical_checks(residuals):
+    """Ljung-Box at 12 lags on residuals and on squares, Jarque-Bera, first against last third."""
+    from statsmodels.stats.diagnostic import acorr_ljungbox
+    from statsmodels.tsa.stattools import breakvar_heteroskedasticity_test
+
+    return [
+        acorr_ljungbox(residuals, [12], model_df=1).lb_pvalue.item(),
+        acorr_ljungbox(residuals**2, [12]).lb_pvalue.item(),
+        stats.jarque_bera(residuals).pvalue,
+        breakvar_heteroskedasticity_test(residuals)[1],
+    ]

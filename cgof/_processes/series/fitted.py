@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from cgof._arrays import HostArray
 from cgof._data.read import Data
+from cgof._data.series import Recording
 from cgof._engine.parts import FittedProcess
 from cgof.models._series.process import SeriesModel
 
@@ -24,10 +25,13 @@ class SeriesFits(NamedTuple):
 class SeriesProcess(FittedProcess):
     family: SeriesModel
     table: Data
+    recording: Recording
     params: Any
     estimator: str
     has_residuals: bool = True
     """If not, the data stands for them."""
+    fits_spread: bool = False
+    """Whether every data set's residuals have the same mean square."""
     converged: bool = True
     log_likelihood: float | None = None
     aic: float | None = None

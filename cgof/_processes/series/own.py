@@ -10,6 +10,8 @@ import numpy as np
 from cgof._arrays import HostArray
 from cgof._arrays.backend import imported_libraries
 from cgof._data.read import Data
+from cgof._data.resolution import Rounding
+from cgof._data.series import Recording, read_recording
 from cgof._engine.parts import Batch, Cost, Setting
 from cgof._execution.progress import HEARTBEAT
 from cgof._processes.series.fitted import SeriesFits, SeriesProcess
@@ -50,6 +52,7 @@ class _Replicates:
 
     functions: Functions
     observed: _Member
+    recording: Recording
 
     def __call__(self, streams: Streams, size: int) -> Batch:
         members: list[_Member] = []
@@ -65,7 +68,7 @@ class _Replicates:
         return _batch(members)
 
     def _drawn_from(self, parent: _Member, rng: np.random.Generator) -> _Member:
-        values = self.functions.sample(parent.params, rng)
+        values = self.recording.of(self.functions.sample(parent.params, rng))
         params, estimate = self.functions.estimate(values)
         residuals, wanted = self.functions.residuals(params, values), self.observed.residuals.shape
         if residuals.shape != wanted:
@@ -88,8 +91,12 @@ class _Replicates:
         return _Member(values * np.nan, residuals * np.nan, None, estimate * np.nan, estimate)
 
 
-def fit_process(process: Process, table: Data, given: Any, setting: Setting) -> SeriesProcess:
+def fit_process(
+    process: Process, table: Data, given: Any, rounding: Rounding, setting: Setting
+) -> SeriesProcess:
     functions = functions_for(process, table, given)
+    are_counts = functions.values.dtype.kind != "f" and rounding.steps is None
+    recording = Recording() if are_counts else read_recording(table, rounding)
     params, estimate = functions.estimate(functions.values)
     residuals = functions.residuals(params, functions.values)
     if not np.ptp(residuals.astype(float), axis=0).all():
@@ -102,7 +109,7 @@ def fit_process(process: Process, table: Data, given: Any, setting: Setting) -> 
     return SeriesProcess(
         setting=replace(setting, libraries=libraries, has_user_model=True, only_formulas=False),
         data=_batch([observed])._replace(is_observed=True),
-        draw=_Replicates(functions, observed),
+        draw=_Replicates(functions, observed, recording),
         refit=_fitted_already,
         rows=table.n,
         cost=Cost(min(table.values.size, _MOST_ELEMENTS), _OPERATIONS),
@@ -110,6 +117,7 @@ def fit_process(process: Process, table: Data, given: Any, setting: Setting) -> 
         warnings=_check_randomness(functions, params),
         family=process,
         table=table,
+        recording=recording,
         params=_reported(params, table),
         estimator="the model's estimate" if process.estimate else "none: the model is fixed",
         has_residuals=process.residuals is not None,

@@ -24,7 +24,9 @@ def draw(results: dict[str, Any], fits: dict[str, Any], axes: Any, of_residuals:
     title = "The leading fits" if fitting else "None of these fits: the nearest families"
 
     shown = [fitted for fitted, _, _ in curves]
-    if shown[0].d > 1:
+    if series := [each for each in curves if hasattr(each[0], "autocorrelations")]:
+        _draw_lags(series, axes, title)
+    elif shown[0].d > 1:
         _draw_columns(curves, axes, title)
     elif of_residuals:
         _draw_residuals(curves, axes, title)
@@ -36,6 +38,15 @@ def draw(results: dict[str, Any], fits: dict[str, Any], axes: Any, of_residuals:
         for fitted, words, style in curves:
             picture.draw_model(fitted, words, **style)
         picture.finish(title)
+
+
+def _draw_lags(curves: list[Any], axes: Any, title: str) -> None:
+    for series, words, style in curves:
+        own = series.autocorrelations()[1][0]
+        axes.plot(np.arange(1, len(own) + 1), own, marker=".", label=words, **style)
+    axes.axhline(0, color=NEUTRAL, linewidth=0.8)
+    panel.label(axes, title, "lag", "autocorrelation of the residuals")
+    panel.note(axes, [])
 
 
 def _draw_residuals(curves: list[Any], axes: Any, title: str) -> None:

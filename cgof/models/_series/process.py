@@ -1,19 +1,56 @@
 """The user's own model of a whole data set."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+
+from cgof._data.alignment import RowInput
+from cgof.models._adapters import comes_from
+
+FAR_BETTER = 1.0
+"""A rise in the log likelihood that makes a fit another one: about 1.4 standard errors."""
 
 
 class SeriesModel:
     """A model of all rows at once. Only `composite_test` and `compare` take one."""
 
     name: str
+    _row_inputs: tuple[RowInput, ...] = ()
+
+
+@dataclass(eq=False)
+class FittedSeries(SeriesModel):
+    """Another library's result: its model in cgof's terms, and the data that it was fitted to."""
+
+    model: SeriesModel
+    data: Any
+    facts: dict[str, Any]
+    """Fields of `SeriesProcess` that the model cannot give."""
+
+    def __post_init__(self) -> None:
+        self.name = self.model.name
 
 
 def is_of_a_series(value: Any) -> bool:
-    return isinstance(value, SeriesModel)
+    packages = "statsmodels.tsa", "arch.univariate"
+    return isinstance(value, SeriesModel) or any(comes_from(value, each) for each in packages)
+
+
+def refusal(result: Any, reason: str) -> ValueError:
+    return ValueError(
+        f"This {type(result.model).__name__} fit cannot be read exactly: {reason}. Any model that "
+        "can be simulated and fitted can be tested as a cgof.Process."
+    )
+
+
+def better_fit_warnings(gain: float) -> tuple[str, ...]:
+    return (
+        f"cgof's fit has a log likelihood {gain:.3g} above that at statsmodels' estimate, and the "
+        "verdict is on cgof's fit, in params. statsmodels may have stopped early, or used another "
+        "method or another start for the series.",
+    ) * bool(gain > FAR_BETTER)
 
 
 class Process(SeriesModel):

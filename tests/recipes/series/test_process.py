@@ -237,9 +237,10 @@ def test_a_sampler_that_ignores_rng_gets_a_warning(x, rng):
 
 
 def test_what_suits_no_series_is_refused(x):
-    for option in {"frequencies": np.ones(120, int)}, {"resolution": 0.1}, {"rounding": "up"}:
-        with pytest.raises(ValueError, match="takes no frequencies, resolution or rounding"):
-            check(x, ar1(), **option)
+    with pytest.raises(ValueError, match="takes no frequencies"):
+        check(x, ar1(), frequencies=np.ones(120, int))
+    with pytest.raises(ValueError, match=r"not on the steps of resolution=0\.1"):
+        check(x, ar1(), resolution=0.1)
     with pytest.raises(ValueError, match="constant"):
         check(np.ones(50), ar1())
     with pytest.raises(ValueError, match="too short"):
