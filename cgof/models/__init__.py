@@ -25,8 +25,10 @@ from cgof.models._families.zero_inflated import ZeroInflated
 from cgof.models._predictions.categorical import Categorical
 from cgof.models._regression.mixed import Mixed
 from cgof.models._regression.model import Regression
+from cgof.models._series.arima import ARIMA
 
 __all__ = [
+    "ARIMA",
     "Beta",
     "Binomial",
     "Categorical",

@@ -24,6 +24,8 @@ _REASONS = {
     "PenalizedMixin": _PENALISED,
     "GLS": "its errors are correlated, and the test needs independent rows. For unequal variances "
     "alone, use WLS",
+    "TimeSeriesModel": "it is a model of a series, and no Regression. Pass it to composite_test as "
+    "it is",
     "RLM": _NO_LIKELIHOOD,
     "QuantReg": _NO_LIKELIHOOD,
     "PHReg": "a Cox model has only a partial likelihood. Test a parametric model, such as "
