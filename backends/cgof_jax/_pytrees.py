@@ -17,12 +17,19 @@ def pytree_branches(tree: Any) -> Branches | None:
     # A float in a module is a setting, such as a rate of dropout. In a mapping it is a parameter.
     floats = (float,) if isinstance(tree, Mapping) else ()
     # Flax's NNX keeps each array in a variable, whose class says whether it is to be trained.
-    nodes = jax.tree_util.tree_leaves_with_path(
-        tree, is_leaf=lambda node: _is_nnx(node, "Variable")
-    )
-    variables = {path: node for path, node in nodes if _is_nnx(node, "Variable")}
+    nodes = jax.tree_util.tree_leaves_with_path(tree, is_leaf=_is_variable)
+    variables = {path: node for path, node in nodes if _is_variable(node)}
+    # One variable under several names is one weight.
+    first: dict[int, int] = {}
+    sources = [
+        first.setdefault(id(node), i) if _is_variable(node) else i
+        for i, (_, node) in enumerate(nodes)
+    ]
+    repeats = {path for i, (path, _) in enumerate(nodes) if sources[i] != i}
     free = {}
     for index, (path, leaf) in enumerate(pairs):
+        if path[:-1] in repeats:
+            continue
         if path[:-1] in variables and not _is_nnx(variables[path := path[:-1]], "Param"):
             continue
         if _is_float_array(leaf) or isinstance(leaf, floats):
@@ -32,7 +39,11 @@ def pytree_branches(tree: Any) -> Branches | None:
 
     def rebuild(items: list[Any], to_keep: bool) -> Any:
         given = dict(zip(places, items, strict=True))
-        return structure.unflatten([given.get(index, leaf) for index, leaf in enumerate(held)])
+        whole = structure.unflatten([given.get(index, leaf) for index, leaf in enumerate(held)])
+        if not repeats:
+            return whole
+        parts, outline = jax.tree_util.tree_flatten(whole, is_leaf=_is_variable)
+        return outline.unflatten([parts[source] for source in sources])
 
     return Branches(dict(free.values()), rebuild)
 
@@ -40,6 +51,10 @@ def pytree_branches(tree: Any) -> Branches | None:
 def _is_float_array(leaf: Any) -> bool:
     is_array = isinstance(leaf, jax.Array | np.ndarray | np.generic)
     return is_array and jnp.issubdtype(leaf.dtype, jnp.floating)
+
+
+def _is_variable(node: Any) -> bool:
+    return _is_nnx(node, "Variable")
 
 
 def _is_nnx(node: Any, name: str) -> bool:

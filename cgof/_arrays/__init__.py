@@ -48,7 +48,7 @@ def namespace(array: Array) -> Any:
 def like(values: Any, model: Array) -> Array:
     """Return `values` in the library, float type and device of `model`."""
     if type(values) is type(model) and values.dtype == model.dtype:
-        return values
+        return values if type(model) is np.ndarray else beside(values, model)
     xp = namespace(model)
     if xp is np and isinstance(values, (float, *NUMPY)):
         return np.asarray(values, dtype=model.dtype)
@@ -56,8 +56,16 @@ def like(values: Any, model: Array) -> Array:
         # Some libraries refuse negative strides and read-only memory.
         values = np.require(np.asarray(values), requirements=["C", "W"])
     elif is_array(values) and namespace(values) is xp:
-        return xp.astype(values, model.dtype, copy=False)
+        return beside(xp.astype(values, model.dtype, copy=False), model)
     return xp.asarray(values, dtype=model.dtype, device=device_of(model))
+
+
+def beside(array: Array, model: Array) -> Array:
+    """Move an array to the device of another of its library."""
+    here, there = getattr(array, "device", None), getattr(model, "device", None)
+    # A traced array has no device, and one that JAX has sharded has several.
+    stays = here is None or there is None or here == there or hasattr(there, "device_set")
+    return array if stays else array_api_compat.to_device(array, there)
 
 
 def as_points(values: Any, model: Array | None = None) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 import array_api_compat
 import numpy as np
 
-from cgof._arrays import Array, is_array, like, namespace
+from cgof._arrays import Array, beside, is_array, like, namespace
 from cgof._arrays.backend import backend_of, library_of, to_host
 
 
@@ -15,7 +15,7 @@ def convert(values: Any, model: Array) -> Array:
         return backend_of(model).put(to_host(values), model)
     if namespace(values).isdtype(values.dtype, "real floating"):
         return like(values, model)
-    return values
+    return beside(values, model)
 
 
 def empty_like(array: Array, dtype: Any = None) -> Array:

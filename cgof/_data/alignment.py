@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof._data.containers import is_a, unpack
+from cgof._data.containers import is_a, native, unpack
 from cgof._data.numbers import to_floats
 
 
@@ -40,7 +40,7 @@ def labels_of(table: Any) -> Any:
     """Return the index of a pandas object, or that of a dict of them; else None."""
     if isinstance(table, Mapping):
         return _common_labels([(f"column {name!r}", labels_of(table[name])) for name in table])
-    return table.index if is_a(table, "pandas", "Series", "DataFrame") else None
+    return table.index if is_a(table := native(table), "pandas", "Series", "DataFrame") else None
 
 
 def aligned(inputs: Sequence[RowInput]) -> RowInput:

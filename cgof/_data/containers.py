@@ -31,13 +31,25 @@ class Table(NamedTuple):
     resolution: float
 
 
+def native(data: Any) -> Any:
+    """Return the container that a wrapper of Narwhals, or a batch of Arrow, stands for."""
+    if type(data).__module__.startswith("narwhals") and hasattr(data, "to_native"):
+        data = data.to_native()
+    if is_a(data, "pyarrow", "RecordBatch"):
+        return sys.modules["pyarrow"].Table.from_batches([data])
+    return data
+
+
 def unpack(data: Any) -> Table:
+    data = data.compute() if is_a(data, "dask.array", "Array") else native(data)
     if isinstance(data, np.ndarray):
         return _from_numpy(data)
     if is_a(data, "pandas", "DataFrame", "Series", "Index"):
         return _from_pandas(data)
     if is_a(data, "polars", "DataFrame", "Series"):
         return _from_polars(data)
+    if is_a(data, "pyarrow", "Table"):
+        return _from_arrow(data)
     _refuse_other_objects(data)
     if holds_categories(data):
         raise not_numbers("categories", "the data")
@@ -87,6 +99,8 @@ def _refuse_other_objects(data: Any) -> None:
         remedy = "Pass list(data)."
     elif is_a(data, "polars", "LazyFrame"):
         remedy = "Pass data.collect()."
+    elif is_a(data, "dask.dataframe", "DataFrame", "Series"):
+        remedy = "Pass data.compute()."
     else:
         return
     raise TypeError(
@@ -201,6 +215,14 @@ def _from_polars(data: Any) -> Table:
             columns.append(series.to_numpy())
     names = tuple(series.name for series in parts)
     return _table(columns, None if names == ("",) else names, one_axis)
+
+
+def _from_arrow(data: Any) -> Table:
+    _check_axes(data.shape)
+    for name, column in zip(data.column_names, data.columns, strict=True):
+        if holds_categories(column):
+            raise not_numbers("categories", f"column {name!r}")
+    return _table([np.asarray(column) for column in data.columns], tuple(data.column_names), False)
 
 
 def _stack(items: Sequence[Any]) -> HostArray:

@@ -153,7 +153,13 @@ class Ksd(Distance):
         if d == 1 or n <= d + 1:
             return centre, spread.mT * identity(d, z)
         # The floor keeps the factor invertible where a column repeats another.
-        return centre, spread.mT * (scatter_factor((z - centre) / spread) + 1e-14 * identity(d, z))
+        factor = scatter_factor((z - centre) / spread) + 1e-14 * identity(d, z)
+        if not self.coordinates.size:
+            # A fixed model takes data with a blank column, which must not be stretched without end.
+            floor = 1e-4 * xp.max(xp.std(z, axis=-2, keepdims=True), axis=-1, keepdims=True)
+            is_flat = (xp.abs(factor) <= 1e-10) & (identity(d, z) > 0)
+            factor = xp.where(is_flat, floor / spread, factor)
+        return centre, spread.mT * factor
 
     def _at(self, at: Array, x: Array, points: Array, scores: Array, tangents: Array) -> Array:
         return self.kernel_sums(_at, at, points, scores, tangents)

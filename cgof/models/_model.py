@@ -10,6 +10,7 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params, like
 from cgof._arrays.backend import to_host
 from cgof._arrays.transfer import convert, float_like
+from cgof._execution.streams import as_generator
 from cgof._execution.warn import warn
 from cgof.models import _arguments as arguments
 from cgof.models._changes import as_it_stands, without_users_methods
@@ -181,7 +182,7 @@ class Model(ModelRecord):
         if isinstance(n, bool) or not hasattr(n, "__index__") or operator.index(n) < 1:
             raise ValueError(f"n must be a positive integer, not {n!r}: sample(params, rng, n).")
         model, params = self._meeting(params, assigned_sample=False)
-        answer, generator = float_like(*params.values(), start), np.random.default_rng(rng)
+        answer, generator = float_like(*params.values(), start), as_generator(rng)
         draws = members.draw(
             model, model._complete(params), generator, operator.index(n), answer, start
         )

@@ -78,6 +78,8 @@ class ModelRecord:
     """The parameters that it adds to those of `_wrapped`."""
     _by_row: tuple[str, ...] = ()
     """The fixed parameters that hold one value for each row, so that rows are not alike."""
+    _of_one_row: Any = None
+    """In a regression, the family as it was before its parts took a member for each row."""
     _row_inputs: tuple[RowInput, ...] = ()
     """All that the user gave it row by row, which the data must line up with: see `_take`."""
     _mapped: Any = None
@@ -116,7 +118,12 @@ class ModelRecord:
     _ignored: tuple[str, ...] = ()
     """Warnings about changes to the model that can have no effect."""
 
-    # Preparation sets these two.
+    _in_doubt: bool | None = None
+    """Whether its parts may disagree, and so are checked. By default a user's functions are."""
+
+    # Preparation sets these three.
+    _doubts: tuple[str, ...] = ()
+    """Warnings that are due only after a rejection."""
     _stencil: Any = None
     _fingerprint: Any = None
     """Bytes that identify what the parts compute, and so key their compiled code."""
@@ -140,6 +147,10 @@ class ModelRecord:
             integers=self.discrete,
             spread=not self.discrete,
         )
+
+    def _is_member(self) -> bool:
+        """Tell whether it is known, before any data is seen, to have nothing to fit."""
+        return not callable(self.init) and self.init.keys() <= self.fixed.keys()
 
     def _dimension(self, params: Params) -> int | None:
         """Return the number of columns that some of the parameters imply, if they do."""
@@ -185,7 +196,9 @@ class ModelRecord:
         if (tree := Tree.of(whole)).root is None:
             return start
         self._tree, leaves = tree, leaves_of(whole)
-        self.fixed = held_leaves(self.fixed, leaves)
+        # Flax keeps these beside the weights, and does not train them.
+        state = {name: leaf for name, leaf in leaves.items() if "batch_stats" in name.split(".")}
+        self.fixed = state | held_leaves(self.fixed, leaves)
         self.bounds = addressed(self.bounds, leaves)
         self.start_ranges = addressed(self.start_ranges, leaves)
         return leaves

@@ -13,6 +13,7 @@ from numpy.testing import assert_allclose
 import cgof
 from cgof import bootstraps, estimators, kernels, models
 from cgof._arrays.backend import backend_named, to_host
+from cgof._arrays.transfer import convert
 from tests.kernels.definitions import run
 
 KERNEL = kernels.Gaussian(1.5)
@@ -280,3 +281,11 @@ def test_an_estimate_has_its_whole_gradient_in_the_data(float64):
         shift = float64(0.0).requires_grad_()
         estimators.minimum_ksd(float64(X) + shift, model, KERNEL)["loc"].backward()
         assert_allclose(to_host(shift.grad), 1, rtol=1e-3)
+
+
+@pytest.mark.library("strict")
+@pytest.mark.parametrize("kind", ["float64", "float32", "int64"])
+def test_an_array_moves_within_its_library(kind, xp, device, float64):
+    moved = convert(xp.asarray([1, 2], dtype=getattr(xp, kind)), float64([]))
+    assert moved.device == device
+    assert moved.dtype == (xp.int64 if kind == "int64" else xp.float64)

@@ -69,7 +69,7 @@ def test_the_weights_of_far_modes_are_seen(share, rejects, rng):
 
     x = np.where(np.arange(100) < 100 * share, 50, -50) + 0.1 * rng.normal(size=100)
     model = cgof.Model(init={"centre": 0.0}, log_density=log_density)
-    assert cgof.composite_test(x, model, n_resamples=39, rng=0).reject == rejects
+    assert cgof.composite_test(rng.permutation(x), model, n_resamples=39, rng=0).reject == rejects
 
 
 @pytest.mark.parametrize("part", ["log_cdf", "log_sf"])

@@ -8,6 +8,7 @@ import numpy as np
 
 from cgof._arrays import HostArray, like
 from cgof._arrays.backend import to_host
+from cgof.models._adapters import comes_from
 
 _MOST_VALUES = 10
 _INNER = ("base_dist", "component_distribution", "mixture_distribution", "mixing_distribution")
@@ -100,6 +101,8 @@ def support_of(distribution: Any, example: Any) -> tuple[HostArray, HostArray] |
         return support_of(distribution.base_dist, example)
     if kind == "MixtureSameFamily" and not distribution.event_shape:
         return support_of(distribution.component_distribution, example)
+    if declared(distribution) is None and comes_from(distribution, "zuko"):
+        return _support_in_zuko(distribution, example)
     stated = as_bounds(declared(distribution))
     if not _is_transformed(distribution) or isinstance(stated, str):
         return stated
@@ -109,6 +112,39 @@ def support_of(distribution: Any, example: Any) -> tuple[HostArray, HostArray] |
     ends = [like(end, example) for end in base]
     for transform in distribution.transforms:
         ends = [transform(end) for end in ends]
+    return _between(ends, stated)
+
+
+def _support_in_zuko(distribution: Any, example: Any) -> Any:
+    """Its distributions declare none, so it follows from those that they are made of."""
+    whole, shape = as_bounds(None), distribution.event_shape
+    if marginals := getattr(distribution, "marginals", None):
+        boxes = [(support_of(each, example), each.event_shape) for each in marginals]
+        boxes = [(whole if isinstance(ends, str) else ends, own) for ends, own in boxes]
+        return tuple(
+            np.hstack([np.broadcast_to(ends[i], own) for ends, own in boxes]) for i in (0, 1)
+        )
+    if (base := getattr(distribution, "base", None)) is None:
+        return whole
+    if (levels := getattr(distribution, "uniform", None)) is not None:  # It is truncated.
+        return _between([base.icdf(levels.low), base.icdf(levels.high)], whole)
+    ends = support_of(base, example)
+    if (transform := getattr(distribution, "transform", None)) is None:
+        return ends
+    if isinstance(ends, str) or (transform.domain.event_dim and np.isinf(ends[0]).any()):
+        return whole
+    low, high = (like(np.broadcast_to(end, shape), example) for end in ends)
+    first, middle, last = (transform.inv(z) for z in (low, (low + high) / 2, high))
+    if to_host(abs(last - first) < 0.01 * abs(middle - first)).all():
+        return ends  # The ends meet, so it maps a circle onto itself.
+    return (
+        _between([first, last], whole)
+        if np.prod(shape) == 1 or not transform.domain.event_dim
+        else whole
+    )
+
+
+def _between(ends: list[Any], stated: Any) -> Any:
     first, last = (to_host(end).astype(float) for end in ends)
     if np.isnan(first).any() or np.isnan(last).any():
         return stated
@@ -152,3 +188,16 @@ def is_inside(member: Any, x: Any) -> Any:
     for transform in reversed(member.transforms):
         y = transform.inv(y)
     return member.support.check(x) & member.base_dist.support.check(y)
+
+
+def has_inner_ends(distribution: Any, example: Any) -> bool:
+    """Tell whether a component of a mixture ends within another, so that the density jumps."""
+    for name in ("component_distribution", "base"):
+        if (inner := getattr(distribution, name, None)) is None:
+            continue
+        ends = support_of(inner, example)
+        if not isinstance(ends, str) and any(
+            end.ndim > len(inner.event_shape) and (end != end[0]).any() for end in ends
+        ):
+            return True
+    return False

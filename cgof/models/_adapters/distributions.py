@@ -16,7 +16,7 @@ from cgof._arrays import Array, HostArray, Params, clip, epsilon, like, namespac
 from cgof._arrays.backend import backend_named, library_of, to_host
 from cgof._arrays.transfer import narrowest, widest
 from cgof.models import _arguments as arguments
-from cgof.models._adapters import comes_from, constraints
+from cgof.models._adapters import comes_from, constraints, overrides
 from cgof.models._adapters.count_tails import count_tails, has_count_tails
 from cgof.models._adapters.covering import covering_start
 from cgof.models._adapters.masses import N_DRAWS, Masses, MemberDraws, read_masses
@@ -30,6 +30,9 @@ _KINKED = ("Laplace", "AsymmetricLaplace", "AsymmetricLaplaceQuantile")
 """Their scores jump at the location, which derivatives therefore cannot fit."""
 
 _CIRCULAR = ("VonMises", "SineSkewed", "SineBivariateVonMises")
+
+_WITHIN = ("_component_distribution", "base")
+"""Where a mixture or a flow keeps a distribution whose support may be narrower than its own."""
 
 
 class DistributionModel(Model):
@@ -63,7 +66,9 @@ class DistributionModel(Model):
 
         self.shape = (*example.batch_shape, *example.event_shape)
         kinds = {type(part).__name__ for part in constraints.nested(example)}
-        self._smooth_density = not (start and kinds.intersection(_KINKED))
+        jumps = constraints.has_inner_ends(example, self._converted(0.0))
+        self._smooth_density = not (jumps or (start and kinds.intersection(_KINKED)))
+        self._in_doubt = not constraints.is_plain(example)
         if (len(self.shape) > 1 and not self._is_one_member) or kinds.intersection(_CIRCULAR):
             raise ValueError(
                 f"{name} describes angles or matrices, but an observation must be a number or a "
@@ -208,10 +213,11 @@ class DistributionModel(Model):
         return read_masses(name, seen, declared) if seen else Masses(declared)
 
     def _has(self, method: str, params: Params) -> bool:
+        member, library = self._host_member(params), ("torch", "numpyro", "zuko")
+        if overrides(member, library, "log_prob") and not overrides(member, library, method):
+            return False  # What it inherits is of another distribution.
         try:
-            values = getattr(self._host_member(params), method)(
-                self._converted(np.full((2, *self.shape), 0.5))
-            )
+            values = getattr(member, method)(self._converted(np.full((2, *self.shape), 0.5)))
         except (NotImplementedError, ImportError, AttributeError):
             return False
         return method == "cdf" or bool(np.isfinite(to_host(values)).all())
@@ -283,9 +289,22 @@ def _unchecked(distribution: Any) -> Any:
     twin = copy(distribution)
     for name, inner in vars(distribution).items():
         if hasattr(inner, "log_prob") and hasattr(inner, "arg_constraints"):
-            vars(twin)[name] = _unchecked(inner)
+            vars(twin)[name] = part = _unchecked(inner)
+            if name in _WITHIN and _has_ends(inner):
+                part.log_prob = partial(_within_support, copy(part))
     twin._validate_args = False
     return twin
+
+
+def _has_ends(distribution: Any) -> bool:
+    constraint = constraints.declared(distribution)
+    constraint = getattr(constraint, "base_constraint", constraint)
+    return hasattr(constraint, "lower_bound") or hasattr(constraint, "upper_bound")
+
+
+def _within_support(distribution: Any, x: Array) -> Array:
+    """With its checks off, a formula goes on beyond its support, and gives mass where none is."""
+    return or_else(distribution.support.check(x), distribution.log_prob(x), -np.inf)
 
 
 def check_family(family: Any, package: str) -> None:

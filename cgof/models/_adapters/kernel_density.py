@@ -17,6 +17,8 @@ _PAIRS_AT_ONCE = 2**17
 class KernelDensityModel(Model):
     """A weighted sum of normals at the `(m, d)` centres, all with the Cholesky factor `factor`."""
 
+    _in_doubt = False
+
     def __init__(self, centres: HostArray, weights: Any, factor: HostArray, name: str) -> None:
         self._origin, self._factor, self._inverse = centres.mean(0), factor, np.linalg.inv(factor)
         self._centres = self._whitened(centres)

@@ -9,6 +9,7 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params, clip, epsilon, like, namespace
 from cgof._arrays.backend import backend_of, special
 from cgof._arrays.transfer import float_like
+from cgof._execution.streams import as_generator
 from cgof.models._model import Model
 from cgof.models._parts import formula
 from cgof.models._record import Requirements
@@ -101,7 +102,7 @@ class ToggleSwitch(Model):
         """
         if isinstance(n, bool) or not isinstance(n, Integral) or n < 1:
             raise ValueError(f"n must be a positive integer, not {n!r}.")
-        values, rng = self._complete(params), np.random.default_rng(rng)
+        values, rng = self._complete(params), as_generator(rng)
         path = [(np.full(n, _FIRST_LEVEL),) * 2]
         for _ in range(self.steps):
             path.append(_step(values, path[-1], _inside(rng.random((2, n)))))

@@ -12,6 +12,7 @@ from cgof._arrays.transfer import convert, float_like
 from cgof._arrays.trees import tree_map
 from cgof.models._prepare.calls import (
     Call,
+    ShapeError,
     as_numbers,
     in_turn,
     is_refusal,
@@ -21,6 +22,8 @@ from cgof.models._prepare.calls import (
 )
 
 _ONE_VALUE_A_ROW = ("log_density", "log_cdf", "log_sf")
+_RARE = 0.01
+"""A larger share of NaN is a region or a member where the function fails, as is usual."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,8 +51,19 @@ class Looped:
         shared = {name: params[name] for name in self.shapes if not leading[name]}
         rows = {k: flat(params[k], shape) for k, shape in self.shapes.items() if leading[k]}
         values = self._evaluate(shared, rows, flat(x, own), model)
+        if xp is np and 0 < np.isnan(values).mean() < _RARE and self.call.name != "sample":
+            self._check_nan(values, self._evaluate(shared, rows, flat(x, own), model))
         values = xp.reshape(values, (*batch, *values.shape[1:]))
         return values[..., 0] if self.call.name in _ONE_VALUE_A_ROW else values
+
+    def _check_nan(self, first: Array, again: Array) -> None:
+        """Noise in an objective sends every fit on a long search, so a random NaN is refused."""
+        if not np.array_equal(np.isnan(first), np.isnan(again)):
+            raise ShapeError(
+                f"The model's {self.call.name} returned NaN at some points in one call and not in "
+                "the next, but it must not be random. Look for random numbers, or for memory that "
+                "is read before it is set, as that of numpy.empty is."
+            )
 
     def each(self, params: Params, inputs: Array, model: Array) -> Array:
         """Evaluate one member on a batch of host inputs. Outputs like `model` stay there."""

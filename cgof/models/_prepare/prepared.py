@@ -1,6 +1,6 @@
 """All that the rest of the package may know of a model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from cgof.models._families.row_limits import row_limits
 from cgof.models._moves import Member
 from cgof.models._parameters import Coordinates
 from cgof.models._parts import visible
+from cgof.models._prepare.agreement import check_constant, check_member
 from cgof.models._prepare.functions import has_user_functions, needs_host
 from cgof.models._quadrature import hints_from
 from cgof.models._record import ModelRecord, Requirements
@@ -95,7 +96,9 @@ class Traits:
         return Line(low, high, tuple(self.atoms), self.discrete, row_limits(self._record))
 
     def requirements(self, d: int) -> Requirements:
-        return self._record._requirements(d)
+        needs = self._record._requirements(d)
+        # Only a fit needs every column to vary. A trained model must take a blank pixel as it is.
+        return replace(needs, spread=False) if d > 1 and self._record._is_member() else needs
 
     def inside_support(self, x: HostArray) -> HostArray:
         return derived.inside_support(self._record, x)
@@ -155,6 +158,18 @@ class PreparedModel(Traits):
     @property
     def integrates_for_tails(self) -> bool:
         return derived.integrates_for_tails(self._record)
+
+    def check_parts(self, params: Params, x: HostArray) -> None:
+        """Raise if the parts disagree at the fit to `(n, d)` data. In a regression, at one row."""
+        record = self._record._of_one_row or self._record
+        params = params | {k: params[k][0] for k in self.by_row if k not in record._by_row}
+        check_member(record, self.device, params, x)
+        check_constant(record, self.device, (self.coordinates.to_params(self.start[0]), params))
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """Warnings that are due only after a rejection."""
+        return self._record._doubts
 
     def default_noise(self, n: int) -> Array:
         """Return the simulator's input as a fit with `rng=0` draws it."""

@@ -19,6 +19,7 @@ from cgof.models._record import ModelRecord
 from cgof.models._support import Support
 
 _STEPS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8)
+_EVAL = "If it holds a torch.nn.Module with dropout or batch normalisation, call .eval() on it."
 
 
 def standard_points(support: Support, discrete: bool) -> HostArray:
@@ -34,36 +35,59 @@ def agree(found: HostArray, expected: HostArray, tolerance: float, share: float 
 
 
 def check_repeats(call: Call, params: Params, x: HostArray) -> None:
-    """Refuse a function whose answer for a row changes between calls, or with the other rows."""
+    """Refuse a function whose answer for a row changes between calls."""
     first, second, subject = (
         call.on_host(params, x),
         call.on_host(params, x),
         subject_of(call.name, params),
     )
     tolerance = 1e3 * call.precision
-    remedy = (
-        "If it holds a torch.nn.Module with dropout or batch normalisation, call .eval() on it."
-    )
     if not agree(second, first, tolerance):
         if call.name == "simulate":
             raise ValueError(
                 f"{subject} gave different values for the same noise. Draw all random numbers in "
-                f"noise(rng, n), or give sample(params, rng, n) instead. {remedy}"
+                f"noise(rng, n), or give sample(params, rng, n) instead. {_EVAL}"
             )
         raise ValueError(
             f"{subject} gave different values for the same points, but it must not be random. "
-            + remedy
+            + _EVAL
         )
-    if call.name == "simulate" or len(x) < 4:
-        return
-    half = len(x) // 2
-    mixed = call.on_host(params, np.concat([x[:half], np.repeat(x[:1], len(x) - half, axis=0)]))
+    if call.name != "simulate":
+        check_rows_alone(call, params, x)
+
+
+def check_rows_alone(call: Call, params: Params, x: HostArray) -> None:
+    """Refuse a function whose answer for a row changes with the other rows, or with their order."""
+    picks = np.random.default_rng(0).integers(len(x), size=len(x))
+    first, mixed = call.on_host(params, x)[picks], call.on_host(params, x[picks])
     # An unnormalised density may take any constant from its arguments.
-    constant = (mixed[0] - first[0]) * (call.name == "log_density")
-    if not agree(mixed[:half] - constant, first[:half], max(tolerance, 1e-4)):
+    constant = np.median(mixed - first) * (call.name == "log_density")
+    if np.isfinite(first).all() and not agree(
+        mixed - constant, first, max(1e3 * call.precision, 1e-4)
+    ):
         raise ValueError(
-            f"{subject} gave a row another value when other rows changed, but each observation "
-            f"must be treated alone. {remedy}"
+            f"{subject_of(call.name, params)} gave a row another value when other rows changed, "
+            "but each observation must be treated alone. For rows that depend on each other, as "
+            f"in a time series, use cgof.Process. {_EVAL}"
+        )
+
+
+def check_score(
+    density: Call, score: Call, params: Params, x: HostArray, model: ModelRecord
+) -> None:
+    """Refuse a score that, in most rows of a column, is not the slope of the log density."""
+    support, stencil = model._support, Stencil.of(x, model, density.precision)
+    wide, narrow = (
+        _slopes(density, params, x, support, stencil._replace(step=stencil.step * share))
+        for share in (1, 0.3)
+    )
+    inside = stencil.around(x, support)[0]
+    misses = abs(score.on_host(params, inside) * support.stretch(inside) - narrow)
+    allowed = 0.02 * (abs(narrow) + np.median(abs(narrow))) + 4 * abs(wide - narrow)
+    if np.any(np.mean(misses > allowed, axis=0) > 0.5):
+        raise ValueError(
+            f"{subject_of('score', params)} disagrees with its log_density: it must be the "
+            "gradient of that in x. Correct it, or leave it out, and it is derived."
         )
 
 
@@ -195,7 +219,9 @@ def calibrated_stencil(part: Looped, params: Params, x: HostArray, model: ModelR
         return usual._replace(step=_STEPS[0])
 
     def gap(steps: tuple[float, float]) -> float:
-        wide, narrow = (_slopes(part, params, x, support, usual._replace(step=s)) for s in steps)
+        wide, narrow = (
+            _slopes(part.call, params, x, support, usual._replace(step=s)) for s in steps
+        )
         size = abs(wide).mean(axis=0) + 1e-300
         return float(np.nan_to_num(np.quantile(abs(wide - narrow) / size, 0.75), nan=np.inf))
 
@@ -214,14 +240,14 @@ def has_true_gradient(part: Looped, params: Params, x: HostArray, model: ModelRe
         )
     except Exception:  # the user's code may raise anything
         return False
-    expected = _slopes(part, params, x, support, stencil) / support.box.stretch(x)
+    expected = _slopes(part.call, params, x, support, stencil) / support.box.stretch(x)
     return agree(to_host(exact), expected, 0.05, share=0.8)
 
 
-def _slopes(part: Looped, params: Params, x: HostArray, support: Support, stencil: Stencil) -> Any:
+def _slopes(call: Call, params: Params, x: HostArray, support: Support, stencil: Stencil) -> Any:
     """Return the differences of a log density on the real line, `(n, d)`."""
     inside, steps = stencil.around(x, support.box)
     differences = differences_in_x(
-        lambda x: part.call.on_host(params, support.project(x))[:, 0], inside, steps
+        lambda x: call.on_host(params, support.project(x))[:, 0], inside, steps
     )
     return differences * support.box.stretch(inside)

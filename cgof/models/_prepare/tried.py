@@ -11,6 +11,7 @@ from cgof._arrays.backend import library_of
 from cgof.models._parts import is_batched, visible
 from cgof.models._prepare import functions
 from cgof.models._prepare.data_functions import DataFunction, KernelMeanFunction
+from cgof.models._prepare.idle import idle_warnings
 from cgof.models._prepare.prepare import Bound
 from cgof.models._quadrature import HINTS, hints_from
 from cgof.models._record import ModelRecord
@@ -53,6 +54,8 @@ class Tried:
         functions.check_point_parts(model, in_fits, trial, x)
         parts: dict[str, Any] = in_fits | functions.simulator(model, trial, d)
         parts |= functions.sampler(model, trial, d)
+        tried = {name: part for name, part in parts.items() if name != "noise"}
+        doubts = idle_warnings(model, tried, start, rows)
         if model.estimate is not None and not is_batched(model.estimate):
             given = model.estimate, "the model's estimate", model, self.data_like, self.one_axis
             parts["estimate"] = DataFunction(*given, layout.shapes)
@@ -74,6 +77,7 @@ class Tried:
             working = np.zeros(0)
 
         adapted = functions.with_parts(model, parts, working)
+        adapted._doubts += doubts
         return Bound(
             adapted,
             working,

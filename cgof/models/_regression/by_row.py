@@ -26,7 +26,7 @@ def by_row(prepared: PreparedModel, name: str, varying: tuple[str, ...]) -> Prep
         if (function := getattr(family, part)) is not None:
             setattr(model, part, batched(partial(_at_each_row, function)))
     model._sample, model._draw = None, family._draw or partial(_simulate, family, varying, device)
-    model._by_row = (*family._by_row, *varying)
+    model._by_row, model._of_one_row = (*family._by_row, *varying), family
     model.name, model._fingerprint = name, family._fingerprint + b"by row"
     return replace(prepared, _record=model)
 

@@ -1,11 +1,14 @@
 """A user's function of the covariates, as a batched part in the library that it is written in."""
 
+import copy
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, is_array
 from cgof._arrays.backend import to_host
+from cgof.models._adapters import comes_from
 from cgof.models._prepare.batching import Looped
 from cgof.models._prepare.calls import Call, as_numbers
 from cgof.models._prepare.functions import Trial, batched_part
@@ -34,11 +37,20 @@ def row_function(
 
 
 class _OnTable:
-    """Calls a function on the user's own table, whole, and keeps the rows that are tested."""
+    """Calls a function on a copy of the user's table, whole, and keeps the rows that are tested."""
 
     def __init__(self, function: Any, table: Any, kept: HostArray | None) -> None:
         self.function, self.table, self.kept = function, table, kept
 
     def __call__(self, params: Params, rows: Array) -> Array:
-        values = as_numbers(self.function(params, self.table))
+        values = as_numbers(self.function(params, _copy_of(self.table)))
         return values if self.kept is None else values[self.kept]
+
+
+def _copy_of(table: Any) -> Any:
+    """Return a table that a function is free to overwrite. Arrow's cannot be changed."""
+    if isinstance(table, Mapping):
+        return {name: _copy_of(column) for name, column in table.items()}
+    if comes_from(table, "pyarrow"):
+        return table
+    return table.clone() if hasattr(table, "clone") else copy.deepcopy(table)

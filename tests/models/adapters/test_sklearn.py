@@ -82,7 +82,7 @@ def test_a_frozen_estimator_is_fixed(estimator, rng):
     estimator = clone(estimator).fit(clusters(rng, 300))
     options = {"random_state": 1} if isinstance(estimator, KernelDensity) else {}
     x = estimator.sample(150, **options)
-    x = x if options else x[0]
+    x = x if options else rng.permutation(x[0])
     check(FrozenEstimator(estimator), x, x + 1, estimator.score_samples(x))
 
 

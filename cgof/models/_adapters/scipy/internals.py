@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import numpy as np
 
 from cgof._arrays import HostArray, Params
+from cgof.models._adapters import overrides
 
 if TYPE_CHECKING:  # `scipy.stats` takes longer to import than all of cgof.
     from scipy.stats import rv_continuous, rv_discrete
@@ -23,7 +24,8 @@ def has_own(family: ScipyFamily, method: str) -> bool:
 
     base = rv_discrete if isinstance(family, rv_discrete) else rv_continuous
     default = getattr(base, f"_{method}", None)
-    return default is None or getattr(type(family), f"_{method}", None) is not default
+    private = default is None or getattr(type(family), f"_{method}", None) is not default
+    return private or overrides(family, "scipy", method)
 
 
 def unchecked(family: ScipyFamily, method: str, x: HostArray, shapes: Params) -> HostArray | None:

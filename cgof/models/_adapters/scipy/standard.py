@@ -119,7 +119,8 @@ class Standard:
 
     def _checked(self, method: str, u: HostArray, shapes: Params) -> HostArray:
         u, *columns = np.broadcast_arrays(u, *shapes.values())
-        return np.asarray(getattr(self.family, method)(u, *columns))
+        # The stable laws take only one axis.
+        return np.reshape(getattr(self.family, method)(*map(np.ravel, (u, *columns))), u.shape)
 
     def _trusts(self, method: str) -> bool:
         """Tell whether a formula answers for several members at once as its public method does."""

@@ -6,6 +6,8 @@ the mixture that its `sample` draws from.
 
 from typing import Any
 
+import numpy as np
+
 from cgof._arrays import Array, HostArray, Params, identity, namespace
 from cgof._arrays.backend import to_host
 from cgof.models import _arguments as arguments
@@ -71,8 +73,21 @@ class SklearnMixture(GaussianMixture):
     def _for_data(self, x: HostArray) -> Model:
         ready = super()._for_data(x)
         if not self.fixed:
-            ready._ignored = convergence_warnings(fitted_clone(self._estimator, x))
+            fitted = fitted_clone(self._estimator, x)
+            ready._ignored = convergence_warnings(fitted) + self._floor_warnings(fitted, len(x))
         return ready
+
+    def _floor_warnings(self, fitted: Any, n: int) -> tuple[str, ...]:
+        """Warn if `reg_covar` adds more to a variance than its standard error, √(2/rows) of it."""
+        factors = self._in_full(_params_of(fitted))[":covs"]
+        shares = fitted.reg_covar / np.linalg.svdvals(factors).min(axis=-1) ** 2
+        # A component with no more rows than columns has only that floor, and is no fault of units.
+        rows = n * fitted.weights_ - factors.shape[-1] - 1
+        return (
+            f"The reg_covar of {self.name}, {fitted.reg_covar:g}, makes up {shares.max():.0%} of a "
+            "fitted variance, and that alone may reject the model. Lower reg_covar, or rescale "
+            "the data to a spread near 1.",
+        ) * bool(np.any(shares**2 * rows > 2))
 
     def _shaped(self, params: Params, label: str) -> Params:
         if not params:

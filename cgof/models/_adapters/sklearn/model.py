@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from cgof.models._adapters import overrides
 from cgof.models._adapters.kernel_density import KernelDensityModel
 from cgof.models._adapters.sklearn.any_density import RefittedDensity, frozen_density
 from cgof.models._adapters.sklearn.mixture import SklearnMixture
@@ -25,9 +26,7 @@ def from_sklearn(given: Any) -> Model:
     frozen = type(given).__name__ == "FrozenEstimator"
     estimator = given.estimator if frozen else given
     name = type(estimator).__name__
-
-    def draws_as(*kinds: Any) -> bool:
-        return any(type(estimator).sample is kind.sample for kind in kinds)
+    as_written = not overrides(estimator, "sklearn", "sample", "score_samples")
 
     if not (hasattr(estimator, "score_samples") and hasattr(estimator, "sample")):
         raise TypeError(
@@ -37,7 +36,7 @@ def from_sklearn(given: Any) -> Model:
         )
     if frozen and not any(key.endswith("_") for key in vars(estimator)):
         raise ValueError(f"This {name} is not fitted. Use {_ON_HELD_OUT_ROWS.format('estimator')}.")
-    if draws_as(GaussianMixture, BayesianGaussianMixture):
+    if as_written and isinstance(estimator, GaussianMixture | BayesianGaussianMixture):
         return SklearnMixture(estimator, frozen)
     if not isinstance(estimator, KernelDensity):
         return frozen_density(estimator) if frozen else RefittedDensity(estimator)
@@ -46,6 +45,8 @@ def from_sklearn(given: Any) -> Model:
             "A KernelDensity follows any data that it is fitted to, so it is no family to test. "
             f"Test it on other rows: {_ON_HELD_OUT_ROWS.format('kde')}."
         )
+    if not as_written:
+        return frozen_density(estimator, smooth=estimator.kernel == "gaussian")
     if estimator.kernel not in ("gaussian", "tophat") or estimator.metric not in (
         "euclidean",
         "l2",
