@@ -13,7 +13,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._arrays.backend import to_host
-from cgof._data.containers import holds_categories, is_a
+from cgof._data.containers import holds_categories, is_a, native
 from cgof._data.numbers import not_numbers, to_floats
 from cgof._data.text import taken_for_categories
 
@@ -59,7 +59,9 @@ class Covariate:
 
 def read_covariates(table: Any, role: str) -> tuple[Covariate, ...]:
     """Read a frame, a series, a dict of columns or an array. `role` names it in messages."""
-    covariates = tuple(_read_column(name, column, role) for name, column in _split(table, role))
+    covariates = tuple(
+        _read_column(name, column, role) for name, column in _split(native(table), role)
+    )
     lengths = {len(covariate.values) for covariate in covariates}
     if len(lengths) > 1:
         raise ValueError(f"The columns of {role} differ in length: {sorted(lengths)}.")
@@ -172,13 +174,13 @@ def _read_column(name: str, column: Any, role: str) -> Covariate:
 
 def _order_of(series: Any) -> list[Any] | None:
     """Return the levels of a column of categories, or no levels if they have no order."""
-    native = series.to_native()
+    own = series.to_native()
     if series.dtype == nw.Enum:
         return list(series.dtype.categories)
-    if series.dtype != nw.Categorical and not holds_categories(native):
+    if series.dtype != nw.Categorical and not holds_categories(own):
         return None
     # Polars shares the categories among columns, and Arrow lists them as it meets them.
-    return list(native.cat.categories) if str(getattr(native, "dtype", "")) == "category" else []
+    return list(own.cat.categories) if str(getattr(own, "dtype", "")) == "category" else []
 
 
 def _are_levels(values: HostArray, label: str) -> bool:

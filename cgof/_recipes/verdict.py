@@ -7,13 +7,19 @@ from cgof._engine.driver import run
 from cgof._engine.options import Resampling
 from cgof._engine.parts import Recipe
 from cgof._problems.problem import Problem
+from cgof._processes.family import FamilyProcess
 from cgof._recipes.alarm import with_alarm_for
 from cgof._results.record import Result
 
 
 def verdict(problem: Problem, fit: Callable[[], Recipe], resampling: Resampling) -> Result:
-    result = run(fit, resampling)
-    warnings = result.warnings
+    def checked_fit() -> Recipe:
+        if isinstance(process := (recipe := fit()).process, FamilyProcess):
+            problem.model.check_parts(problem.params_at(process.estimate.theta), problem.x)
+        return recipe
+
+    result = run(checked_fit, resampling)
+    warnings = problem.model.doubts * result.reject + result.warnings
     if result.reject and (cause := problem.undeclared_support()):
         warnings = (cause,)  # The rest would be its echoes.
     warnings = (*problem.data.warnings, *problem.model.warnings, *warnings)

@@ -35,6 +35,8 @@ def resolved_grid(model: ModelRecord, params: Params, run: Run) -> DensityGrid:
             "normalised: it does not fall off in a tail, or is nowhere finite. Give support= if "
             "the observations are bounded, and bounds= that keep the density normalisable; or give "
             "sample=."
+            + " With normalized=True, check that log_density has every term."
+            * model.normalized
         )
     return grid
 

@@ -86,6 +86,9 @@ class BuiltIn(TakesRows):
                 )
         return {name: value.reshape(()) for name, value in params.items()}
 
+    def _is_member(self) -> bool:
+        return len(self.fixed) == len(self._names)
+
     def _dimension(self, params: Params) -> int | None:
         return 1
 

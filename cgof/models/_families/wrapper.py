@@ -23,6 +23,7 @@ _INHERITED = (
     "_by_row",
     "_row_inputs",
     "_ignored",
+    "_doubts",
     "_tree",
 )
 

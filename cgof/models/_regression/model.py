@@ -13,6 +13,7 @@ from cgof._arrays.transfer import convert, float_like
 from cgof._data.alignment import RowInput, aligned, labels_of
 from cgof._data.chances import are_chances
 from cgof._data.covariates import Covariate, distinct, read_covariates
+from cgof._execution.streams import as_generator
 from cgof.models import _arguments as arguments
 from cgof.models._adapters.as_model import as_model
 from cgof.models._model import Model
@@ -146,7 +147,7 @@ class Regression(Model):
 
     def sample(self, params: Any, rng: Any, n: int, *, start: Any = None) -> Array:
         """Draw a new response for each row. `n` must be the number of rows."""
-        generator, rows = np.random.default_rng(rng), self._row_params(params, n)
+        generator, rows = as_generator(rng), self._row_params(params, n)
         if isinstance(self.family, ForCompositeTest):
             return self.family.sample(rows, generator, n)
         if self.family._draw is not None:

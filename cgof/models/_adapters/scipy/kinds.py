@@ -39,6 +39,8 @@ def classify(value: Any, fixed: Params) -> tuple[str, Any, Params]:
     if isinstance(value, univariate):
         if np.any(getattr(value, "xk", np.zeros(0)) % 1):
             raise ValueError("A discrete model must take integer values. Number the categories.")
+        if isinstance(value, stats.rv_histogram):  # It is one distribution, and no family.
+            fixed = {"loc": 0, "scale": 1} | fixed
         built_in = type(value) is type(getattr(stats, value.name, None))
         return (value.name if built_in else ""), value, fixed
     if isinstance(getattr(value, "dist", None), univariate):

@@ -46,7 +46,8 @@ def from_scipy(family: Any, /, **fixed: Any) -> Model:
     Parameters have SciPy's names: the shapes, `loc` and `scale`. All that are not given are
     free, except that a discrete family's `loc` is 0 and its integer shapes must be given. The `n`
     of ``nbinom`` is a real number. ``vonmises`` and ``wrapcauchy`` need the unit of the angles as
-    `scale`, which is 1 for radians.
+    `scale`, which is 1 for radians. An ``rv_histogram`` stays where its bins are, unless it is
+    given ``loc=None`` or ``scale=None``.
 
     Parameters
     ----------
@@ -103,7 +104,7 @@ class ScipyModel(Model):
     _owns_support = True
 
     def __init__(self, family: ScipyFamily, known_as: str, fixed: Params) -> None:
-        self.family, self.known_as = family, known_as
+        self.family, self.known_as, self._in_doubt = family, known_as, not known_as
         discrete = hasattr(family, "logpmf")
         bounds = parameter_bounds(family)
         fixed = held_values(family, known_as, bounds, fixed)
@@ -143,11 +144,26 @@ class ScipyModel(Model):
 
     def terms(self, params: Params, x: HostArray) -> HostArray:
         """Return the log density, for parameters that broadcast against `x`."""
-        logs = self.standard.log_density(self.standard.shapes(params), _standardised(params, x))
+        logs = self.standard.log_density(
+            self.standard.shapes(params), self._standardised(params, x)
+        )
         return logs if self.discrete else logs - np.log(params["scale"])
 
     def log_tail(self, params: Params, x: HostArray, upper: bool) -> HostArray:
-        return self.standard.log_tail(self.standard.shapes(params), _standardised(params, x), upper)
+        return self.standard.log_tail(
+            self.standard.shapes(params), self._standardised(params, x), upper
+        )
+
+    def _origin(self, params: Params) -> Any:
+        """Return the point that is 0 in the standard form."""
+        if getattr(self.family, "parameterization", None) != "S1":
+            return params["loc"]
+        # At α = 1 a stable law's scale shifts it too, in Nolan's first parametrisation.
+        shift = 2 / np.pi * params["beta"] * params["scale"] * np.log(params["scale"])
+        return params["loc"] + np.where(params["alpha"] == 1, shift, 0.0)
+
+    def _standardised(self, params: Params, x: HostArray) -> HostArray:
+        return np.asarray((x - self._origin(params)) / params.get("scale", 1.0))
 
     @on_host
     @elementwise
@@ -168,7 +184,7 @@ class ScipyModel(Model):
     @elementwise
     def simulate(self, params: Params, noise: HostArray) -> HostArray:
         standard = self.standard.quantiles(self.standard.shapes(params), noise)
-        draws = params["loc"] + params.get("scale", 1.0) * standard
+        draws = self._origin(params) + params.get("scale", 1.0) * standard
         return np.where(np.isfinite(draws), draws, np.nan)
 
     @on_host
@@ -225,8 +241,4 @@ class ScipyModel(Model):
             for name, value in self.standard.shapes(params).items()
         }
         standard = self.family.rvs(**shapes, size=shape, random_state=rng)
-        return np.asarray(params["loc"] + params.get("scale", 1.0) * standard, dtype=float)
-
-
-def _standardised(params: Params, x: HostArray) -> HostArray:
-    return np.asarray((x - params["loc"]) / params.get("scale", 1.0))
+        return np.asarray(self._origin(params) + params.get("scale", 1.0) * standard, dtype=float)
