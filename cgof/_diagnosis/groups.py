@@ -73,7 +73,7 @@ def _slope(finding: GroupFinding, fitted: MixedFitted) -> Words:
         gist = f"an intercept that varies by {group}"
         return gist, f"The model misses {gist}.", "Add an intercept to re_formula."
     feature = moments.slopes[moments.owners[:, finding.place].argmax()]
-    h, noun = fitted.own_moments[0], "effect" if covariate.levels else "slope"
+    h, noun = fitted.row_moments[0], "effect" if covariate.levels else "slope"
     variance = moments.pairs(feature * h / h.std()) / moments.pairs(feature**2)
     # The feature is the covariate, scaled to a spread of 1.
     scale = np.ptp(feature) if covariate.levels else 1 / covariate.values.std()
@@ -89,7 +89,7 @@ def _slope(finding: GroupFinding, fitted: MixedFitted) -> Words:
 
 
 def _serial(finding: GroupFinding, fitted: MixedFitted) -> Words:
-    h, moments = fitted.own_moments[0], fitted.moments
+    h, moments = fitted.row_moments[0], fitted.moments
     correlation = np.average(h * h[moments.following], weights=moments.is_followed) / np.mean(h * h)
     words = (
         f"There is serial correlation within each {fitted.problem.effects.groups.name}: "
@@ -104,7 +104,7 @@ def _serial(finding: GroupFinding, fitted: MixedFitted) -> Words:
 
 def _spreads(finding: GroupFinding, fitted: MixedFitted) -> Words:
     groups, labels = fitted.problem.groups, fitted.problem.effects.groups
-    sizes, excess = (groups.totals(each) for each in (np.ones(fitted.n), fitted.own_moments[1]))
+    sizes, excess = (groups.totals(each) for each in (np.ones(fitted.n), fitted.row_moments[1]))
     spreads, widest = np.sqrt(np.maximum(1 + excess / sizes, 0)), np.argmax(excess / sizes**0.5)
     words = (
         f"The spread differs from one {labels.name} to another. In {_label(widest, fitted)} the "
@@ -116,7 +116,7 @@ def _spreads(finding: GroupFinding, fitted: MixedFitted) -> Words:
 
 
 def _spread_by_effect(finding: GroupFinding, fitted: MixedFitted) -> Words:
-    h, excess = fitted.own_moments
+    h, excess = fitted.row_moments
     is_high = fitted.problem.groups.to_rows(fitted.moments.effects(h)[0] > 0)
     ratio = np.sqrt((1 + excess[is_high].mean()) / (1 + excess[~is_high].mean()))
     words = (
@@ -128,7 +128,7 @@ def _spread_by_effect(finding: GroupFinding, fitted: MixedFitted) -> Words:
 
 
 def _confounded(finding: GroupFinding, fitted: MixedFitted) -> Words:
-    effects, name = fitted.moments.effects(fitted.own_moments[0])[0], finding.about
+    effects, name = fitted.moments.effects(fitted.row_moments[0])[0], finding.about
     correlation = np.corrcoef(effects, fitted.moments.means[finding.place])[0, 1]
     words = (
         f"The effect of {name} between groups is not that within them: the groups' effects have a "
@@ -139,7 +139,7 @@ def _confounded(finding: GroupFinding, fitted: MixedFitted) -> Words:
 
 
 def _shape(finding: GroupFinding, fitted: MixedFitted) -> Words:
-    effects = fitted.moments.effects(fitted.own_moments[0])[finding.place]
+    effects = fitted.moments.effects(fitted.row_moments[0])[finding.place]
     name, group = fitted.effect_names()[finding.place], fitted.problem.effects.groups.name
     worst = np.abs(effects).argmax()
     rest = np.delete(effects, worst)

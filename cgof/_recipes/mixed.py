@@ -54,9 +54,8 @@ class _Whitened:
 
 def _whitened(views: CovariateViews, process: MixedProcess) -> CovariateViews:
     """A trend in the mean reaches the residuals whitened, as they are. So must its features be."""
-    problem, features = process.problem, views.correlations.features
-    factor = problem.factor_at(process.estimate.theta) / process.unit
-    mean = problem.groups.whitened(on_host(features.mean).T, factor).T
-    mean = problem.device.put(mean / np.sqrt(np.mean(mean**2, axis=0)))
+    features = views.correlations.features
+    mean = process.whitened(on_host(features.mean))
+    mean = process.setting.device.put(mean / np.sqrt(np.mean(mean**2, axis=0)))
     correlations = replace(views.correlations, features=features._replace(mean=mean))
     return replace(views, correlations=_Whitened(correlations, features))

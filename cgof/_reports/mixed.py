@@ -1,7 +1,6 @@
 """What a result keeps of a mixed model: a regression's report, and the groups' effects."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from itertools import chain
 from typing import Self, cast
 
@@ -58,18 +57,9 @@ class MixedFitted(RegressionFitted):
         first = self.problem.regression.rows.predictors[0]
         return np.asarray(first.at(self.problem.without_effects(self.estimate.theta)))
 
-    @cached_property
-    def own_moments(self) -> list[HostArray]:
-        """Each row's residual within its group and, if it has a spread, its excess square."""
-        return self._moments_at(self.estimate.theta)
-
-    @cached_property
-    def row_moments(self) -> list[HostArray]:
-        """A trend's size is taken with the effects left in, since they would absorb part of it."""
-        return [
-            self._moments_at(self.problem.without_effects(self.estimate.theta))[0],
-            *self.own_moments[1:],
-        ]
+    def in_residuals(self, trends: HostArray) -> HostArray:
+        trends, basis = map(self.process.whitened, (trends, self.first_basis()))
+        return np.asarray(trends - basis @ np.linalg.lstsq(basis, trends)[0])
 
     def effect_curves(self, count: int) -> dict[str, HostArray]:
         """Return each effect's sorted values, for the data and then about `count` replicates."""
@@ -86,9 +76,3 @@ class MixedFitted(RegressionFitted):
     def effect_names(self) -> list[str]:
         has_intercept, names = self.problem.effects.has_intercept, self.problem.effects.columns()
         return ["intercepts"] * has_intercept + [f"slopes of {x}" for x in names][has_intercept:]
-
-    def _moments_at(self, theta: HostArray) -> list[HostArray]:
-        data = self.process.data
-        with np.errstate(all="ignore"), self.problem.full_precision():
-            moments = self.problem.device.fetch(moments_of_rows, data.model, data.data, theta[None])
-        return [each[0] for each in moments]

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,9 +32,11 @@ _REPLICATE_TOLERANCE = 1e-3
 """A squared distance from the maximum, in standard errors."""
 _FIRST_SPREADS = (0.3, 2.0)
 """Starts for the effects' spread, beside that of a row, or beside 1 under a log or a logit."""
-_DATA_NODES, _REPLICATE_NODES = 41, (5, 9, 17, 29)
+_NODES = (5, 9, 17, 29, 41)
+_SETTLED = 1e-3
+"""The data's fit takes no more nodes once they change its log likelihood by less than this."""
 _HARMLESS = 0.05
-"""The standard errors by which fewer nodes may move the estimate of τ."""
+"""The standard errors by which fewer nodes may move the estimate of τ, in a replicate."""
 _WIDEST_LOGITS = 12.0
 """At this τ nearly every group is all zeros or all ones, and the likelihood may rise for ever."""
 
@@ -80,12 +82,24 @@ class MixedProcess(FamilyProcess):
     def takes_slopes(self) -> bool:
         return has_closed_form(self.problem)
 
+    def whitened(self, columns: HostArray) -> HostArray:
+        """Return what trends of these `(n, k)` shapes leave in the residuals within groups."""
+        factor = self.problem.factor_at(self.estimate.theta) / self.unit
+        return self.problem.groups.whitened(columns.T, factor).T
+
     def log_likelihood(self, rows: Any) -> float:
         """Return the greatest, also after REML, whose own cannot compare two designs."""
         problem, full, start = self.problem, self.likelihood, self.estimate.theta
         if isinstance(full, NormalLikelihood):
             full, start = replace(full, restricted=False), _restart(problem, start, self.unit)
-        return -problem.n / 2 * _fit(problem, full, start[None], rows)[1]
+        return _fit(problem, full, start[None], rows).log_likelihood
+
+
+class _Maximum(NamedTuple):
+    theta: HostArray
+    log_likelihood: float
+    converged: bool
+    likelihood: Likelihood
 
 
 def fit_mixed(
@@ -98,33 +112,34 @@ def fit_mixed(
     problem = MixedProblem(**given, effects=effects, groups=groups, upper=upper)
     model = GroupedLinear.put_in(first.model, device.put(groups))
 
-    line, quick = model.predictors[0], (likelihood := _likelihood(plain, problem))
+    line, likelihood = model.predictors[0], _likelihood(plain, problem)
     spread = on_host(model.units)[0] if line.link.name == "identity" else 1.0
     starts = [np.append(first.theta, spread * each * _diagonal(problem)) for each in _FIRST_SPREADS]
-    if isinstance(likelihood, Quadrature):
-        rough = replace(likelihood, n_nodes=_REPLICATE_NODES[0])
-        starts = [_fit(problem, rough, np.array(starts), rows)[0]]
-    theta, _, converged = _fit(problem, likelihood, np.array(starts), rows)
+    fits = _finer_fits(problem, likelihood, np.array(starts), rows)
+    theta, _, converged, likelihood = fits[-1]
     unit = float(device.fetch(_unit, model, theta[None], rows))
     start = _restart(problem, theta, unit)
     # Where the likelihood is flat, a replicate could not leave the data's estimate.
     others = slice(line.span[1], problem.variances.start)
     start[others] = np.clip(start[others], first.start[others] - 3, first.start[others] + 3)
     warnings = (*plain.warnings, *[not_converged(problem)] * (not converged))
-    cost = plain.cost
+    cost, quick = plain.cost, likelihood
     if isinstance(likelihood, Quadrature):
-        quick = _with_few_nodes(problem, likelihood, theta, starts[0], unit, rows)
-        warnings += (_ROUGH,) * (quick is likelihood)
-        cost = Cost(cost.elements * 2, cost.operations * quick.n_nodes)
-    method = "reml" if effects.restricted else "mle"
-    fits = Fits(theta[None])
+        taus = np.abs([each.theta[problem.p - 1] for each in fits])
+        error = np.hypot(taus[-1], _noise(problem, unit)) / np.sqrt(2 * len(groups.factors))
+        n_nodes = _NODES[np.argmax(np.abs(taus - taus[-1]) < _HARMLESS * error)]
+        quick = replace(likelihood, n_nodes=n_nodes)
+        warnings += (_ROUGH,) * (n_nodes == _NODES[-1])
+        cost = Cost(cost.elements * 2, cost.operations * n_nodes)
+    method = "reml" if effects.restricted and has_closed_form(problem) else "mle"
+    estimate = replace(first, method=method, fits=Fits(theta[None]), theta=theta)
     return MixedProcess(
         problem=problem,
-        estimate=replace(first, method=method, fits=fits, theta=theta, converged=converged),
+        estimate=replace(estimate, converged=converged),
         likelihood=likelihood,
         unit=unit,
         setting=plain.setting,
-        data=plain.data._replace(model=model, fits=fits),
+        data=plain.data._replace(model=model, fits=estimate.fits),
         draw=partial(_draw, problem, model, _unrounded(problem, theta)),
         refit=partial(_refit, device, quick, _REPLICATE_TOLERANCE / problem.n, start),
         rows=problem.n,
@@ -149,12 +164,10 @@ def _likelihood(plain: RegressionProcess, problem: MixedProblem) -> Likelihood:
         limits=(np.append(low, -widest), np.append(high, widest)),
         scale=1.0,
     )
-    return Quadrature(put(groups), first.model, rules, _DATA_NODES)
+    return Quadrature(put(groups), first.model, rules, _NODES[0])
 
 
-def _fit(
-    problem: MixedProblem, likelihood: Likelihood, starts: HostArray, rows: Any
-) -> tuple[HostArray, float, bool]:
+def _fit(problem: MixedProblem, likelihood: Likelihood, starts: HostArray, rows: Any) -> _Maximum:
     given = likelihood.fit, DATA_TOLERANCE / problem.n, starts[:, : problem.p], rows
     thetas, values, converged = problem.device.fetch(*given)
     if not np.isfinite(values).any():
@@ -163,7 +176,21 @@ def _fit(
             "the covariates do not fit every row exactly."
         )
     best = np.nanargmin(values)
-    return thetas[best], float(values[best]), bool(converged[best])
+    value = float(-problem.n / 2 * values[best])
+    return _Maximum(thetas[best], value, bool(converged[best]), likelihood)
+
+
+def _finer_fits(
+    problem: MixedProblem, likelihood: Likelihood, starts: HostArray, rows: Any
+) -> list[_Maximum]:
+    """Fit with more and more nodes, until they make no difference. A closed form needs one fit."""
+    fits = [_fit(problem, likelihood, starts, rows)]
+    if isinstance(likelihood, Quadrature):
+        for finer in (replace(likelihood, n_nodes=count) for count in _NODES[1:]):
+            fits.append(_fit(problem, finer, fits[-1].theta[None], rows))
+            if abs(fits[-1].log_likelihood - fits[-2].log_likelihood) < _SETTLED:
+                break
+    return fits
 
 
 def _diagonal(problem: MixedProblem) -> HostArray:
@@ -181,24 +208,6 @@ def _restart(problem: MixedProblem, theta: HostArray, unit: float) -> HostArray:
     entries = start[problem.variances]
     entries[_diagonal(problem) & (np.abs(entries) < least)] = least
     return start
-
-
-def _with_few_nodes(
-    problem: MixedProblem,
-    fine: Quadrature,
-    theta: HostArray,
-    roughest: HostArray,
-    unit: float,
-    rows: Any,
-) -> Quadrature:
-    """Return the first rule whose fit is near `theta`. That with the fewest nodes is `roughest`."""
-    tau, start = abs(theta[problem.p - 1]), _restart(problem, theta, unit)[None]
-    error = np.hypot(tau, _noise(problem, unit)) / np.sqrt(2 * len(problem.groups.factors))
-    for place, rough in enumerate(replace(fine, n_nodes=count) for count in _REPLICATE_NODES):
-        found = _fit(problem, rough, start, rows)[0] if place else roughest
-        if abs(abs(found[problem.p - 1]) - tau) < _HARMLESS * error:
-            return rough
-    return fine
 
 
 def _unit(model: RowModel, theta: Any, rows: Any) -> Any:

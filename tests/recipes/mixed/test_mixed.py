@@ -62,6 +62,15 @@ def test_the_size_of_a_missing_slope_is_that_of_the_larger_model():
     assert mended.pvalue > 0.01
 
 
+def test_the_size_of_a_curve_does_not_depend_on_the_spread_between_groups():
+    y = X + E + 0.3 * X**2
+    plain, mixed = (
+        float(cgof.composite_test(*given, **QUICK).departure.split("about ")[1].split()[0])
+        for given in ((y, LINE), (y + 30 * U, MODEL))
+    )
+    assert mixed == pytest.approx(plain, rel=0.2)
+
+
 @pytest.mark.parametrize(
     ("family", "name", "draw"),
     [
