@@ -124,16 +124,18 @@ def _features(finding: Finding, fitted: RegressionFitted) -> HostArray:
 
 def _trend(features: HostArray, fitted: RegressionFitted) -> tuple[HostArray, int]:
     """Return the residuals' least-squares fit on some features, and how many of those count."""
-    coefficients, _, rank, _ = np.linalg.lstsq(features, fitted.row_moments[0], rcond=1e-6)
+    seen = fitted.in_residuals(features)
+    coefficients, _, rank, _ = np.linalg.lstsq(seen, fitted.row_moments[0], rcond=1e-6)
     return features @ coefficients, int(rank)
 
 
 def _bend(features: HostArray, fitted: RegressionFitted) -> str:
     """Give the height of the pattern in the residuals, from its trough to its peak."""
     trend, rank = _trend(features, fitted)
-    noise = (fitted.row_moments[0] - trend).std()
+    seen = fitted.in_residuals(trend[:, None])[:, 0]
+    noise = (fitted.row_moments[0] - seen).std()
     # Each feature fits some noise too.
-    kept = np.sqrt(np.fmax(1 - rank * noise**2 / (trend @ trend), 0.25))
+    kept = np.sqrt(np.fmax(1 - rank * noise**2 / (seen @ seen), 0.25))
     height = kept * (np.ptp(np.quantile(trend, [0.025, 0.975])) or np.ptp(trend))
     if fitted.problem.model.has_two_values:
         return f"It moves the probability by about {points(min(height, 1))} percentage points."

@@ -76,6 +76,10 @@ class RegressionFitted(RowsFitted):
         views = next(view for view in self.recipe.views if isinstance(view, CovariateViews))
         return on_host(views.correlations.features.mean)
 
+    def in_residuals(self, trends: HostArray) -> HostArray:
+        """Return what `(n, k)` trends in the mean, which the design cannot fit, leave behind."""
+        return trends
+
     @cached_property
     def row_moments(self) -> list[HostArray]:
         """Each row's residual and, if the response has a spread, its excess square."""
