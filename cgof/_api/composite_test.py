@@ -1,5 +1,6 @@
 """The test that makes its own choices."""
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 from cgof._api.entry import entry_point
@@ -18,6 +19,7 @@ def composite_test(
     serial: bool = False,
     groups: Any = None,
     covariates: Any = None,
+    features: Callable[[Any], Any] | None = None,
     frequencies: Any = None,
     resolution: Any = "auto",
     rounding: Literal["nearest", "down", "up", "difference"] = "nearest",
@@ -60,6 +62,11 @@ def composite_test(
         adjacent. With `serial`, each group is a series, as each of several chains is.
     covariates : frame or array, optional
         More columns along which to look for a misfit, with a row for each observation.
+    features : callable, optional
+        Turns a batch of rows into an ``(n, k)`` array, so that rows may be images, graphs or
+        strings. The batch is an array of any shape or a list of any objects, and the model's
+        ``sample`` returns the like. Its ``estimate`` sees the raw rows. With no `features`, rows of
+        any shape are flattened.
     frequencies : array-like of whole numbers, shape (n,), optional
         How often each row occurred. The result is that of the repeated rows. For one column the
         cost follows the rows, and not their sum. Several columns, a simulator, and a model that
@@ -90,5 +97,5 @@ def composite_test(
     resampling = read_resampling(n_resamples, alpha, workers, progress)
     recorded = read_rounding(resolution, rounding)
     options = {"frequencies": frequencies, "nan_policy": nan_policy, "rng": rng}
-    options["dependence"] = read_dependence(data, serial, groups)
-    return composite(data, model, recorded, resampling, covariates=covariates, **options)
+    options |= {"dependence": read_dependence(data, serial, groups), "covariates": covariates}
+    return composite(data, model, recorded, resampling, features=features, **options)

@@ -21,7 +21,7 @@ from cgof.kernels import Average
 @entry_point
 def fit(
     data: Any,
-    model: Any,
+    model: object,
     *,
     discrepancy: Literal["ksd", "mmd"] | None = None,
     kernel: Any = None,

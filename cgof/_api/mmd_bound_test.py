@@ -27,7 +27,7 @@ _GUARANTEE_VOID = (
 @entry_point
 def mmd_bound_test(
     data: Any,
-    model: Any,
+    model: object,
     *,
     kernel: Any = None,
     alpha: float = 0.05,

@@ -1,9 +1,11 @@
 """The paper's test by the maximum mean discrepancy."""
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 from cgof._api.entry import entry_point
 from cgof._engine.options import read_resampling
+from cgof._problems.featured import Featured, featured
 from cgof._problems.problem import pose
 from cgof._recipes.paper import mmd_plan
 from cgof._recipes.plan import checked
@@ -15,7 +17,7 @@ from cgof._results.record import Result
 @entry_point
 def mmd_test(
     data: Any,
-    model: Any,
+    model: object,
     *,
     kernel: Any = None,
     bootstrap: Literal["parametric", "wild", "corrected"] = "parametric",
@@ -28,6 +30,7 @@ def mmd_test(
     workers: Any = 1,
     progress: bool | Literal["auto"] = "auto",
     n_simulations: int | None = None,
+    features: Callable[[Any], Any] | None = None,
 ) -> Result:
     """Test whether any member of a family fits, by the maximum mean discrepancy.
 
@@ -42,6 +45,9 @@ workers, progress
         How many draws stand for the model. By default none are needed if the model has an exact
         kernel mean; otherwise there are n, or 4n for the corrected bootstrap. The wild bootstrap
         needs at least n.
+    features : callable, optional
+        As for `composite_test`. The kernel acts on the features, and an `estimator` that is a
+        function sees the raw rows.
 
     Returns
     -------
@@ -55,6 +61,8 @@ workers, progress
     True
     """
     resampling = read_resampling(n_resamples, alpha, workers, progress)
+    data, model = featured(data, model, features, estimator)
+    estimator = "mle" if isinstance(model, Featured) and callable(estimator) else estimator
     with pose(
         data, model, "mmd", kernel=kernel, estimator=estimator, nan_policy=nan_policy, rng=rng
     ) as problem:

@@ -1,67 +1,119 @@
 """Say in words what is amiss in several columns, and in which."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
 from cgof._arrays import HostArray
+from cgof._diagnosis import column_words as words
+from cgof._diagnosis.column_words import Words
+from cgof._discrepancies.mean_features import Aspect
+from cgof._reports.simulator import SimulatorFitted
+from cgof._reports.two_samples import TwoSampleReport
+from cgof._results.diagnosis import Diagnosis
 from cgof._results.fit import Fit
+from cgof._results.record import Result
+from cgof._results.text.numbers import number
 
-_MOST_ROWS, _DRAWS = 20_000, 10_000
+_MOST_ROWS, _DRAWS, _MOST_ELEMENTS = 20_000, 10_000, 2_000_000
 _CLEAR = 2.5
 """In standard errors."""
+_FEWEST_POOLED, _MOST_SHOWN = 3, 6
 
 
 class Contrast(NamedTuple):
-    """One kind of misfit, for each column or each pair. The words are for its two signs."""
+    """One kind of misfit in standard errors: of each pair, each column, or all columns pooled."""
 
     sizes: HostArray
-    words: tuple[str, str]
+    words: Words
     weight: float = 1.0
     """A fault in a low moment sways the higher ones, so it comes first."""
 
 
-def describe_columns(fitted: Fit) -> str | None:
+def diagnose_columns(fitted: Fit) -> Diagnosis:
     if fitted.d == 1:
-        return None
-    x = fitted.points[:: 1 + fitted.n // _MOST_ROWS]
+        return Diagnosis(None)
+    x, has_scores = _some(fitted.points), fitted.is_stein and fitted.space == "box"
     with np.errstate(all="ignore"):
-        if (draws := fitted.draws(_DRAWS)) is not None:
-            contrasts = list(_against_draws(fitted, x, draws))
-        elif fitted.is_stein and fitted.space == "box":
+        if (draws := fitted.draws(min(_DRAWS, _MOST_ELEMENTS // fitted.d))) is not None:
+            contrasts = list(_against_draws(x, draws, draws, fitted.discrete))
+            contrasts += _given_the_others(fitted, x, draws) if has_scores else []
+        elif has_scores:
             contrasts = list(_by_stein_identity(fitted.to_real_line(x), fitted.scores(x)))
         else:
-            return "The misfit is in the joint shape of the columns."
-    names = [repr(name) for name in fitted.columns or range(fitted.d)]
-    findings = []
-    for sizes, words, weight in contrasts:
+            return Diagnosis("The misfit is in the joint shape of the columns.", words.LOOK)
+    return _clearest(contrasts, fitted.columns or range(fitted.d), "the fit")
+
+
+def diagnose_two_samples(result: Result, retest: Any) -> Diagnosis:
+    report = result._fitted
+    x, y = _some(report.x.values), _some(report.y.values)
+    with np.errstate(all="ignore"):
+        contrasts = list(_against_draws(x, y, np.vstack([x, y]), may_tie=True))
+    labels = report.columns or range(report.d)
+    found = diagnose_joint(report, "y") or _clearest(contrasts, labels, "y")
+    return Diagnosis(str(found.departure).replace("than in y", "in x than in y"))
+
+
+def diagnose_joint(report: SimulatorFitted | TwoSampleReport, other: str) -> Diagnosis | None:
+    """Say what the test saw, if that lay in no one column or pair."""
+    if report.joint is not Aspect.KERNEL:
+        return report.joint and Diagnosis(*words.TRIPLES)
+    place, more = report.local_gap.place, "more" if report.local_gap.has_more else "fewer"
+    near = f"near ({', '.join(map(number, place))})" if report.d <= _MOST_SHOWN else "in places"
+    return Diagnosis(words.LOCAL[0].format(near, more, other), words.LOCAL[1])
+
+
+def _some(rows: HostArray) -> HostArray:
+    return rows[:: 1 + max(len(rows) // _MOST_ROWS, rows.size // (2 * _MOST_ELEMENTS))]
+
+
+def _clearest(contrasts: list[Contrast], labels: Iterable[Any], other: str) -> Diagnosis:
+    names, findings = list(map(repr, labels)), []
+    for sizes, wording, weight in contrasts:
         sizes = np.nan_to_num(sizes, posinf=0.0, neginf=0.0)
         place = np.unravel_index(np.abs(sizes).argmax(), sizes.shape)
-        # The largest of many is large by chance.
-        clarity = weight * abs(sizes[place]) - np.sqrt(2 * np.log(sizes.size)) / 2
-        sentence = words[int(sizes[place] < 0)].format(*(names[j] for j in place))
-        findings.append((clarity, abs(sizes[place]), frozenset(place), sentence))
-    (_, size, columns, first), *others = sorted(findings, key=lambda each: -each[0])
-    if size < _CLEAR:
-        return (
-            f"No one column or pair stands out. The nearest is this: {first[0].lower()}{first[1:]}"
+        size, by_chance = abs(sizes[place]), np.sqrt(2 * np.log(sizes.size))
+        subject = "The typical column" if not place else f"Column {names[place[0]]}"
+        sentence = wording.sentences[int(sizes[place] < 0)].format(
+            *(names[j] for j in place), it=subject if names[1:] else "The distribution", other=other
         )
-    apart = [
-        text for clarity, _, those, text in others if clarity > _CLEAR + 0.5 and not those & columns
-    ]
-    return " ".join([first, *apart[:1]])
+        # The largest of many is large by chance.
+        is_clear, columns = size > max(_CLEAR, by_chance + 0.8), set(place or range(len(names)))
+        advice = wording.advice[int(sizes[place] < 0)]
+        findings.append((is_clear, weight * size - by_chance / 2, columns, sentence, advice))
+    (is_clear, _, columns, first, advice), *others = sorted(findings, key=lambda f: f[:2])[::-1]
+    if not is_clear:
+        nearest = f"The nearest is this: {first[0].lower()}{first[1:]}"
+        return Diagnosis(f"No one column or pair stands out. {nearest}", words.LOOK)
+    apart = [f[3] for f in others if f[0] and f[1] > _CLEAR + 0.5 and not f[2] & columns]
+    return Diagnosis(" ".join([first, *apart[:1]]), advice)
 
 
-def _against_draws(fitted: Fit, x: HostArray, draws: HostArray) -> Iterator[Contrast]:
-    a, b = _normal_scores(x, draws), _normal_scores(draws, draws)
-    if fitted.discrete:
-        a, b = ((each - b.mean(axis=0)) / b.std(axis=0) for each in (a, b))
+def _alone(f: HostArray, g: HostArray, wording: Words, weight: float = 1.0) -> Contrast:
+    """Compare the means of a function of each column, in the data (f) and in the draws (g)."""
 
-    def alone(f: HostArray, g: HostArray) -> HostArray:
-        error = np.sqrt(g.var(axis=0) * (1 / len(f) + 1 / len(g)))
-        return np.asarray((f.mean(axis=0) - g.mean(axis=0)) / error)
+    def sizes(ours: HostArray, theirs: HostArray) -> HostArray:
+        variance = np.maximum(theirs.var(axis=0), np.concatenate([ours, theirs]).var(axis=0) / 4)
+        error = np.sqrt(variance * (1 / len(f) + 1 / len(g)))
+        return np.asarray(np.nan_to_num((ours.mean(axis=0) - theirs.mean(axis=0)) / error))
+
+    each, pooled = sizes(f, g), sizes(f.mean(axis=1), g.mean(axis=1))
+    # What the middle column shows too is a fault of them all, whichever happens to be worst.
+    is_shared = np.median(each) * np.sign(pooled) > 0.3 + _CLEAR / len(each) ** 0.5
+    if len(each) >= _FEWEST_POOLED and is_shared:
+        each = np.asarray(np.sign(pooled) * max(abs(pooled), np.abs(each).max()))
+    return Contrast(each, wording, weight)
+
+
+def _against_draws(
+    x: HostArray, draws: HostArray, reference: HostArray, may_tie: bool
+) -> Iterator[Contrast]:
+    a, b = _normal_scores(x, reference), _normal_scores(draws, reference)
+    if may_tie:
+        a, b = ((each - b.mean(axis=0)) / np.maximum(b.std(axis=0), 0.1) for each in (a, b))
 
     def pairs(fs: tuple[HostArray, HostArray], gs: tuple[HostArray, HostArray]) -> HostArray:
         (seen, _), (expected, variance) = (
@@ -69,28 +121,25 @@ def _against_draws(fitted: Fit, x: HostArray, draws: HostArray) -> Iterator[Cont
         )
         return _off_diagonal((seen - expected) / np.sqrt(variance * (1 / len(a) + 1 / len(b))))
 
-    yield Contrast(alone(a, b), _either("Column {} lies", "higher", "lower"), 1.3)
-    yield Contrast(pairs((a, a), (b, b)), _CORRELATION, 1.2)
-    if fitted.discrete and len(np.unique(draws)) <= 2:
+    yield _alone(a, b, words.LOCATION, 1.3)
+    yield Contrast(pairs((a, a), (b, b)), words.CORRELATION, 1.2)
+    if len(np.unique(draws[:100])) <= 2:
         return
-    yield Contrast(
-        alone(a**2, b**2), _either("Column {} is", "more spread out", "less spread out"), 1.2
-    )
-    yield Contrast(alone(a**3 - 3 * a, b**3 - 3 * b), _SKEW)
-    yield Contrast(alone(a**4 - 6 * a**2, b**4 - 6 * b**2), _TAILS)
-    yield Contrast(pairs((a, a**2), (b, b**2)), (_BEND, _BEND), 1.2)
-    yield Contrast(pairs((a**2, a**2), (b**2, b**2)), _JOINT_SPREAD, 0.7)
-    if fitted.is_stein and fitted.space == "box":
-        # A column's score is its residual given the others, where a curved density's noise shows.
-        s, t = fitted.scores(x), fitted.scores(draws)
-        s, t = _normal_scores(-s, -t), _normal_scores(-t, -t)
-        for f, g, words in (
-            (s**3 - 3 * s, t**3 - 3 * t, _SKEW),
-            (s**4 - 6 * s**2, t**4 - 6 * t**2, _TAILS),
-        ):
-            given = tuple(f"Given the other columns, c{each[1:]}" for each in words)
-            yield Contrast(alone(f, g), (given[0], given[1]), 0.85)
-        yield from _waves(fitted.to_real_line(x), fitted.scores(x))
+    yield _alone(1.0 * (x == 0), 1.0 * (draws == 0), words.ZEROS, 1.3)
+    yield _alone(a**2, b**2, words.SPREAD, 1.2)
+    yield _alone(a**3 - 3 * a, b**3 - 3 * b, words.SKEW)
+    yield _alone(a**4 - 6 * a**2, b**4 - 6 * b**2, words.TAILS)
+    yield Contrast(pairs((a, a**2), (b, b**2)), words.BEND, 1.2)
+    yield Contrast(pairs((a**2, a**2), (b**2, b**2)), words.JOINT_SPREAD, 0.7)
+
+
+def _given_the_others(fitted: Fit, x: HostArray, draws: HostArray) -> Iterator[Contrast]:
+    """A column's score is its residual given the others, where a curved density's noise shows."""
+    s, t = fitted.scores(x), fitted.scores(draws)
+    s, t = _normal_scores(-s, -t), _normal_scores(-t, -t)
+    yield _alone(s**3 - 3 * s, t**3 - 3 * t, words.SKEW.given_the_others(), 0.85)
+    yield _alone(s**4 - 6 * s**2, t**4 - 6 * t**2, words.TAILS.given_the_others(), 0.85)
+    yield from _waves(fitted.to_real_line(x), fitted.scores(x))
 
 
 def _by_stein_identity(z: HostArray, scores: HostArray) -> Iterator[Contrast]:
@@ -105,15 +154,13 @@ def _by_stein_identity(z: HostArray, scores: HostArray) -> Iterator[Contrast]:
         means, variances = _products(left, right)
         return _off_diagonal(means / np.sqrt(variances / n))
 
-    yield Contrast(alone(s), _either("Column {} lies", "higher", "lower"), 1.3)
-    yield Contrast(
-        alone(s * u - 1), _either("Column {} is", "more spread out", "less spread out"), 1.2
-    )
-    yield Contrast(pairs(s, u), _CORRELATION, 1.2)
-    yield Contrast(alone(s * (u**2 - 1) - 2 * u), _SKEW)
-    yield Contrast(alone(s * (u**3 - 3 * u) - 3 * u**2 + 3), _TAILS)
-    yield Contrast(pairs(s, u**2 - 1), (_BEND, _BEND))
-    yield Contrast(pairs(s * u - 1, u**2 - 1), _JOINT_SPREAD)
+    yield Contrast(alone(s), words.LOCATION, 1.3)
+    yield Contrast(alone(s * u - 1), words.SPREAD, 1.2)
+    yield Contrast(pairs(s, u), words.CORRELATION, 1.2)
+    yield Contrast(alone(s * (u**2 - 1) - 2 * u), words.SKEW)
+    yield Contrast(alone(s * (u**3 - 3 * u) - 3 * u**2 + 3), words.TAILS)
+    yield Contrast(pairs(s, u**2 - 1), words.BEND)
+    yield Contrast(pairs(s * u - 1, u**2 - 1), words.JOINT_SPREAD)
     yield from _waves(z, scores)
 
 
@@ -124,7 +171,7 @@ def _waves(z: HostArray, scores: HostArray) -> Iterator[Contrast]:
     terms = (_products(scores, np.cos(np.pi * order * ranks)) for order in orders)
     squares = sum(len(z) * means**2 / variances for means, variances in terms)
     sizes = np.sqrt(np.maximum(squares - len(orders), 0))
-    yield Contrast(_off_diagonal(sizes), (_BEND, _BEND), 0.8)
+    yield Contrast(_off_diagonal(sizes), words.BEND, 0.8)
 
 
 def _normal_scores(x: HostArray, draws: HostArray) -> HostArray:
@@ -143,16 +190,3 @@ def _products(left: HostArray, right: HostArray) -> tuple[HostArray, HostArray]:
 
 def _off_diagonal(matrix: HostArray) -> HostArray:
     return np.where(np.eye(len(matrix), dtype=bool), 0.0, matrix)
-
-
-def _either(start: str, more: str, less: str) -> tuple[str, str]:
-    return f"{start} {more} than in the fit.", f"{start} {less} than in the fit."
-
-
-_SKEW = _either("Column {} is", "more skewed to the right", "more skewed to the left")
-_TAILS = _either("Column {} has", "heavier tails", "lighter tails")
-_CORRELATION = _either(
-    "Columns {} and {} are", "more positively related", "more negatively related"
-)
-_JOINT_SPREAD = _either("Columns {} and {} are far out together", "more often", "less often")
-_BEND = "Column {} follows a curve along column {} that the fit lacks."

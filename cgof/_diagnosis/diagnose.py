@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from cgof._diagnosis.advice import advice_on
-from cgof._diagnosis.columns import describe_columns
+from cgof._diagnosis.columns import diagnose_columns, diagnose_joint
 from cgof._diagnosis.distribution import Distribution, PooledResiduals
 from cgof._diagnosis.far_quantile import SIDES
 from cgof._diagnosis.fault import TIE, Cause, Fault
@@ -40,7 +40,11 @@ def diagnose_points(result: Result, retest: Retest | None) -> Diagnosis:
     rest = _without(outliers, fitted, retest)
     if outliers and rest and not rest.reject:
         return _blame(outliers, rest, None)
-    return Diagnosis(describe_columns(fitted))
+    return diagnose_columns(fitted)
+
+
+def diagnose_simulator(result: Result, retest: Retest | None) -> Diagnosis:
+    return diagnose_joint(result._fitted, "the fit") or diagnose_points(result, retest)
 
 
 def diagnose_column(result: Result, retest: Retest | None) -> Diagnosis:

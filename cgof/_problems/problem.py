@@ -256,7 +256,8 @@ def guide_for(model: Traits, reading: Reading | None, x: HostArray) -> HostArray
 def _check_suits(
     table: Data, model: Traits, rounding: Rounding | None, needs_gram: bool
 ) -> tuple[Reading | None, Columns | None, Data]:
-    needs, name = model.requirements(table.values.shape[1]), model.name
+    d = table.values.shape[1]
+    needs, name = model.requirements(d), model.name
     check_shape(table, model_name=name, dimension=needs.dimension, min_rows=max(2, needs.min_rows))
     if needs_gram or not model.normalized:
         check_gram_memory(needs.size)
@@ -264,7 +265,7 @@ def _check_suits(
     if table.has_missing:
         raise MissingValues(table, name)
     reading = columns = None
-    if rounding and table.values.shape[1] == 1 and model.has_cdf:
+    if rounding and d == 1 and model.has_cdf:
         reading = read_column(table, model.line, rounding)
     elif model.by_row and model.line.row_limits:
         raise ValueError(
@@ -285,7 +286,8 @@ def _check_suits(
     # Whether a row may lie on an end of the support is known only once the model is prepared.
     undecided = reading is not None and reading.off_the_ends() is not reading
     _check_support(points, model, reading.line[:2] if reading and undecided else ())
-    if needs.spread:
+    # A simulator's paths may all start at zero, and its images may have blank corners.
+    if needs.spread and not (model.is_simulator and np.ptp(table.values, axis=0).any() and d > 1):
         check_spread(table, model_name=name, full_rank=needs.full_rank)
     check_magnitude(table.values, epsilon(table.like))
     return reading, columns, points

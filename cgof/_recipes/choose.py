@@ -8,13 +8,14 @@ from typing import Any, cast
 from cgof._arrays import HostArray
 from cgof._data.resolution import Rounding
 from cgof._engine.parts import Recipe
+from cgof._problems.featured import Featured
 from cgof._problems.predictions import HostProblem, pose_on_host
 from cgof._problems.problem import Problem, pose
 from cgof._problems.regression import RegressionProblem, pose_regression
 from cgof._processes.column.fit import by_intervals, by_own_estimator, by_score_matching
 from cgof._processes.column.process import Estimator
 from cgof._processes.family import FamilyProcess
-from cgof._recipes import column, mixed, predictions, regression
+from cgof._recipes import column, mixed, predictions, regression, simulator
 from cgof._recipes.dependent import of_dependent_rows
 from cgof._recipes.plan import checked
 from cgof._recipes.points import plan_for
@@ -60,6 +61,8 @@ def _of_independent_rows(problem: Problem, n_resamples: int) -> Callable[[], Rec
         if (predicted := problem.regression.predicted) is not None:
             return partial(predictions.of_a_family, problem, predicted)
         return partial(regression.recipe, problem)
+    if problem.model.is_simulator and (problem.d > 1 or isinstance(problem.family, Featured)):
+        return simulator.checked(problem, n_resamples)
     if problem.reading is None or _too_dear_to_refit(problem):
         return checked(problem, plan_for(problem), n_resamples)
     recipe = column.of_unlike_rows if problem.model.by_row else column.of_alike_rows

@@ -6,10 +6,14 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from cgof._data.dependence import Dependence, declared
+from cgof._data.features import Features
 from cgof._data.frequencies import tallied
 from cgof._data.resolution import Rounding
 from cgof._engine.options import Resampling
+from cgof._problems.featured import featured
 from cgof._problems.heaps import with_heaps_shared
 from cgof._problems.problem import Problem
 from cgof._recipes.choose import choose, estimate_of, pose_composite
@@ -32,6 +36,7 @@ def composite(
     resampling: Resampling,
     *,
     covariates: Any = None,
+    features: Features | None = None,
     frequencies: Any = None,
     dependence: Dependence | None = None,
     nan_policy: str = "raise",
@@ -39,14 +44,20 @@ def composite(
 ) -> Result:
     if is_of_a_series(data) or is_of_a_series(model):
         refuse_dependence(dependence)
-        if covariates is not None:
-            raise ValueError("covariates is for a model of one row. Leave it out for a series.")
+        if covariates is not None or features is not None:
+            raise ValueError(
+                "covariates and features are for a model of one row. Leave them out for a series: "
+                "the residuals of a cgof.Process say what to look at."
+            )
         options = {"frequencies": frequencies, "nan_policy": nan_policy, "rng": rng}
         return series_test(data, model, recorded, resampling, **options)
     given = data
     if model is None or is_from_statsmodels(data):
         data, model = response_and_model(data, model)
-    data, model = declared(tallied(data, frequencies), dependence), with_rows(model, covariates)
+    data, model = featured(data, with_rows(model, covariates), features)
+    data = declared(tallied(data, frequencies), dependence)
+    if features is not None and recorded.steps is None:  # The draws' features will tie alike.
+        recorded = replace(recorded, steps=np.zeros(()))
 
     @contextmanager
     def posed(rounded: Rounding) -> Iterator[Problem]:

@@ -14,6 +14,7 @@ from cgof._problems.problem import Problem
 from cgof._processes.points.fit import UnmixedChains, fit_points
 from cgof._processes.points.process import points_process
 from cgof._processes.points.unrounding import unrounded
+from cgof._processes.raw_rows import fitted_on_raw_rows
 from cgof._recipes import plan_checks as checks
 from cgof._recipes.plans import Plan
 from cgof._reports.member import Fitted
@@ -47,7 +48,7 @@ def _recipe(problem: Problem, plan: Plan) -> Recipe:
     moments = tuple(view.moment for view in views if isinstance(view, MomentView))
     rows = np.arange(min(problem.n, plan.replicate_rows)) if plan.replicate_rows else None
     return Recipe(
-        process=unrounded(process) if plan.refits else process,
+        process=fitted_on_raw_rows(problem, unrounded(process)) if plan.refits else process,
         transform=KernelPoints(problem.device, problem.n, moments),
         views=plan.views,
         null=Refits(rows) if plan.refits else RandomSigns(plan.bootstrap == "corrected"),

@@ -7,6 +7,7 @@ from cgof._arrays import HostArray
 from cgof._data.resolution import Rounding
 from cgof._engine.driver import run
 from cgof._engine.options import read_resampling, resamples_for_a_verdict
+from cgof._problems.featured import Featured
 from cgof._recipes.choose import choose, pose_composite
 from cgof._results.deferred import Deferred
 from cgof._results.record import Result
@@ -20,7 +21,9 @@ def with_diagnosis(result: Result, rounding: Rounding | None = None) -> Result:
     """
     if not result.reject:
         return result
-    retest = None if rounding is None else partial(_retest, result, rounding)
+    # A model that is seen through features was fitted to raw rows, which are no longer at hand.
+    can_retest = not isinstance(result.family, Featured)
+    retest = partial(_retest, result, rounding) if rounding and can_retest else None
     diagnosis = partial(result._diagnose, result, retest)
     return replace(result, departure=None, _diagnosis=Deferred(diagnosis))
 

@@ -177,6 +177,7 @@ class Result:
     recording: str | None = None
     _fitted: Any = field(default=None, repr=False)
     _kinds: frozenset[str] = field(default=frozenset(), repr=False)
+    _meanings: tuple[str, str] = field(default=result_text.MEANINGS, repr=False)
     _has_fit: bool = field(default=True, repr=False)
     _stopped_early: bool = field(default=False, repr=False)
     _is_predicted: bool = field(default=False, repr=False)

@@ -58,7 +58,7 @@ class PointRefit:
             noise = padded(noise, x.shape[0])
         medians = None if self.median is None else self._medians(x)
         samples = self.device.call(_prepare, distance, x, noise, medians, self.median)
-        return batch._replace(data=samples, fits=self.estimate.refit(samples))
+        return batch._replace(data=samples, fits=batch.fits or self.estimate.refit(samples))
 
     def _medians(self, x: Array) -> Array:
         # A few sets at a time keep their pairs in the cache.

@@ -96,10 +96,10 @@ def column_name(fitted: Fit, column: int) -> str:
 
 def window(fitted: Fit, draws: HostArray | None, column: int) -> tuple[float, float]:
     """Return a range that holds the bulk of the data, and of the model unless that is far off."""
-    low, high = _bulk(fitted.values[:, column])
+    low, high = bulk(fitted.values[:, column])
     if draws is not None:
         model_low, model_high = np.clip(
-            np.quantile(draws[:, column], [0.005, 0.995]), *_bulk(draws[:, column])
+            np.quantile(draws[:, column], [0.005, 0.995]), *bulk(draws[:, column])
         )
         wider = min(low, model_low), max(high, model_high)
         if wider[1] - wider[0] <= _MOST_WIDENING * (high - low):
@@ -109,7 +109,7 @@ def window(fitted: Fit, draws: HostArray | None, column: int) -> tuple[float, fl
     return max(low - margin, floor), min(high + margin, ceiling)
 
 
-def _bulk(values: HostArray) -> tuple[float, float]:
+def bulk(values: HostArray) -> tuple[float, float]:
     """Return the range of the values, without those that lie far from the rest."""
     low, high = np.quantile(values, [0.1, 0.9], method="nearest")
     reach = 4 * (high - low)

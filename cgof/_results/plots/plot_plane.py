@@ -132,10 +132,12 @@ def _draw_arrows(axes: Any, grid: HostArray, vectors: HostArray) -> None:
     axes.quiver(*grid.reshape(-1, 2).T, *(vectors.T / longest), color="black", **style)
 
 
-def draw_heights(axes: Any, grid: HostArray, heights: HostArray) -> None:
+def draw_heights(
+    axes: Any, grid: HostArray, heights: HostArray, label: str = "model less data, smoothed"
+) -> None:
     top = np.abs(heights).max() or 1.0
     style = {"cmap": "RdBu_r", "vmin": -top, "vmax": top, "shading": "gouraud"}
     drawn = axes.pcolormesh(grid[..., 0], grid[..., 1], heights, **style)
     # An inset leaves the layout of the caller's figure alone.
     bar = axes.inset_axes((1.02, 0, 0.04, 1))
-    axes.figure.colorbar(drawn, cax=bar, label="model less data, smoothed")
+    axes.figure.colorbar(drawn, cax=bar, label=label)

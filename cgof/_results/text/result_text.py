@@ -21,6 +21,10 @@ _WIDTH = 88
 _HANGING = " " * 7
 _MOST_PARAMETERS = 12
 _MISSING = 'The data has missing values, and nan_policy="propagate".'
+MEANINGS = (
+    "The test found no clear misfit. That does not prove the model right.",
+    "The data is further from the fitted model than chance readily explains.",
+)
 
 
 def describe(result: Any) -> str:
@@ -69,11 +73,9 @@ def meaning(result: Any) -> str:
         return _MISSING
     if math.isinf(result.threshold) and not result._stopped_early:
         return "This says nothing of the model: with these replicates the test could not reject."
-    if not result.reject:
-        return "The test found no clear misfit. That does not prove the model right."
-    if not result.converged:
+    if result.reject and not result.converged:
         return "The fit did not converge, so the fault may lie with the fit and not the model."
-    return "The data is further from the fitted model than chance readily explains."
+    return str(result._meanings[result.reject])
 
 
 def rounded(result: Any) -> str:
@@ -113,7 +115,8 @@ def facts(result: Any) -> list[Row]:
         rows += [("the fit is", f"in effect {limit.name}"), *_parameters(limit.params)]
     else:
         rows += _fitted(result.params, linear)
-    rows.append(("estimator", f"{result.estimator}{', not converged' * (not result.converged)}"))
+    if result.estimator:
+        rows.append(("estimator", result.estimator + ", not converged" * (not result.converged)))
     if result.ridge:
         rows.append(("ridge", f"{result.ridge:.3g}"))
     if result.log_likelihood is not None:
@@ -144,7 +147,7 @@ def _discrepancy(result: Any) -> str:
         parts.append(f"{count(len(result.components), 'view')} combined")
     if result.n_simulations:
         parts.append(count(result.n_simulations, "simulation"))
-    elif result.discrepancy == "mmd" and not result.normal_scores:
+    elif result.discrepancy == "mmd" and result.estimator and not result.normal_scores:
         parts.append("exact kernel mean")
     if result.rank:
         parts.append(f"approximated at rank {result.rank}")

@@ -43,7 +43,8 @@ def advice(value: Any) -> str:
     if hasattr(value, "shape") or isinstance(value, list | tuple | range):
         return (
             f"not data ({name}). Are the arguments swapped? The data comes first: "
-            "composite_test(data, cgof.models.Normal())."
+            "composite_test(data, cgof.models.Normal()). To compare two samples, use "
+            "cgof.two_sample_test(x, y)."
         )
     return f"such as cgof.models.Normal(), not {value!r:.80}."
 

@@ -67,6 +67,14 @@ class Traits:
         return derived.offers_cdf(self._record)
 
     @property
+    def is_simulator(self) -> bool:
+        """Whether a test can know it only by its draws: it has no score, and no pool to weigh."""
+        record = self._record
+        has_pool = record.log_density and (self.support.kind == "finite" or not record.simulate)
+        can_draw = record._draw or record._sample or record.simulate
+        return bool(can_draw) and not (self.has_score or has_pool)
+
+    @property
     def has_user_functions(self) -> bool:
         return has_user_functions(self._record)
 
