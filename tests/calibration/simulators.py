@@ -102,3 +102,55 @@ LOGISTIC_MAP = cgof.Model(
 
 def logistic_map_data(rng):
     return logistic_map({"rate": 3.8, "error": 0.03}, rng, 150)
+
+
+# Nothing was tuned on the three below.
+
+
+def epidemic(p, rng, n, clumping=None):
+    """Daily cases in towns of 500. With `clumping`, a day's contacts vary by a gamma factor."""
+    well, ill, cases = np.full(n, 495), np.full(n, 5), []
+    for _ in range(15):
+        factor = 1 if clumping is None else rng.gamma(clumping, 1 / clumping, n)
+        cases.append(rng.binomial(well, -np.expm1(-p["contact"] * factor * ill / 500)))
+        well, ill = well - cases[-1], ill + cases[-1] - rng.binomial(ill, p["recovery"])
+    return np.stack(cases, axis=1)
+
+
+EPIDEMIC = cgof.Model(
+    init={"contact": 0.5, "recovery": 0.5},
+    bounds={"contact": POSITIVE, "recovery": (0, 1)},
+    sample=epidemic,
+    discrete=True,
+)
+
+
+def queue(p, rng, n, shape=1.0):
+    """Times between ten departures. A `shape` below 1 makes the arrivals come in bursts."""
+    arrivals = rng.gamma(shape, 1 / (shape * p["rate"]), (n, 10)).cumsum(axis=1)
+    left = [np.zeros(n)]
+    for arrival in arrivals.T:
+        left.append(np.maximum(left[-1], arrival) + p["least"] + p["range"] * rng.random(n))
+    return np.diff(left, axis=0).T
+
+
+QUEUE = cgof.Model(
+    init={"rate": 0.5, "least": 2.0, "range": 2.0},
+    bounds=dict.fromkeys(("rate", "least", "range"), POSITIVE),
+    sample=queue,
+)
+
+
+def returns(p, z, leverage=0.0):
+    """Stochastic volatility. With `leverage`, a fall raises the next day's volatility."""
+    shocks, other = z[:, :20], z[:, 20:].copy()
+    other[:, 1:] = (1 - leverage**2) ** 0.5 * other[:, 1:] - leverage * shocks[:, :-1]
+    return p["level"] * np.exp(paths(p, other) / 2) * shocks
+
+
+VOLATILITY = cgof.Model(
+    init={"level": 1.0, "phi": 0.5, "scale": 0.3},
+    bounds={"level": POSITIVE, "phi": (0, 0.99), "scale": POSITIVE},
+    simulate=returns,
+    noise=lambda rng, n: rng.normal(size=(n, 40)),
+)

@@ -79,7 +79,8 @@ def test_columns_that_are_constant_or_tied_in_the_model_too():
     model = cgof.Model(init={"scale": 1.0}, bounds={"scale": (0, None)}, sample=walks)
     x = walks({"scale": 2.0}, np.random.default_rng(6), 150)
     assert not run(x, model).reject
-    assert run(x + np.array([0.5, 0, 0, 0, 0]), model).reject
+    x[:15, 0] = 0.5
+    assert run(x, model).reject
 
 
 def test_workers_and_a_pickled_copy_give_the_same_result():
