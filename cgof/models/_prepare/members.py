@@ -80,18 +80,23 @@ def draw(
     return inside_support(model, draws)
 
 
-@_as_in_a_test()
 def density(model: ModelRecord, params: Params, x: HostArray, like: Array) -> HostArray:
-    """Evaluate the normalised density at `(n, d)` host points."""
+    return np.exp(log_density(model, params, x, like))
+
+
+@_as_in_a_test()
+def log_density(model: ModelRecord, params: Params, x: HostArray, like: Array) -> HostArray:
+    """Evaluate the log of the normalised density at `(n, d)` host points."""
     _check_has_density(model, params, x.shape[1])
     inside = model._support.contains(x).all(axis=1)
     if model.discrete and model._support.kind == "box":
         inside &= (x == np.round(x)).all(axis=1)
-    values = np.where(np.isnan(x).any(axis=1), np.nan, 0.0)
+    values = np.where(np.isnan(x).any(axis=1), np.nan, -np.inf)
     if not inside.any():
         return values
 
-    points = inside_support(model, x[inside])
+    # The other rows keep their places, since each may have its own parameters.
+    points = inside_support(model, np.where(inside[:, None], x, x[inside.argmax()]))
     if x.shape[1] > 1 or model._support.kind != "box":
         trial = functions.Trial(params, points[: functions.TRIAL_ROWS], False, like)
         parts = functions.point_parts(model, trial)
@@ -111,8 +116,7 @@ def density(model: ModelRecord, params: Params, x: HostArray, like: Array) -> Ho
             f"{points[np.isnan(logs)][0]}. Check the parameters, and give support= if the "
             "observations are bounded."
         )
-    values[inside] = np.exp(logs)
-    return values
+    return np.where(inside, logs, values)
 
 
 def _rows_for_chains(

@@ -1,0 +1,1 @@
+"""Which of two fixed models is nearer to held-out data."""

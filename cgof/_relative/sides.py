@@ -1,0 +1,73 @@
+"""What the test needs of each model: its log density at the rows, or its draws."""
+
+from typing import Any
+
+import numpy as np
+
+from cgof._arrays import Array, HostArray, Params
+from cgof._data.checks import check_shape
+from cgof._data.read import Data, read_data
+from cgof._data.resolution import read_rounding
+from cgof._problems.regression import pose_regression
+from cgof.models._fixed import check_fixed, check_rows_alike, log_densities
+from cgof.models._model import Model
+from cgof.models._predictions.batches import Sampled
+from cgof.models._predictions.categorical import Categorical
+from cgof.models._prepare.prepared import PreparedModel
+from cgof.models._regression.model import Regression
+from cgof.models._regression.rows import paired
+from cgof.models._rows import read_beside
+
+FEWEST_ROWS = 10
+"""With fewer, the normal approximation cannot be trusted."""
+_DRAWS_PER_ROW, _FEWEST_DRAWS, _ENOUGH_DRAWS = 4, 2000, 20_000
+"""Four for each row add a quarter to the variance. Past `_ENOUGH_DRAWS`, one for each will do."""
+
+
+def complete(rows: Any, whose: str = "the data") -> Data:
+    if (table := read_data(rows, "propagate")).has_missing:
+        raise ValueError(f"There are missing values in {whose}. Drop the rows that have them.")
+    check_shape(
+        table, model_name=f"relative_test, in {whose},", dimension=None, min_rows=FEWEST_ROWS
+    )
+    return table
+
+
+def log_likelihoods(data: Any, model: Model) -> HostArray:
+    if not isinstance(model, Regression):
+        complete(data)
+        table, model = read_beside(read_data, data, model, "raise")
+        check_fixed(model, table)
+        return log_densities(model, table)
+    table, model = paired(data, model, "raise")
+    check_fixed(model, table)
+    if isinstance(family := model.family, Categorical):
+        chances = np.broadcast_to(family.fixed["p"], (table.n, family.fixed["p"].shape[-1]))
+        return np.log(np.take_along_axis(chances, table.values.astype(int), axis=1)[:, 0])
+    if isinstance(family, Sampled):
+        return np.asarray(family.beside(table.values, np.random.default_rng(0), 1)[1][0])
+    with pose_regression(data, model, read_rounding(0, "nearest"), nan_policy="raise", rng=0) as it:
+        given = it.model, it.params_at(np.zeros(0)), it.x[None]
+        return np.asarray(it.device.fetch(_logs, *given)[0])
+
+
+def _logs(model: PreparedModel, params: Params, x: Array) -> Array:
+    return model.log_density(params, x)
+
+
+def draws(side: Any, whose: str, data: Data, rng: np.random.Generator) -> HostArray:
+    """`side` is a model, or its draws already."""
+    if isinstance(side, Model):
+        check_fixed(side, data)
+        check_rows_alike(side)
+        count = max(data.n, np.clip(_DRAWS_PER_ROW * data.n, _FEWEST_DRAWS, _ENOUGH_DRAWS))
+        side = side.sample({}, rng, count, start=data.values)
+    table = complete(side, whose)
+    if table.values.shape[1] != data.values.shape[1]:
+        raise ValueError(
+            f"The data has shape {data.values.shape}, but {whose} have shape "
+            f"{table.values.shape}. Give both the same columns."
+        )
+    if data.columns and table.columns and set(data.columns) == set(table.columns):
+        return table.values[:, [table.columns.index(name) for name in data.columns]]
+    return table.values
