@@ -11,6 +11,7 @@ from cgof._api.fit import fit
 from cgof._api.ksd_test import ksd_test
 from cgof._api.mmd_bound_test import mmd_bound_test
 from cgof._api.mmd_test import mmd_test
+from cgof._api.relative_test import relative_test
 from cgof._api.two_sample_test import two_sample_test
 from cgof._arrays.backend import Backend
 from cgof._data.intervals import Intervals
@@ -47,5 +48,6 @@ __all__ = [
     "mmd_test",
     "models",
     "reference",
+    "relative_test",
     "two_sample_test",
 ]

@@ -29,7 +29,7 @@ LAYERS = [
     ["_nulls"],
     ["_reports"],
     ["_diagnosis"],
-    ["_recipes", "_comparison"],
+    ["_recipes", "_comparison", "_relative"],
     ["_api"],
     ["__init__"],
 ]
