@@ -172,7 +172,8 @@ class PreparedModel(Traits):
         record = self._record._of_one_row or self._record
         params = params | {k: params[k][0] for k in self.by_row if k not in record._by_row}
         check_member(record, self.device, params, x)
-        check_constant(record, self.device, (self.coordinates.to_params(self.start[0]), params))
+        starts = map(self.coordinates.to_params, self.start[:1])
+        check_constant(record, self.device, [*starts, params])
 
     @property
     def doubts(self) -> tuple[str, ...]:
