@@ -41,8 +41,8 @@ _WIDEST_LOGITS = 12.0
 """At this τ nearly every group is all zeros or all ones, and the likelihood may rise for ever."""
 
 _ROUGH = (
-    "The groups differ so much that the integral over their effects is not accurate, and the "
-    "verdict is doubtful. Look for a covariate that tells the groups apart."
+    "The groups differ so much that the variance of their effects cannot be estimated well, and "
+    "the verdict is doubtful. Look for a covariate that tells the groups apart."
 )
 
 
@@ -129,7 +129,8 @@ def fit_mixed(
         error = np.hypot(taus[-1], _noise(problem, unit)) / np.sqrt(2 * len(groups.factors))
         n_nodes = _NODES[np.argmax(np.abs(taus - taus[-1]) < _HARMLESS * error)]
         quick = replace(likelihood, n_nodes=n_nodes)
-        warnings += (_ROUGH,) * (n_nodes == _NODES[-1])
+        is_at_limit = line.link.saturates and taus[-1] > 0.99 * _WIDEST_LOGITS
+        warnings += (_ROUGH,) * bool(n_nodes == _NODES[-1] or is_at_limit)
         cost = Cost(cost.elements * 2, cost.operations * n_nodes)
     method = "reml" if effects.restricted and has_closed_form(problem) else "mle"
     estimate = replace(first, method=method, fits=Fits(theta[None]), theta=theta)

@@ -42,7 +42,7 @@ class Mixed(Regression):
     Parameters
     ----------
     regression : Regression
-        With linear predictors.
+        With linear predictors. The effects join the one that was listed first.
     groups : array-like of shape (n,)
         Each row's label. The rows of a group need not be adjacent, but the test takes their order
         as the order in time. Nested and crossed groups are not supported.
@@ -101,8 +101,13 @@ class Mixed(Regression):
         return given.sample({k: v for k, v in params.items() if k != COVARIANCE}, generator, n)
 
     def _suspects(self) -> tuple[Covariate, ...]:
-        others = [c for c in self._others if not carries(self._effects.groups, c.values)]
-        return distinct([*self._fixed_part._suspects(), *others])
+        return distinct([*self._fixed_part._suspects(), *self._others_but_labels()])
+
+    def _others_but_labels(self) -> list[Covariate]:
+        """A number that differs in each group is no label, unless it has the labels' name."""
+        groups = self._effects.groups
+        labels = [c for c in self._others if c.levels or c.name == groups.name]
+        return [c for c in self._others if not (c in labels and carries(groups, c.values))]
 
     def _take(self, rows: HostArray) -> Self:
         taken, (groups, slopes, *rest) = super()._take(rows), self._effects

@@ -88,6 +88,20 @@ def test_counts_pass_unless_their_slopes_vary(rng, family, name, draw):
     assert "slope of x varies by group" in wrong.departure
 
 
+def test_a_missing_covariate_of_the_groups_is_found_but_their_label_is_none():
+    covariates = {"size": V, "school": [f"s{each}" for each in GROUP]}
+    result = cgof.composite_test(Y + V, MODEL, covariates=covariates, **QUICK)
+    assert result.departure.startswith("The model misses an effect of size")
+    assert "school" not in str(result)
+
+
+def test_groups_that_are_nearly_all_constant_get_a_warning():
+    y = (U[:160] > 0) ^ (np.arange(160) == 0)
+    model = Mixed(Regression(Binomial(1), p={}), GROUP[:160])
+    with pytest.warns(UserWarning, match="The groups differ so much"):
+        cgof.composite_test(y, model, n_resamples=19, rng=0)
+
+
 def test_rows_that_are_sorted_or_repeated_are_no_series(rng):
     order = np.lexsort([U + E, GROUP])
     level = Mixed(Regression(Normal(), loc={}), GROUP)

@@ -41,7 +41,7 @@ class StatsmodelsMixed(Mixed):
             self._row_inputs += (RowInput("the fit", np.zeros(len(labels), dtype=bool), labels),)
 
     def _suspects(self) -> tuple[Covariate, ...]:
-        return distinct(self._others)
+        return distinct(self._others_but_labels())
 
     def _fit_warnings(self, coefficients: Mapping[str, float]) -> tuple[str, ...]:
         return () if self._converged else (_NOT_CONVERGED,)
