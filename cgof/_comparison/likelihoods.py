@@ -42,12 +42,17 @@ def _of_series(
     """A series' likelihood is that of its last rows given the first. Rank the largest group."""
     fits = {name: results[name]._fitted for name in aics}
     rows = {name: fit.span() for name, fit in fits.items() if isinstance(fit, SeriesReport)}
+    shares = [fits[name].process.log_densities for name in rows]
+    if len(rows) == len(aics) and all(each is not None for each in shares):
+        # Autoregressions of several orders are ranked on the last rows, which they all predict.
+        shared, pairs = min(map(len, shares)), zip(rows, shares, strict=True)
+        return {name: aics[name] + 2 * each[:-shared].sum() for name, each in pairs}, []
     usual = mode(rows.values())
     apart = [name for name in aics if rows.get(name) != usual]
     warning = (
         f"{', '.join(apart)}: The likelihood is not of the same values as the rest's, so there is "
         "no AIC to rank by. Compare models of a series that share their differencing, or for "
-        "AutoReg and arch their hold_back. Independent normal rows are ARIMA((0, 0, 0))."
+        "arch their hold_back. Independent normal rows are ARIMA((0, 0, 0))."
     )
     return {name: aics[name] for name in aics if name not in apart}, [warning] * bool(apart)
 

@@ -9,6 +9,7 @@ import numpy as np
 from cgof._arrays import HostArray
 from cgof._data.alignment import RowInput
 from cgof._data.checks import check_spread
+from cgof._data.containers import is_a
 from cgof._data.lattice import Lattice, find_lattice, lattice_with_step
 from cgof._data.read import Data, MissingValues, read_data
 from cgof._data.resolution import Rounding
@@ -55,6 +56,8 @@ def read_recording(table: Data, rounding: Rounding) -> Recording:
 
 def read_series(data: Any, nan_policy: str, model_name: str, beside: Sequence[RowInput]) -> Data:
     """Missing rows may be omitted at either end, where that brings no strangers together."""
+    if is_a(data, "cgof", "Intervals") or is_a(data, "scipy.stats", "CensoredData"):
+        raise ValueError(f"{model_name} needs one value for each time, and takes no intervals.")
     table = read_data(data, nan_policy, beside)
     if table.has_missing:
         raise MissingValues(table, model_name)

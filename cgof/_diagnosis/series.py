@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cgof._diagnosis.mimics import faults_to_name
 from cgof._discrepancies.autocorrelations import standardised
 from cgof._engine.parts import Retest
 from cgof._reports.series import SeriesReport
@@ -9,7 +10,7 @@ from cgof._results.diagnosis import Diagnosis
 from cgof._results.record import Result
 from cgof._views.serial import SerialFault, SerialFinding
 
-_FURTHER_PVALUE, _MOST_FAULTS = 0.01, 3
+_MOST_FAULTS = 3
 _FAR_OUT = 4.5
 """In standard deviations. Normal noise has one such value in 150,000."""
 
@@ -35,7 +36,7 @@ _WORDS = {
     _F.SPREAD_WITH_LEVEL: (
         "a spread that follows the level",
         "The spread of {they} is {larger} after a high value than the model says.",
-        "Try a transform of the series, such as its log, or a variance that follows the level.",
+        "Try a transform of the series, such as its log, or an asymmetric GARCH.",
     ),
     _F.BEND: (
         "a nonlinear effect of the past",
@@ -83,11 +84,9 @@ _WORDS = {
 
 def diagnose_series(result: Result, retest: Retest | None) -> Diagnosis:
     report: SeriesReport = result._fitted
-    (first, _), *others = report.findings
-    further = [finding for finding, pvalue in others if pvalue <= _FURTHER_PVALUE]
-    named = {each.alternative.fault: each for each in (first, *further)}
-    (gist, words, advice), *rest = (_words(report, each) for each in named.values())
-    for _, sentence, _ in rest[: _MOST_FAULTS - 1]:
+    first, *further = faults_to_name(report)[:_MOST_FAULTS]
+    gist, words, advice = _words(report, first)
+    for _, sentence, _ in (_words(report, each) for each in further):
         words += f" Also, {sentence[0].lower()}{sentence[1:]}"
     if not advice:
         lag, with_lag = first.alternative.lag, report.process.with_lag

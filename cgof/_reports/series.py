@@ -16,6 +16,8 @@ from cgof._views.serial import SerialFinding
 
 _CLEAR_PVALUE, _CLEAR_EVIDENCE = 0.02, 0.0
 """A pattern in time distorts the shape of the residuals, so one that is this clear comes first."""
+_INDIRECT = 0.03
+"""An indirect finding is ranked as if its p-value were no smaller, so any clear one comes first."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,10 @@ class SeriesReport(Report):
             return not is_clear, -finding.evidence if is_clear else pvalue / weight
 
         least = 1 / len(outcome.statistics[0].values)
-        views = [(s.finding, pvalues.pvalue(s.values), s.weight) for s in outcome.statistics]
+        views = [
+            (s.finding, max(pvalues.pvalue(s.values), _INDIRECT * s.finding.is_indirect), s.weight)
+            for s in outcome.statistics
+        ]
         findings = [each[:2] for each in sorted(views, key=precedence)]
         return cls(cast(SeriesProcess, outcome.recipe.process), findings, views[0][0], views[-1][0])
 

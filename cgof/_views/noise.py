@@ -23,6 +23,8 @@ from cgof.kernels import Gaussian
 _WEIGHTS = (0.01, 0.02, 0.04, 0.03, 0.1, 0.08)
 """In the order of `VIEWS`. Heavy tails count for more than there: they are the commonest fault."""
 _MOST_RANKS, _CELLS = 60, 256
+_CLEAR_SKEW = 4.0
+"""In standard errors. Symmetric noise seldom reaches it, however heavy its tails."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,9 @@ class NoiseViews(View):
         # The skew and the tails, in forms that are bounded, so that one far value is not both.
         bump = np.exp(-(nodes() ** 2) / 8)
         moments = standardised((gaps @ np.column_stack([bump, nodes() * bump])).T)[..., 0]
-        kind, place = np.unravel_index(np.abs(moments).argmax(), moments.shape)
+        # A strong skew makes one tail heavy, so a clear one comes first.
+        sizes = np.abs(moments) * np.where(np.abs(moments[0]) > _CLEAR_SKEW, [[2], [1]], 1)
+        kind, place = np.unravel_index(sizes.argmax(), moments.shape)
         fault = Alternative((SerialFault.SKEW, SerialFault.TAILS)[kind], 1, 0)
         curves = adjusted[:, np.argmax(columns == columns[place]), N_NODES:].copy()
         finding = SerialFinding(
@@ -74,6 +78,7 @@ def shown_ranks(m: int) -> HostArray:
 
 
 def _stein_residuals(counts: HostArray) -> HostArray:
+    counts = counts[..., counts.any(axis=(0, 1))]
     below = np.cumulative_sum(counts.sum(axis=0), axis=-1, include_initial=True)
     edges = ndtri(below / below[:, -1:])
     return np.asarray(stein_residual(Scores(edges[:, :-1], edges[:, 1:]), counts))

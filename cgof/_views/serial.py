@@ -28,10 +28,10 @@ from cgof._transforms.series import SeriesResiduals
 from cgof._views.given_estimates import given_estimates, with_parameters
 
 _SIGNAL = 10.0
-_FITTED = 0.02
-"""A component has a variance near 1. Below this, the fit has left nothing to see in it."""
+_FITTED, _MOSTLY_FITTED = 0.02, 0.5
+"""A component has a variance near 1. Below these, the fit has left nothing of it, or little."""
 _MOST_LAGS, _RECENT, _COSINES = 56, 3, 8
-_SEASONS = (4, 7, 12, 24, 52)
+SEASONS = (4, 7, 12, 24, 52)
 _DECAYS = (0.6, 0.9)
 
 
@@ -77,6 +77,9 @@ class SerialFinding(NamedTuple):
     """The log of its Bayes factor, times its weight in the whole test."""
     curves: HostArray
     """For a picture of that column: the data's curve, and then each replicate's."""
+    is_indirect: bool = False
+    """Whether the fit has used up most of it. What is left responds to other faults: a GARCH fits
+    its mean, yet its residuals' mean moves with their skew."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +102,8 @@ class SerialView(View):
     def read(self, table: HostArray) -> list[Statistic]:
         adjusted = given_estimates(table, self.p).reshape(len(table), len(self.columns), -1)
         usable, columns = np.isfinite(table).all(axis=1), np.flatnonzero(self.columns)
-        if not (self.shown or (adjusted[usable][:, columns].var(axis=0) > _FITTED).any()):
+        variance = adjusted[usable][:, columns].var(axis=0).max(initial=0)
+        if not self.shown and variance < _FITTED:
             return []
         parts = [_log_factors(adjusted[usable, j], self.alternatives) for j in columns]
         weights = np.array([each.weight for each in self.alternatives])
@@ -108,9 +112,10 @@ class SerialView(View):
         values[usable] = logsumexp(logs, axis=(1, 2))
         place, index = np.unravel_index(logs[0].argmax(), logs[0].shape)
         best, own = self.alternatives[index], adjusted[usable, columns[place]]
-        is_above = own[0, best.start] > own[:, best.start].mean()
+        is_above = bool(own[0, best.start] > own[:, best.start].mean())
         strength, curves = values[0] + np.log(self.weight), own[:, : self.shown].copy()
-        finding = SerialFinding(best, int(columns[place]), bool(is_above), strength, curves)
+        indirect = self.p > 0 and variance < _MOSTLY_FITTED
+        finding = SerialFinding(best, int(columns[place]), is_above, strength, curves, indirect)
         return [Statistic(self.name, self.weight, values, None, finding)]
 
 
@@ -164,7 +169,7 @@ def _log_factors(components: HostArray, alternatives: Sequence[Alternative]) -> 
 def _lag_alternatives(lags: int, period: int) -> tuple[HostArray, list[Alternative]]:
     """Single lags have a prior that falls as 1/lag, and favours the usual seasons."""
     k = np.arange(1, lags + 1)
-    seasons = [s for s in sorted({*_SEASONS, period}) if 1 < s <= lags]
+    seasons = [s for s in sorted({*SEASONS, period}) if 1 < s <= lags]
     singles = 0.4 / k / np.sum(1 / k) + np.isin(k, seasons) * 0.03 + (k == period) * 0.1
     found = [
         Alternative(SerialFault.LAG, singles[lag - 1], lags + lag - 1, lag) for lag in k.tolist()

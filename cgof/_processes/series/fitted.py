@@ -35,6 +35,8 @@ class SeriesProcess(FittedProcess):
     converged: bool = True
     log_likelihood: float | None = None
     aic: float | None = None
+    log_densities: HostArray | None = None
+    """Each residual's share of the log likelihood, if that is given some first rows."""
     period: int = 0
     """The length of the model's season, if it is known to have one."""
     with_lag: Callable[[int], str] | None = None

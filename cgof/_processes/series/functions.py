@@ -1,5 +1,6 @@
 """The functions of a `Process`, called on host arrays whatever library they are written in."""
 
+import math
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -47,6 +48,8 @@ class Functions:
         if (params := self.call("estimate", self.container(values))) is None:
             raise ShapeError("The model's estimate returned None. It must return the parameters.")
         numbers = np.concatenate([[], *numbers_in(params).values()], axis=None)
+        if math.isfinite(sum(numbers.tolist())):
+            return params, numbers
         if np.isnan(numbers).any():
             raise ValueError("The model's estimate returned NaN. It must return numbers.")
         return params, np.where(np.isinf(numbers), 0.0, numbers)
@@ -144,10 +147,12 @@ def _as_pandas(example: Any, values: HostArray) -> Any:
 
 
 def _columns(name: str, output: Any) -> HostArray:
-    with suppress(ValueError, TypeError):
-        values = to_host(output)
-        if values.dtype.kind in "biuf" and values.ndim in (1, 2):
-            return np.array(values[:, None] if values.ndim == 1 else values)
+    try:  # This runs twice for each replicate, so it is written for speed.
+        values = output if type(output) is np.ndarray else to_host(output)
+    except (ValueError, TypeError):
+        values = np.array(None)
+    if values.dtype.kind in "biuf" and values.ndim in (1, 2):
+        return (values[:, None] if values.ndim == 1 else values).copy()
     found = f"shape {tuple(output.shape)}" if hasattr(output, "shape") else f"{output!r:.60}"
     raise ShapeError(
         f"The model's {name} returned {found}, but it must return real numbers, of shape (n,) or "

@@ -46,6 +46,7 @@ def _draw_lags(result: Any, series: SeriesPictures, axes: Any) -> None:
     axes.vlines(lags, 0, own, color=DATA, linewidth=1)
     axes.axhline(0, color="black", linewidth=0.6)
     _against_band(result, axes, lags, curves)
+    axes.set_ylim(top=np.dot(axes.get_ylim(), [-0.3, 1.3]))  # Room for the legend.
     panel.label(axes, f"Autocorrelations of {series.subject(column)}", "lag")
 
 

@@ -107,7 +107,7 @@ def _autoregression(result: Any, data: Any) -> FittedSeries:
     names = list(map(str, stated.exog_names))
     own = _Autoregression(values[:-m], np.array(stated._x, dtype=float), lags, places, names)
     name = f"AutoReg({len(lags) if len(lags) == lags.max(initial=0) else lags.tolist()})"
-    variance = own.estimate(values)["sigma2"]
+    variance = (params := own.estimate(values))["sigma2"]
     if m < 2 * (k + 1) or variance < 1e-20 * values.var():
         raise ValueError(f"The series is too short or too regular: {name} leaves no noise to test.")
     height = -m / 2 * float(1 + np.log(2 * np.pi * variance))
@@ -116,6 +116,7 @@ def _autoregression(result: Any, data: Any) -> FittedSeries:
         "fits_spread": True,
         "log_likelihood": height,
         "aic": 2 * (k + 1 - height),
+        "log_densities": height / m + (1 - own.residuals(params, values) ** 2) / 2,
         "period": stated.period or 0,
         "with_lag": lambda lag: f"lags={sorted({*lags.tolist(), _new_lag(lag, lags)})}",
         "warnings": better_fit_warnings(height - result.llf),

@@ -91,6 +91,26 @@ def test_the_next_model_is_named(ar, advice, mended, rng):
     assert not check(x, mended).reject
 
 
+TIMES = np.arange(200)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda x: x + TIMES / 30, "The mean of the residuals shifts"),
+        (lambda x: x + 4 * (TIMES > 140), "The mean of the residuals shifts"),
+        (lambda x: x + 2 * np.sin(2 * np.pi * TIMES / 7), "The residuals are correlated at lag 7"),
+        (lambda x: x * (1 + (TIMES > 60)), "The spread of the residuals changes over time"),
+        (lambda x: x + 10 * (TIMES == 90), "The furthest is at row 90"),
+    ],
+)
+def test_a_fault_is_not_taken_for_its_mimic(change, words, rng):
+    results = (
+        check(change(arma(rng, [0.3], n=200)), ARIMA((1, 0, 0)), n_resamples=99) for _ in range(5)
+    )
+    assert sum(words in str(each.departure).split(" Also")[0] for each in results) >= 4
+
+
 def test_a_missing_drift_is_seen(rng):
     x = (0.5 + rng.normal(size=N)).cumsum()
     result = check(x, ARIMA((0, 1, 0)), n_resamples=199)
@@ -211,6 +231,13 @@ def test_compare_ranks_orders_that_share_their_differences(tsa, rng):
     assert comparison.plot().get_xlabel() == "lag"
 
 
+def test_compare_ranks_autoregressions_on_the_rows_that_they_share(tsa, rng):
+    x = 1000 * arma(rng, [0.5, -0.4], n=300)
+    table = cgof.compare([tsa.AutoReg(x, k).fit() for k in (2, 6)], n_resamples=39, rng=0).to_dict()
+    expected = np.ptp([tsa.AutoReg(x, k, hold_back=6).fit().aic for k in (2, 6)])
+    assert table["families"][1]["delta_aic"] == pytest.approx(expected, abs=0.3)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -222,6 +249,7 @@ def test_compare_ranks_orders_that_share_their_differences(tsa, rng):
         (lambda x: check(0 * x, ARIMA((1, 0, 0))), "constant"),
         (lambda x: check(np.arange(50) / 7, ARIMA((0, 1, 0), trend="t")), "constant once"),
         (lambda x: check(x[:14], ARIMA(**AIRLINE)), "too short.*needs 16 rows"),
+        (lambda x: check(cgof.Intervals(x, x + 1), ARIMA((1, 0, 0))), "takes no intervals"),
         (lambda x: check(np.c_[x, x[::-1]], ARIMA((1, 0, 0))), "one series"),
         (lambda x: check(x, ARIMA((1, 0, 0), exog=x[1:])), "exog"),
         (lambda x: check(x, ARIMA((1, 0, 0), exog=np.ones(N))), "has no estimate"),
