@@ -1,5 +1,6 @@
 """The test of which of two fixed models is nearer to the data."""
 
+from collections.abc import Callable
 from typing import Any, Literal
 
 from cgof._api.entry import entry_point
@@ -16,6 +17,7 @@ def relative_test(
     second: Any,
     *,
     discrepancy: Literal["likelihood", "mmd"] | None = None,
+    features: Callable[[Any], Any] | None = None,
     alpha: float = 0.05,
     rng: Any = None,
 ) -> RelativeResult:
@@ -31,6 +33,8 @@ def relative_test(
         The mean negative log-likelihood, or the squared MMD under an IMQ kernel on standardised
         columns. The default is the likelihood where both densities are normalised, both are
         discrete or both continuous, and there are no `features`.
+    features : callable, optional
+        Maps a batch of rows to an ``(n, k)`` array, on which the MMD is taken.
     alpha, rng
         As for `ksd_test`.
 
@@ -50,4 +54,4 @@ def relative_test(
     'second'
     """
     check_choice(discrepancy, "discrepancy", ("likelihood", "mmd", None))
-    return compared(data, (first, second), discrepancy, read_alpha(alpha), read_rng(rng))
+    return compared(data, (first, second), discrepancy, features, read_alpha(alpha), read_rng(rng))

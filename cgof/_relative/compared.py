@@ -5,10 +5,11 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray, is_array
+from cgof._data.features import Features, as_table, check_features_vary
 from cgof._data.neighbours import is_sorted, resemblance
 from cgof._relative.likelihood import log_density_difference
 from cgof._relative.mmd import mmd_difference
-from cgof._relative.sides import complete, draws, log_likelihoods
+from cgof._relative.sides import complete, drawn_from, like_the_data, log_likelihoods
 from cgof._results.relative import RelativeResult
 from cgof.models._fixed import reference_measure
 from cgof.models._model import Model
@@ -22,25 +23,32 @@ def compared(
     data: Any,
     given: tuple[Any, Any],
     discrepancy: str | None,
+    features: Features | None,
     alpha: float,
     rng: np.random.Generator,
 ) -> RelativeResult:
     sides = [each if _are_draws(each) else with_rows(each) for each in given]
     models = [Traits(each) for each in sides if isinstance(each, Model)]
-    obstacle = _why_no_likelihood(models)
+    obstacle = _why_no_likelihood(models) if features is None else "features have no density"
     if obstacle and discrepancy == "likelihood":
         raise ValueError(f'The likelihoods cannot be compared: {obstacle}. Use discrepancy="mmd".')
     discrepancy = discrepancy or ("mmd" if obstacle else "likelihood")
     if discrepancy == "likelihood":
-        first, second = (log_likelihoods(data, each) for each in sides)
+        first, second = (log_likelihoods(as_table(data, None), each) for each in sides)
         gains, n = second - first, len(first)
         found = log_density_difference(gains, alpha, _are_nested(models))
         samples = {"the data": gains[np.isfinite(gains), None]}
     else:
-        table = complete(data)
+        table = complete(as_table(data, features))
         samples, n = {"the data": table.values}, table.n
         for whose, side in zip((f"the {p} model's draws" for p in _PLACES), sides, strict=True):
-            samples[whose] = draws(side, whose, table, rng)
+            if isinstance(side, Model):
+                side = drawn_from(side, data, features, table, rng)
+            else:
+                side = as_table(side, features, whose)
+            samples[whose] = like_the_data(side, whose, table)
+        if features is not None:
+            check_features_vary(*samples.values())
         found = mmd_difference(list(samples.values()), alpha, rng)
     pvalue = min(1.0, 2 * found.above.pvalue, 2 * found.below.pvalue)
     better = _PLACES[bool(found.above.pvalue < found.below.pvalue)] if pvalue <= alpha else None

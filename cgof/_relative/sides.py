@@ -6,8 +6,10 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, Params
 from cgof._data.checks import check_shape
+from cgof._data.features import Features
 from cgof._data.read import Data, read_data
 from cgof._data.resolution import read_rounding
+from cgof._problems.featured import featured
 from cgof._problems.regression import pose_regression
 from cgof.models._fixed import check_fixed, check_rows_alike, log_densities
 from cgof.models._model import Model
@@ -55,14 +57,18 @@ def _logs(model: PreparedModel, params: Params, x: Array) -> Array:
     return model.log_density(params, x)
 
 
-def draws(side: Any, whose: str, data: Data, rng: np.random.Generator) -> HostArray:
-    """`side` is a model, or its draws already."""
-    if isinstance(side, Model):
-        check_fixed(side, data)
-        check_rows_alike(side)
-        count = max(data.n, np.clip(_DRAWS_PER_ROW * data.n, _FEWEST_DRAWS, _ENOUGH_DRAWS))
-        side = side.sample({}, rng, count, start=data.values)
-    table = complete(side, whose)
+def drawn_from(
+    model: Model, rows: Any, features: Features | None, data: Data, rng: np.random.Generator
+) -> Array:
+    """Return a table of draws. `data` is that of the user's `rows`."""
+    check_rows_alike(model)
+    check_fixed(model := featured(rows, model, features)[1], data)
+    count = max(data.n, np.clip(_DRAWS_PER_ROW * data.n, _FEWEST_DRAWS, _ENOUGH_DRAWS))
+    return model.sample({}, rng, count, start=data.values)
+
+
+def like_the_data(draws: Any, whose: str, data: Data) -> HostArray:
+    table = complete(draws, whose)
     if table.values.shape[1] != data.values.shape[1]:
         raise ValueError(
             f"The data has shape {data.values.shape}, but {whose} have shape "

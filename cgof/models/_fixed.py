@@ -33,7 +33,7 @@ def check_rows_alike(model: Model) -> None:
     if isinstance(model, Regression) or model._by_row:
         raise ValueError(
             f"The MMD needs one distribution of numbers for all rows, which {model!r} is not. "
-            "Compare it by the likelihood, with a model that has one too."
+            "Compare it by the likelihood, with a model that has one too, or use cgof.compare."
         )
 
 

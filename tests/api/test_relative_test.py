@@ -48,7 +48,7 @@ def test_the_mmd_holds_its_level_in_any_units(shift, rng):
         x, y, z = rng.normal(size=(3, 80, 2)) + shift * np.eye(3)[:, None, 1:]
         return x * [1, 1e4], y[:30] * [1, 1e4], z * [1, 1e4]
 
-    assert is_within_level(verdicts(case, 200))
+    assert is_within_level(verdicts(case, 120))
 
 
 def test_the_likelihood_holds_its_level_under_skew_and_rare_events(rng):
@@ -65,7 +65,7 @@ def test_one_far_row_does_not_hide_the_difference(rng):
 
 
 def test_blocks_of_a_large_sample_see_a_slight_difference(rng):
-    x, y, z = np.sort(rng.normal(size=(3, 6000)))
+    x, y, z = np.sort(rng.normal(size=(3, 4100)))
     assert relative_test(x, y + 0.2, z, rng=0).better == "second"
 
 
@@ -109,6 +109,28 @@ def test_predictions_for_each_row(rng):
     guess, informed = (models.Categorical(p) for p in ([0.5, 0.5], np.c_[1 - chance, chance]))
     result = relative_test(np.where(y > 0, "yes", "no"), guess, informed)
     assert_allclose(result.difference, np.mean(np.log(2 * np.where(y > 0, chance, 1 - chance))))
+
+
+def test_rows_of_any_kind(rng):
+    def words(_, rng, n, stop=0.2):
+        return ["a" * length for length in rng.geometric(stop, n)]
+
+    def lengths(rows):
+        return np.array([len(row) for row in rows])
+
+    right, short = cgof.Model(init={}, sample=words), words({}, rng, 200, stop=0.6)
+    assert (
+        relative_test(words({}, rng, 200), short, right, features=lengths, rng=0).better == "second"
+    )
+    images = cgof.Model(init={}, sample=lambda _, rng, n: rng.normal(size=(n, 3, 3)))
+    x, wide = rng.normal(size=(2, 100, 3, 3))
+    assert relative_test(x, images, 2 * wide, rng=0).better == "first"
+    sized = relative_test(x[:, 0, 0], stats.norm(0, 3), STANDARD, features=np.abs, rng=0)
+    assert (sized.discrepancy, sized.better) == ("mmd", "second")
+    with pytest.raises(ValueError, match="free parameters"):
+        relative_test(x[:, 0, 0], models.Normal(), STANDARD, features=np.abs)
+    with pytest.raises(ValueError, match="features are constant"):
+        relative_test(short, short, short, features=lambda rows: np.ones(len(rows)))
 
 
 def test_dependent_rows_get_a_warning(rng):

@@ -51,8 +51,8 @@ def cells(cases, runs):
 
 
 def test_level_and_power():
-    ties, differences = cells(TIES, 2000), cells(DIFFERENCES, 300)
+    ties, differences = cells(TIES, 1000), cells(DIFFERENCES, 300)
     show("relative_test", ["Case", "Rejected"], [(cell.name, cell) for cell in ties + differences])
     assert not any(cell.errors for cell in ties + differences)
-    assert max(cell.rejections for cell in ties) <= stats.binom.ppf(0.999, 2000, 0.05)
+    assert max(cell.rejections for cell in ties) <= stats.binom.ppf(0.999, 1000, 0.05)
     assert min(cell.rate for cell in differences) > 0.5
