@@ -36,6 +36,7 @@ class Standardiser:
     """For each skewed column, some quantiles and their normal scores."""
     centre: HostArray
     spread: HostArray
+    constant: HostArray
     whitener: HostArray
     mean_sizes: HostArray
 
@@ -54,11 +55,16 @@ class Standardiser:
         ridge = 1e-4 + (d / m) ** 2
         factor = np.linalg.cholesky(z.T @ z / m + ridge * np.eye(d)) / np.sqrt(1 + ridge)
         whitener = np.linalg.inv(factor).T.astype(np.float32)
-        plain = cls(curves, centre, spread, whitener, np.zeros(d, np.float32))
+        constant = np.flatnonzero(np.ptp(draws, axis=0) == 0)
+        whitener[constant] = 0
+        plain = cls(curves, centre, spread, constant, whitener, np.zeros(d, np.float32))
         return replace(plain, mean_sizes=plain(draws).sizes.mean(axis=0))
 
     def __call__(self, x: HostArray) -> Standardised:
-        columns = _tamed((_scores(self.curves, x) - self.centre) / self.spread).astype(np.float32)
+        z = (_scores(self.curves, x) - self.centre) / self.spread
+        # In a constant column any other value lies far out, but must not outweigh all else.
+        z[..., self.constant] = np.clip(z[..., self.constant], -_FAR, _FAR)
+        columns = _tamed(z).astype(np.float32)
         white, d = _tamed(columns @ self.whitener), x.shape[-1]
         lengths = np.sqrt((np.vecdot(white, white) + _SOFTNESS) / (d + _SOFTNESS))
         directions = white / lengths[..., None]
@@ -66,7 +72,6 @@ class Standardiser:
 
 
 def _spread(x: HostArray) -> HostArray:
-    """In a constant column, any other value lies far out."""
     return np.asarray(np.maximum(x.std(axis=0), 1e-6 * np.abs(x[0]) * (np.ptp(x, 0) == 0) + 1e-60))
 
 
