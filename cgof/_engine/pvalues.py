@@ -36,13 +36,16 @@ def threshold(statistics: HostArray, alpha: float) -> float:
     return float(np.sort(statistics[1:])[-allowed]) if allowed else np.inf
 
 
-def combine(statistics: HostArray, weights: HostArray) -> HostArray:
+def combine(statistics: HostArray, weights: HostArray, apart: int = 0) -> HostArray:
     """Return minus the log of each row's weighted harmonic mean of p-values.
 
     Every row is ranked among all rows by the same rule, so under the model the data is just one
     more replicate, and its rank in the result is a valid p-value.
+
+    The first `apart` rows are data sets that share the replicates. Each is ranked as if it alone
+    had joined them, but lowers no replicate's rank, which can only raise its p-value.
     """
-    pvalues = np.stack([_rank_pvalues(column) for column in statistics.T], axis=1)
+    pvalues = np.stack([_rank_pvalues(column, apart) for column in statistics.T], axis=1)
     combined = np.log((weights / pvalues).sum(axis=1) / weights.sum())
     return np.where(np.isfinite(statistics).all(axis=1), combined, np.inf)
 
@@ -52,11 +55,16 @@ def is_far_ahead(combined: float, replicates: HostArray) -> bool:
     return bool(combined > max(replicates.max(), np.log(2 * (1 + len(replicates)))))
 
 
-def _rank_pvalues(values: HostArray) -> HostArray:
-    ordered = np.sort(values)
-    pvalues = 1 - np.searchsorted(ordered, values, side="left") / len(values)
-    # Ranks cannot tell a narrow lead from a huge one, so the leader is credited with its gap.
-    if np.isfinite(ordered).all() and ordered[-1] > ordered[-2]:
-        relative = ordered / np.abs(ordered).max()
-        pvalues[values.argmax()] /= 1 + (relative[-1] - relative[-2]) / relative.std()
+def _rank_pvalues(values: HostArray, apart: int) -> HostArray:
+    ordered = np.sort(values[apart:])
+    order = np.argsort(values)  # A search for sorted values stays in the cache.
+    below = np.empty_like(order)
+    below[order] = np.searchsorted(ordered, values[order], side="left")
+    below[apart:] += bool(apart)
+    pvalues = 1 - below / (len(ordered) + bool(apart))
+    # Ranks cannot tell a narrow lead from a huge one, so a leader is credited with its gap.
+    if len(ordered) > 1 and np.isfinite(ordered).all() and ordered[0] < ordered[-1]:
+        size = np.abs(ordered).max()
+        rivals = np.where(np.arange(len(values)) < apart, ordered[-1], ordered[-2])
+        pvalues /= 1 + np.maximum(values / size - rivals / size, 0) / (ordered / size).std()
     return np.asarray(pvalues)

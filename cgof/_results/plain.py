@@ -26,8 +26,8 @@ def _field(name: str, value: Any) -> Any:
     if name == "kernel" and value is not None:
         return [repr(kernel) for kernel in value] if isinstance(value, tuple) else repr(value)
     if name == "params" and not is_flat(value):
-        return _plain(_summarised({path: to_host(leaf) for path, leaf in leaves_of(value).items()}))
-    return _plain(value)
+        return values(_summarised({path: to_host(leaf) for path, leaf in leaves_of(value).items()}))
+    return values(value)
 
 
 def _summarised(leaves: Params) -> Params:
@@ -41,11 +41,11 @@ def _summarised(leaves: Params) -> Params:
     }
 
 
-def _plain(value: Any) -> Any:
+def values(value: Any) -> Any:
     if array_api_compat.is_array_api_obj(value):
         value = to_host(value).tolist()
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): values(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [values(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -3,7 +3,7 @@
 from html import escape
 from typing import Any
 
-from cgof._results.text import comparison_text, result_text
+from cgof._results.text import comparison_text, result_text, screening_text
 from cgof._results.text.summary import summary
 
 
@@ -36,6 +36,13 @@ def describe_comparison(comparison: Any) -> str:
     parts += [_table(rows, least_width=50), _cell("p", comparison_text.footnote(comparison))]
     parts += [_cell("p", f"Warning: {each}") for each in comparison.warnings]
     return f"<div>{''.join(parts)}</div>"
+
+
+def describe_screening(screening: Any) -> str:
+    header, *lines = screening._table
+    table = _table([_cells("th", header), *(_cells("td", line) for line in lines)])
+    notes = "".join(_cell("p", note) for note in screening_text.notes(screening))
+    return f"<div><p>{_cell('strong', screening_text.headline(screening))}</p>{table}{notes}</div>"
 
 
 def _cell(tag: str, content: str) -> str:

@@ -1,0 +1,1 @@
+"""Many columns against one family."""
