@@ -12,6 +12,7 @@ from cgof._api.ksd_test import ksd_test
 from cgof._api.mmd_bound_test import mmd_bound_test
 from cgof._api.mmd_test import mmd_test
 from cgof._api.relative_test import relative_test
+from cgof._api.screen import screen
 from cgof._api.two_sample_test import two_sample_test
 from cgof._arrays.backend import Backend
 from cgof._data.intervals import Intervals
@@ -49,5 +50,6 @@ __all__ = [
     "models",
     "reference",
     "relative_test",
+    "screen",
     "two_sample_test",
 ]

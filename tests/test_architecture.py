@@ -30,6 +30,7 @@ LAYERS = [
     ["_reports"],
     ["_diagnosis"],
     ["_recipes", "_comparison", "_relative"],
+    ["_screening"],
     ["_api"],
     ["__init__"],
 ]

@@ -13,7 +13,7 @@ from cgof._arrays.backend import to_host
 from cgof._arrays.trees import tree_concat
 from cgof._engine import pvalues, stopping
 from cgof._engine.options import Resampling, too_few_resamples
-from cgof._engine.parts import Chunk, Null, Outcome, Recipe, Statistic
+from cgof._engine.parts import Chunk, Null, Outcome, Recipe, Statistic, Tables
 from cgof._execution.blocks import run_blocks
 from cgof._execution.offered import if_offered
 from cgof._execution.progress import progress_bar
@@ -31,6 +31,14 @@ def run(fit: Callable[[], Recipe], resampling: Resampling) -> Result:
         rng = recipe.process.setting.rng
         with closing(_chunks(recipe, recipe.null, rng, resampling, advance)) as chunks:
             return _conclude(recipe, _until_clear(recipe, chunks, resampling), resampling)
+
+
+def draw_replicates(
+    recipe: Recipe, resampling: Resampling, advance: Callable[[int], object]
+) -> Tables:
+    """Return the views' tables of new replicates."""
+    chunks = _chunks(recipe, recipe.null, recipe.process.setting.rng, resampling, advance)
+    return tuple(tree_concat([chunk.replicates for chunk in chunks]))
 
 
 def _if_gross(recipe: Recipe, resampling: Resampling) -> Result | None:
@@ -101,7 +109,9 @@ def _combine(recipe: Recipe, statistics: Sequence[Statistic]) -> tuple[HostArray
         raise process.not_finite()
     table, failed = pvalues.settle(table, process.precision)
     weights = np.array([each.weight for each in statistics])
-    return table, failed, pvalues.combine(table, weights) if recipe.aggregated else table[:, 0]
+    if not recipe.aggregated:
+        return table, failed, table[:, 0]
+    return table, failed, pvalues.combine(table, weights, int(recipe.shares_replicates))
 
 
 def _conclude(recipe: Recipe, chunks: Sequence[Chunk], resampling: Resampling) -> Result:

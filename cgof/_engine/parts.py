@@ -204,6 +204,8 @@ class Recipe:
     warnings: Callable[[Result, Sequence[Statistic]], Sequence[str]] = lambda *_: ()
     aggregated: bool = True
     """False for one statistic that is reported as it is."""
+    shares_replicates: bool = False
+    """Whether other data sets are ranked among the same replicates: see `pvalues.combine`."""
     is_pure: bool = True
     """Whether the transform and the views are pure functions of arrays, which then run on the
     device as one. Otherwise they call the device themselves."""

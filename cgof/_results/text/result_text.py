@@ -34,9 +34,9 @@ def describe(result: Any) -> str:
         lines += textwrap.wrap(words, _WIDTH, initial_indent=start, subsequent_indent=_HANGING)
     for message in result.warnings:
         lines += ["", *textwrap.wrap(f"Warning: {message}", _WIDTH)]
-    lines += ["", *_align(facts(result))]
+    lines += ["", *align(facts(result))]
     if result.components:
-        lines += ["", *_align(components(result))]
+        lines += ["", *align(components(result))]
     return "\n".join(map(printable, lines))
 
 
@@ -49,7 +49,7 @@ def describe_fit(fit: Any) -> str:
     if fit.n_omitted:
         rows.append(("omitted", f"{count(fit.n_omitted, 'row')} with missing values"))
     title = "The fit converged." if fit.converged else "The fit did not converge."
-    return "\n".join([title, "", *_align(rows)])
+    return "\n".join([title, "", *align(rows)])
 
 
 def is_missing(result: Any) -> bool:
@@ -182,7 +182,7 @@ def _abbreviate(names: list[str]) -> list[str]:
     return names if len(names) <= MOST_VALUES else [*names[:3], f"and {len(names) - 3:,} more"]
 
 
-def _align(rows: list[Row]) -> list[str]:
+def align(rows: list[Row]) -> list[str]:
     rows = [tuple(map(printable, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
