@@ -96,9 +96,10 @@ def compare(
     resampling = replace(resampling, may_be_rough=n_resamples is None)
     recorded = read_rounding(resolution, rounding)
     seed = read_rng(rng).integers(2**63)
-    if families is None and (fits := statsmodels_results(data)):
+    fits = statsmodels_results(data) if families is None else []
+    dependence = read_dependence(fits[0] if fits else data, serial, groups)
+    if fits:
         data, families = shared_response(fits), data
-    dependence = read_dependence(data, serial, groups)
     table = read_observations(declared(tallied(data, frequencies), dependence), nan_policy)
     _check_steps(table, recorded)
     if families is not None:

@@ -18,6 +18,10 @@ _DOUBLE = float(np.finfo(np.float64).eps)
 _RESOLUTIONS = {"e": 2.0**-10, "f": 2.0**-23, "E": 2.0**-7}  # float16, float32, bfloat16
 _FLOATS = {float, np.float64, np.float32}
 _SCALARS = _FLOATS | {int, bool, type(None)}
+AS_CHAINS = (
+    "If it is (chains, draws, ...), stack the chains and label them: composite_test(x.reshape("
+    "chains * draws, -1), model, serial=True, groups=np.repeat(np.arange(chains), draws))."
+)
 _WANTED = "(n,) for n observations, or (n, d) with one observation in each row"
 
 
@@ -114,7 +118,7 @@ def _check_axes(shape: tuple[int, ...]) -> None:
     if len(shape) > 2:
         raise ValueError(
             f"data has shape {shape}, but its shape must be {_WANTED}. "
-            "To make each observation one row, use data.reshape(len(data), -1)."
+            f"To make each observation one row, use data.reshape(len(data), -1). {AS_CHAINS}"
         )
     if 0 in shape:
         raise ValueError(

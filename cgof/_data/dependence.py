@@ -7,15 +7,11 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._data.alignment import RowInput
-from cgof._data.containers import is_a
+from cgof._data.containers import AS_CHAINS, is_a
 from cgof._data.groups import read_groups
 from cgof._data.neighbours import rank_scores
 
 _FEWEST_ROWS = 10
-_AS_CHAINS = (
-    "If it is (chains, draws, ...), stack the chains and label them: composite_test(x.reshape("
-    "chains * draws, -1), model, serial=True, groups=np.repeat(np.arange(chains), draws))."
-)
 
 
 class Dependence(NamedTuple):
@@ -44,14 +40,11 @@ def read_dependence(data: Any, serial: Any, groups: Any) -> Dependence | None:
             f"serial must be True or False, not {serial!r:.60}. Sort the rows by time, and pass "
             "serial=True: the order of the dependence is found from the data."
         )
-    is_declared, shape = serial or groups is not None, tuple(getattr(data, "shape", ()))
-    # Otherwise, a few long rows may be what is meant: paths, say.
-    is_sideways = len(shape) > 1 and shape[1] > _FEWEST_ROWS * shape[0] > 0
-    is_too_few = is_sideways and len(shape) > 2 and shape[0] < _FEWEST_ROWS
-    if is_too_few or (is_declared and (is_sideways or len(shape) > 2)):
-        raise ValueError(f"data has shape {shape}, but must have a row for each draw. {_AS_CHAINS}")
-    if not is_declared:
+    if not serial and groups is None:
         return None
+    shape = tuple(getattr(data, "shape", ()))
+    if len(shape) > 2 or (len(shape) == 2 and shape[1] > _FEWEST_ROWS * shape[0] > 0):
+        raise ValueError(f"data has shape {shape}, but must have a row for each draw. {AS_CHAINS}")
     if is_a(data, "scipy.stats", "CensoredData"):
         raise TypeError(
             "CensoredData does not keep the order of its rows, which serial= and groups= need. Use "
@@ -59,8 +52,16 @@ def read_dependence(data: Any, serial: Any, groups: Any) -> Dependence | None:
         )
     if groups is None:
         return Dependence(True, None, ())
-    labels, rows = read_groups(groups)
+    labels, rows = read_groups(_for_the_rows_of(data, groups))
     return Dependence(bool(serial), labels.values, (rows,))
+
+
+def _for_the_rows_of(fit: Any, groups: Any) -> Any:
+    """A statsmodels formula drops rows with missing values, which the frame's column still has."""
+    used = getattr(getattr(getattr(fit, "model", None), "data", None), "row_labels", None)
+    if not (is_a(groups, "pandas", "Series") and is_a(used, "pandas", "Index")):
+        return groups
+    return groups[groups.index.isin(used)]
 
 
 @dataclass(frozen=True)
@@ -113,9 +114,11 @@ class Runs:
 
         It is the integrated autocorrelation time, summed while pairs of lags stay positive (Geyer
         1992), of the normal scores of each column's ranks, of their sizes, and of the total size.
-        Rows of a group are neighbours here, so the sum counts their correlation too.
+        Rows of a group are neighbours here, so the sum counts their correlation too. The groups
+        are shuffled, since they are often sorted by their values.
         """
-        z = rank_scores(columns[self.order])
+        places = np.repeat(np.random.default_rng(0).permutation(len(self.sizes)), self.sizes)
+        z = rank_scores(columns[self.order[np.argsort(places, kind="stable")]])
         z = np.hstack([z, np.abs(z), np.sum(z * z, axis=1, keepdims=True)])
         times, n = [1.0], len(z)
         for column in z.T[np.ptp(z, axis=0) > 1e-9]:

@@ -40,7 +40,8 @@ def _as_labels(column: Any) -> Any:
     """Turn into text what floats cannot hold: dates, and identifiers of over 15 digits."""
     series = nw.from_native(column, pass_through=True, series_only=True)
     if isinstance(series, nw.Series):
-        labels = np.where(series.is_null().to_numpy(), None, np.fromiter(series.to_list(), object))
+        labels = np.fromiter(series.to_list(), object)
+        labels[series.is_null().to_numpy()] = None
     elif isinstance(column, list | tuple) or hasattr(getattr(column, "dtype", None), "kind"):
         labels = np.ma.array(column, dtype=object).filled(np.nan)
     else:

@@ -44,6 +44,8 @@ def diagnose_columns(fitted: Fit) -> Diagnosis:
             contrasts = list(_by_stein_identity(fitted.to_real_line(x), fitted.scores(x)))
         else:
             return Diagnosis("The misfit is in the joint shape of the columns.", words.LOOK)
+    error = np.sqrt(max(1.0, fitted.design_effect * len(x) / fitted.n))  # Dependence widens it.
+    contrasts = [each._replace(sizes=each.sizes / error) for each in contrasts]
     return _clearest(contrasts, fitted.columns or range(fitted.d), "the fit")
 
 

@@ -29,6 +29,10 @@ class HostProblem(Problem):
     design: Design | None
     """That of a multinomial logit."""
 
+    @property
+    def has_two_classes(self) -> bool:
+        return len(getattr(self.family.family, "classes", ())) == 2
+
 
 def pose_on_host(
     response: Any, regression: Regression, rounding: Rounding, *, nan_policy: str, rng: Any

@@ -7,11 +7,13 @@ from functools import partial
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof._data.covariates import Covariate
+from cgof._data.covariates import Covariate, distinct
 from cgof._data.neighbours import is_sorted, resemblance
 from cgof._engine.parts import Retest
+from cgof._problems.predictions import HostProblem
 from cgof._problems.problem import Problem
 from cgof._problems.regression import RegressionProblem
+from cgof._recipes.dependent import allows_dependence
 from cgof._reports.mixed import MixedFitted
 from cgof._reports.scores import RowsFitted
 from cgof._results.diagnosis import Diagnosis
@@ -73,11 +75,14 @@ def with_alarm_for(problem: Problem, result: Result) -> Result:
         return result
     if isinstance(fitted, MixedFitted):  # Its own views look at the rows' order.
         return result
-    can_declare = problem.model.score or (problem.d == 1 and problem.model.has_cdf)
-    sound = partial(with_alarm, result, remedy=_DECLARE if can_declare else _WHOLE)
+    sound = partial(with_alarm, result, remedy=_DECLARE if allows_dependence(problem) else _WHOLE)
     if not isinstance(fitted, RowsFitted):
         return sound(data.values)
     covariates = regression.suspects if regression else ()
+    if isinstance(problem, HostProblem):  # Rows are often sorted by their predictions.
+        covariates = distinct([result._fitted.fitted_values(), *problem.suspects])
+    elif regression:
+        covariates = distinct([*(regression.predicted or ()), *covariates])
     residuals = fitted.host_residuals()[:, None]
     return sound(residuals, response=data.values[:, 0], covariates=covariates)
 

@@ -43,7 +43,7 @@ def choose(problem: Problem, n_resamples: int) -> Callable[[], Recipe]:
     independent = partial(_of_independent_rows, problem, n_resamples)
     if problem.data.dependence is None:
         return independent()
-    return of_dependent_rows(problem, independent, n_resamples)
+    return of_dependent_rows(problem, independent, n_resamples, _as_points(problem))
 
 
 def _of_independent_rows(problem: Problem, n_resamples: int) -> Callable[[], Recipe]:
@@ -63,7 +63,7 @@ def _of_independent_rows(problem: Problem, n_resamples: int) -> Callable[[], Rec
         return partial(regression.recipe, problem)
     if problem.model.is_simulator and (problem.d > 1 or isinstance(problem.family, Featured)):
         return simulator.checked(problem, n_resamples)
-    if problem.reading is None or _too_dear_to_refit(problem):
+    if _as_points(problem):
         return checked(problem, plan_for(problem), n_resamples)
     recipe = column.of_unlike_rows if problem.model.by_row else column.of_alike_rows
     return partial(recipe, problem, _column_estimator(problem))
@@ -83,6 +83,10 @@ def _column_estimator(problem: Problem) -> Estimator:
         if not model.normalized and model.score:
             return partial(by_score_matching, ksd=plan_for(problem).distance)
     return by_intervals
+
+
+def _as_points(problem: Problem) -> bool:
+    return problem.reading is None or _too_dear_to_refit(problem)
 
 
 def _too_dear_to_refit(problem: Problem) -> bool:

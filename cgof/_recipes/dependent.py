@@ -9,10 +9,12 @@ import numpy as np
 
 from cgof._data.dependence import Dependence, Runs, effective_count
 from cgof._data.series import order_warnings
+from cgof._diagnosis.chains import diagnose_chain
 from cgof._engine.parts import Recipe, Statistic
 from cgof._nulls.blocks import Blocks
 from cgof._nulls.refits import Refits
 from cgof._nulls.signs import RandomSigns
+from cgof._problems.predictions import HostProblem
 from cgof._problems.problem import Problem
 from cgof._processes.dependent.process import on_blocks, with_copula
 from cgof._processes.family import FamilyProcess
@@ -21,7 +23,7 @@ from cgof._recipes.plan import checked
 from cgof._recipes.plans import Plan
 from cgof._recipes.points import plan_without_draws
 from cgof._results.record import Result
-from cgof._views.stein_sums import stein_sums
+from cgof._views.stein_sums import SteinSums, stein_sums
 from cgof.estimators._ksd import scores_on_line
 from cgof.models._regression.mixed import Mixed
 
@@ -44,18 +46,22 @@ _UNCOPIED_IN_A_SERIES = _UNCOPIED.format(
     "Test rows that lie further apart, or model the whole series with cgof.Process.",
 )
 _UNCOPIED_IN_GROUPS = _UNCOPIED.format(
-    "groups that differ in spread or slope, or an order in time within each",
-    "If each group is a series, add serial=True. Else model the groups with cgof.Process.",
+    "groups that differ in spread or slope, or that are like their neighbours",
+    "Groups that were merely sorted do no harm. If each is a series, add serial=True. If they lie "
+    "in larger groups, label those. Else use models.Mixed, or cgof.Process.",
 )
 
 
 def of_dependent_rows(
-    problem: Problem, independent: Callable[[], Callable[[], Recipe]], n_resamples: int
+    problem: Problem,
+    independent: Callable[[], Callable[[], Recipe]],
+    n_resamples: int,
+    as_points: bool,
 ) -> Callable[[], Recipe]:
-    """`independent` chooses the recipe that independent rows would get."""
+    """`independent` chooses the recipe that independent rows would get, perhaps `as_points`."""
     if isinstance(problem.family, Mixed):
         refuse_dependence(problem.data.dependence)
-    if problem.reading is None and not problem.model.score:
+    if not allows_dependence(problem):
         raise ValueError(
             f"{problem.model.name} has neither a CDF of one variable nor a score. {_OF_ONE_ROW}"
         )
@@ -63,11 +69,17 @@ def of_dependent_rows(
     def by_signs() -> Callable[[], Recipe]:
         return in_blocks(problem, plan_without_draws(problem), n_resamples, with_moments=True)
 
-    if problem.reading is None or (_may_be_a_chain(problem) and _stands_still(problem)):
+    if (as_points and problem.model.score) or (_may_be_a_chain(problem) and _stands_still(problem)):
         return by_signs()
     # With nothing fitted, signs lose little, and they hold for dependence of any kind.
     fallback = by_signs if _may_be_a_chain(problem) and not problem.p else None
     return partial(_by_copula, independent(), fallback)
+
+
+def allows_dependence(problem: Problem) -> bool:
+    """Unordered classes have no quantiles for a copula to tie, unless there are only two."""
+    is_binary = isinstance(problem, HostProblem) and problem.has_two_classes
+    return bool(is_binary or problem.model.score or (problem.d == 1 and problem.model.has_cdf))
 
 
 def refuse_dependence(dependence: Dependence | None) -> None:
@@ -97,7 +109,8 @@ def _by_copula(
 
     # A part of the rows would have another dependence than the whole.
     null = replace(cast(Refits, recipe.null), rows=None, rough_rows=None)
-    return replace(recipe, process=process, null=null, warnings=warnings)
+    tied = replace(recipe, process=process, null=null, warnings=warnings)
+    return _as_a_chain(tied, ()) if fallback else tied
 
 
 def in_blocks(
@@ -112,15 +125,16 @@ def in_blocks(
 
 def _by_signs(independent: Callable[[], Recipe], with_moments: bool) -> Recipe:
     recipe = independent()
-    process, views = cast(PointsProcess, recipe.process), recipe.views
+    process = cast(PointsProcess, recipe.process)
     problem, runs = process.problem, _runs(process.problem)
     time = runs.design_effect(problem.x)
     blocks = Blocks.of(runs, time)
+    moments: tuple[SteinSums, ...] = ()
     # A fit would take a part of each moment, which the signs could not imitate.
     if with_moments and not problem.p and problem.model.support.kind == "box":
         x, theta = problem.x[blocks.rows], process.estimate.theta[None]
         scores = problem.device.fetch(scores_on_line, problem.model, theta, x[None])[0]
-        views += stein_sums(problem.model.support.to_real_line(x), scores, blocks.numbers)
+        moments = stein_sums(problem.model.support.to_real_line(x), scores, blocks.numbers)
 
     def warnings(result: Result, statistics: Sequence[Statistic]) -> list[str]:
         count = effective_count(np.bincount(blocks.numbers))
@@ -129,8 +143,16 @@ def _by_signs(independent: Callable[[], Recipe], with_moments: bool) -> Recipe:
         return [*_order_warnings(problem), *recipe.warnings(result, statistics)]
 
     null = replace(cast(RandomSigns, recipe.null), blocks=blocks)
-    process = on_blocks(process, blocks.rows)
-    return replace(recipe, process=process, views=views, null=null, warnings=warnings)
+    process, views = on_blocks(process, blocks.rows), (*recipe.views, *moments)
+    signed = replace(recipe, process=process, views=views, null=null, warnings=warnings)
+    return _as_a_chain(signed, moments)
+
+
+def _as_a_chain(recipe: Recipe, moments: Sequence[SteinSums]) -> Recipe:
+    problem = cast(FamilyProcess, recipe.process).problem
+    if problem.p or not _runs(problem).serial:
+        return recipe
+    return replace(recipe, diagnose=partial(diagnose_chain, recipe.diagnose, moments))
 
 
 def _runs(problem: Problem) -> Runs:

@@ -12,13 +12,15 @@ import numpy as np
 from cgof._arrays import HostArray
 from cgof._views.kernel import PointView
 
-# The power of z, whether the columns are pooled, and the weight, beside 8 for the three KSDs.
+_SPREAD = "are more spread out", "are less spread out"
+# The power of z, whether the columns are pooled, the weight (beside 8 for the three KSDs), and what
+# the rows do if the sum is below or above zero.
 _MOMENTS = {
-    "centre": (0, False, 3.0),
-    "overall spread": (1, True, 6.0),
-    "spread of a column": (1, False, 4.0),
-    "skew": (2, False, 1.0),
-    "tails": (3, True, 2.0),
+    "centre": (0, False, 3.0, ("lie higher", "lie lower")),
+    "overall spread": (1, True, 6.0, _SPREAD),
+    "spread of a column": (1, False, 4.0, _SPREAD),
+    "skew": (2, False, 1.0, ("lean further to the right", "lean further to the left")),
+    "tails": (3, True, 2.0, ("have heavier tails", "have lighter tails")),
 }
 
 
@@ -26,6 +28,7 @@ _MOMENTS = {
 class SteinSums(PointView):
     sums: HostArray
     """`(blocks, k)`. Each column has a sum of squares of 1, whatever the signs."""
+    words: tuple[str, str]
 
     def with_signs(self, signs: HostArray) -> tuple[HostArray, HostArray]:
         """Return the statistic, and its replicate for each row of `(resamples, blocks)` signs."""
@@ -47,8 +50,9 @@ def stein_sums(x: HostArray, scores: HostArray, blocks: HostArray) -> tuple[Stei
     spread = np.sqrt(np.maximum(of_others(x * x) - centre**2, 0))
     spread = np.where(spread > 0, spread, 1.0)
     z, views = (x - centre) / spread, []
-    for name, (power, is_pooled, weight) in _MOMENTS.items():
+    for name, (power, is_pooled, weight, words) in _MOMENTS.items():
         terms = spread * scores * z**power + power * z ** max(power - 1, 0)
         sums = np.add.reduceat(terms.sum(axis=1, keepdims=True) if is_pooled else terms, starts)
-        views.append(SteinSums(name, weight, None, sums / (np.hypot.reduce(sums) + 1e-300)))
+        sums /= np.hypot.reduce(sums) + 1e-300
+        views.append(SteinSums(name, weight, None, sums, words))
     return tuple(views)

@@ -51,6 +51,10 @@ def poisson_line(z, x):
     return y, models.Regression(models.Poisson(), mu=x)
 
 
+def predicted_chances(z, x):
+    return 1.0 * (ndtr(-z) < expit(x)), models.Binomial(1, p=expit(x))
+
+
 def in_series(outcome, phi):
     """The covariate is time, which is the hardest case."""
     return lambda rng: (*outcome(series(rng, len(DAY), phi), DAY), {"serial": True})

@@ -2,18 +2,14 @@
 
 import numpy as np
 import pytest
-from scipy.signal import lfilter
 
 import cgof
 from cgof import models
 from cgof._data.neighbours import resemblance
+from tests.calibration.dependence import series
 
 QUICK = {"n_resamples": 39, "rng": 0}
 ALARM = "The rows seem to depend on each other"
-
-
-def series(rng, n, phi):
-    return np.sqrt(1 - phi**2) * lfilter([1], [1, -phi], rng.normal(size=n + 100))[100:]
 
 
 @pytest.mark.parametrize("test", [cgof.composite_test, cgof.ksd_test, cgof.mmd_test])
@@ -21,7 +17,7 @@ def test_it_comes_before_any_other_cause(rng, test):
     with pytest.warns(UserWarning, match=ALARM):
         result = test(np.exp(series(rng, 150, 0.7)), models.Normal(), **QUICK)
     assert result.warnings[0].startswith(ALARM) and result.departure.startswith(ALARM)
-    assert f"Cause: {ALARM}" in str(result)
+    assert f"Cause: {ALARM}" in str(result) and "serial=True" in result.warnings[0]
 
 
 def test_compare_gives_it_once(rng):
@@ -54,6 +50,12 @@ def test_a_missed_curve_in_sorted_rows_is_no_dependence(rng, curve, by_response)
     order = np.argsort(y if by_response else x)
     model = models.Regression(models.Normal(), loc=x[order])
     result = cgof.composite_test(y[order], model, **QUICK)
+    assert result.reject and not result.warnings
+
+
+def test_rows_sorted_by_wrong_predictions_are_no_dependence(rng):
+    p = np.sort(rng.random(600))
+    result = cgof.composite_test(1 * (rng.random(600) < p**3), models.Binomial(1, p=p), **QUICK)
     assert result.reject and not result.warnings
 
 

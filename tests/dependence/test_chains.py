@@ -5,6 +5,7 @@ import pytest
 from scipy import stats
 
 import cgof
+from cgof._results.plots.bands import quantile_band
 from tests.calibration.dependence import langevin, metropolis, normal_target
 
 QUICK = {"serial": True, "n_resamples": 99, "rng": 0}
@@ -28,6 +29,30 @@ def test_several_chains_are_pooled(rng):
     labels = np.repeat(np.arange(4), 600)
     assert not cgof.composite_test(x, TARGET, groups=labels, **QUICK).reject
     assert cgof.composite_test(np.add(x, [0, 0.4]), TARGET, groups=labels, **QUICK).reject
+
+
+@pytest.mark.parametrize(
+    ("d", "change", "words"),
+    [
+        (1, lambda x: x + 0.4, "lie higher"),
+        (1, lambda x: x / 1.3, "less spread"),
+        (5, lambda x: x * 1.3, "more spread"),
+    ],
+)
+def test_the_fault_is_named(rng, d, change, words):
+    result = cgof.composite_test(change(metropolis(rng, 3000, d)), TARGET, **QUICK)
+    assert words in result.departure and "warm-up" in str(result)
+
+
+def test_the_band_of_a_right_chain_holds_its_quantiles(rng):
+    """The band of independent rows would seldom hold them."""
+    held = 0
+    for _ in range(10):
+        result = cgof.composite_test(metropolis(rng, 1000, 1), TARGET, **QUICK)
+        band = quantile_band(result._fitted, 0.95, 0)
+        shares = stats.norm.cdf(np.sort(result._fitted.points[:, 0])[band.ranks])
+        held += np.all((band.lower <= shares) & (shares <= band.upper))
+    assert held >= 8
 
 
 def test_repeats_in_one_column_are_not_rounding(rng):

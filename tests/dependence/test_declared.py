@@ -1,6 +1,7 @@
 """`serial=` and `groups=` keep the level on dependent rows, and still find a misfit."""
 
 import pickle
+import re
 import warnings
 
 import numpy as np
@@ -35,6 +36,7 @@ def pvalues(case, runs, declare=True):
         cases.in_series(cases.line, 0.8),
         cases.in_series(cases.counts, 0.9),
         cases.in_groups(cases.logistic, 0.5),
+        cases.in_groups(cases.predicted_chances, 0.5),
     ],
 )
 def test_p_values_are_uniform_where_a_plain_test_rejects(case):
@@ -75,6 +77,16 @@ def test_the_bounds_of_the_misfit_widen_as_theory_says(rng):
     )
     margins = [each.misfit.high - each.misfit[0] for each in (plain, serial)]
     assert margins[1] / margins[0] == pytest.approx(np.sqrt(1.8 / 0.2), rel=0.2)
+
+
+def test_groups_that_were_sorted_count_in_full(rng):
+    """Pairs with a correlation of 0.5 have a design effect of 1.5."""
+    pair = np.arange(2000) // 2
+    x = grouped(rng, pair, 0.5).reshape(-1, 2)
+    with pytest.warns(UserWarning, match="merely sorted"):
+        x = x[np.argsort(x.sum(axis=1))].ravel()
+        text = str(cgof.composite_test(x, models.Normal(), groups=pair, **QUICK))
+    assert 1000 < int(re.search(r"worth about (\S+)", text)[1].replace(",", "")) < 1600
 
 
 def test_compare_gives_each_family_its_own_test(rng):
@@ -158,6 +170,16 @@ def test_a_robust_covariance_names_the_argument(pupils):
         with pytest.warns(UserWarning, match=text):
             cgof.composite_test(fit, **QUICK)
         assert "cov_type" not in str(cgof.composite_test(fit, **options, **QUICK))
+
+
+def test_groups_follow_the_rows_that_a_formula_kept(pupils):
+    pupils.loc[[3, 70], "x"] = np.nan
+    fit = smf.ols("y ~ x", pupils).fit()
+    whole, kept = (
+        cgof.composite_test(fit, groups=frame.school, **QUICK)
+        for frame in (pupils, pupils.dropna())
+    )
+    assert whole.statistic == kept.statistic
 
 
 def test_the_call_that_replaces_gee_runs(pupils):

@@ -5,7 +5,7 @@ they are of counts. So it is found by indirect inference (Gourieroux, Monfort an
 is moved until the residuals of a few pilot replicates are as correlated as the data's.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +14,7 @@ from cgof._arrays import HostArray
 from cgof._data.dependence import Runs
 from cgof._data.neighbours import excess_resemblance
 from cgof._processes.dependent.correlations import Autoregression, Exchangeable
+from cgof.models._sampling import Streams
 
 _PILOTS = 24
 """Their mean errs by a fifth of the data's own standard error."""
@@ -33,12 +34,13 @@ class Copula:
     is_adequate: bool
     """Whether its replicates have all the dependence that the data shows."""
 
-    def scores(self, rng: np.random.Generator) -> HostArray:
-        """Draw one data set. Its own `t` allows for the estimate's error, as Student's t does."""
+    def scores(self, streams: Streams) -> Iterator[HostArray]:
+        """Each data set has its own `t`, to allow for the estimate's error as Student's t does."""
         order = self.correlation.runs.order
-        z, t = np.empty(len(order)), rng.normal(self.t, self.errors)
-        z[order] = self.correlation.correlated(t, rng.standard_normal((1, len(order))))[0]
-        return z
+        for rng in (rng for rng, count in streams for _ in range(count)):
+            z, t = np.empty(len(order)), rng.normal(self.t, self.errors)
+            z[order] = self.correlation.correlated(t, rng.standard_normal((1, len(order))))[0]
+            yield z
 
 
 def fit_copula(

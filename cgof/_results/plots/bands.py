@@ -48,8 +48,10 @@ def envelope(curves: HostArray, share: float, least: float) -> tuple[HostArray, 
 def quantile_band(fitted: Fit, share: float, n_replicates: int) -> QuantileBand:
     """Each rank is measured as a normal deviate of its own Beta law, so that tails count alike."""
     n = int(fitted.frequencies.sum())
-    ranks, data = _spread_ranks(n), None
+    shown, data = (ranks := _spread_ranks(n)), None
     if not isinstance(fitted, ScoreFit):
+        worth = max(2, round(n / fitted.design_effect))  # In independent rows.
+        ranks, n = ranks * worth // n, worth
         curves = _unfitted(ranks, n, _UNFITTED_REPLICATES)
     else:
         samples = fitted.score_samples(n_replicates)
@@ -64,7 +66,7 @@ def quantile_band(fitted: Fit, share: float, n_replicates: int) -> QuantileBand:
     )
     # No quantile lies below an earlier one, so this loses no curve.
     lower, upper = np.maximum.accumulate(lower), np.minimum.accumulate(upper[::-1])[::-1]
-    return QuantileBand(ranks, lower, upper, data)
+    return QuantileBand(shown, lower, upper, data)
 
 
 def _spread_ranks(n: int) -> HostArray:

@@ -12,9 +12,10 @@ from cgof._data.alignment import RowInput, labels_of
 from cgof._data.chances import read_chances
 from cgof._data.containers import unpack
 from cgof._data.covariates import read_covariates
+from cgof._data.dependence import Declared
 from cgof._data.frequencies import Tallied
 from cgof._data.intervals import read_observations
-from cgof._data.read import Data
+from cgof._data.read import Data, read_declared
 from cgof.models._predictions.predicted import ForCompositeTest
 
 _NAME_THEM = "Name the columns of p with classes=, such as a classifier's classes_."
@@ -103,6 +104,8 @@ class Categorical(ForCompositeTest):
 
 def read_labels(given: Any, nan_policy: str, beside: Any = ()) -> Data:
     """Read text or categories as their places among the levels, and numbers as they are."""
+    if isinstance(given, Declared):
+        return read_declared(read_labels, given, nan_policy, beside)
     raw = given.data if isinstance(given, Tallied) else given
     if len(columns := read_covariates(raw, "the data")) != 1:
         raise ValueError(
@@ -118,9 +121,9 @@ def read_labels(given: Any, nan_policy: str, beside: Any = ()) -> Data:
 
 
 def levels_of(given: Any) -> tuple[str, ...] | None:
-    return read_covariates(given.data if isinstance(given, Tallied) else given, "the data")[
-        0
-    ].levels
+    while isinstance(given, Tallied | Declared):
+        given = given.data
+    return read_covariates(given, "the data")[0].levels
 
 
 def running_sums(chances: HostArray) -> HostArray:
