@@ -185,7 +185,7 @@ def imported_libraries() -> list[str]:
 
 def to_host(values: Any) -> HostArray:
     """Return an array of any library, or plain numbers, as a NumPy array."""
-    if is_array(values):
+    if type(values) is not np.ndarray and is_array(values):
         return backend_of(values).to_numpy(values)
     return np.asarray(values)
 

@@ -77,6 +77,19 @@ def surely_within(array: Array, limit: float) -> bool:
         return False
 
 
+def short_cut(
+    quick: Callable[[], tuple[Array, Array]], general: Callable[[], Array], model: Array
+) -> Array:
+    """Return `general()`, but spare it if `quick()`, which flags where it holds, does throughout.
+
+    No element depends on the others. Only arrays like a NumPy `model` can branch at no cost.
+    """
+    if not isinstance(model, np.ndarray):
+        return general()
+    values, holds = quick()
+    return values if holds.all() else np.where(holds, values, general())
+
+
 def for_each_variant(function: Callable[..., Any], variants: Array, args: tuple) -> Any:
     """Stack `function(variant, *args)` for each `(batch, p)` item of `variants`.
 

@@ -21,6 +21,8 @@ class Tangents(NamedTuple):
     """The widths of differences: a number, or one for each coordinate. Zero marks an idle one."""
     secants: bool = False
     """Whether to take differences even where the backend has exact derivatives."""
+    one_sided: bool = False
+    """Whether differences go forward only, at half the cost. They must then be narrow."""
 
     def of(self, function: Callable[..., Any], theta: Array, *args: Any) -> tuple[Any, Any]:
         """Return the tree `function(theta, *args)` and its derivatives, `(batch, p, ...)`.
@@ -47,18 +49,27 @@ class Tangents(NamedTuple):
         """Take differences, if they are `accurate`, where autodiff is uncompiled and costs more."""
         return self._replace(secants=True) if accurate and not backend_of(theta).compiles else self
 
+    def halved(self, precision: float) -> "Tangents":
+        """Go forward only, if the function has the digits for it and no edge that secants mind."""
+        if self.secants or precision > 1e-12:
+            return self
+        return Tangents(self.widths / 10, one_sided=True)
+
     def _differences(
         self, function: Callable[..., Any], theta: Array, widths: Array, args: tuple[Any, ...]
     ) -> tuple[Any, Any]:
         xp, p = namespace(theta), theta.shape[-1]
         steps = widths * identity(p, theta)
         shifted = theta + join([0 * steps[:1, :], steps, -steps], -2)[:, None, :]
-        spans = ((theta + widths) - (theta - widths)).mT  # as rounded, which matters far from zero
+        shifted, back = (shifted[: 1 + p, ...], 0.0) if self.one_sided else (shifted, widths)
+        spans = ((theta + widths) - (theta - back)).mT  # as rounded, which matters far from zero
         values = for_each_variant(function, shifted, args)
 
         def slopes(values: Array) -> Array:
             here, ahead, behind = values[:1, ...], values[1 : 1 + p, ...], values[1 + p :, ...]
-            if self.secants:  # Beside a region where the model fails, the other side must do.
+            if self.one_sided:
+                behind = here
+            elif self.secants:  # Beside a region where the model fails, the other side must do.
                 ahead = xp.where(xp.isfinite(ahead), ahead, 2 * here - behind)
                 behind = xp.where(xp.isfinite(behind), behind, 2 * here - ahead)
             return (ahead - behind) / xp.reshape(spans, (*spans.shape, *[1] * (values.ndim - 2)))

@@ -25,7 +25,7 @@ def spelled_numbers(levels: Sequence[Any], codes: HostArray) -> str | None:
     counts = np.bincount(codes[~np.isnan(codes)].astype(int), minlength=len(levels))
     if not spells.any() or max(spells.mean(), counts @ spells / counts.sum()) <= 0.5:
         return None
-    words = f"text that spells numbers, such as {levels[np.argmax(counts * spells)]!r:.40}"
+    words = f"text that spells numbers, such as {levels[int(np.argmax(counts * spells))]!r:.40}"
     if spells.all():
         return words
     row = int(np.isin(codes, np.flatnonzero(~spells)).argmax())

@@ -29,8 +29,8 @@ _HOPELESS = 6.0
 """The loss, beside the best start, at which a start is not worth a climb."""
 _CLEAR_GAIN = 0.1
 """The gain in log likelihood for which the end of a later climb replaces an earlier one."""
-_REPLICATE_DEVIANCE = 1e-6
-"""A replicate's fit stops this close to its best, which is a thousandth of a standard error."""
+_REPLICATE_DEVIANCE = 1e-4
+"""A replicate's fit stops this close to its best, which is a hundredth of a standard error."""
 _REPLICATE_STEPS = 80.0
 _NARROWINGS = 3
 
@@ -57,7 +57,9 @@ def by_likelihood(task: Task, likelihood: Likelihood, samples: Any) -> tuple[Fit
         fits = simplex.finish(samples, end)
         return fits, partial(_by_simplex, simplex, fits.theta)
     options = fits.theta, _REPLICATE_STEPS, _REPLICATE_DEVIANCE / task.n + precision
-    return fits._replace(distance=None), partial(_climb, task.device, search.objective, options)
+    tangents = search.objective.tangents.halved(task.model.precision_at(task.device.like))
+    likelihood = search.objective.with_tangents(tangents)
+    return fits._replace(distance=None), partial(_climb, task.device, likelihood, options)
 
 
 def _climb(device: Device, likelihood: Likelihood, options: tuple, samples: Any) -> Fits:

@@ -25,6 +25,7 @@ from cgof.models._adapters.statsmodels.means import refitted_as_means
 
 Posed = Callable[[Rounding], AbstractContextManager[Problem]]
 
+_LEAST_GAIN, _TRIAL_SHIFT = 0.5, 0.02
 _FEWEST_AT_AN_END = 3
 _MOST_REPORTING_LIMITS = 3
 
@@ -45,14 +46,13 @@ def with_other_readings(
     warnings = [*result.warnings, *problem.doubts]
     if problem.reading is None or not result.normal_scores:
         return replace(result, warnings=tuple(warnings))
-    passed = []
-    for other in _other_readings(problem.data, problem.reading, recorded):
+    passed, quiet = [], replace(resampling, progress=False, stops_early=True)
+    for other in _other_readings(result, problem.data, problem.reading, recorded):
         least = -np.inf if result.log_likelihood is None else result.log_likelihood + other.gain
         # Under some readings the model cannot have produced the data.
         with suppress(ValueError), posed(other.rounding) as reread:
             if (likelihood := log_likelihood(reread, estimate_of(reread))) < least:
                 continue
-            quiet = replace(resampling, progress=False)
             second = verdict(reread, choose(reread, quiet.n_resamples), quiet)
             # A pass says nothing if the test was left with too few cells to reject.
             if not second.reject and set(second.warnings) <= set(result.warnings):
@@ -84,12 +84,18 @@ def _passes_otherwise(result: Result, second: Result, asked: str, instead: str, 
     )
 
 
-def _other_readings(data: Data, reading: Reading, recorded: Rounding) -> Iterator[OtherReading]:
+def _other_readings(
+    result: Result, data: Data, reading: Reading, recorded: Rounding
+) -> Iterator[OtherReading]:
     if reading.rounding and recorded.steps is None:
-        for direction in [each for each in ROUNDINGS if each != recorded.direction]:
+        # By Pinsker's inequality, to close a gap between the CDFs gains at least 2n·gap².
+        gap = result.misfit.low if result.misfit else 0.0
+        needed = max(_LEAST_GAIN, 2 * (result.n_observations - result.n_censored) * gap**2)
+        gains = _most_gains(result._fitted, reading, recorded.direction)
+        for direction in [each for each in gains if not gains[each] < needed]:
             yield OtherReading(
                 replace(recorded, direction=direction),
-                0.1,
+                needed,
                 f"the data as {reading.description}",
                 rounded_to(Lattice(reading.resolution, rounding=direction)),
                 f'pass rounding="{direction}"',
@@ -97,6 +103,29 @@ def _other_readings(data: Data, reading: Reading, recorded: Rounding) -> Iterato
     if data.visits is None:
         yield from _open_ends(data, reading, recorded)
         yield from _lower_detection_limit(reading, recorded)
+
+
+def _most_gains(fitted: Any, reading: Reading, direction: str) -> dict[str, float]:
+    """Bound what each other direction of rounding can add to the log likelihood, with no new fit.
+
+    The maximised likelihood is near concave in a shift of the cells, and in the variance of a blur,
+    so it lies below its tangent. And its slope is that at the fitted parameters, held still.
+    """
+    others = [each for each in ROUNDINGS if each != direction]
+    line = reading.line
+    # It has a kink where a cell's end meets the end of the support.
+    if line.discrete or line.atoms or reading.coarsening.bins or direction != "nearest":
+        return dict.fromkeys(others, np.inf)
+    shift = _TRIAL_SHIFT * np.where(reading.censored, 0.0, reading.high - reading.low)
+    below, here, above = (
+        fitted.cell_logs(reading.low + side * shift, reading.high + side * shift)
+        for side in (-1, 0, 1)
+    )
+    slope = reading.counts @ (above - below) / (2 * _TRIAL_SHIFT)
+    gains = {each: slope * (ROUNDINGS[direction] - ROUNDINGS[each]) for each in others}
+    # An even error over one cell has the variance 1/12, and adds half that times the curvature.
+    bend = reading.counts @ (np.expm1(above - here) + np.expm1(below - here)) / _TRIAL_SHIFT**2
+    return gains | {"difference": gains["difference"] + bend / 24}
 
 
 def _open_ends(data: Data, reading: Reading, recorded: Rounding) -> Iterator[OtherReading]:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 from cgof._arrays import Array, Params, clip, epsilon, join, namespace, or_else
 from cgof._arrays.backend import special
+from cgof._arrays.loops import short_cut
 from cgof._arrays.summaries import median, robust_spread
 from cgof._discrepancies.normal_scores import Scores, log_probability, normal_score
 from cgof.models._prepare.prepared import PreparedModel
@@ -72,8 +73,12 @@ class Ranges(NamedTuple):
         narrow = terms < xp.minimum(high[0], low[1]) + math.log(epsilon(terms)) / 4
         exact, widths = self.low == self.high, self.high - self.low
         narrow = (narrow | xp.isnan(terms)) & xp.isfinite(widths) & ~exact
-        midpoint = log_density(model, params, self.x) + xp.log(or_else(narrow, widths, 1.0))
-        return xp.where(exact | narrow, midpoint, terms)
+
+        def with_midpoints() -> Array:
+            midpoint = log_density(model, params, self.x) + xp.log(or_else(narrow, widths, 1.0))
+            return xp.where(exact | narrow, midpoint, terms)
+
+        return short_cut(lambda: (terms, ~(exact | narrow)), with_midpoints, terms)
 
     def scores(self, model: PreparedModel, params: Params) -> Scores:
         xp, (low, high) = namespace(self.x), self._tails(model, params)
@@ -87,7 +92,7 @@ class Ranges(NamedTuple):
             # A model need not take infinite points, nor have derivatives there.
             finite = xp.isfinite(end)
             points = xp.where(finite[..., None], end[..., None], self.x)
-            log_cdf, log_sf = model.log_cdf(params, points), model.log_sf(params, points)
+            log_cdf, log_sf = _both_tails(model, params, points)
             tails.append((or_else(finite, log_cdf, limits[0]), or_else(finite, log_sf, limits[1])))
         return tails[0], tails[1]
 
@@ -136,6 +141,16 @@ class Cells(NamedTuple):
 
 
 Observed = Values | Ranges | Cells
+
+
+def _both_tails(model: PreparedModel, params: Params, x: Array) -> Tails:
+    """The survival function is worth its cost only where 1 − F loses a third of its digits."""
+    xp, log_cdf, least = namespace(x), model.log_cdf(params, x), model.precision_at(x) ** (1 / 3)
+
+    def complement() -> tuple[Array, Array]:
+        return xp.log(-xp.expm1(clip(log_cdf, None, -least))), log_cdf < -least
+
+    return log_cdf, short_cut(complement, lambda: model.log_sf(params, x), x)
 
 
 def score_at(model: PreparedModel, params: Params, x: Array) -> Array:

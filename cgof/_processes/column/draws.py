@@ -83,15 +83,15 @@ class CellDraws:
 
 
 def _counted(low: HostArray, high: HostArray, device: Device) -> tuple[HostArray, ...]:
-    """Return the distinct rows of a batch of replicates, and each replicate's count of them."""
-    (lows, starts), (highs, stops) = (np.unique(end, return_inverse=True) for end in (low, high))
-    kinds, places = np.unique(starts * len(highs) + stops, return_inverse=True)
-    # Rows that count for nothing let other batches share the code.
-    width = device.padded_size(len(kinds))
-    places = places.reshape(low.shape) + width * np.arange(len(low))[:, None]
-    counts = np.bincount(places.ravel(), minlength=width * len(low)).reshape(-1, width)
-    kinds = np.tile(np.resize(kinds, width), (len(low), 1))
-    return lows[kinds // len(highs)], highs[kinds % len(highs)], 1.0 * counts
+    """Return the distinct rows of each of a batch of replicates, and its count of them."""
+    rows = np.sort(np.stack([low, high], axis=2).view(complex)[..., 0], axis=1)
+    places = np.cumsum(rows != np.hstack([rows[:, :1], rows[:, :-1]]), axis=1)
+    # Rows that count for nothing fill out the shorter ones, and let other batches share the code.
+    kinds = np.repeat(rows[:, :1], device.padded_size(int(places.max()) + 1), axis=1)
+    np.put_along_axis(kinds, places, rows, axis=1)
+    places += kinds.shape[1] * np.arange(len(rows))[:, None]
+    counts = np.bincount(places.ravel(), minlength=kinds.size).reshape(kinds.shape)
+    return kinds.real.copy(), kinds.imag.copy(), 1.0 * counts
 
 
 def covering_the_fit(problem: Problem, theta: HostArray) -> Problem:

@@ -29,7 +29,8 @@ class ColumnProcess(FamilyProcess):
     def on_rows(self, rows: HostArray) -> Self:
         assert isinstance(self.draw, RowDraws)
         reading = reading_of(self.problem)
-        few = reading.coarsening.groups and len(reading.distinct_rows[0]) < len(rows) / 8
+        padded = self.problem.device.padded_size
+        few = reading.coarsening.groups and padded(len(reading.distinct_rows[0])) < len(rows)
         draw = replace(self.draw, stand_in=self.problem.x[None, rows], has_few_kinds=few)
         return replace(self, draw=draw, rows=draw.size, cost=_cost(draw.size))
 

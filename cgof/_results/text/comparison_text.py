@@ -88,6 +88,8 @@ def footnote(comparison: Any) -> str:
     name = next(iter([*comparison._rejected(), *comparison]), "name")
     lookup = f"For one family in full, print(comparison[{_one_line(name)[:_LONGEST_NAME]!r}])."
     gaps = [row.result._gap() for row in comparison._tested()]
+    if not any(gaps):
+        return lookup
     pooled = ", pooled over all rows: it misses a wrong trend" * any(
         gap and gap.of_residuals for gap in gaps
     )
@@ -107,7 +109,7 @@ def sections(comparison: Any) -> dict[str, list[TableLine]]:
             name,
             "none" if delta is None else f"{delta:.1f}" if delta < 1e6 else f"{delta:.2g}",
             f"{result.pvalue:.3g}",
-            "none" if misfit is None else f"{100 * misfit.size:.1f}",
+            "-" if misfit is None else f"{100 * misfit.size:.1f}",
             row.reason or "Not converged: " * (not result.converged) + _parameters(result),
         )
         groups[titles[2 if row.reason else int(result.reject)]].append(line)

@@ -2,13 +2,14 @@
 
 import copy
 import math
-from functools import reduce
+from functools import partial, reduce
 from operator import add
 from typing import Any, NamedTuple
 
-from cgof._arrays import Array, HostArray, Params, clip, identity, namespace
+from cgof._arrays import Array, HostArray, Params, clip, epsilon, identity, namespace
 from cgof._arrays.backend import special
 from cgof._arrays.linear import cholesky, invert_lower, log_volume, multiply
+from cgof._arrays.loops import short_cut
 from cgof._arrays.summaries import log_sum_exp
 from cgof.kernels import Average, Gaussian
 from cgof.models._families.built_in import BuiltIn
@@ -84,6 +85,14 @@ class MultivariateGaussianFamily(GaussianFamily):
 
         def inside(x: Array) -> Array:
             u = (x[..., None, :] - model.means) / namespace(x).sqrt(model.covs[..., 0])
+            return short_cut(partial(by_sums, u), partial(by_logs, u), u)
+
+        def by_sums(u: Array) -> tuple[Array, Array]:
+            xp, each = namespace(u), special("ndtr", u if name == "log_cdf" else -u)
+            total = xp.sum(xp.exp(model.log_weights[..., None]) * each, axis=-2)
+            return xp.log(clip(total, 1e-30)), (total > 1e-30) & (1 - total > epsilon(u) ** (1 / 3))
+
+        def by_logs(u: Array) -> Array:
             lower, upper = (
                 log_sum_exp(model.log_weights[..., None] + special("log_ndtr", side), -2)[..., 0, :]
                 for side in (u, -u)
