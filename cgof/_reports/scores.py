@@ -25,7 +25,7 @@ from cgof._results.fit import ScoreSample
 from cgof._results.misfit import Gap, gap_of_residuals
 from cgof._results.plots import figure
 from cgof._views.shape import FewCellViews
-from cgof.estimators._observed import Cells, Observed
+from cgof.estimators._observed import Cells, Observed, Ranges
 from cgof.models._prepare.prepared import PreparedModel
 
 
@@ -71,9 +71,13 @@ class ScoreFitted(Fitted):
 
     def log_likelihood_of(self, low: HostArray, high: HostArray) -> float:
         """Return the log likelihood of the same fit, were the rows read as `(low, high]`."""
-        model, counts = self.problem.model, reading_of(self.problem).counts
-        rows = as_ranges(model, low[None], high[None], 1.0 * counts[None])
-        return float(self._fetch(_total, model, self._batch_params(), rows))
+        return float(reading_of(self.problem).counts @ self.cell_logs(low, high))
+
+    def cell_logs(self, low: HostArray, high: HostArray) -> HostArray:
+        rows = as_ranges(self.problem.model, low[None], high[None])
+        return self._fetch(Ranges.log_likelihoods, rows, self.problem.model, self._batch_params())[
+            0
+        ]
 
     def row_scores(self) -> tuple[HostArray, HostArray]:
         reading = reading_of(self.problem).off_the_ends()

@@ -120,7 +120,7 @@ def _rules(problem: RegressionProblem) -> StepRules:
     """Flag the steps to keep short, and keep a shared parameter within its family's limits."""
     logarithmic, limits = np.zeros(problem.p), np.tile([[-np.inf], [np.inf]], problem.p)
     # A spike may sit on as many rows as the first predictor has coefficients.
-    first, last = problem.regression.rows.predictors[0].span
+    first, last = next((each.span for each in problem.regression.rows.predictors), (0, 0))
     ranges = problem.regression.shared_limits(max(2, problem.n // max(1, last - first)))
     for each in problem.regression.rows.predictors:
         if not isinstance(each, Linear):
