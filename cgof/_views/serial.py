@@ -126,14 +126,14 @@ def serial_views(
     every, d = np.ones_like(has_spread), len(has_spread)
     lags = min(m // 3, max(_MOST_LAGS, 2 * period))
     sums, alternatives = _lag_alternatives(lags, period)
-    yield SerialView("lags", 0.3, partial(_lags, sums), alternatives, every, p, lags)
+    yield SerialView("lags", 0.28, partial(_lags, sums), alternatives, every, p, lags)
     yield SerialView(
-        "volatility", 0.15, partial(_volatility, min(lags, 30)), _VOLATILITY, has_spread, p
+        "volatility", 0.11, partial(_volatility, min(lags, 30)), _VOLATILITY, has_spread, p
     )
-    yield SerialView("bend", 0.1, _bends, _BENDS, has_spread, p)
-    yield SerialView("drift", 0.1, partial(_drift, False), _drifts(SerialFault.DRIFT), every, p)
+    yield SerialView("bend", 0.08, _bends, _BENDS, has_spread, p)
+    yield SerialView("drift", 0.08, partial(_drift, False), _drifts(SerialFault.DRIFT), every, p)
     drifts = _drifts(SerialFault.SPREAD_DRIFT)
-    yield SerialView("drift in spread", 0.1, partial(_drift, True), drifts, has_spread, p)
+    yield SerialView("drift in spread", 0.16, partial(_drift, True), drifts, has_spread, p)
     yield SerialView("mean", 0.05, _mean, [Alternative(SerialFault.MEAN, 1, 0)], every, p)
     yield SerialView(
         "spread",
@@ -226,12 +226,13 @@ def _bends(rows: SeriesResiduals) -> HostArray:
 def _drifts(fault: SerialFault) -> list[Alternative]:
     """A trend shows in the first cosine, a step as 1/k² (Nyblom 1989), and a wave in any."""
     k = np.arange(1, _COSINES + 1)
-    shapes = [_SIGNAL], 2 * _SIGNAL / k**2, 0.6 * _SIGNAL / k**0.5
-    return [Alternative(fault, 1, 0, variances=list(each)) for each in shapes]
+    shapes = (3, [_SIGNAL]), (1, 2 * _SIGNAL / k**2), (1, 0.6 * _SIGNAL / k**0.5)
+    return [Alternative(fault, weight, 0, variances=list(each)) for weight, each in shapes]
 
 
 def _drift(of_sizes: bool, rows: SeriesResiduals) -> HostArray:
-    series = rows.sizes if of_sizes else rows.noise
+    """The squares keep their own spread, which a drift raises (Breusch and Pagan 1979)."""
+    series = rows.noise**2 / 2**0.5 if of_sizes else rows.noise
     return np.asarray(series @ _cosines(series.shape[-1]))
 
 

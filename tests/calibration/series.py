@@ -179,6 +179,11 @@ TUNED_ON = {
     "a bend": (nonlinear(lambda x: 0.35 * abs(x) + 0.2 * x), "nonlinear"),
     "a trend": (ar1(plus=1.5 * TIMES, phi=0.3), "mean of the residuals shifts"),
     "a step in spread": (ar1(scaled(1 + 0.5 * (TIMES > 0.6))), "changes over time"),
+    "a falling spread": (ar1(scaled(np.exp(-0.55 * TIMES))), "changes over time"),
+    "a few wide values": (
+        ar1(lambda rng, n: rng.normal(size=n) * (1 + 1.5 * (rng.random(n) < 0.05))),
+        "heavier tails",
+    ),
     "log-normal noise": (ar1(lambda rng, n: rng.lognormal(0, 0.2, n)), "skewed"),
     "Laplace noise": (ar1(lambda rng, n: rng.laplace(size=n)), "heavier tails"),
 }

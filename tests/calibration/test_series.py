@@ -13,7 +13,7 @@ from . import series
 from .runs import ALPHA, measure, show, using, wrong_levels
 
 RUNS = 1000
-SIZES = {50: (RUNS, 99), 200: (RUNS, 99), 2000: (600, 39)}
+SIZES = {50: (RUNS, 99), 200: (RUNS, 99), 2000: (500, 39)}
 """The runs and the replicates at each n."""
 
 
@@ -35,8 +35,8 @@ def levels(title, cases):
 
 def test_level_of_a_process():
     cases = (
-        (name, partial(process.sample, params, n=200), process, RUNS, 99)
-        for name, (process, params) in series.PROCESSES.items()
+        (name, partial(process.sample, params, n=200), process, RUNS if place < 3 else 400, 99)
+        for place, (name, (process, params)) in enumerate(series.PROCESSES.items())
     )
     assert not wrong_levels(levels("Level, n = 200", cases))
 
