@@ -28,12 +28,13 @@ Words = tuple[str, str, str]
 def diagnose_mixed(result: Result, retest: Retest | None) -> Diagnosis:
     fitted: MixedFitted = result._fitted
     found = sorted(_without_echoes(fitted.of_groups), key=lambda each: -each.evidence)
-    # The shapes of the effects are rival stories, so only one is told.
+    # The shapes of the effects are rival stories, so only one is told. Unequal variances are
+    # not told at all, as heavy tails would pass for them.
     shapes = [each for each in found if each.kind in _SHAPES]
     own = [
         Fault(Cause.EFFECTS, each.evidence, *_WORDS.get(each.kind, _shape)(each, fitted))
         for each in found
-        if each.kind not in _SHAPES or each is shapes[0]
+        if each.kind in _WORDS or (shapes and each is shapes[0])
     ]
     faults = [*own, *pattern_faults(fitted)]
     first = max(faults, key=lambda each: each.evidence, default=None)

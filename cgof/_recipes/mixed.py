@@ -22,7 +22,11 @@ from cgof._transforms.within_groups import within_groups
 from cgof._views.covariates import Correlations, CovariateViews
 from cgof._views.groups import group_views
 from cgof._views.patterns import Features
+from cgof._views.shape import ShapeViews
 from cgof.models._regression.mixed import Mixed, effects_of
+
+_SHAPE_WEIGHT = 0.56
+"""It was chosen with the weights of the views of the groups."""
 
 
 def recipe(problem: RegressionProblem) -> Recipe:
@@ -30,7 +34,8 @@ def recipe(problem: RegressionProblem) -> Recipe:
     design = effects_design(problem, effects)
     plain = regression.recipe(problem)
     process = fit_mixed(cast(RegressionProcess, plain.process), effects, *design)
-    along, *shape = plain.views
+    along, *others = plain.views
+    shape = [replace(cast(ShapeViews, view), weight=_SHAPE_WEIGHT) for view in others]
     return replace(
         plain,
         process=process,

@@ -15,9 +15,9 @@ from enum import Enum, auto
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp
+from scipy.special import logsumexp, ndtri
 
-from cgof._arrays import Array, HostArray, clip, dot, join, namespace
+from cgof._arrays import Array, HostArray, clip, dot, join, like, namespace
 from cgof._engine.parts import Statistic, View
 from cgof._processes.mixed.groups import Groups
 from cgof._processes.mixed.process import MixedProcess
@@ -38,6 +38,7 @@ class Departure(Enum):
     SLOPE = auto()
     SERIAL = auto()
     SPREADS = auto()
+    VARIANCES = auto()
     SPREAD_BY_EFFECT = auto()
     CONFOUNDED = auto()
     SKEW = auto()
@@ -49,23 +50,24 @@ class Departure(Enum):
 class _GroupView(NamedTuple):
     name: str
     weight: float
-    """Beside a regression's views, which have 1 in all. Set by judgement, before any power run."""
-    is_signed: bool = False
-    """Whether only a large value is a misfit."""
+    """Beside 0.72 for the views along covariates. Chosen on twelve misfits of a normal response."""
+    opposite: float = 1.0
+    """The prior odds of a misfit that makes it small, against one that makes it large."""
     freedom: float | None = None
     """That of a χ² whose tail is as long as its own. The default is the number of groups."""
 
 
 _VIEWS = {
-    Departure.SLOPE: _GroupView("groups: slope of {}", 0.22, True),
-    Departure.SERIAL: _GroupView("groups: serial correlation", 0.14, False, 1e6),
-    Departure.SPREADS: _GroupView("groups: unequal spreads", 0.14, True),
+    Departure.SLOPE: _GroupView("groups: slope of {}", 0.3, 0),
+    Departure.SERIAL: _GroupView("groups: serial correlation", 0.22, 0.1, 1e6),
+    Departure.SPREADS: _GroupView("groups: unequal spreads", 0.06, 0),
+    Departure.VARIANCES: _GroupView("groups: unequal variances", 0.16, 0),
     Departure.SPREAD_BY_EFFECT: _GroupView("groups: spread along the effect", 0.06),
-    Departure.CONFOUNDED: _GroupView("effects: along the mean of {}", 0.08, False, 1e6),
-    Departure.SKEW: _GroupView("effects: skew", 0.1),
-    Departure.HEAVY_TAILS: _GroupView("effects: heavy tails", 0.06, True, 8),
-    Departure.LIGHT_TAILS: _GroupView("effects: light tails", 0.06, True),
-    Departure.ODD_GROUP: _GroupView("effects: one odd group", 0.06, True, 30),
+    Departure.CONFOUNDED: _GroupView("effects: along the mean of {}", 0.08, 1, 1e6),
+    Departure.SKEW: _GroupView("effects: skew", 0.14),
+    Departure.HEAVY_TAILS: _GroupView("effects: heavy tails", 0.08, 0),
+    Departure.LIGHT_TAILS: _GroupView("effects: light tails", 0.08, 0),
+    Departure.ODD_GROUP: _GroupView("effects: one odd group", 0.12, 0, 30),
 }
 
 
@@ -111,17 +113,32 @@ class GroupMoments(NamedTuple):
             sizes = _unit(sizes - xp.mean(sizes, axis=-1, keepdims=True))
             spread = xp.sqrt(1 + 2 * self.pairs(xp.ones_like(h[:1, :])))
             found[Departure.SPREADS] = (self.pairs(sizes) / spread)[:, None]
+            found[Departure.VARIANCES] = self._unlike_variances(rows.moments[0], squares)[:, None]
             along = dot(self.groups.project(sizes)[:, :1, :], effects[:, :1, :])
             found[Departure.SPREAD_BY_EFFECT] = along / count**0.5
         if count >= _FEWEST_FOR_A_SHAPE:
             skew, kurtosis = self.shape(effects)
-            found[Departure.SKEW] = skew * (count / 6) ** 0.5
-            found[Departure.HEAVY_TAILS] = kurtosis * (count / 24) ** 0.5
+            # The bend of the QQ plot, and Geary's ratio: both less noisy than the moments.
+            quantiles = like(ndtri((np.arange(count) + 0.625) / (count + 0.25)), h)
+            found[Departure.SKEW] = xp.sort(effects) @ (quantiles**2 - 1) * (1.5 / count) ** 0.5
+            found[Departure.HEAVY_TAILS] = -xp.mean(xp.abs(effects), axis=-1) * (22 * count) ** 0.5
             # By Pearson's inequality this is at least 0, and is 0 for just two values.
             excess = clip(kurtosis - skew * skew - 1, 1e-3)
             found[Departure.LIGHT_TAILS] = -xp.log(excess) * (count / 6) ** 0.5
             found[Departure.ODD_GROUP] = 2.5 * xp.max(xp.abs(effects), axis=-1)
         return found
+
+    def _unlike_variances(self, h: Array, squares: Array) -> Array:
+        """Bartlett's test with roots for logs, so that a group of equal values stays finite.
+
+        It has more power than the pairs of sizes, but heavy tails raise it too.
+        """
+        xp, totals, between = namespace(h), self.groups.totals, self.groups.project(h)
+        freedom = clip(totals(1 - xp.sum(self.groups.basis**2, axis=0)), 0.0)
+        sums = clip(totals(1 + squares) - xp.sum(between * between, axis=-2), _NEGLIGIBLE)
+        shares = sums / xp.sum(sums, axis=-1, keepdims=True)
+        gaps = xp.sqrt(shares * xp.sum(freedom)) - xp.sqrt(freedom)
+        return dot(gaps, gaps) * (2 / freedom.shape[0]) ** 0.5
 
     def pairs(self, values: Array) -> Array:
         totals = self.groups.totals(values)
@@ -156,12 +173,13 @@ class GroupViews(View):
         kinds = [kind for kind, names in self.about.items() for _ in names]
         deviates, statistics = _deviates(table[:, : len(kinds)], table[:, len(kinds) :]), []
         for kind in dict.fromkeys(kinds):
-            name, weight, is_signed, freedom = _VIEWS[kind]
+            name, weight, opposite, freedom = _VIEWS[kind]
             t = deviates[:, [each is kind for each in kinds]]
             half = (freedom or len(self.moments.groups.factors)) / 2
             # The log likelihood ratio of a χ², which is t²/2 for small t.
             excess = np.abs(t) / np.sqrt(half)
-            logs = half * (excess - np.log1p(excess)) * (np.sign(t) if is_signed else 1)
+            logs = half * (excess - np.log1p(excess))
+            logs = np.where(t > 0, logs, logs + np.log(opposite) if opposite else -logs)
             values = logsumexp(logs, axis=1) - np.log(t.shape[1]) - _PRIOR_COST
             place = int(logs[0].argmax())
             finding = GroupFinding(kind, place, self.about[kind][place], values[0], t[:, place])

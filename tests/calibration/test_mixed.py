@@ -1,5 +1,7 @@
 """The level and power of the test of a mixed model."""
 
+import re
+
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -26,7 +28,7 @@ DESIGNS = {
     "100 groups of 1 to 6": ([1, 1, 2, 3, 6] * 20, 1.0),
     "30 groups of 2 to 10, no variance": ([2, 3, 10] * 10, 0.0),
 }
-RUNS = {"normal": 500, "normal, with slopes": 250, "Poisson": 200, "logistic": 200}
+RUNS = dict(zip(FAMILIES, [800, 300, 400, 400, 100], strict=True))
 
 
 def level(name, design, runs):
@@ -64,66 +66,61 @@ def test_level(name, rng):
     assert uniform > 0.001
 
 
-COUNT, SIZE = 40, 6
-GROUP, TIME = np.divmod(np.arange(COUNT * SIZE), SIZE)
-SERIAL = np.linalg.cholesky(0.4 ** abs(TIME[:SIZE, None] - TIME[:SIZE]))
+SIZES = np.tile([4, 6, 8, 14], 8)
+GROUP = np.repeat(np.arange(len(SIZES)), SIZES)
+TIME = np.concatenate([np.arange(size) for size in SIZES])
 
-
-def each_group(values):
-    return values[GROUP]
-
-
-# What is added to x, from the effects u, the errors e and more noise v by group; and its name.
+# What is added to x, from the errors e and two normal values u and v for each group; and the words
+# that name it. They were fixed before their first run, and the views were tuned on others.
 MISFITS = {
-    "a slope that varies": (lambda rng, x, u, v, e: u + e + 0.4 * v * x, "slope of x varies"),
-    "skewed effects": (
-        lambda rng, x, u, v, e: 1.5 * each_group(rng.exponential(size=COUNT)) + e,
-        "are not normal",
-    ),
-    "two clusters of effects": (
-        lambda rng, x, u, v, e: 1.2 * np.sign(u) + 0.3 * v + e,
-        "are not normal",
-    ),
-    "one odd group": (lambda rng, x, u, v, e: u + e + 5 * (GROUP == 7), "odd: group 7"),
-    "spreads that differ": (lambda rng, x, u, v, e: u + e * np.exp(0.3 * v), "spread differs"),
-    "serial correlation": (
-        lambda rng, x, u, v, e: u + (e.reshape(COUNT, SIZE) @ SERIAL.T).ravel(),
+    "a slope that varies": (lambda x, u, v, e: u + e + 0.12 * v * TIME, "slope of time varies"),
+    "lognormal effects": (lambda x, u, v, e: 1.2 * np.exp(0.7 * u) + e, "not normal|is odd"),
+    "one odd group": (lambda x, u, v, e: 0.7 * u + e + 4 * (GROUP == 2), "odd: group 2 "),
+    "some wider groups": (lambda x, u, v, e: u + e * (1 + 0.8 * (v > 0.7)), "spread differs"),
+    "MA(1) errors": (
+        lambda x, u, v, e: u + e + 0.35 * np.roll(e, 1) * (TIME > 0),
         "serial correlation",
     ),
-    "t(5) errors": (lambda rng, x, u, v, e: u + rng.standard_t(5, len(x)), "tails"),
-    "a curve": (lambda rng, x, u, v, e: u + e + 0.17 * x**2, "curve in x"),
+    "skewed errors": (lambda x, u, v, e: u + 5 * np.exp(0.2 * e), "wrong shape"),
+    "a spread along x": (lambda x, u, v, e: u + e * np.exp(0.2 * x), "spread changes with"),
+    "a kink": (lambda x, u, v, e: u + e + 0.4 * np.abs(x), "curve in x"),
 }
+
+
+def means(values):
+    return (np.bincount(GROUP, values) / SIZES)[GROUP]
 
 
 def usual_checks(y, x, params):
     """Join Shapiro-Wilk within and between groups, Levene's test and a squared term."""
-    errors = (y - params["loc"][0] - params["loc"][1] * x).reshape(COUNT, SIZE)
-    kept = params["scale"] ** 2 / (params["scale"] ** 2 + SIZE * params["group_cov"][0, 0])
-    within = errors - (1 - kept) * errors.mean(axis=1, keepdims=True)
+    errors = y - params["loc"] @ [x**0, x, TIME]
+    kept = 1 / (1 + SIZES[GROUP] * params["group_cov"][0, 0] / params["scale"] ** 2)
+    within = errors - (1 - kept) * means(errors)
+    between = (means(errors) * np.sqrt(kept * SIZES[GROUP]))[TIME == 0]
     # Generalised least squares, at the fitted variances.
-    table = np.array([y, x**0, x, x**2]).reshape(4, COUNT, SIZE)
-    response, *design = (table - (1 - kept**0.5) * table.mean(axis=2, keepdims=True)).reshape(4, -1)
-    inverse = np.linalg.pinv(np.transpose(design))
-    z = inverse[2] @ response / (params["scale"] * np.linalg.norm(inverse[2]))
-    shapes = [stats.shapiro(each).pvalue for each in (within.ravel(), errors.mean(axis=1))]
-    return 4 * min(*shapes, stats.levene(*within).pvalue, 2 * stats.norm.sf(abs(z)))
+    response, *design = (each - (1 - kept**0.5) * means(each) for each in (y, x**0, x, TIME, x**2))
+    square = np.linalg.pinv(np.transpose(design))[-1]
+    z = square @ response / (params["scale"] * np.linalg.norm(square))
+    shapes = [stats.shapiro(each).pvalue for each in (within, between)]
+    spreads = stats.levene(*np.split(within, np.cumsum(SIZES)[:-1])).pvalue
+    return 4 * min(*shapes, spreads, 2 * stats.norm.sf(abs(z)))
 
 
 def test_power():
     runs, rows = 150, []
     for index, (name, (misfit, words)) in enumerate(MISFITS.items()):
-        rng, found = np.random.default_rng([34, index]), []
+        rng, found = np.random.default_rng([1, index]), []
         for _ in range(runs):
             x, e = rng.normal(size=(2, len(GROUP)))
-            y = x + misfit(rng, x, *rng.normal(size=(2, COUNT))[:, GROUP], e)
-            model = Mixed(Regression(Normal(), loc={"x": x}), GROUP)
-            result = cgof.composite_test(y, model, n_resamples=199, rng=rng, progress=False)
-            is_named = words in (result.departure or "")
+            y = x + misfit(x, *rng.normal(size=(2, len(SIZES)))[:, GROUP], e)
+            model = Mixed(Regression(Normal(), loc={"x": x, "time": TIME}), GROUP)
+            result = cgof.composite_test(y, model, rng=rng, progress=False)
+            is_named = bool(re.search(words, result.departure or ""))
             found.append([result.reject, usual_checks(y, x, result.params) <= ALPHA, is_named])
         ours, usual, named = 100 * np.mean(found, axis=0)
         rows.append([name, ours, usual, 100 * named / ours])
     rates = np.array([row[1:] for row in rows])
-    cells = [[row[0], *(f"{v:.0f}" for v in row[1:])] for row in [*rows, ["mean", *rates.mean(0)]]]
+    cells = [[row[0], *(f"{v:.1f}" for v in row[1:])] for row in [*rows, ["mean", *rates.mean(0)]]]
     show(f"Power in {runs} runs", ["misfit", "cgof", "usual checks", "named"], cells)
     assert np.mean(rates[:, 0] - rates[:, 1]) >= 15
     assert np.min(rates[:, 0] - rates[:, 1]) >= -20

@@ -96,7 +96,7 @@ class NormalLikelihood:
         fitted, design = root @ (sums.products + design.mT @ y), design @ root.mT
         squares = sums.squares + xp.sum(y * y, axis=(1, 2)) - xp.sum(fitted * fitted, axis=(1, 2))
         variance = squares / self._freedom
-        volume = xp.sum(log_volume(whitener), axis=-1) + self.restricted * log_volume(root)
+        volume = xp.sum(log_volume(whitener), axis=-1) + int(self.restricted) * log_volume(root)
         return _Solution(
             whitener,
             xp.reshape(design, (entries.shape[0], count, q, p)),

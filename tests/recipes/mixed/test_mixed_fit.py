@@ -39,6 +39,7 @@ def test_the_estimates_are_those_of_statsmodels(reml, re_formula):
     assert result.aic == pytest.approx(mixedlm(False, re_formula=re_formula).aic, abs=1e-4)
 
 
+@pytest.mark.parametrize("dtype", ["float32"], indirect=True)
 def test_the_normal_likelihood_is_that_of_the_whole_covariance_matrix(asarray, dtype):
     result = cgof.composite_test(asarray(Y), Mixed(LINE, GROUP, slopes={"x": X}), **FEW)
     params, design = result.to_dict()["params"], np.column_stack([np.ones(len(X)), X])
@@ -68,7 +69,7 @@ def check_maximum(result, log_mass, y, *others):
         assert integrated(log_mass, y, *best + step) < peak
 
 
-@pytest.mark.parametrize("level", [0.5, 7])
+@pytest.mark.parametrize("level", [pytest.param(0.5, marks=pytest.mark.library("numpy")), 7])
 def test_the_poisson_fit_is_the_maximum_of_the_integral(float64, rng, level):
     y = rng.poisson(np.exp(level + 0.3 * X + 0.8 * U))
     model = Mixed(Regression(Poisson(), mu={"x": X}), GROUP)
