@@ -30,7 +30,7 @@ class StandardBackend:
     """The same on an accelerator, which has no small cache to fit and pays for every launch."""
 
     def to_numpy(self, array: Array) -> HostArray:
-        if isinstance(array, np.ndarray | np.generic) or not hasattr(array, "__dlpack__"):
+        if isinstance(array, np.ndarray | np.generic):
             return np.asarray(array)
         if array_api_compat.is_array_api_strict_namespace(xp := namespace(array)):
             return np.from_dlpack(array.to_device(xp.Device("CPU_DEVICE")))

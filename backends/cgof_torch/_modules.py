@@ -9,6 +9,7 @@ from functools import partial, update_wrapper
 from types import CellType, FunctionType, MethodType
 from typing import Any, cast
 
+import numpy as np
 import torch
 from torch import nn
 
@@ -134,6 +135,8 @@ def _with_weights(module: nn.Module, old: list[Any], new: list[Any], to_keep: bo
             )
             twin.__kwdefaults__ = copied(value.__kwdefaults__)
             return update_wrapper(twin, value)
+        if isinstance(value, np.ndarray):
+            return value.copy()
         if type(value) in (dict, OrderedDict):
             return type(value)((key, copied(item)) for key, item in value.items())
         if type(value) in (list, tuple, set):

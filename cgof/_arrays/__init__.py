@@ -29,7 +29,8 @@ def in_torch_compile() -> bool:
 def is_array(value: Any) -> bool:
     if in_torch_compile():
         return isinstance(value, sys.modules["torch"].Tensor)
-    return array_api_compat.is_array_api_obj(value)
+    # Dask's arrays are lazy, and lack much of the standard, so they are read as lists are.
+    return array_api_compat.is_array_api_obj(value) and not array_api_compat.is_dask_array(value)
 
 
 def namespace(array: Array) -> Any:

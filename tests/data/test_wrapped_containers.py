@@ -41,3 +41,5 @@ def test_a_dask_array_is_computed(rng):
         for wrap in (lazy, np.asarray)
     )
     np.testing.assert_array_equal(found.null_distribution, expected.null_distribution)
+    kernel = cgof.kernels.Gaussian(1.0)
+    assert cgof.mmd_squared(lazy(x), lazy(y), kernel) == cgof.mmd_squared(x, y, kernel)

@@ -11,6 +11,7 @@ from cgof._arrays import Array, HostArray, like
 from cgof._arrays.backend import to_host
 from cgof._data.alignment import RowInput
 from cgof._data.covariates import Covariate, read_covariates
+from cgof._execution.streams import as_generator
 from cgof.models._adapters import comes_from
 from cgof.models._families.beta import Beta
 from cgof.models._families.binomial import Binomial
@@ -88,7 +89,7 @@ class Sampled(ForCompositeTest):
     def sample(self, params: Any, rng: Any, n: int, *, start: Any = None) -> Array:
         """Draw a response for each row. `n` must be the number of rows."""
         self._check_length(n, len(self._kept))
-        draws = self._sample_with(self._batch, np.random.default_rng(rng), 1)
+        draws = self._sample_with(self._batch, as_generator(rng), 1)
         return to_host(draws).reshape(self._shape)[self._kept]
 
     def beside(self, x: HostArray, rng: np.random.Generator, count: int) -> tuple[HostArray, ...]:

@@ -16,6 +16,7 @@ from cgof._data.dependence import Declared
 from cgof._data.frequencies import Tallied
 from cgof._data.intervals import read_observations
 from cgof._data.read import Data, read_declared
+from cgof._execution.streams import as_generator
 from cgof.models._predictions.predicted import ForCompositeTest
 
 _NAME_THEM = "Name the columns of p with classes=, such as a classifier's classes_."
@@ -67,7 +68,7 @@ class Categorical(ForCompositeTest):
         """Draw `n` labels. With chances for each row, `n` must be the number of rows."""
         chances = to_host((dict(params) | self.fixed)["p"]).astype(float)
         self._check_length(n, len(chances) if chances.ndim > 1 else n)
-        drawn = classes_at(running_sums(chances), np.random.default_rng(rng).random(n))
+        drawn = classes_at(running_sums(chances), as_generator(rng).random(n))
         return drawn if self.classes is None else np.array(self.classes)[drawn]
 
     def _numbered(self, data: Data, levels: tuple[str, ...] | None) -> tuple[Data, Self]:

@@ -9,6 +9,7 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params
 from cgof._data.alignment import RowInput, aligned, read_by_row
 from cgof._data.chances import read_chances
+from cgof._execution.streams import as_generator
 from cgof.models._model import Model
 from cgof.models._support import Support
 
@@ -58,7 +59,7 @@ class Predicted(ForCompositeTest):
         """Draw a response for each row. `n` must be the number of rows."""
         self._check_length(n, len(self._row_inputs[0].missing))
         values = self.family._complete(params) | self.rows
-        return np.asarray(self.family._draw(values, np.random.default_rng(rng), (n,)), dtype=float)
+        return np.asarray(self.family._draw(values, as_generator(rng), (n,)), dtype=float)
 
 
 class TakesRows(Model):

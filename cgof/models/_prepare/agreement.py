@@ -5,6 +5,7 @@ Each comparison with draws is a set of terms whose means are zero if the parts a
 
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from cgof._arrays.backend import to_host
 from cgof._arrays.summaries import robust_spread
 from cgof._execution.device import Device
 from cgof.models._arguments import describe
-from cgof.models._derived import inside_support, integrates_for_tails, is_by_quadrature
+from cgof.models._derived import TAILS, inside_support, integrates_for_tails, is_by_quadrature
 from cgof.models._parts import visible
 from cgof.models._prepare import trials
 from cgof.models._prepare.batching import Looped
@@ -24,12 +25,15 @@ from cgof.models._prepare.functions import TRIAL_ROWS
 from cgof.models._record import ModelRecord
 from cgof.models._sampling import Sampler, resolved_grid
 
-_SETS = 32
-"""Separate calls of the sampler, whose means are independent even if rows within one are not."""
+_SETS, _MORE_SETS = 32, 256
+"""Separate calls of the sampler, whose means are independent even if rows within one are not.
+
+A first look takes the few. Only if that leaves a doubt are the many drawn, and they alone decide.
+"""
 _ERRORS, _SPARE_TERMS = 7.0, 10.0
 """A mean counts beyond this many standard errors, plus what so many stray terms of size 1 add.
 
-Student's t on 31 degrees of freedom exceeds 7 with chance 1e-7, which leaves room for 1,000 means.
+A normal mean exceeds 7 with chance 3e-12, which leaves room for thousands, and for skew terms.
 """
 _SHIFT = 0.05
 """The change in a log normalising constant that counts; the grid's own error is below 1e-3."""
@@ -62,17 +66,22 @@ def check_member(model: ModelRecord, device: Device, params: Params, x: HostArra
     if not checks or not (own_sampler or users):
         return None
 
-    # About ten times the data's rows, so that what passes is too slight for the test to see.
+    # The first look has about ten times the data's rows, to see what the test could.
     size = min(int(np.clip(n // 3, 64, 1024)), max(16, 2**15 // d))
     sampler = Sampler.of(model, params, device.like, device.call)
-    pilot, *sets = to_host(sampler([(np.random.default_rng(0), 1 + _SETS)], size)).astype(float)
+    rng = np.random.default_rng(0)
+
+    def draw(count: int) -> list[HostArray]:
+        return list(to_host(sampler([(rng, count)], size)).astype(float))
+
+    def evaluate(name: str, points: HostArray) -> Any:
+        return device.fetch(_evaluate, model, name, params, points)
+
+    pilot, *sets = draw(1 + _SETS)
     for part, check in checks.items():
-
-        def evaluate(name: str, points: HostArray) -> Any:
-            return device.fetch(_evaluate, model, name, params, points)
-
+        terms = partial(check, model, evaluate, pilot)
         with suppress(IndexError):  # A table of probabilities may end where the draws do.
-            if _stand_out(np.stack(list(check(model, evaluate, pilot, sets)))):
+            if _is_doubtful(terms(sets), size) and _is_not_zero(terms(draw(_MORE_SETS)), size):
                 source = "sample" if model._sample or model._draw else "simulate"
                 raise _disagreement(model, source if own_sampler else "density", part, shown)
     return None
@@ -82,23 +91,34 @@ def _evaluate(model: ModelRecord, name: str, params: Params, x: Any) -> Any:
     return getattr(model, name)(params, x)
 
 
-def _stand_out(terms: HostArray) -> bool:
-    """Tell whether any mean of `(sets, rows, terms)` is not zero. A term of NaN counts as zero."""
-    terms, count = np.nan_to_num(terms, posinf=0, neginf=0), terms.shape[0] * terms.shape[1]
-    between = terms.mean(axis=1).std(axis=0, ddof=1) / len(terms) ** 0.5
-    errors = np.maximum(between, terms.std(axis=(0, 1)) / count**0.5)
-    return bool(np.any(abs(terms.mean(axis=(0, 1))) > _ERRORS * errors + _SPARE_TERMS / count))
+def _is_doubtful(terms: Iterator[HostArray], size: int) -> bool:
+    """The largest of k standard normals is about √(2 log k), and seldom 1 more."""
+    means, errors = _means_and_errors(terms, size)
+    return bool(np.any(abs(means) > (np.sqrt(2 * np.log(len(means))) + 1) * errors))
+
+
+def _is_not_zero(terms: Iterator[HostArray], size: int) -> bool:
+    means, errors = _means_and_errors(terms, size)
+    return bool(np.any(abs(means) > _ERRORS * errors + _SPARE_TERMS / (_MORE_SETS * size)))
+
+
+def _means_and_errors(terms: Iterator[HostArray], size: int) -> tuple[HostArray, HostArray]:
+    """Each set gives `(size, k)` terms. One that is not finite counts as zero."""
+    finite = (np.nan_to_num(each, posinf=0, neginf=0) for each in terms)
+    means, within = np.stack([(each.mean(axis=0), each.var(axis=0)) for each in finite], axis=1)
+    variances = np.maximum(means.var(axis=0, ddof=1), within.mean(axis=0) / size)
+    return means.mean(axis=0), np.sqrt(variances / len(means))
 
 
 def _against_cdf(
     model: ModelRecord, evaluate: Any, pilot: HostArray, sets: list[HostArray]
 ) -> Iterator[HostArray]:
-    """Yield 1{x ≤ q} − F(q), at some points q."""
+    """Yield 1{x ≤ q} − F(q) at some points q, with F from `log_cdf` and from `log_sf`."""
     points = np.quantile(pilot, np.linspace(0, 1, 17), method="nearest")
     # Floats can crowd draws onto one value, as a pole at the end of a support does.
     apart = model.discrete or np.sum(np.concat(sets) == points, axis=0) <= 3
-    levels = np.exp(evaluate("log_cdf", points[:, None]))
-    return (((x <= points) - levels) * apart for x in sets)
+    below, above = (np.exp(evaluate(name, points[:, None])) for name in TAILS)
+    return (np.hstack([((x <= points) - cdf) * apart for cdf in (below, 1 - above)]) for x in sets)
 
 
 def _against_density(
@@ -179,7 +199,7 @@ def _disagreement(model: ModelRecord, source: str, part: str, params: Params) ->
 
 
 @np.errstate(all="ignore")
-def check_constant(model: ModelRecord, device: Device, members: tuple[Params, Params]) -> None:
+def check_constant(model: ModelRecord, device: Device, members: list[Params]) -> None:
     """Raise if a density of one variable that claims its constant lacks a part that varies."""
     is_users = isinstance(model.log_density, Looped) and not model._owns_support
     if not (is_users and model.normalized and model.log_cdf) or model._by_row or model._is_member():

@@ -11,7 +11,8 @@ from cgof._arrays.backend import library_of
 from cgof.models._parts import is_batched, visible
 from cgof.models._prepare import functions
 from cgof.models._prepare.data_functions import DataFunction, KernelMeanFunction
-from cgof.models._prepare.idle import idle_warnings
+from cgof.models._prepare.edges import with_edges
+from cgof.models._prepare.idle import deciding_parts, idle_warnings
 from cgof.models._prepare.prepare import Bound
 from cgof.models._quadrature import HINTS, hints_from
 from cgof.models._record import ModelRecord
@@ -50,12 +51,14 @@ class Tried:
         preferred = self.data_like if self.kernel_like is None else self.kernel_like
         trial = functions.Trial(visible(start), rows, self.one_axis, preferred)
 
-        in_fits = functions.point_parts(model, trial)
+        in_fits, edges = functions.point_parts(model, trial), tuple[str, ...]()
         functions.check_point_parts(model, in_fits, trial, x)
+        if "log_density" in in_fits:
+            model = copy.copy(model)
+            model._support, edges = with_edges(model, in_fits["log_density"].call, start, rows, x)
         parts: dict[str, Any] = in_fits | functions.simulator(model, trial, d)
         parts |= functions.sampler(model, trial, d)
-        tried = {name: part for name, part in parts.items() if name != "noise"}
-        doubts = idle_warnings(model, tried, start, rows)
+        doubts = idle_warnings(deciding_parts(model, parts, rows), model._coordinates(start), start)
         if model.estimate is not None and not is_batched(model.estimate):
             given = model.estimate, "the model's estimate", model, self.data_like, self.one_axis
             parts["estimate"] = DataFunction(*given, layout.shapes)
@@ -77,7 +80,7 @@ class Tried:
             working = np.zeros(0)
 
         adapted = functions.with_parts(model, parts, working)
-        adapted._doubts += doubts
+        adapted._doubts += edges + doubts
         return Bound(
             adapted,
             working,

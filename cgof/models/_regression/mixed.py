@@ -10,6 +10,7 @@ from cgof._arrays import Array, HostArray, Params
 from cgof._data.alignment import RowInput, aligned, labels_of
 from cgof._data.covariates import Covariate, carries, distinct, read_covariates
 from cgof._data.groups import ONE_GROUPING, read_groups
+from cgof._execution.streams import as_generator
 from cgof.models import _arguments as arguments
 from cgof.models._regression.model import Regression
 
@@ -90,7 +91,7 @@ class Mixed(Regression):
 
     def sample(self, params: Any, rng: Any, n: int, *, start: Any = None) -> Array:
         """Draw new effects for the groups, and then a response for each of the `n` rows."""
-        generator, columns = np.random.default_rng(rng), [*self._effects.columns().values()]
+        generator, columns = as_generator(rng), [*self._effects.columns().values()]
         shapes: dict[str, tuple[int, ...]] = {COVARIANCE: (len(columns), len(columns))}
         (cov,) = arguments.matching(arguments.numbers(params, "params"), shapes, "params").values()
         codes = self._effects.groups.values.astype(int)

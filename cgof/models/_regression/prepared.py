@@ -15,6 +15,7 @@ from cgof.models._parameters import Coordinates
 from cgof.models._parts import visible
 from cgof.models._predictions.categorical import Categorical
 from cgof.models._prepare.batching import Looped
+from cgof.models._prepare.idle import idle_warnings
 from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._regression.by_row import by_row
 from cgof.models._regression.design import Design, design
@@ -137,6 +138,8 @@ def prepare_regression(
     predictors = _predictors(regression, free, designs, functions, n)
     errors = regression.family.errors if isinstance(regression.family, Ordinal) else None
     family = by_row(alone, regression.name, (*free, *given))
+    init = regression.init
+    family._record._doubts += idle_warnings(functions.values(), Coordinates.of(init), init)
     rows = RowModel(family, fixed, predictors, np.ones(len(free)), errors)
     if n <= rows.size:
         raise ValueError(

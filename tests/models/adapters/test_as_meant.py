@@ -65,6 +65,7 @@ def bell(how):
             super().__init__()
             self.loc = torch.nn.Parameter(torch.zeros(1))
             self.log_scale = torch.nn.Parameter(torch.zeros(1))
+            self.calls = np.zeros(1)
             self.energy = {
                 "partial": functools.partial(Bell.forward, self),
                 "lambda": lambda x: self(x),
@@ -72,6 +73,7 @@ def bell(how):
             }.get(how)
 
         def forward(self, x):
+            self.calls += 1
             return -(((x - self.loc) / self.log_scale.exp()) ** 2) / 2
 
     return torch.compile(Bell(), backend="eager") if how == "compiled" else Bell()
@@ -85,7 +87,7 @@ def test_a_modules_weights_are_fitted_however_it_reaches_them(how, float64, rng)
     fitted, expected = cgof.fit(x, model).params, cgof.fit(x, models.Normal()).params
     assert fitted.loc.item() == pytest.approx(expected["loc"].item(), rel=1e-3)
     assert (fitted.energy or fitted)(fitted.loc).item() == 0
-    assert module.loc.item() == 0
+    assert module.loc.item() == module.calls.item() == 0
 
 
 @pytest.mark.library("torch")
@@ -151,11 +153,13 @@ def test_a_jax_key_is_a_seed(xp, rng):
     )
     np.testing.assert_array_equal(first, same)
     assert not np.array_equal(first, other)
-    first, same, other = (models.Normal(0, 1).sample({}, key, 1) for key in keys)
-    assert first == same != other
+    for model in (models.Normal(0, 1), models.Normal(x, 1), models.Categorical([0.5, 0.5])):
+        first, same, other = (model.sample({}, key, 30).tolist() for key in keys)
+        assert first == same != other
 
 
 def test_a_subclass_of_a_kernel_density_is_its_own_methods(rng):
+    pytest.importorskip("sklearn.frozen")
     from sklearn.frozen import FrozenEstimator
     from sklearn.neighbors import KernelDensity
 
@@ -213,6 +217,7 @@ def test_a_histogram_stays_where_its_bins_are(rng):
 
 
 def test_a_floor_on_the_variances_of_a_mixture_is_named(rng):
+    pytest.importorskip("sklearn")
     from sklearn.mixture import GaussianMixture
 
     x = rng.normal(size=(100, 2)) + 4 * rng.integers(2, size=(100, 1))

@@ -28,6 +28,10 @@ def normal_cdf(p, x):
     return special.log_ndtr((x - p["loc"]) / p["scale"])
 
 
+def squared(p):
+    return p | {"scale": p["scale"] ** 2}
+
+
 def draws(power, *columns):
     """With a power of 2, the sampler takes a variance for a scale. They agree at the start."""
     return lambda p, rng, n: rng.normal(p["loc"], p["scale"] ** power, (n, *columns))
@@ -85,6 +89,50 @@ def test_counts_and_an_undeclared_end_are_checked(rng):
             cgof.composite_test(model.sample({}, rng, 50), model, **OPTIONS)
 
 
+def test_a_slight_disagreement_gets_a_second_look(rng):
+    model = Model(
+        init={}, log_density=lambda _, x: -abs(x), sample=lambda _, rng, n: rng.normal(size=n)
+    )
+    with pytest.raises(ValueError, match="The sample and the log_density"):
+        cgof.composite_test(rng.laplace(size=100), model, **OPTIONS)
+
+
+@pytest.mark.parametrize(
+    ("laws", "support"),
+    [
+        ([stats.expon()], (0, None)),
+        ([stats.beta(0.7, 1)], (0, 1)),
+        ([stats.norm(9), stats.expon()], ([-np.inf, 0], None)),
+    ],
+)
+def test_an_end_at_zero_or_one_is_found(laws, support, rng):
+    def log_density(_, x):
+        return sum(law.logpdf(x.reshape(len(x), -1)[:, i]) for i, law in enumerate(laws))
+
+    x = np.column_stack([law.rvs(50, random_state=rng) for law in laws])
+    found, declared = (
+        cgof.composite_test(x, Model(init={}, log_density=log_density, support=ends), **OPTIONS)
+        for ends in (None, support)
+    )
+    np.testing.assert_allclose(found.null_distribution, declared.null_distribution)
+    assert found.components == declared.components
+
+
+def test_another_edge_is_named_after_a_rejection(rng):
+    fixed = Model(init={}, log_density=lambda _, x: stats.expon.logpdf(x, 2))
+    with pytest.warns(UserWarning, match="beyond an edge that is not declared"):
+        cgof.composite_test(2 + rng.exponential(3, 50), fixed, **OPTIONS)
+
+
+def test_an_edge_that_only_starts_at_zero_is_not_fixed_there(rng):
+    def log_density(p, x):
+        return np.where(x > p["start"], 3 * np.log(abs(x - p["start"])) - x, -np.inf)
+
+    model, x = Model(init={"start": 0.0}, log_density=log_density), rng.gamma(4, 1, 100)
+    with pytest.warns(UserWarning, match="beyond an edge that is not declared"):
+        cgof.ksd_test(x, model, estimator=lambda _: {"start": -3.0}, **OPTIONS)
+
+
 def test_a_score_or_a_cdf_must_be_that_of_the_density(rng):
     x = rng.normal(1, 3, 60)
     wrong = Model(**SCALED, log_density=bell, score=lambda p, x: slope(p, x) * p["scale"])
@@ -93,6 +141,9 @@ def test_a_score_or_a_cdf_must_be_that_of_the_density(rng):
     wrong = Model(**SCALED, log_density=bell, log_cdf=lambda p, x: normal_cdf(p, x / 2))
     with pytest.raises(ValueError, match="The density and the CDF"):
         cgof.composite_test(x, wrong, **OPTIONS)
+    tails = {"log_cdf": normal_cdf, "log_sf": lambda p, x: normal_cdf(squared(p), 2 * p["loc"] - x)}
+    with pytest.raises(ValueError, match="The density and the CDF"):
+        cgof.composite_test(x, Model(**SCALED, log_density=bell, **tails), **OPTIONS)
 
 
 def test_a_density_that_claims_its_constant_must_have_it(rng):
@@ -117,7 +168,7 @@ def test_a_density_may_not_read_the_row_before(phi, rng):
 def test_parameters_must_be_used(rng):
     x = rng.normal(1, 4, 80)
     for part in (
-        {"log_density": lambda _, x: -(x**2)},
+        {"log_density": lambda _, x: -(x**2), "sample": draws(1)},
         {"sample": lambda _, rng, n: rng.normal(size=n)},
     ):
         with pytest.raises(ValueError, match=r"ignored them all: \['loc', 'scale'\]"):
@@ -126,6 +177,16 @@ def test_parameters_must_be_used(rng):
     with pytest.warns(UserWarning, match=r"did not change with \['scale'\]"):
         assert cgof.composite_test(x, model, **OPTIONS).reject
     assert not cgof.composite_test(x / 4, model, **OPTIONS).warnings
+
+
+def test_a_regressions_function_must_use_its_parameters(rng):
+    x = rng.normal(size=80)
+    y, options = x**2 + rng.normal(0, 0.1, 80), {"covariates": x, "init": {"a": 1.0, "b": 1.0}}
+    with pytest.raises(ValueError, match=r"function for 'loc' .* ignored them all"):
+        cgof.composite_test(y, models.Regression(models.Normal(), loc=lambda _, x: x, **options))
+    line = models.Regression(models.Normal(), loc=lambda p, x: p["a"] * x, **options)
+    with pytest.warns(UserWarning, match=r"did not change with \['b'\]"):
+        cgof.composite_test(y, line, **OPTIONS)
 
 
 def test_a_random_nan_is_refused(rng):

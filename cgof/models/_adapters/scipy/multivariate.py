@@ -6,7 +6,6 @@ import numpy as np
 
 from cgof._arrays import Params
 from cgof.models._adapters import overrides
-from cgof.models._adapters.black_box import of_methods
 from cgof.models._adapters.kernel_density import KernelDensityModel
 from cgof.models._adapters.scipy.parameters import check_nothing_given
 from cgof.models._families.dirichlet import Dirichlet
@@ -61,10 +60,11 @@ def _by_its_methods(value: Any, kinds: list[str]) -> Model:
     by_logs = overrides(value, "scipy", "logpdf") or not overrides(
         value, "scipy", "pdf", "evaluate"
     )
-    return of_methods(
-        lambda x: value.logpdf(x.T) if by_logs else np.log(value.pdf(x.T)),
-        lambda rng, n: value.resample(n, seed=rng).T,
-        kinds[0],
+    return Model(
+        init={},
+        log_density=lambda _, x: value.logpdf(x.T) if by_logs else np.log(value.pdf(x.T)),
+        sample=lambda _, rng, n: value.resample(n, seed=rng).T,
+        name=kinds[0],
     )
 
 

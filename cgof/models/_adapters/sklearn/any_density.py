@@ -2,22 +2,22 @@
 
 import copy
 from collections.abc import Iterator
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from cgof._arrays import HostArray, Params
-from cgof.models._adapters.black_box import of_methods
 from cgof.models._adapters.sklearn.clones import convergence_warnings, draws, fitted_clone
 from cgof.models._model import Model
 
 
 def frozen_density(fitted: Any, *, smooth: bool = True) -> Model:
-    name = type(fitted).__name__
-    if smooth:
-        return of_methods(partial(_scored, fitted), partial(draws, fitted), name)
-    return Model(init={}, sample=lambda _, rng, n: draws(fitted, rng, n), name=name)
+    return Model(
+        init={},
+        log_density=(lambda _, x: _scored(fitted, x)) if smooth else None,
+        sample=lambda _, rng, n: draws(fitted, rng, n),
+        name=type(fitted).__name__,
+    )
 
 
 class RefittedDensity(Model):

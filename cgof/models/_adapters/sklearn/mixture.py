@@ -80,7 +80,7 @@ class SklearnMixture(GaussianMixture):
     def _floor_warnings(self, fitted: Any, n: int) -> tuple[str, ...]:
         """Warn if `reg_covar` adds more to a variance than its standard error, √(2/rows) of it."""
         factors = self._in_full(_params_of(fitted))[":covs"]
-        shares = fitted.reg_covar / np.linalg.svdvals(factors).min(axis=-1) ** 2
+        shares = np.minimum(fitted.reg_covar / np.linalg.svdvals(factors).min(axis=-1) ** 2, 1)
         # A component with no more rows than columns has only that floor, and is no fault of units.
         rows = n * fitted.weights_ - factors.shape[-1] - 1
         return (
