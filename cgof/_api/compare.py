@@ -1,7 +1,7 @@
 """Test several families, and rank them."""
 
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -9,7 +9,9 @@ from typing import Any, Literal
 from cgof._api.entry import NAN_ANSWER, entry_point
 from cgof._comparison.defaults import default_families
 from cgof._comparison.families import (
+    labelled,
     model_of,
+    model_or_error,
     read_families,
     shared_response,
     statsmodels_results,
@@ -29,6 +31,8 @@ from cgof._execution.streams import read_rng
 from cgof._recipes.composite import composite
 from cgof._results.comparison import Comparison, Row
 from cgof._results.record import Result
+from cgof.models._predictions.categorical import read_labels
+from cgof.models._regression.rivals import covariates_of, is_of_labels, searched_along
 
 _MISSING = "The data has missing values."
 
@@ -64,7 +68,8 @@ def compare(
     families : list or dict, optional
         Any models that `composite_test` takes, regressions of `data` too, or a dict of them by
         name. By default up to twelve are chosen to suit the data: counts, positive values,
-        proportions, values with zeros, the real line, or several columns.
+        proportions, values with zeros, the real line, or several columns. Each is searched along
+        the covariates of all. Listed regressions with different terms are labelled by those.
     n_resamples : int or "auto", optional
         The replicates for each family. The default is fewer than for one test, to save time: enough
         that ten lie beyond the threshold, which is 199 at ``alpha=0.05``. By default, too, a
@@ -100,12 +105,15 @@ def compare(
     dependence = read_dependence(fits[0] if fits else data, serial, groups)
     if fits:
         data, families = shared_response(fits), data
-    table = read_observations(declared(tallied(data, frequencies), dependence), nan_policy)
+    named = {} if families is None else read_families(families)
+    models = {name: model_or_error(family) for name, family in named.items()}
+    read = read_labels if any(map(is_of_labels, models.values())) else read_observations
+    table = read(declared(tallied(data, frequencies), dependence), nan_policy)
     _check_steps(table, recorded)
-    if families is not None:
-        named = read_families(families)
-    else:
-        named = {} if table.has_missing else default_families(table, recorded)
+    if families is None and not table.has_missing:
+        named = default_families(table, recorded)
+    labels = {} if isinstance(families, Mapping | None) else labelled(named, models)
+    named = {labels.get(name, name): family for name, family in named.items()}
     if table.has_missing:
         rows = [Row(name, reason=_MISSING) for name in named]
         return Comparison(rows, resampling.alpha, (NAN_ANSWER,))
@@ -119,11 +127,12 @@ def compare(
         nan_policy=nan_policy,
         rng=rng if isinstance(rng, numbers.Integral) else seed,
     )
-    outcomes = {}
+    n = table.n_rows + table.n_omitted if frequencies is None else len(frequencies)
+    outcomes, covariates = {}, [c for c in covariates_of(models.values()) if len(c.values) == n]
     with progress_bar(len(named) * resampling.n_resamples, progress) as advance:
         for name, family in named.items():
             share = BarShare(advance, resampling.n_resamples)
-            outcomes[name] = _attempt(test, family, replace(resampling, progress=share))
+            outcomes[name] = _attempt(test, family, covariates, replace(resampling, progress=share))
             share.finish()
 
     results = {name: each for name, each in outcomes.items() if isinstance(each, Result)}
@@ -136,13 +145,17 @@ def compare(
         else Row(name, reason=each)
         for name, each in outcomes.items()
     ]
-    return Comparison(rows, resampling.alpha, (*warnings, *_gather_warnings(results)))
+    comparison = Comparison(rows, resampling.alpha, (*warnings, *_gather_warnings(results)))
+    comparison._labels = labels
+    return comparison
 
 
-def _attempt(test: Callable[..., Result], family: Any, resampling: Resampling) -> Result | str:
+def _attempt(
+    test: Callable[..., Result], family: Any, covariates: Any, resampling: Resampling
+) -> Result | str:
     """Return the family's result, or the reason why it has none."""
     try:
-        return test(model_of(family), resampling=resampling)
+        return test(searched_along(model_of(family), covariates), resampling=resampling)
     except MissingValues:  # They may be in what the family brings, such as its covariates.
         return _MISSING
     except ValueError as error:

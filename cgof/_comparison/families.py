@@ -7,12 +7,14 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof.models._adapters import comes_from
+from cgof._data.covariates import unused_name
 from cgof.models._adapters.as_model import as_model
 from cgof.models._adapters.statsmodels.model import from_statsmodels, response_and_model
 from cgof.models._adapters.statsmodels.refusals import is_from_statsmodels
 from cgof.models._model import Model
 from cgof.models._series.as_series import as_series, series_and_model
 from cgof.models._series.process import SeriesModel, is_of_a_series
+from cgof.models._regression.rivals import terms_of
 
 
 def read_families(families: Any) -> dict[str, Any]:
@@ -38,6 +40,30 @@ def read_families(families: Any) -> dict[str, Any]:
             name = f"{stem} {number}"
         named[name] = family
     return named
+
+
+def labelled(named: dict[str, Any], models: Mapping[str, Any]) -> dict[str, str]:
+    """Map each name to a label that has the formula or the terms, if those differ."""
+    formulas = {
+        name: getattr(getattr(each, "model", None), "formula", None) for name, each in named.items()
+    }
+    terms = {name: str(formulas[name] or terms_of(models[name])) for name in named}
+    terms = {name: each for name, each in terms.items() if each and isinstance(models[name], Model)}
+    kinds = {models[name].name for name in terms}
+    labels: dict[str, str] = {}
+    for name in named:
+        label = name
+        if name in terms and len(set(terms.values())) > 1:
+            label = f"{models[name].name}: " * (len(kinds) > 1) + terms[name]
+        labels[name] = unused_name(label, labels.values())
+    return labels
+
+
+def model_or_error(family: object) -> Model | ValueError:
+    try:
+        return model_of(family)
+    except ValueError as error:
+        return error
 
 
 def _name_of(family: Any, key: str | int) -> str:

@@ -104,7 +104,7 @@ def _of_mean(finding: Finding, features: HostArray, fitted: RegressionFitted) ->
             words = f"The model misses {gist}."
             advice = f"Add {name} to the model, and let its effect bend if need be."
     regression = fitted.problem.regression
-    if (first := regression.rows.predictors[0].name) not in regression.designs:
+    if regression.is_function(first := regression.rows.predictors[0].name):
         # A function has no link, and may have any of the covariates already.
         along = " and ".join(each.name for each in pattern.along) or "its covariates"
         advice = f"Change how the function for {first} depends on {along}."

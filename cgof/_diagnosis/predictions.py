@@ -20,6 +20,7 @@ from cgof._results.text.numbers import number, points, two_digits
 from cgof._transforms.predictions import SURE
 from cgof._views.covariates import Finding
 from cgof._views.patterns import Kind
+from cgof._views.shuffled import Shuffled
 
 _OVERALL = (Kind.BIAS, Kind.CONFIDENCE)
 _ALONG_THEMSELVES = {
@@ -28,45 +29,90 @@ _ALONG_THEMSELVES = {
 }
 _MOST_CHANCES = 2**19
 """More would not change the two digits of a temperature."""
-_CLEAR_GAIN = 3.0
+_CLEAR_GAIN, _CLEAR_SCORE, _SHUFFLES = 3.0, 2.0, 200
 _LEAST_SLOPE = 0.1
 """Logits that must be shrunk by more say next to nothing of the outcome."""
 _NOTABLE_SHARE = 0.25
 """Of a bias and a wrong spread, the lesser is named if it has this share of their joint gain."""
-_JOINT_EVIDENCE = 6.0
-"""A fault in one column shows in the joint views too, so these never count as strong."""
+_FEW_ROWS = 0.02
+_PRECEDENCE = 4.0
+"""A bias or a temperature leads, unless a curve has so many times its evidence besides."""
+_ECHO: dict[str, Any] = {"evidence": 0.0, "is_minor": True}
+_STRONG_EVIDENCE = 6.0
+"""A fault in one column shows in the joint views too, so these never count for more."""
 
 
 def diagnose_scores(result: Result, retest: Retest | None) -> Diagnosis:
     fitted: PredictionsFitted = result._fitted
-    if np.any(fitted.impossible):
-        return _impossible(fitted)
+    if 0 < np.mean(fitted.impossible) < _FEW_ROWS:  # They would be all that the scores show.
+        return _with_impossible(Diagnosis(None), fitted)
     own = [each for each in fitted.findings if each.column == fitted.column]
-    faults = [_local(each, fitted) for each in own if each.pattern.kind not in _OVERALL]
     leading = max(each.evidence for each in own)
+    features, residuals = fitted.mean_features(), fitted.row_moments[0]
+    bias = features @ np.linalg.lstsq(features, residuals)[0]
+    faults = [
+        _local(each, fitted)._replace(**_ECHO if _is_echo(each, bias, fitted, leading) else {})
+        for each in own
+        if each.pattern.kind not in _OVERALL
+    ]
     faults += [_joint(f, fitted, leading) for f in fitted.findings if f.pattern.kind is Kind.JOINT]
-    return diagnose_regression(result, retest, faults, PredictedRows(fitted))
+    rows = PredictedRows(fitted)
+    faults += rows.bias_beside_a_shape()
+    return _with_impossible(diagnose_regression(result, retest, faults, rows), fitted)
 
 
 def diagnose_classes(result: Result, retest: Retest | None) -> Diagnosis:
     fitted: ClassesFitted = result._fitted
-    if np.any(fitted.impossible):
-        return _impossible(fitted)
     found = {each.pattern.kind: each for each in fitted.findings}
     faults = _to_recalibrate(found, fitted) if Kind.BIAS in found else []
     faults += [_local(each, fitted) for each in found.values() if each.pattern.along]
     if own := found.get(Kind.RELIABILITY, found.get(Kind.LINK)):
         # Every other fault shows along the chances too.
         other = max([0.0, *(each.evidence for each in faults)])
-        own = own._replace(statistics=own.statistics - other)
-        faults.append(_local(own, fitted)._replace(is_minor=own.evidence < other))
-    return diagnose_regression(result, retest, faults)
+        left = own.evidence - other
+        evidence = left if left > _PRECEDENCE * other else min(left, other / 2)
+        faults.append(_local(own, fitted)._replace(evidence=evidence, is_minor=left < other))
+    least = _STRONG_EVIDENCE if np.any(fitted.impossible) else -np.inf
+    faults = [each for each in faults if each.evidence > least]
+    return _with_impossible(diagnose_regression(result, retest, faults), fitted)
+
+
+def diagnose_shuffled(shuffled: Shuffled, own: Any, result: Result, retest: Retest | None) -> Any:
+    """A family's `own` diagnosis knows nothing of covariates, and stands if they show little."""
+    found = [each.finding for each in shuffled(_SHUFFLES) if each.finding]
+    finding = max(found, key=lambda each: each.evidence, default=None)
+    least = min(result.components, key=lambda each: each.pvalue)
+    if finding is None or (finding.evidence < _CLEAR_GAIN and least.name != finding.name):
+        return own(result, retest)
+    along, is_spread = finding.pattern.along, finding.pattern.kind is Kind.SPREAD
+    rows, where = _worst_range(along, moments := shuffled.moments[is_spread][finding.column], 1.0)
+    ways = ("lower", "higher", "less spread out", "more spread out")
+    way, name = (
+        ways[2 * is_spread + int(moments[rows].mean() > 0)],
+        " and ".join(c.name for c in along),
+    )
+    of = f" of {result._fitted.problem.data.label(finding.column)}" * (shuffled.values.shape[1] > 1)
+    return Diagnosis(
+        f"The rows do not share one distribution: where {where}, the values{of} are {way}.",
+        f"Let the model depend on {name}.",
+        f"a misfit along {name}",
+    )
 
 
 class PredictedRows(PooledResiduals):
     """The normal scores have the mean 0 and the spread 1 if the predictions are right."""
 
     fitted: PredictionsFitted
+
+    def bias_beside_a_shape(self) -> list[Fault]:
+        """Only the likeliest shape is named, so heavy tails, say, would hide a bias."""
+        response, *draws = self.fitted.responses()
+        errors = response - np.mean(draws, axis=0)
+        evidence = (len(errors) * errors.mean() ** 2 / errors.var() - _CLEAR_SCORE**2) / 2
+        best = max(self.shapes[0], key=lambda shape: shape.evidence)
+        shift = Shape(Cause.SHIFT, evidence, min(evidence, best.evidence), np.sign([errors.mean()]))
+        is_hidden = best.kind not in (Cause.SHIFT, Cause.SPREAD) and evidence > _CLEAR_GAIN
+        return [self._worded(shift)] if is_hidden else []
 
     def _heaps(self) -> dict[float, Fault]:
         return super()._heaps() if self.fitted.reading else {}
@@ -75,7 +121,8 @@ class PredictedRows(PooledResiduals):
         if shape.kind not in (Cause.SHIFT, Cause.SPREAD):
             return super()._worded(shape)
         loc, log_scale = [*shape.params, 0.0][:2]
-        scale, (seen, expected) = np.exp(log_scale), self.fitted.mean_responses()
+        scale, means = np.exp(log_scale), self.fitted.responses().mean(axis=1)
+        seen, expected = means[0], means[1:].mean()
         side, other = ("low", "above") if loc > 0 else ("high", "below")
         bias = (
             loc**2,
@@ -89,7 +136,9 @@ class PredictedRows(PooledResiduals):
             scale**2 - 1 - 2 * log_scale,
             "too sure" if scale > 1 else "too timid",
             f"the response strays {two_digits(scale)} times as far as they expect",
-            f"multiply the predicted spread by {two_digits(scale)}",
+            f"multiply the predicted spread by {two_digits(scale)}"
+            + ", as a negative binomial or a beta-binomial can"
+            * bool(self.fitted.discrete and scale > 1),
         )
         least = _NOTABLE_SHARE * (bias[0] + confidence[0])
         named = sorted((each for each in (bias, confidence) if each[0] >= least), reverse=True)
@@ -100,29 +149,45 @@ class PredictedRows(PooledResiduals):
         return Fault(kind, shape.evidence, gist, words, f"{advice}.")
 
 
+def _is_echo(finding: Finding, bias: HostArray, fitted: PredictionsFitted, leading: float) -> bool:
+    """Tell whether a local fault follows from a simpler one, given each row's smoothed `bias`.
+
+    One bias for all rows is more standard deviations in some, and it adds its square to the spread.
+    """
+    kind = finding.pattern.kind
+    rows, _ = _worst_range(
+        finding.pattern.along, excess := fitted.row_moments[kind is Kind.SPREAD], 1.0
+    )
+    if kind is Kind.SPREAD:
+        return bool(2 * np.mean(bias[rows] ** 2) > excess[rows].mean() > 0)
+    is_lesser = kind is Kind.INTERACTION and finding.evidence < leading
+    elsewhere = np.sign(excess[rows].mean()) * excess[~rows]
+    return is_lesser or bool(elsewhere.sum() > _CLEAR_SCORE * len(elsewhere) ** 0.5)
+
+
 def _subject(fitted: PredictionsFitted) -> str:
     names = cast(Any, fitted).pools.names if fitted.d > 1 else None
     return "The predictions" + (f" of {names[fitted.column]}" if names else "")
 
 
-def _impossible(fitted: PredictionsFitted) -> Diagnosis:
-    rows = np.flatnonzero(fitted.impossible)
+def _with_impossible(rest: Diagnosis, fitted: PredictionsFitted) -> Diagnosis:
+    """Name the rows that were given no chance. A fault of the `rest` may be their cause."""
+    if not len(rows := np.flatnonzero(fitted.impossible)):
+        return rest
     listed = ", ".join(map(str, fitted.row_labels(rows[:5])))
     listed += f" and {len(rows) - 5:,} more" * (len(rows) > 5)
-    return Diagnosis(
-        f"What happened in row{'s' * (len(rows) > 1)} {listed} was given next to no chance.",
-        "Check the data there. If it is right, the predictions are too sure: keep every possible "
-        "outcome's chance away from zero.",
-        "an outcome that was given no chance",
-        doubts_data=True,
-    )
+    words = f"What happened in row{'s' * (len(rows) > 1)} {listed} was given next to no chance."
+    if rest.departure:
+        return rest._replace(departure=f"{rest.departure} {words}")
+    advice = "Check the data there. If it is right, keep every outcome's chance away from zero."
+    return Diagnosis(words, advice, "an outcome that was given no chance", doubts_data=True)
 
 
 def _joint(finding: Finding, fitted: Any, leading: float) -> Fault:
     along = "".join(f", along {each.name}" for each in finding.pattern.along)
     return Fault(
         Cause.MEAN,
-        min(finding.evidence, _JOINT_EVIDENCE),
+        min(finding.evidence, _STRONG_EVIDENCE),
         "a wrong joint distribution",
         "The predictions miss how the columns vary together. That shows most in "
         f"{fitted.pools.names[finding.column]}{along}.",

@@ -99,7 +99,8 @@ def _until_clear(recipe: Recipe, chunks: Iterable[Chunk], resampling: Resampling
 def _read(recipe: Recipe, chunks: Sequence[Chunk]) -> list[Statistic]:
     tables = tree_concat([chunks[0].observed, *(chunk.replicates for chunk in chunks)])
     pairs = zip(recipe.views, tables, strict=True)
-    return [statistic for view, table in pairs for statistic in view.read(table)]
+    statistics = [statistic for view, table in pairs for statistic in view.read(table)]
+    return [*statistics, *recipe.own_null(len(tables[0]))]
 
 
 def _combine(recipe: Recipe, statistics: Sequence[Statistic]) -> tuple[HostArray, ...]:

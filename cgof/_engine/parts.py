@@ -202,6 +202,8 @@ class Recipe:
     diagnose: Callable[[Result, Retest | None], Diagnosis]
     """Puts a rejection in words. It is a plain function, which is pickled with the result."""
     warnings: Callable[[Result, Sequence[Statistic]], Sequence[str]] = lambda *_: ()
+    own_null: Callable[[int], Sequence[Statistic]] = lambda _: ()
+    """More statistics for so many data sets, which need none of the null's replicates."""
     aggregated: bool = True
     """False for one statistic that is reported as it is."""
     shares_replicates: bool = False

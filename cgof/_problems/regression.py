@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray, Params
+from cgof._data.covariates import Covariate
 from cgof._data.resolution import Rounding
 from cgof._problems.observe import reading_of
 from cgof._problems.problem import Problem, pose
@@ -20,6 +21,7 @@ from cgof.models._regression.prepared import (
     shared_type,
 )
 from cgof.models._regression.rows import paired
+from cgof.models._regression.without_terms import without_regression
 
 _FEW_ROWS_PER_PARAMETER = 4
 _PIVOTAL = {"Normal", "norm", "LogNormal"}
@@ -74,10 +76,17 @@ class RegressionProblem(Problem):
         return self.regression.rows.to_params(theta)
 
 
+@dataclass(frozen=True, kw_only=True)
+class SearchedProblem(Problem):
+    """One distribution for all rows, which no regression can state, and covariates to search."""
+
+    suspects: tuple[Covariate, ...]
+
+
 @contextmanager
 def pose_regression(
     response: Any, regression: Regression, rounding: Rounding, *, nan_policy: str, rng: Any
-) -> Iterator[RegressionProblem]:
+) -> Iterator[Any]:
     data, regression = paired(response, regression, nan_policy)
     n, family = len(data.values), regression.family
     functions = functions_of(regression, n, data.like)
@@ -87,13 +96,16 @@ def pose_regression(
         rounding = replace(rounding, steps=np.zeros(()))
     options = {"rounding": rounding, "function_like": shared_type(functions, regression)}
     with pose(data, family, None, estimator="mle", nan_policy="raise", rng=rng, **options) as alone:
+        shared = {field.name: getattr(alone, field.name) for field in fields(alone)}
+        if (suspects := without_regression(regression, alone.model)) is not None:
+            yield SearchedProblem(**shared, suspects=suspects)
+            return
         prepared = prepare_regression(regression, alone.model, functions, n)
         if prepared.rows.errors is not None and not reading_of(alone).is_exact:
             raise ValueError(
                 "Ordered categories must be given as their numbers, 0, 1, ..., with no intervals "
                 "and no resolution. To merge categories, fit the model to the merged ones."
             )
-        shared = {field.name: getattr(alone, field.name) for field in fields(alone)}
         shared |= {"model": prepared.rows.family, "family": regression}
         if is_binary:
             shared["reading"] = replace(shared["reading"], warnings=(_BINARY,))

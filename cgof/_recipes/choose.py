@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
@@ -11,7 +12,7 @@ from cgof._engine.parts import Recipe
 from cgof._problems.featured import Featured
 from cgof._problems.predictions import HostProblem, pose_on_host
 from cgof._problems.problem import Problem, pose
-from cgof._problems.regression import RegressionProblem, pose_regression
+from cgof._problems.regression import RegressionProblem, SearchedProblem, pose_regression
 from cgof._processes.column.fit import by_intervals, by_own_estimator, by_score_matching
 from cgof._processes.column.process import Estimator
 from cgof._processes.family import FamilyProcess
@@ -40,6 +41,9 @@ def pose_composite(
 
 def choose(problem: Problem, n_resamples: int) -> Callable[[], Recipe]:
     """Refuse at once what cannot run. Else return a function that fits, and gives the recipe."""
+    if isinstance(problem, SearchedProblem) and problem.suspects:
+        fit = choose(replace(problem, suspects=()), n_resamples)
+        return partial(predictions.along_covariates, fit, problem)
     independent = partial(_of_independent_rows, problem, n_resamples)
     if problem.data.dependence is None:
         return independent()

@@ -1,6 +1,7 @@
 """Predictions: are they biased, too sure or too timid, or wrong in some of the rows?"""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any, cast
 
@@ -8,13 +9,13 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._data.covariates import Covariate, distinct
-from cgof._diagnosis.predictions import diagnose_classes, diagnose_scores
-from cgof._engine.parts import Recipe, View
+from cgof._diagnosis.predictions import diagnose_classes, diagnose_scores, diagnose_shuffled
+from cgof._engine.parts import Recipe, Statistic
 from cgof._nulls.fewer_rows import rows_of_chances, rows_of_regression
 from cgof._nulls.refits import Refits
 from cgof._problems.observe import reading_of
 from cgof._problems.predictions import HostProblem
-from cgof._problems.regression import RegressionProblem
+from cgof._problems.regression import RegressionProblem, SearchedProblem
 from cgof._processes.classes import Chances, given_chances, multinomial_logit
 from cgof._processes.pooled import pooled
 from cgof._processes.regression.process import fit_regression
@@ -25,7 +26,6 @@ from cgof._views.calibration import (
     CalibrationViews,
     EachClass,
     EachColumn,
-    Impossible,
     of_joint_quantity,
     of_one_column,
 )
@@ -33,6 +33,7 @@ from cgof._views.chances import chance_views
 from cgof._views.covariates import Correlations
 from cgof._views.patterns import patterns_for
 from cgof._views.shape import ShapeViews
+from cgof._views.shuffled import Shuffled
 from cgof.models._predictions.batches import Sampled
 from cgof.models._regression.design import Design
 
@@ -41,6 +42,7 @@ _IMPOSSIBLE_SCORE = 36.0
 """Beyond it a tail's probability is next to zero in floats."""
 _MOST_PREDICTED = 6
 """The columns along whose predicted means a misfit is sought."""
+_MOST_SHUFFLED = 32
 _SATURATED = (
     "There is nothing to test: the fit matches the share of every class, in every pattern of the "
     "covariates. Give the chances, as Categorical(p), or other columns to search, as covariates=."
@@ -61,7 +63,8 @@ def of_a_family(problem: RegressionProblem, predicted: Sequence[Covariate]) -> R
     return Recipe(
         process=process,
         transform=score_residuals,
-        views=(views, ShapeViews(problem.n, _SHAPE_WEIGHT, "shape: "), *_unless_none(impossible)),
+        views=(views, ShapeViews(problem.n, _SHAPE_WEIGHT, "shape: ")),
+        own_null=partial(_count, impossible),
         null=Refits(rows_of_regression(process, features.mean)),
         report=partial(PredictionsFitted.of, predicted=predicted, impossible=impossible),
         diagnose=diagnose_scores,
@@ -89,7 +92,8 @@ def of_draws(problem: HostProblem) -> Recipe:
     return Recipe(
         process=process,
         transform=pooled_residuals,
-        views=(views, shape, *_unless_none(pools.impossible)),
+        views=(views, shape),
+        own_null=partial(_count, pools.impossible),
         null=Refits(),
         report=partial(PoolsFitted.of, impossible=pools.impossible),
         diagnose=diagnose_scores,
@@ -99,8 +103,8 @@ def of_draws(problem: HostProblem) -> Recipe:
 
 def of_chances(problem: HostProblem) -> Recipe:
     """Labels with given chances: along those chances, and then along any covariates."""
-    process = given_chances(problem, problem.family.fixed["p"])
-    chances, along = process.data.model, _along_covariates(problem, process.data.model, [])
+    process = given_chances(problem, problem.family.family.fixed["p"])
+    chances, along = process.data.model, _of_each_class(problem, process.data.model, [])
     own = chance_views(chances.table, differ=chances.differ)
     # Right predictions would meet so small a chance in one of a million data sets.
     impossible = chances.of(process.data.data, None)[0, 0] < 1e-6 / problem.n
@@ -110,7 +114,8 @@ def of_chances(problem: HostProblem) -> Recipe:
     return Recipe(
         process=process,
         transform=lambda batch: batch,
-        views=(own, *[along] * bool(problem.suspects), *_unless_none(impossible)),
+        views=(own, *[along] * bool(problem.suspects)),
+        own_null=partial(_count, impossible),
         null=Refits(rows),
         report=partial(ClassesFitted.of, impossible=impossible),
         diagnose=diagnose_classes,
@@ -124,7 +129,7 @@ def of_a_multinomial_logit(problem: HostProblem, design: Design) -> Recipe:
     return Recipe(
         process=process,
         transform=lambda batch: batch,
-        views=(_along_covariates(problem, chances := process.data.model, [chances.table[:, 0]]),),
+        views=(_of_each_class(problem, chances := process.data.model, [chances.table[:, 0]]),),
         null=Refits(),
         report=ClassesFitted.of,
         diagnose=diagnose_classes,
@@ -133,9 +138,17 @@ def of_a_multinomial_logit(problem: HostProblem, design: Design) -> Recipe:
     )
 
 
-def _along_covariates(
-    problem: HostProblem, chances: Chances, fitted: list[Any]
-) -> CalibrationViews:
+def along_covariates(fit: Callable[[], Recipe], problem: SearchedProblem) -> Recipe:
+    """Any recipe, and beside it shuffles of the rows against the covariates."""
+    recipe = fit()
+    shuffled = Shuffled(
+        problem.x[:, :_MOST_SHUFFLED], problem.suspects, int(problem.rng.integers(2**63))
+    )
+    diagnose = partial(diagnose_shuffled, shuffled, recipe.diagnose)
+    return replace(recipe, own_null=shuffled, diagnose=diagnose)
+
+
+def _of_each_class(problem: HostProblem, chances: Chances, fitted: list[Any]) -> CalibrationViews:
     options = {"has_spread": False, "has_intercept": True}
     features, patterns = patterns_for(problem.suspects, fitted, problem.n, **options)
     return CalibrationViews(
@@ -143,5 +156,7 @@ def _along_covariates(
     )
 
 
-def _unless_none(impossible: HostArray) -> Sequence[View]:
-    return [Impossible(int(np.sum(impossible)))] * bool(impossible.any())
+def _count(impossible: HostArray, size: int) -> list[Statistic]:
+    """Count the rows that were given no chance. No replicate has one, so any outweighs the rest."""
+    counts = impossible.sum() * np.eye(1, size)[0]
+    return [Statistic("impossible rows", 10.0, counts)] * bool(counts[0])

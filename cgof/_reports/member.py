@@ -24,6 +24,7 @@ from cgof.estimators._distance import Distance
 from cgof.estimators._ksd import Ksd, scores_on_line
 from cgof.estimators._observed import Values
 from cgof.models._chains import Chains
+from cgof.models._prepare.distribution import FittedDistribution
 from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._sampling import Sampler
 
@@ -74,6 +75,11 @@ class Fitted(RecordedRows):
 
     def worst_rows(self, k: int) -> list[Any]:
         return self.row_labels(worst_first(self)[:k])
+
+    def distribution(self) -> FittedDistribution:
+        if self.d > 1 or not self.has_cdf:
+            super().distribution()
+        return FittedDistribution(self.problem.model, self._batch_params(), self._fetch)
 
     def host_params(self) -> Params:
         """Return copies, so that a caller who changes them changes neither model nor fit."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field, replace
 from itertools import chain
-from typing import Self, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from cgof._problems.observe import as_ranges
 from cgof._processes.mixed.process import MixedProblem, MixedProcess
 from cgof._reports.regression import RegressionFitted
 from cgof._results.plots import plot_effects
+from cgof._results.report import Report
 from cgof._transforms.residuals import moments_of_rows
 from cgof._views.groups import GroupFinding, GroupMoments, GroupViews
 from cgof.models._regression.mixed import COVARIANCE
@@ -41,6 +42,9 @@ class MixedFitted(RegressionFitted):
 
     def has_nothing_to_test(self) -> bool:
         return False
+
+    def distribution(self) -> Any:
+        return Report.distribution(self)  # That refuses: a row's depends on its group's effect.
 
     def host_params(self) -> Params:
         factor = np.linalg.solve(self.problem.upper, self.problem.factor_at(self.estimate.theta))

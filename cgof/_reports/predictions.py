@@ -51,10 +51,11 @@ class PredictionsFitted(RegressionFitted):
     def fitted_values(self) -> Covariate:
         return next(iter(self.predicted), Covariate("the row", np.arange(1.0 * self.n)))
 
-    def mean_responses(self) -> tuple[float, float]:
-        """Return the mean of the response as it was recorded, and that of a few replicates."""
-        draws = self.recipe.process.draw([(np.random.default_rng(0), size := self._few)], size)
-        return self.points.mean(), on_host(draws.data.x).mean()
+    def responses(self) -> HostArray:
+        """Stack the response as it was recorded, and then a few replicates of it."""
+        size = int(np.clip(2**18 // self.n, 1, 200))
+        draws = self.recipe.process.draw([(np.random.default_rng(0), size)], size)
+        return np.vstack([self.points.T, on_host(draws.data.x)[..., 0]])
 
     def calibration(self) -> Calibration:
         """A row that is an interval counts by the share of it that is covered."""
@@ -64,10 +65,6 @@ class PredictionsFitted(RegressionFitted):
             table.append(up_to - below)
         labels = "chance of a central interval", "share of the responses inside"
         return Calibration("Coverage of the predicted intervals", *labels, _COVERAGES, table)
-
-    @property
-    def _few(self) -> int:
-        return int(np.clip(2**18 // self.n, 1, 200))
 
     def _replicates(self, count: int) -> Iterator[Batch]:
         return super()._replicates(min(count, max(_FEWEST_REPLICATES, _BAND_ROWS // self.n)))
@@ -115,10 +112,10 @@ class PoolsFitted(HostFitted):
         return max(own, key=lambda each: each.evidence).column
 
     def fitted_values(self) -> Covariate:
-        return Covariate("the predicted mean", self.pools.values[1:, :, self.column].mean(axis=0))
+        return Covariate("the predicted mean", self.responses()[1:].mean(axis=0))
 
-    def mean_responses(self) -> tuple[float, float]:
-        return self.pools.values[0, :, self.column].mean(), self.fitted_values().values.mean()
+    def responses(self) -> HostArray:
+        return self.pools.values[..., self.column]
 
     def residuals(self) -> Array:
         return super().residuals() if self.d == 1 else Fitted.row_scores(self)  # That refuses.

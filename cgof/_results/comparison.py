@@ -57,6 +57,7 @@ class Comparison:
     def __init__(self, _rows: Iterable[Row], _alpha: float, _warnings: tuple[str, ...]) -> None:
         self._rows = {row.name: row for row in sorted(_rows, key=Row.rank)}
         self.alpha, self.warnings = _alpha, _warnings
+        self._labels: dict[str, str] = {}  # A row that shows its formula answers to its name too.
 
     @property
     def plausible(self) -> list[str]:
@@ -77,7 +78,7 @@ class Comparison:
         return next((self[name] for name in self.plausible or self._rejected()), None)
 
     def __getitem__(self, name: str) -> Result:
-        if name not in self._rows:
+        if (name := self._labels.get(name, name)) not in self._rows:
             raise KeyError(f"No family is named {name!r}. The names are {list(self)}.")
         row = self._rows[name]
         if row.result is None:

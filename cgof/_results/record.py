@@ -249,6 +249,22 @@ class Result:
         """
         return None if self._fitted is None else self._fitted.family
 
+    @property
+    def distribution(self) -> Any:
+        """The fit, with SciPy's ``cdf``, ``sf``, ``ppf``, ``isf``, ``rvs``, and ``pdf`` or ``pmf``.
+
+        It needs a family of one variable that has a density. It describes the exact values, before
+        any rounding or censoring. In a regression the methods broadcast against the rows.
+
+        Examples
+        --------
+        >>> import cgof
+        >>> result = cgof.composite_test([1.0, 2.0, 6.0], cgof.models.Exponential(), resolution=0)
+        >>> result.distribution.ppf([0.5, 0.99]).round(2)
+        array([ 2.08, 13.82])
+        """
+        return self._fit("distribution").distribution()
+
     def residuals(self) -> Array:
         """Return each row's normal score, Φ⁻¹(F(x)), which is standard normal under the model.
 

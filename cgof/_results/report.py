@@ -43,6 +43,12 @@ class Report:
     def residuals(self) -> Array:
         raise _lacks("residuals")
 
+    def distribution(self) -> Any:
+        raise ValueError(
+            "Only a family of one variable with a density has a fitted distribution. To draw from "
+            "this fit, use result.family.sample(result.params, rng, n)."
+        )
+
     def witness(self, x: Any) -> Array:
         raise _lacks("witness")
 

@@ -5,7 +5,7 @@ m classes or columns each has its own Bayes factor B_j, and a view is Π_j (1 �
 each were at fault with the chance π = 1/√m.
 """
 
-from collections.abc import Callable, Container, Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +13,7 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, namespace
 from cgof._data.covariates import Covariate
-from cgof._engine.parts import Batch, Statistic, View
+from cgof._engine.parts import Statistic
 from cgof._transforms.normal_scores import Residuals
 from cgof._transforms.predictions import class_residuals
 from cgof._views.covariates import Correlations, CovariateViews, findings_in
@@ -78,24 +78,3 @@ def of_joint_quantity(patterns: Sequence[Pattern]) -> list[Pattern]:
         for each in patterns
         if each.kind is not Kind.INTERACTION
     ]
-
-
-@dataclass(frozen=True)
-class Impossible(View):
-    """Counts the rows to which the predictions gave no chance. No replicate can have one.
-
-    So the view is added only if the data has some, and then outweighs all others.
-    """
-
-    count: int
-
-    @property
-    def measure(self) -> Callable[[Any], Array]:
-        return _nothing
-
-    def read(self, table: HostArray) -> list[Statistic]:
-        return [Statistic("impossible rows", 10.0, self.count * np.eye(1, len(table))[0])]
-
-
-def _nothing(rows: Batch | Residuals) -> Array:
-    return 0 * rows.factor[:, None]

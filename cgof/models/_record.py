@@ -85,6 +85,8 @@ class ModelRecord:
     _mapped: Any = None
     """``_mapped(params, centre, matrix)``: the member that describes ``matrix @ (x - centre)``."""
 
+    _undifferenced: Any = None
+    """The record of the exact value, where this one's tails are of a difference of readings."""
     _moving_ends = (False, False)
     """Whether a free parameter moves each end of the support."""
     _regular_ends = (False, False)

@@ -86,13 +86,21 @@ class Sampler:
 @np.errstate(all="ignore")
 def quantiles_by_bisection(model: ModelRecord, params: Params, levels: HostArray) -> HostArray:
     """Invert a CDF on the host, at `(m,)` levels that may each have their own parameters."""
+
+    def is_short(x: HostArray) -> HostArray:
+        return np.asarray(model.log_cdf(params, x[:, None, None])[:, 0] < np.log(levels))
+
+    return first_beyond(is_short, model, levels.shape)
+
+
+def first_beyond(is_short: Any, model: ModelRecord, shape: tuple[int, ...]) -> HostArray:
+    """Return the least values in the support at which a decreasing flag is false."""
     # Doubles have the order of their bits, so 64 halvings find any of them.
     ends = np.concat([model._support.low - model.discrete, model._support.high], axis=None)
-    low, high = (np.full(levels.shape, rank) for rank in double_ranks(ends.view(np.int64)))
+    low, high = (np.full(shape, rank) for rank in double_ranks(ends.view(np.int64)))
     for _ in range(64):
         middle = (low >> 1) + (high >> 1) + (low & high & 1)
-        x = double_ranks(middle).view(float)[:, None, None]
-        below = model.log_cdf(params, x)[:, 0] < np.log(levels)
+        below = is_short(double_ranks(middle).view(float))
         low, high = np.where(below, middle, low), np.where(below, high, middle)
     return double_ranks(high).view(float)
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, namespace
+from cgof._arrays import Array, HostArray, namespace, or_else
 from cgof._arrays.gauss_newton import StepRules
 from cgof._execution.device import Device
 from cgof._fitting.task import Estimate
@@ -15,11 +15,12 @@ from cgof._processes.family import as_given
 from cgof._processes.regression import likelihood
 from cgof.estimators._objective import Fits
 from cgof.estimators._observed import Observed
+from cgof.models._regression.extremes import irregular_shape
 from cgof.models._regression.predictors import Linear, RowModel
 
 # A fit stops within this squared distance of the maximum, in standard errors.
 DATA_TOLERANCE, _REPLICATE_TOLERANCE = 1e-11, 1e-5
-_MOST_ROUNDS = 4
+_MOST_ROUNDS, _SHARPEST = 4, 10.0
 _CERTAIN = 1e-4
 """The mean deviance of a fit that leaves no doubt of any row's category."""
 
@@ -35,12 +36,13 @@ class RegressionEstimate(Estimate):
 
 def estimate(problem: RegressionProblem, observed: Observed) -> RegressionEstimate:
     """Climb from a few starts. The steps of differences are sized anew until they suit the fit."""
-    device, model, rules = problem.device, problem.regression.on_device(), _rules(problem)
+    device, model = problem.device, problem.regression.on_device()
     if not problem.p:
         model = replace(model, units=device.put(model.units))
-        given = RegressionEstimate(model=model, **as_given())
+        given = RegressionEstimate(model=model, rules=StepRules(), start=np.zeros(0), **as_given())
         return replace(given, fits=_no_fits(device, observed), refit=partial(_no_fits, device))
     first = thetas = _starts(problem)
+    rules = _rules(problem)
     units, bends = _units(device, model, observed, first[0], model.units)
     for _ in range(_MOST_ROUNDS):
         model = replace(model, units=device.put(units))
@@ -67,7 +69,8 @@ def estimate(problem: RegressionProblem, observed: Observed) -> RegressionEstima
     for predictor, bend in zip(model.predictors, bends, strict=True):
         if problem.n * bend < 0.1 and isinstance(predictor, Linear):
             start[slice(*predictor.span)] = first[0, slice(*predictor.span)]
-    warnings = () if done[best] else (not_converged(problem),)
+    warnings = irregular_shape(problem.model, problem.params_at(theta))
+    warnings += () if done[best] else (not_converged(problem),)
     rules = rules._replace(leaps=model.is_linear and model.family.smooth_density)
     return RegressionEstimate(
         model=model,
@@ -165,6 +168,8 @@ def _bends(model: RowModel, theta: Array, observed: Observed) -> Array:
         model, predictors, observed, model.steps(predictors, 1.0), directions
     )
     bends = xp.abs(values[1::2, ...] + values[2::2, ...] - 2 * values[:1, ...])
+    if any(model.family.moving_ends):  # A step may carry the end past a few rows.
+        bends = or_else(bends < _SHARPEST, bends, _SHARPEST)
     return xp.mean(bends, axis=(1, 2))
 
 

@@ -105,9 +105,14 @@ class Sampled(ForCompositeTest):
             draws = self._sample_with(self._batch, rng, min(size, count - done))
             values.append(to_host(draws).reshape(-1, rows, width)[:, self._kept])
             logs.append(self._logs(draws))
-        whole = to_host(draws)[:1].reshape(rows, width).astype(float)  # for the omitted rows
-        whole[self._kept] = x
-        own = self._logs(like(whole.reshape(1, *self._shape), draws))
+        whole = to_host(draws)[:1].reshape(1, *self._shape).astype(float)  # for the omitted rows
+        whole[0, self._kept] = x.reshape(-1, *self._shape[1:])
+        try:
+            own = self._logs(like(whole, draws))
+        except ValueError:  # It refuses the values outside its support.
+            inside = to_host(self._batch.support.check(like(whole, draws))).reshape(rows, -1).all(1)
+            whole[0, ~inside] = to_host(draws)[0, ~inside]
+            own = np.where(inside[self._kept], self._logs(like(whole, draws)), -np.inf)
         # A tie must not depend on which of the two has more digits.
         x = x.astype(values[0].dtype if values[0].dtype.kind == "f" else float)
         return np.concat([x[None], *values], dtype=float), np.concat([own, *logs])

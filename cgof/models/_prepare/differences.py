@@ -35,6 +35,7 @@ def of_differences(prepared: PreparedModel, step: float) -> PreparedModel:
             "Choose another, or leave rounding at its default."
         )
     model = copy.copy(family)
+    model._undifferenced = family
     for name, beyond in ("log_cdf", (-np.inf, 0.0)), ("log_sf", (0.0, -np.inf)):
         setattr(
             model, name, batched(partial(_averaged, line[:2], getattr(family, name), beyond, step))

@@ -22,6 +22,8 @@ def by_row(prepared: PreparedModel, name: str, varying: tuple[str, ...]) -> Prep
     """The rows become one more batch axis, along which each member has a single point."""
     family, device = prepared._record, Device(prepared.like)
     model = copy.copy(family)
+    if (exact := family._undifferenced) is not None:
+        model._undifferenced = by_row(replace(prepared, _record=exact), name, varying)._record
     for part in _POINT_PARTS:
         if (function := getattr(family, part)) is not None:
             setattr(model, part, batched(partial(_at_each_row, function)))

@@ -163,6 +163,11 @@ class Regression(Model):
             "parameters of a row."
         )
 
+    @property
+    def _is_plain(self) -> bool:
+        """Whether all rows have one distribution."""
+        return not (self._terms or self._given or self.family._by_row)
+
     def _columns(self) -> list[Covariate]:
         own = (c for term in self._terms.values() for c in term.columns)
         given = (replace(c, name=f"the given {c.name}") for c in self._given)

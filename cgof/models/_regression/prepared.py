@@ -19,6 +19,7 @@ from cgof.models._prepare.idle import idle_warnings
 from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._regression.by_row import by_row
 from cgof.models._regression.design import Design, design
+from cgof.models._regression.extremes import safe_start, shape_limits, shape_sign
 from cgof.models._regression.functions import row_function
 from cgof.models._regression.links import link_for
 from cgof.models._regression.model import Regression
@@ -64,9 +65,12 @@ class PreparedRegression:
         """Coefficients from which a fit is likely to be quick, if any are known."""
         return self._stated._starts()
 
+    def is_function(self, name: str) -> bool:
+        return name in self._functions
+
     def shared_limits(self, n: int) -> Params:
         """Return `{name: (low, high)}`, where a fit looks for a parameter that all rows share."""
-        ranges = self.rows.family._record._limits(self.marginal, n)
+        ranges = self.rows.family._record._limits(self.marginal, n) | shape_limits(self.rows.family)
         return {name: ends for name, ends in ranges.items() if name not in self._stated._terms}
 
     def on_device(self) -> RowModel:
@@ -126,7 +130,7 @@ def prepare_regression(
     regression: Regression, alone: PreparedModel, functions: Functions, n: int
 ) -> PreparedRegression:
     """`alone` is its family, prepared for the response as if there were no covariates."""
-    marginal = alone.coordinates.to_params(alone.start[0])
+    marginal = safe_start(alone, alone.coordinates.to_params(alone.start[0]))
     free = _check_family(alone, regression, marginal)
     designs = {
         name: design(term.covariates, n, term.intercept)
@@ -180,7 +184,7 @@ def _check_family(
             f"A regression is fitted by maximum likelihood, which {model.name} does not offer. "
             "Give it a log_density with its constant, and normalized=True."
         )
-    if any(model.moving_ends):
+    if any(model.moving_ends) and not shape_sign(model):
         raise ValueError(
             f"A free parameter of {model.name} moves an end of its support, where a regression has "
             "no regular fit. Hold it fixed, as from_scipy(stats.gamma, loc=0) does."

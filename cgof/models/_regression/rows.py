@@ -10,7 +10,6 @@ from cgof._arrays import HostArray
 from cgof._data.covariates import carries
 from cgof._data.intervals import read_observations
 from cgof._data.read import Data, MissingValues
-from cgof.models._predictions.batches import Sampled
 from cgof.models._predictions.categorical import Categorical, levels_of, read_labels
 from cgof.models._regression.model import Regression
 from cgof.models._rows import read_beside, repeated
@@ -22,7 +21,7 @@ def paired(response: Any, regression: Regression, nan_policy: str) -> tuple[Data
         return response, regression
     read = read_labels if isinstance(regression.family, Categorical) else read_observations
     data, regression = read_beside(read, response, regression, nan_policy)
-    if (width := data.values.shape[1]) > 1 and not isinstance(regression.family, Sampled):
+    if (width := data.values.shape[1]) > 1 and not regression._is_plain:
         raise ValueError(
             f"The response of a regression must be one column, but it has {width}. For successes "
             "in trials, pass the successes, and give the trials to models.Binomial(n)."

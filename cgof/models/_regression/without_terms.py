@@ -1,15 +1,16 @@
 """Predictions, classes, and any family with covariates to search, as regressions with no terms."""
 
 import copy
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
+from cgof._data.covariates import Covariate
 from cgof.models._adapters.as_model import as_model
 from cgof.models._model import Model
 from cgof.models._predictions.categorical import Categorical
 from cgof.models._predictions.predicted import ForCompositeTest, Predicted
+from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._regression.model import Regression, columns_of, row_inputs
 
 _OF_ONE_TRIAL = {"Binomial", "binom", "bernoulli"}
@@ -42,13 +43,16 @@ def with_rows(model: object, covariates: Any = None) -> Model:
     return searched
 
 
-def along_those_of(model: Model, rivals: Iterable[Model]) -> Model:
-    """Search a regression along its rivals' covariates too, but for those with missing values."""
-    if not isinstance(searched := copy.copy(with_rows(model)), Regression):
-        return model
-    theirs = [c for each in rivals if isinstance(each, Regression) for c in each._suspects()]
-    searched._others += tuple(each for each in theirs if len(each.values) == searched._length)
-    return searched
+def without_regression(stated: Regression, alone: PreparedModel) -> tuple[Covariate, ...] | None:
+    """Return the covariates, if they come with one distribution that suits no regression.
+
+    A user's own function may allow one, but is slow to call row by row.
+    """
+    shapes = alone.coordinates.layout.shapes
+    has_numbers = shapes and not any(shapes.values())
+    is_regular = alone.log_cdf and alone.normalized and not any(alone.moving_ends)
+    suits = has_numbers and is_regular and not alone.has_user_functions
+    return stated._suspects() if stated._is_plain and not suits else None
 
 
 def _two_classes(model: Model) -> Categorical | None:

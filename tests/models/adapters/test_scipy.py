@@ -156,7 +156,7 @@ def test_the_advice_on_angles_works(centre, low, scale, rng):
         stats.vonmises.fit(angles / scale, fscale=1)[0], rel=1e-4
     )
     angles[:80] = low + (angles[:80] + turn / 2 - low) % turn
-    assert cgof.composite_test(angles, model, n_resamples=99, rng=0).reject
+    assert cgof.composite_test(rng.permutation(angles), model, n_resamples=99, rng=0).reject
 
 
 @pytest.mark.parametrize(

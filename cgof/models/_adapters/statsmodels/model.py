@@ -13,6 +13,7 @@ from cgof.models._adapters.statsmodels.agreement import disagreement
 from cgof.models._adapters.statsmodels.covariance import covariance_warnings
 from cgof.models._adapters.statsmodels.likelihoods import SUPPORTED, stated_by
 from cgof.models._adapters.statsmodels.mixed import StatsmodelsMixed
+from cgof.models._adapters.statsmodels.multinomial import StatsmodelsMultinomial
 from cgof.models._adapters.statsmodels.refusals import check_testable, is_from_statsmodels
 from cgof.models._adapters.statsmodels.stated import Stated
 from cgof.models._adapters.statsmodels.variables import variables
@@ -28,7 +29,7 @@ def from_statsmodels(result: Any) -> Regression:
     Parameters
     ----------
     result : statsmodels result
-        Of OLS, WLS, Logit, Probit, OrderedModel, BetaModel, Poisson, NegativeBinomial,
+        Of OLS, WLS, Logit, Probit, MNLogit, OrderedModel, BetaModel, Poisson, NegativeBinomial,
         NegativeBinomialP, their zero-inflated and truncated forms, HurdleCountModel, MixedLM, or
         a GLM of any family but Tweedie. The links, offsets, exposure and weights that the fit
         applied are kept. What cannot be kept is refused.
@@ -58,9 +59,9 @@ def response_and_model(result: Any, model: Any) -> tuple[HostArray, Regression]:
     return regression._response, regression
 
 
-def _read(result: Any) -> "StatsmodelsMixed | StatsmodelsRegression":
-    is_mixed = type(getattr(result, "model", None)).__name__ == "MixedLM"
-    return StatsmodelsMixed(result) if is_mixed else StatsmodelsRegression(result)
+def _read(result: Any) -> Any:
+    readers = {"MixedLM": StatsmodelsMixed, "MNLogit": StatsmodelsMultinomial}
+    return readers.get(type(getattr(result, "model", None)).__name__, StatsmodelsRegression)(result)
 
 
 class StatsmodelsRegression(Regression):
