@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof.models._adapters import comes_from
 from cgof._data.covariates import unused_name
+from cgof.models._adapters import comes_from
 from cgof.models._adapters.as_model import as_model
 from cgof.models._adapters.statsmodels.model import from_statsmodels, response_and_model
 from cgof.models._adapters.statsmodels.refusals import is_from_statsmodels
 from cgof.models._model import Model
+from cgof.models._regression.rivals import terms_of
 from cgof.models._series.as_series import as_series, series_and_model
 from cgof.models._series.process import SeriesModel, is_of_a_series
-from cgof.models._regression.rivals import terms_of
 
 
 def read_families(families: Any) -> dict[str, Any]:
@@ -59,7 +59,7 @@ def labelled(named: dict[str, Any], models: Mapping[str, Any]) -> dict[str, str]
     return labels
 
 
-def model_or_error(family: object) -> Model | ValueError:
+def model_or_error(family: object) -> Model | SeriesModel | ValueError:
     try:
         return model_of(family)
     except ValueError as error:

@@ -49,7 +49,7 @@ def _as_labels(column: Any) -> Any:
     is_date = isinstance(column, np.ndarray) and column.dtype.kind in "Mm"
     if is_date or any(_is_not_a_float(label) for label in labels.flat):
         missing = np.equal(labels, np.array(None)) | (labels != labels)
-        return np.where(missing, None, (column if is_date else labels).astype(str))
+        return np.where(missing, np.array(None), (column if is_date else labels).astype(str))
     return column
 
 

@@ -52,7 +52,7 @@ class RandomSigns(Null):
             focused = focus(problem.device, fit.distance, samples, fit.fits.theta)[1]
             moved = focused is not samples
             return [
-                Multiplier(len(view.sums), view.with_signs)
+                Multiplier(len(view.sums), view.measure)
                 if isinstance(view, SteinSums)
                 else self._shared(_multiplier(problem, view, fit, focused, moved, corrected, seed))
                 for view in views

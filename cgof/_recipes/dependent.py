@@ -162,8 +162,9 @@ def _runs(problem: Problem) -> Runs:
 def _may_be_a_chain(problem: Problem) -> bool:
     """Tell whether one column could be tested by its score, as several are."""
     reading, model = problem.reading, problem.model
-    has_score = reading and model.score and model.is_continuous and problem.rows_are_alike
-    return bool(has_score and np.all(reading.high - reading.low < _FINE_ROUNDING * problem.x.std()))
+    if reading is None or not (model.score and model.is_continuous and problem.rows_are_alike):
+        return False
+    return bool(np.all(reading.high - reading.low < _FINE_ROUNDING * problem.x.std()))
 
 
 def _stands_still(problem: Problem) -> bool:

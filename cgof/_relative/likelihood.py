@@ -19,7 +19,7 @@ def log_density_difference(gains: HostArray, alpha: float, nested: bool) -> Diff
     `nested` says that one model's support lies within the other's.
     """
     first, second = (int(np.sum(gains == end)) for end in (np.inf, -np.inf))
-    both, warnings = int(np.isnan(gains).sum()), ()
+    both, warnings = int(np.isnan(gains).sum()), tuple[str, ...]()
     if first or second or both:
         warnings = (
             f"Of {len(gains):,} rows, {first + both:,} are impossible under the first model and "
@@ -31,8 +31,8 @@ def log_density_difference(gains: HostArray, alpha: float, nested: bool) -> Diff
         raise ValueError(f"{warnings[0]}")
     gains = np.sort(gains[~np.isnan(gains)])
     estimate = float(np.inf * (first - second) if first or second else gains.mean())
-    bounds = (_bound(each, alpha, nested) for each in (gains, -gains[::-1]))
-    return Difference(estimate, *bounds, warnings)
+    above, below = (_bound(each, alpha, nested) for each in (gains, -gains[::-1]))
+    return Difference(estimate, above, below, warnings)
 
 
 def _bound(gains: HostArray, alpha: float, nested: bool) -> LowerBound:

@@ -47,10 +47,10 @@ def mmd_difference(samples: list[HostArray], alpha: float, rng: np.random.Genera
             slopes += weight / count * slope
     # The columns' spreads are estimates too. Their common factor is not, as the median undoes it.
     influences[parts[0]] += shares @ (slopes - slopes.mean())
-    total = influences @ influences
+    total = float(influences @ influences)
     error, skewness = np.sqrt(max(total - of_pairs, of_pairs)), np.sum(influences**3) / total**1.5
     above, below = (
-        student_bound(sign * estimate, error, sign * skewness, min(sizes) - 1, alpha)
+        student_bound(sign * estimate, error, sign * float(skewness), min(sizes) - 1, alpha)
         for sign in (1, -1)
     )
     return Difference(float(estimate), above, below)

@@ -30,7 +30,7 @@ class SteinSums(PointView):
     """`(blocks, k)`. Each column has a sum of squares of 1, whatever the signs."""
     words: tuple[str, str]
 
-    def with_signs(self, signs: HostArray) -> tuple[HostArray, HostArray]:
+    def measure(self, signs: HostArray) -> tuple[HostArray, HostArray]:
         """Return the statistic, and its replicate for each row of `(resamples, blocks)` signs."""
         totals = np.vstack([np.ones(len(self.sums)), signs]) @ self.sums
         values = np.vecdot(totals, totals)

@@ -110,7 +110,8 @@ class Sampled(ForCompositeTest):
         try:
             own = self._logs(like(whole, draws))
         except ValueError:  # It refuses the values outside its support.
-            inside = to_host(self._batch.support.check(like(whole, draws))).reshape(rows, -1).all(1)
+            allowed = to_host(self._batch.support.check(like(whole, draws)))
+            inside = np.asarray(allowed.reshape(rows, -1).all(axis=1))
             whole[0, ~inside] = to_host(draws)[0, ~inside]
             own = np.where(inside[self._kept], self._logs(like(whole, draws)), -np.inf)
         # A tie must not depend on which of the two has more digits.

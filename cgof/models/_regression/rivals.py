@@ -27,7 +27,7 @@ def covariates_of(models: Iterable[object]) -> list[Covariate]:
     ]
 
 
-def searched_along(model: Model, covariates: Sequence[Covariate]) -> Model:
+def searched_along(model: object, covariates: Sequence[Covariate]) -> object:
     """Else a model that leaves a covariate out would pass, since nothing looks along it."""
     if not (covariates and isinstance(model, Model)):
         return model
