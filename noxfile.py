@@ -21,7 +21,7 @@ ROOT = Path(__file__).parent
 PROJECT = nox.project.load_toml("pyproject.toml")["project"]
 DEVICE = os.environ.get("CGOF_DEVICE")
 
-RELEASE = "d2784ca"
+RELEASE = "6d1afac"
 PYTEST = ["pytest", "pytest-xdist", "hypothesis"]
 PEERS = ["arch", "pingouin", "scikit-learn", "statsmodels"]
 SPHINX = ["myst-parser", "numpydoc", "pydata-sphinx-theme", "sphinx-copybutton", "sphinx-design"]

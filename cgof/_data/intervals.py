@@ -136,7 +136,7 @@ def read_observations(data: Any, nan_policy: str, beside: Sequence[RowInput] = (
                 "CensoredData does not keep the order of its rows, so they cannot be paired with "
                 f"{beside[0].role}. Use cgof.Intervals(time, np.where(censored, np.inf, time))."
             )
-        data = _from_censored_data(data)
+        return replace(read_observations(_from_censored_data(data), nan_policy), is_regrouped=True)
     if not isinstance(data := _from_pandas(data), Intervals):
         return read_data(data, nan_policy, beside)
     low, high, table = data._ends()

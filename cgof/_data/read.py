@@ -57,6 +57,9 @@ class Data:
     frequencies: HostArray | None = None
     """How often each row occurred, at least once. None where each is one observation."""
 
+    is_regrouped: bool = False
+    """Whether the input had lost the order of its rows, as SciPy's `CensoredData` does."""
+
     dependence: Dependence | None = None
     """None where the rows are taken to be independent."""
 
@@ -81,6 +84,12 @@ class Data:
             "small values are missing more often, that alone may reject a true model. Look into "
             "why they are missing, or do without a column that is often blank.",
         )
+
+    @property
+    def has_order(self) -> bool:
+        """Whether neighbouring rows were neighbours when observed, unlike those of a table."""
+        is_repeated = self.kept_rows is not None and not np.diff(self.kept_rows).all()
+        return self.frequencies is None and not (is_repeated or self.is_regrouped)
 
     @property
     def runs(self) -> Runs | None:

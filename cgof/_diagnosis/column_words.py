@@ -10,7 +10,9 @@ class Words(NamedTuple):
     advice: tuple[str, str]
 
     def given_the_others(self) -> "Words":
-        more, less = (f"Given the other columns, column {{}}{each[4:]}" for each in self.sentences)
+        more, less = (
+            f"Given the other columns, {each.replace('{it}', '{of_it}')}" for each in self.sentences
+        )
         return Words((more, less), self.advice)
 
 

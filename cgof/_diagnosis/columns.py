@@ -15,7 +15,7 @@ from cgof._reports.two_samples import TwoSampleReport
 from cgof._results.diagnosis import Diagnosis
 from cgof._results.fit import Fit
 from cgof._results.record import Result
-from cgof._results.text.numbers import number
+from cgof._results.text.numbers import lowered, number
 
 _MOST_ROWS, _DRAWS, _MOST_ELEMENTS = 20_000, 10_000, 2_000_000
 _CLEAR = 2.5
@@ -79,8 +79,9 @@ def _clearest(contrasts: list[Contrast], labels: Iterable[Any], other: str) -> D
         place = np.unravel_index(np.abs(sizes).argmax(), sizes.shape)
         size, by_chance = abs(sizes[place]), np.sqrt(2 * np.log(sizes.size))
         subject = "The typical column" if not place else f"Column {names[place[0]]}"
+        subject = subject if names[1:] else "The distribution"
         sentence = wording.sentences[int(sizes[place] < 0)].format(
-            *(names[j] for j in place), it=subject if names[1:] else "The distribution", other=other
+            *(names[j] for j in place), it=subject, of_it=lowered(subject), other=other
         )
         # The largest of many is large by chance.
         is_clear, columns = size > max(_CLEAR, by_chance + 0.8), set(place or range(len(names)))
@@ -88,7 +89,7 @@ def _clearest(contrasts: list[Contrast], labels: Iterable[Any], other: str) -> D
         findings.append((is_clear, weight * size - by_chance / 2, columns, sentence, advice))
     (is_clear, _, columns, first, advice), *others = sorted(findings, key=lambda f: f[:2])[::-1]
     if not is_clear:
-        nearest = f"The nearest is this: {first[0].lower()}{first[1:]}"
+        nearest = f"The nearest is this: {lowered(first)}"
         return Diagnosis(f"No one column or pair stands out. {nearest}", words.LOOK)
     apart = [f[3] for f in others if f[0] and f[1] > _CLEAR + 0.5 and not f[2] & columns]
     return Diagnosis(" ".join([first, *apart[:1]]), advice)

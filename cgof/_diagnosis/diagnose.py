@@ -22,6 +22,7 @@ from cgof._reports.regression import RegressionFitted
 from cgof._reports.scores import RowsFitted, ScoreFitted
 from cgof._results.diagnosis import Diagnosis
 from cgof._results.record import Result
+from cgof._results.text.numbers import lowered
 
 _CLEAR = 3.0
 """The evidence at which a further fault is worth naming."""
@@ -108,12 +109,12 @@ def _of_scores(
 
 
 def _also(words: str) -> str:
-    return f"Also, {words[0].lower()}{words[1:]}"
+    return f"Also, {lowered(words)}"
 
 
 def _check(outliers: Outliers, link: str = "", then: str | None = None) -> str:
     check = f"Check {'that row' if len(outliers.rows) == 1 else 'those rows'} for an error"
-    return f"{check}{link} {then[0].lower()}{then[1:]}" if then else f"{check}."
+    return f"{check}{link} {lowered(then)}" if then else f"{check}."
 
 
 def _without(outliers: Outliers | None, fitted: Fitted, retest: Retest | None) -> Result | None:

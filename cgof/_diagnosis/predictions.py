@@ -16,7 +16,7 @@ from cgof._reports.predictions import ClassesFitted, PredictionsFitted
 from cgof._reports.regression import bins_of, crossed
 from cgof._results.diagnosis import Diagnosis
 from cgof._results.record import Result
-from cgof._results.text.numbers import number, points, two_digits
+from cgof._results.text.numbers import lowered, number, points, two_digits
 from cgof._transforms.predictions import SURE
 from cgof._views.covariates import Finding
 from cgof._views.patterns import Kind
@@ -219,7 +219,7 @@ def _local(finding: Finding, fitted: PredictionsFitted) -> Fault:
     name = " and ".join(each.name for each in along)
     advice = f"Let the {'spread' if is_spread else 'model'} follow {name} more closely."
     advice = _ALONG_THEMSELVES.get(finding.pattern.kind, advice)
-    words = f"Where {where}, {words[0].lower()}{words[1:]}"
+    words = f"Where {where}, {lowered(words)}"
     cause = Cause.SPREAD if is_spread else Cause.MEAN
     return Fault(cause, finding.evidence, f"a misfit along {name}", words, advice)
 

@@ -8,6 +8,7 @@ from cgof._engine.parts import Retest
 from cgof._reports.series import SeriesReport
 from cgof._results.diagnosis import Diagnosis
 from cgof._results.record import Result
+from cgof._results.text.numbers import lowered
 from cgof._views.serial import SerialFault, SerialFinding
 
 _MOST_FAULTS = 3
@@ -87,7 +88,7 @@ def diagnose_series(result: Result, retest: Retest | None) -> Diagnosis:
     first, *further = faults_to_name(report)[:_MOST_FAULTS]
     gist, words, advice = _words(report, first)
     for _, sentence, _ in (_words(report, each) for each in further):
-        words += f" Also, {sentence[0].lower()}{sentence[1:]}"
+        words += f" Also, {lowered(sentence)}"
     if not advice:
         lag, with_lag = first.alternative.lag, report.process.with_lag
         advice = f"Try {with_lag(lag)}." if with_lag else f"Give the model a term at lag {lag}."

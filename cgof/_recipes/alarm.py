@@ -4,8 +4,6 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
-import numpy as np
-
 from cgof._arrays import HostArray
 from cgof._data.covariates import Covariate, distinct
 from cgof._data.neighbours import is_sorted, resemblance
@@ -18,6 +16,7 @@ from cgof._reports.mixed import MixedFitted
 from cgof._reports.scores import RowsFitted
 from cgof._results.diagnosis import Diagnosis
 from cgof._results.record import Result
+from cgof._results.text.numbers import lowered
 
 THIN = "Test rows that lie far apart, or one from each group."
 _DECLARE = (
@@ -70,10 +69,8 @@ def with_alarm_for(problem: Problem, result: Result) -> Result:
     regression = problem.regression if isinstance(problem, RegressionProblem) else None
     if regression and (stated := regression.dependence_warnings()):
         result = replace(result, warnings=(*stated, *result.warnings))
-    is_repeated = data.kept_rows is not None and not np.diff(data.kept_rows).all()
-    if not result.reject or data.frequencies is not None or is_repeated:  # A table has no order.
-        return result
-    if isinstance(fitted, MixedFitted):  # Its own views look at the rows' order.
+    # A mixed model's own views look at the rows' order.
+    if not (result.reject and data.has_order) or isinstance(fitted, MixedFitted):
         return result
     sound = partial(with_alarm, result, remedy=_DECLARE if allows_dependence(problem) else _WHOLE)
     if not isinstance(fitted, RowsFitted):
@@ -97,6 +94,6 @@ def _dependence_first(
     departure = "The rows seem to depend on each other, which alone can cause a rejection."
     if other.departure:
         departure += f" If they do not, this is the misfit. {other.departure}"
-    then = other.advice and f" If the misfit remains, {other.advice[0].lower()}{other.advice[1:]}"
+    then = other.advice and f" If the misfit remains, {lowered(other.advice)}"
     advice = remedy + (then or "")
     return Diagnosis(departure, advice, f"{_GIST}, or else {other.gist}" if other.gist else _GIST)

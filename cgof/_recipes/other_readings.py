@@ -112,9 +112,8 @@ def _most_gains(fitted: Any, reading: Reading, direction: str) -> dict[str, floa
     so it lies below its tangent. And its slope is that at the fitted parameters, held still.
     """
     others = [each for each in ROUNDINGS if each != direction]
-    line = reading.line
     # It has a kink where a cell's end meets the end of the support.
-    if line.discrete or line.atoms or reading.coarsening.bins or direction != "nearest":
+    if not fitted.problem.model.is_continuous or reading.coarsening.bins or direction != "nearest":
         return dict.fromkeys(others, np.inf)
     shift = _TRIAL_SHIFT * np.where(reading.censored, 0.0, reading.high - reading.low)
     below, here, above = (

@@ -52,20 +52,25 @@ class SeriesTransform:
         values = (batch.fits.residuals - self.centre) / self.unit
         standard = standardised(values)
         series = noise = clipped = _clipped(standard)
-        shapes = np.where(self.are_counts, values, standard) if self.are_counts.any() else standard
+        shapes = np.where(self.are_counts, values, _by_mean_deviation(standard))
         if not self.has_residuals:
             innovations = standardised(_whitened(standard))
             noise = _clipped(innovations)
-            shapes = np.concatenate([shapes, np.where(self.are_counts, shapes, innovations)], 1)
+            steps = np.where(self.are_counts, shapes, _by_mean_deviation(innovations))
+            shapes = np.concatenate([shapes, steps], axis=1)
         elif batch.data.shape[1] == values.shape[1]:
             series = _clipped(standardised(batch.data[..., -values.shape[-1] :]))
         sizes = standardised(noise * noise)
         return SeriesResiduals(batch.fits.parameters, values, clipped, noise, sizes, series, shapes)
 
 
+def _by_mean_deviation(standard: HostArray) -> HostArray:
+    """Rescale, since under heavy tails the standard deviation varies too much between data sets."""
+    return np.asarray(standard / (1.25 * np.abs(standard).mean(axis=-1, keepdims=True) + 1e-300))
+
+
 def _clipped(standard: HostArray) -> HostArray:
-    reach = _FURTHEST * 1.25 * np.abs(standard).mean(axis=-1, keepdims=True)
-    return standardised(np.clip(standard, -reach, reach))
+    return standardised(np.clip(_by_mean_deviation(standard), -_FURTHEST, _FURTHEST))
 
 
 def _whitened(standard: HostArray) -> HostArray:

@@ -20,9 +20,9 @@ from cgof._views.given_estimates import given_estimates, with_parameters
 from cgof._views.serial import Alternative, SerialFault, SerialFinding
 from cgof.kernels import Gaussian
 
-_WEIGHTS = (0.005, 0.01, 0.025, 0.02, 0.16, 0.08)
+_WEIGHTS = (0.005, 0.02, 0.025, 0.07, 0.16, 0.08)
 """In the order of `VIEWS`. Heavy tails count for more than there: they are the commonest fault."""
-_HEAVY = [view.name for view in VIEWS].index("heavy tails")
+_TAILS = [place for place, view in enumerate(VIEWS) if view.signed]
 _MOST_RANKS, _CELLS = 60, 256
 _CLEAR_SKEW = 4.0
 """In standard errors. Symmetric noise seldom reaches it, however heavy its tails."""
@@ -54,7 +54,7 @@ class NoiseViews(View):
         values = np.full((len(table), len(VIEWS)), np.nan)
         found = view_statistics(gaps)
         # Standardising lets one far value narrow the rest, so take z⁴ − 6z², which no spread sways.
-        found[..., _HEAVY] = gaps @ (3 * nodes() - nodes() ** 3)
+        found[..., _TAILS] = gaps @ np.outer(3 * nodes() - nodes() ** 3, [-1, 1])
         values[usable] = standardised(found.T).max(axis=1).T
 
         # The skew and the tails, in forms that are bounded, so that one far value is not both.

@@ -40,7 +40,8 @@ def test_one_fault_among_many_gets_the_replicates_that_it_needs():
 def test_coarse_columns_with_gaps_stop_each_on_its_own():
     x = columns(60, 30, faulty=1).round()
     x[np.random.default_rng(0).random(x.shape) < 0.1] = np.nan
-    screening = cgof.screen(x, models.Normal(), rng=0)
+    with pytest.warns(UserWarning, match="and the like in 11 more: .* left out 7 of 60 rows"):
+        screening = cgof.screen(x, models.Normal(), rng=0)
     assert screening.rejected == [0]
     assert screening.n_resamples[0] >= 30 / 0.05
     assert np.median(screening.n_resamples) == 49

@@ -18,7 +18,7 @@ AUTO = {"n_resamples": "auto", "rng": 0}
 
 def counting_model(calls, failing=()):
     def sample(params, rng, n):
-        calls.append(n)
+        calls.extend([n] * (n == len(NORMAL)))  # The check of the model's parts draws other sizes.
         return rng.normal(params["m"], size=n) * (np.nan if len(calls) in failing else 1)
 
     return Model(

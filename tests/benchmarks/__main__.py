@@ -64,6 +64,7 @@ def composite():
             ("normal, n=100", "one_column", "normal", 100, 999),
             *((f"bivariate normal, n={n:,}", "two_columns", n) for n in sizes),
             ("g-and-k simulator, n=200", "g_and_k"),
+            ("simulator of paths, n=150", "paths"),
         ]
     )
 
@@ -92,6 +93,7 @@ def adapters():
             ("Torch's negative binomial, n=200", "negative_binomial", "torch", False),
             ("NumPyro's negative binomial, n=200", "negative_binomial", "jax", False),
             ("the same, zero-inflated", "negative_binomial", "jax", True),
+            ("a rounded regression on JAX arrays, n=200", "rounded_regression_on_jax"),
             ("stats.truncnorm, n=200", "one_column", "truncnorm", 200, 999),
         ]
     )
@@ -134,6 +136,44 @@ def fitter():
     theirs = measure("which_family", "fitter")
     header("fitter", "times as long")
     row(seconds(theirs), f"{ours['warm'] / theirs['warm']:.1f}")
+
+
+def real():
+    header("compare, on twenty real columns", "release", "times as fast")
+    ours, theirs = (
+        sum(measure("real_columns", part, release=release, once=True)["first"] for part in range(5))
+        for release in (False, True)
+    )
+    row(f"{ours:.1f}", f"{theirs:.1f}", f"{theirs / ours:.2f}")
+
+
+def peers():
+    header("case", "seconds", "peer", "times as long", "peak MB")
+    for label, peer, case, *arguments in [
+        ("screen, 5,000 columns of 64", "scipy", "many_columns"),
+        ("ARMA(1, 1), n=500", "statsmodels", "arma", 500),
+        ("a Process", "a bare loop", "own_process"),
+        ("mixed normal, n=1,000", "statsmodels", "mixed", "normal", 1000),
+        ("mixed Poisson, n=1,000", "no effects", "mixed", "Poisson", 1000),
+    ]:
+        ours, theirs = (measure(case, tool, *arguments) for tool in ("cgof", peer))
+        ratio, peak = f"{ours['warm'] / theirs['warm']:.2f}", f"{ours['peak']:.0f}"
+        row(label, seconds(ours), f"{peer}: {seconds(theirs)}", ratio, peak)
+
+
+def growth():
+    header("case", "seconds at n=10,000", "at 100,000", "peak MB")
+    for label, case, *arguments in [
+        ("ARMA(1, 1)", "arma", "cgof"),
+        ("mixed normal", "mixed", "cgof", "normal"),
+        ("two samples of 100 columns", "two_samples"),
+    ]:
+        small, large = (measure(case, *arguments, n, once=True) for n in (10**4, 10**5))
+        row(label, seconds(small), seconds(large), f"{large['peak']:.0f}")
+    header("predictions", "seconds", "peak MB")
+    for n, classes in (10**6, 2), (50_000, 1000):
+        run = measure("predictions", n, classes)
+        row(f"{n:,} rows of {classes:,} classes", seconds(run), f"{run['peak']:.0f}")
 
 
 def sizes():
@@ -192,6 +232,9 @@ TABLES = {
         recorded,
         regression,
         fitter,
+        real,
+        peers,
+        growth,
         composite,
         verdict,
         adapters,

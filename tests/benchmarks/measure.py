@@ -20,20 +20,20 @@ def peak_megabytes():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / unit
 
 
-def measure_here(call):
+def measure_here(call, repeats):
     """Call with a new seed each time. The warm time is the best repeat; a long call has none."""
     times = []
-    while len(times) <= MOST_REPEATS and sum(times[1:]) < MOST_SECONDS and sum(times) < MOST_TOTAL:
+    while len(times) <= repeats and sum(times[1:]) < MOST_SECONDS and sum(times) < MOST_TOTAL:
         start = CLOCK()
         note = call(len(times))
         times.append(CLOCK() - start)
     return {"first": times[0], "warm": min(times), "peak": peak_megabytes(), "note": note}
 
 
-def measure(case, *arguments, release=False):
+def measure(case, *arguments, release=False, once=False):
     """Measure `cases.<case>(*arguments)`. CGOF_RELEASE is the folder that holds the release."""
     environment = os.environ | ({"PYTHONPATH": os.environ["CGOF_RELEASE"]} if release else {})
-    command = [sys.executable, __file__, json.dumps([case, arguments])]
+    command = [sys.executable, __file__, json.dumps([case, arguments, 0 if once else MOST_REPEATS])]
     with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE) as process:
         process.stdout.readline()  # The imports are done.
         try:
@@ -49,7 +49,7 @@ if __name__ == "__main__":
     import cases
 
     warnings.simplefilter("ignore")
-    name, given = json.loads(sys.argv[1])
+    name, given, repeats = json.loads(sys.argv[1])
     call = getattr(cases, name)(*given)
     print("ready", flush=True)
-    print(json.dumps(measure_here(call)))
+    print(json.dumps(measure_here(call, repeats)))

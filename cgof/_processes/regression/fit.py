@@ -168,9 +168,8 @@ def _bends(model: RowModel, theta: Array, observed: Observed) -> Array:
         model, predictors, observed, model.steps(predictors, 1.0), directions
     )
     bends = xp.abs(values[1::2, ...] + values[2::2, ...] - 2 * values[:1, ...])
-    if any(model.family.moving_ends):  # A step may carry the end past a few rows.
-        bends = or_else(bends < _SHARPEST, bends, _SHARPEST)
-    return xp.mean(bends, axis=(1, 2))
+    # A step may carry an end of the support past a few rows.
+    return xp.mean(or_else(bends < _SHARPEST, bends, _SHARPEST), axis=(1, 2))
 
 
 def _check_not_exact(problem: RegressionProblem, value: float) -> None:

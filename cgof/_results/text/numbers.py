@@ -32,6 +32,11 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def lowered(sentence: str) -> str:
+    """Let a sentence continue another."""
+    return sentence[:1].lower() + sentence[1:]
+
+
 def expected_count(count: float) -> str:
     return f"{count:,.0f}" if count >= 10 else f"{count:.2g}" if count >= 0.001 else "none"
 

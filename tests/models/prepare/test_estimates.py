@@ -64,7 +64,8 @@ def test_gamma_likelihood_against_scipy_and_on_replicates(rng):
     ours, theirs = (
         cgof.ksd_test(x, model, estimator=e, n_resamples=20, rng=0) for e in ("mle", by_scipy)
     )
-    assert_allclose(ours.null_distribution, theirs.null_distribution, rtol=1e-3)
+    # A replicate's fit stops a hundredth of a standard error from its best.
+    assert_allclose(ours.null_distribution, theirs.null_distribution, rtol=2e-2)
 
 
 def test_a_maximum_on_the_edge_of_a_moving_support(rng):

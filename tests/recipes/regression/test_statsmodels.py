@@ -185,7 +185,7 @@ REFUSED = [
     ("penalised", lambda d: smf.logit("one ~ a", d).fit_regularized(alpha=1, disp=0)),
     ("no likelihood", lambda d: glm(d, "amount", families.Tweedie(var_power=1.5)).fit()),
     ("no likelihood", lambda d: smf.quantreg("y ~ a", d).fit()),
-    ("reads only", lambda d: smf.mnlogit("w ~ a", d).fit(disp=0)),
+    ("reads only", lambda d: sm.GeneralizedPoisson.from_formula("wide ~ a", d).fit(disp=0)),
     ("quasi", lambda d: glm(d, "wide", families.Poisson()).fit(scale="X2")),
     ("constraints", lambda d: glm(d, "count", families.Poisson()).fit_constrained("a = b")),
     ("fractional", lambda d: glm(d, "share", families.Binomial()).fit()),
