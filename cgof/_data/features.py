@@ -20,6 +20,11 @@ def has_axes(rows: Any, fewest: int = 3) -> bool:
     return bool(getattr(rows, "ndim", 0) >= fewest)
 
 
+def count_rows(rows: Any) -> int:
+    """An array of the standard has no length."""
+    return int(rows.shape[0]) if is_array(rows) else len(rows)
+
+
 def looks_like_chains(rows: Any) -> bool:
     """Tell whether an array is likelier to be `(chains, draws, d)` than a few large matrices."""
     shape: Any = getattr(rows, "shape", ())
@@ -31,7 +36,7 @@ def as_table(rows: Any, features: Features | None, whose: str = "the data") -> A
     if features is None:
         return _flattened(rows, whose) if has_axes(rows) else rows
     table = features_of(rows, features, whose)
-    values = _on_host(table).reshape(len(rows), -1)
+    values = _as_matrix(table)
     if (bad := np.flatnonzero(~np.isfinite(values).all(axis=1))).size:
         raise ValueError(
             f"The features of {whose} are not finite in {bad.size} of {len(values)} rows, first in "
@@ -41,7 +46,7 @@ def as_table(rows: Any, features: Features | None, whose: str = "the data") -> A
 
 
 def check_features_vary(*tables: Any) -> None:
-    values = np.vstack([_on_host(table).reshape(len(table), -1) for table in tables])
+    values = np.vstack([_as_matrix(table) for table in tables])
     if not np.ptp(values, axis=0).any():
         raise ValueError(
             "The features are constant: every row gets the same values, so no test could tell "
@@ -58,19 +63,20 @@ def features_of(rows: Any, features: Features | None, whose: str) -> Any:
             "features must be a function from a batch of rows to an (n, k) array, not "
             f"{features!r:.60}."
         )
-    if not hasattr(rows, "__len__"):
+    if not (hasattr(rows, "__len__") or is_array(rows)):
         raise TypeError(f"{whose.capitalize()} must be an array or a list, not {rows!r:.60}.")
     table = features(rows.copy() if isinstance(rows, np.ndarray | list) else rows)
+    n = count_rows(rows)
     try:
         shape = _on_host(table).shape
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"features must return an (n, k) array of numbers, but gave {table!r:.60} for {whose}."
         ) from error
-    if len(shape) not in (1, 2) or shape[0] != len(rows) or 0 in shape:
+    if len(shape) not in (1, 2) or shape[0] != n or 0 in shape:
         raise ValueError(
-            f"features returned shape {shape} for the {len(rows)} rows of {whose}, but it must "
-            f"return shape ({len(rows)}, k). It gets a whole batch, and not one row at a time."
+            f"features returned shape {shape} for the {n} rows of {whose}, but it must "
+            f"return shape ({n}, k). It gets a whole batch, and not one row at a time."
         )
     return table
 
@@ -90,12 +96,16 @@ def _flattened(rows: Any, whose: str) -> Any:
     if is_array(rows):
         return namespace(rows).reshape(rows, (rows.shape[0], -1))
     try:
-        return _on_host(rows).reshape(len(rows), -1)
+        return _as_matrix(rows)
     except (TypeError, ValueError) as error:
         raise ValueError(
             f"The rows of {whose} are not arrays of numbers of one shape. Pass features=, a "
             "function that turns a list of them into an (n, k) array."
         ) from error
+
+
+def _as_matrix(table: Any) -> HostArray:
+    return _on_host(table).reshape(count_rows(table), -1)
 
 
 def _on_host(table: Any) -> HostArray:

@@ -39,6 +39,8 @@ def faults_to_name(report: SeriesReport) -> list[SerialFinding]:
         gains = _of_the_mean(noise, refit, fault, lag)
     elif fault in _SPREADS and first.is_above | (fault is _F.SPREAD_DRIFT):
         gains = {key: gain for key, gain in _of_the_spread(noise).items() if key[0] in seen}
+    elif fault is _F.SKEW and _is_skewed_by_one(noise):
+        gains = {(_F.TAILS, 0): 0.0}
     if gains and seen & {_F.SKEW, _F.TAILS}:
         wild = np.arange(len(noise))[:, None] == np.abs(noise).argmax() + np.arange(2)
         gains[_F.TAILS, 0] = _gain(noise, refit, wild) - _SEARCH
@@ -77,6 +79,11 @@ def _of_the_spread(noise: HostArray) -> _Gains:
         (_F.VOLATILITY, 0): -garch.min() / 2 - np.log(m),
         (_F.SPREAD_DRIFT, 0): -steps.min() / 2 - np.log(m) - _SEARCH,
     }
+
+
+def _is_skewed_by_one(noise: HostArray) -> bool:
+    rest = np.delete(noise, np.abs(noise).argmax())
+    return bool(4 * abs(np.mean((rest - rest.mean()) ** 3)) < abs(np.mean(noise**3)))
 
 
 def _gain(noise: HostArray, refit: HostArray, terms: HostArray) -> float:

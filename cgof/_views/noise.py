@@ -22,7 +22,7 @@ from cgof.kernels import Gaussian
 
 _WEIGHTS = (0.005, 0.02, 0.025, 0.07, 0.16, 0.08)
 """In the order of `VIEWS`. Heavy tails count for more than there: they are the commonest fault."""
-_TAILS = [place for place, view in enumerate(VIEWS) if view.signed]
+_LIGHT, _HEAVY = (place for place, view in enumerate(VIEWS) if view.signed)
 _MOST_RANKS, _CELLS = 60, 256
 _CLEAR_SKEW = 4.0
 """In standard errors. Symmetric noise seldom reaches it, however heavy its tails."""
@@ -44,7 +44,7 @@ class NoiseViews(View):
             return []
         usable = np.isfinite(table).all(axis=1)
         parameters, rest = np.split(table[usable], [2 * self.p], axis=1)
-        rest = rest.reshape(len(rest), -1, _CELLS + len(shown_ranks(self.m)))
+        rest = rest.reshape(len(rest), -1, _CELLS + 1 + len(shown_ranks(self.m)))
         # A series that stands for its own residuals has two shapes: its values' and its steps'.
         columns = np.resize(np.arange(len(self.columns)), rest.shape[1])
         rest, columns = rest[:, self.columns[columns]], columns[self.columns[columns]]
@@ -53,18 +53,22 @@ class NoiseViews(View):
         gaps = adjusted[..., :N_NODES] - adjusted[..., :N_NODES].mean(axis=0)
         values = np.full((len(table), len(VIEWS)), np.nan)
         found = view_statistics(gaps)
-        # Standardising lets one far value narrow the rest, so take z⁴ − 6z², which no spread sways.
-        found[..., _TAILS] = gaps @ np.outer(3 * nodes() - nodes() ** 3, [-1, 1])
+        # The pooled scores end near 4, so heavy tails take the kurtosis itself. Light ones take
+        # −(z⁴ − 6z²), which no spread sways.
+        found[..., _HEAVY] = adjusted[..., N_NODES]
+        found[..., _LIGHT] = gaps @ (nodes() ** 3 - 3 * nodes())
         values[usable] = standardised(found.T).max(axis=1).T
 
         # The skew and the tails, in forms that are bounded, so that one far value is not both.
-        bump = np.exp(-(nodes() ** 2) / 8)
-        moments = standardised((gaps @ np.column_stack([bump, nodes() * bump])).T)[..., 0]
+        # The second is orthogonal to a change of scale.
+        z = nodes()
+        bounded = np.exp(-(z**2) / 8) * np.array([z**0, 2.4 * z - z**3])
+        moments = standardised((gaps @ bounded.T).T)[..., 0]
         # A strong skew makes one tail heavy, so a clear one comes first.
         sizes = np.abs(moments) * np.where(np.abs(moments[0]) > _CLEAR_SKEW, [[2], [1]], 1)
         kind, place = np.unravel_index(sizes.argmax(), moments.shape)
         fault = Alternative((SerialFault.SKEW, SerialFault.TAILS)[kind], 1, 0)
-        curves = adjusted[:, np.argmax(columns == columns[place]), N_NODES:].copy()
+        curves = adjusted[:, np.argmax(columns == columns[place]), N_NODES + 1 :].copy()
         finding = SerialFinding(
             fault, int(columns[place]), bool(moments[kind, place] > 0), -np.inf, curves
         )
@@ -95,4 +99,7 @@ def _shapes(rows: SeriesResiduals) -> HostArray:
     cells = np.nan_to_num((z / (4 + np.abs(z)) + 1) * ((_CELLS - 1) / 2), copy=False).astype(int)
     cells += _CELLS * np.arange(size * d).reshape(size, d, 1)
     counts = np.bincount(cells.ravel(), minlength=size * d * _CELLS).reshape(size, d, _CELLS)
-    return with_parameters(rows.parameters, np.concatenate([counts, z[..., shown_ranks(m)]], -1))
+    squares = np.square(standardised(z))
+    kurtosis = np.log1p(np.vecdot(squares, squares) / m)[..., None]
+    parts = [counts, kurtosis, z[..., shown_ranks(m)]]
+    return with_parameters(rows.parameters, np.concatenate(parts, axis=-1))
