@@ -53,7 +53,8 @@ class Tangents(NamedTuple):
         """Go forward only, if the function has the digits for it and no edge that secants mind."""
         if self.secants or precision > 1e-12:
             return self
-        return Tangents(self.widths / 10, one_sided=True)
+        # The best width is ε^(1/2) for a forward difference, and ε^(1/3) for a central one.
+        return Tangents(self.widths * precision ** (1 / 6), one_sided=True)
 
     def _differences(
         self, function: Callable[..., Any], theta: Array, widths: Array, args: tuple[Any, ...]

@@ -27,7 +27,7 @@ def advice_on(kind: Cause, fitted: ScoreFitted) -> str | None:
         return "Leave the family's parameters free, so that they are fitted to the data."
     if is_of_angles(fitted) and kind not in (Cause.HEAP, Cause.RANGE):
         return _for_angles(kind, fitted)
-    if not fitted.discrete and np.array_equal(np.unique(fitted.values), [0, 1]):
+    if not fitted.discrete and np.isin(fitted.values, [0, 1]).all():
         return "The values are only 0 and 1: try Binomial(1), as in a logistic regression."
     choices = _for_counts(fitted) if fitted.discrete else _for_measurements(fitted)
     if _is(fitted, "ZeroInflated"):
@@ -41,8 +41,10 @@ def advice_on(kind: Cause, fitted: ScoreFitted) -> str | None:
     mixture += " of the logs" * bool(mixture and suits_log_scale(fitted))
     is_floor = bool(fitted.support(0)[0] < 0 and fitted.values.min() == 0)
     censored = ", or pass the zeros as censored if they stand for less" * is_floor
-    is_tied = not fitted.discrete and 2 * len(np.unique(fitted.values)) < fitted.frequencies.sum()
-    step = "; if most are rounded to one step, give it as resolution" * bool(is_tied)
+    is_tied = kind is Cause.RANGE and 2 * len(np.unique(fitted.values)) < fitted.frequencies.sum()
+    step = "; if most are rounded to one step, give it as resolution" * bool(
+        is_tied and not fitted.discrete
+    )
     choices |= {
         Cause.HIGHER: held,
         Cause.LOWER: held,

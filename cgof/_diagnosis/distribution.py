@@ -22,7 +22,7 @@ from cgof._diagnosis.shapes import (
 )
 from cgof._diagnosis.worst_range import WorstRange, worst_range
 from cgof._reports.scores import ScoreFitted
-from cgof._results.quantiles import inverse_of, suits_log_scale
+from cgof._results.quantiles import inverse_of, rough_quantiles, suits_log_scale
 from cgof._results.text.numbers import expected_count, number, two_digits
 
 _SEARCH_COST = 7.0
@@ -48,7 +48,10 @@ class Distribution:
         if is_of_angles(self.fitted) and has_two_peaks(self.fitted, _ALONE, on_a_circle=True):
             best = max(shapes, key=lambda shape: shape.evidence)
             shapes = [best._replace(kind=Cause.GROUPS, evidence=max(best.evidence, 0) + TIE)]
-        return [*map(self._worded, shapes), *others]
+        # The rest can only be named as rivals, and words cost several passes over the rows.
+        first, *rivals = sorted(shapes, key=lambda shape: -shape.evidence)
+        named = [Fault(self._kind_of(e), e.evidence, self._names(e)[0], "", None) for e in rivals]
+        return [self._worded(first), *named, *others]
 
     def outliers(self) -> tuple[HostArray, bool, float]:
         """Flag the rows that lie apart, say if they are gross, and give that story's evidence."""
@@ -71,15 +74,18 @@ class Distribution:
         words = " ".join(filter(None, sentences))
         return Fault(kind, evidence, gist, words, advice_on(kind, self.fitted))
 
+    def _names(self, shape: Shape) -> tuple[str, str]:
+        """Return a fault's gist, and its first sentence."""
+        if (lean := _OPPOSITE.get(kind := self._kind_of(shape))) and self._leans_to(lean):
+            return f"less skew to the {lean}", _LESS_SKEW.format(lean)
+        return _WORDS[kind][:2]
+
     def _worded(self, shape: Shape) -> Fault:
         name = self._kind_of(shape)
-        gist, of_data, _ = _WORDS[name]
-        if (lean := _OPPOSITE.get(name)) and self._leans_to(lean):
-            gist, of_data = f"less skew to the {lean}", _LESS_SKEW.format(lean)
         detail = far_quantile(self.fitted, name) if name in SIDES else None
         detail = (name is Cause.LIGHT_TAILS and self._floor()) or detail
         detail = detail or (self.worst_range and self.worst_range.words)
-        return self._fault(name, shape.evidence, gist, of_data, detail)
+        return self._fault(name, shape.evidence, *self._names(shape), detail)
 
     def _floor(self) -> str | None:
         fitted = self.fitted
@@ -96,9 +102,7 @@ class Distribution:
     def _leans_to(self, side: str) -> bool:
         """Tell whether the data and the fit are both plainly skewed to one side."""
         fitted, levels = self.fitted, np.array([0.1, 0.5, 0.9])
-        own = np.quantile(
-            fitted.values[:, 0], levels, weights=fitted.frequencies, method="inverted_cdf"
-        )
+        own = rough_quantiles(fitted.values[:, 0], levels, fitted.frequencies)
         halves = np.diff([own, inverse_of(fitted.cdf, fitted)(levels)])
         short, long = halves.T if side == "right" else halves.T[::-1]
         return bool((long > _PLAIN_SKEW * short).all())
@@ -201,9 +205,12 @@ class PooledResiduals(Distribution):
 
     worst_range = None
 
+    def _names(self, shape: Shape) -> tuple[str, str]:
+        return _WORDS[self._kind_of(shape)][::2]
+
     def _worded(self, shape: Shape) -> Fault:
-        gist, _, words = _WORDS[kind := self._kind_of(shape)]
-        return self._fault(kind, shape.evidence, gist, words, self._size(shape))
+        kind = self._kind_of(shape)
+        return self._fault(kind, shape.evidence, *self._names(shape), self._size(shape))
 
     def _size(self, shape: Shape) -> str:
         """Give the size of a fault in residuals, which have no units of their own."""

@@ -15,6 +15,7 @@ from scipy import special
 from cgof._arrays import HostArray
 from cgof._diagnosis.fault import Cause
 from cgof._discrepancies.normal_scores import LARGEST_SCORE
+from cgof._results.quantiles import rough_quantiles
 
 Cdf = Callable[[HostArray], HostArray]
 
@@ -61,10 +62,15 @@ class ScoreCounts:
     def of(cls, low: HostArray, high: HostArray, counts: HostArray) -> "ScoreCounts":
         low, high = (np.clip(end, -LARGEST_SCORE, LARGEST_SCORE) for end in (low, high))
         middles = np.clip(0, low, high)
-        step = _STEP * float(np.clip(np.ptp(np.quantile(middles, [0.1, 0.9])) / 2, 1e-4, 1))
+        step = _STEP * float(np.clip(np.ptp(rough_quantiles(middles, [0.1, 0.9])) / 2, 1e-4, 1))
         narrow, cell = high - low < step, np.floor((low + high) / 2 / step)
         if len(np.unique(low[~narrow])) > _MOST_UNROUNDED:
             low, high = step * np.round(low / step), step * np.round(high / step)
+        if narrow.all() and np.ptp(cell) < len(cell):  # Counting is far quicker than sorting.
+            places = (cell - cell.min()).astype(int)
+            used = np.bincount(places) > 0
+            cells, of_row = cell.min() + np.flatnonzero(used), (np.cumsum(used) - 1)[places]
+            return cls(step * cells, step * (cells + 1), np.bincount(of_row, counts), of_row)
         ends = np.where(narrow, step * cell, low) + 1j * np.where(narrow, step * (cell + 1), high)
         distinct, of_row = np.unique(ends, return_inverse=True)
         return cls(distinct.real, distinct.imag, np.bincount(of_row, counts), of_row)

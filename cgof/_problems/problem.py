@@ -40,6 +40,7 @@ from cgof.models._prepare.differences import of_differences
 from cgof.models._prepare.prepare import prepare
 from cgof.models._prepare.prepared import Traits
 from cgof.models._prepare.tried import Tried
+from cgof.models._prepare.uncompiled import uncompiled
 from cgof.models._rows import read_beside, repeated
 from cgof.models._sampling import Sampler
 
@@ -194,8 +195,11 @@ def pose(
     with _full_precision(table, only_formulas), noting_refusals():
         kernel_like = kernel_type(kernels, x, table.like) if kernels else function_like
         simulates = discrepancy == "mmd" or not (traits.has_score or reading)
-        trials = Tried(table.one_axis, table.like, kernel_like, simulates)
-        ready = prepare(family, guide_for(traits, reading, x), trials)
+        # The paper's tests stay in the data's library, so that one can be checked by another.
+        is_free = rounding and function_like is None
+        working, like = uncompiled(family, table.like, x.size) if is_free else (family, table.like)
+        trials = Tried(table.one_axis, like, kernel_like, simulates)
+        ready = prepare(working, guide_for(traits, reading, x), trials)
         if reading is not None and reading.coarsening.blur:
             ready = of_differences(ready, reading.coarsening.blur)
         coordinates = ready.coordinates

@@ -59,6 +59,8 @@ def spread_evenly(
 
 def observed_cdf(low: HostArray, high: HostArray, counts: HostArray, alpha: float) -> ObservedCdf:
     """Estimate the CDF at the ends of the rows `(low, high]`. Equal ends are an exact value."""
+    if np.array_equal(low, high) and counts.min() == counts.max():
+        return _of_exact_values(high, dkw_margin(counts.sum(), alpha))
     low, n = np.where(low == high, just_below(high), low), counts.sum()
     points, margin = _finite_ends(low, high), dkw_margin(n, alpha)
     surely = count_up_to(points, high, counts) / n
@@ -74,6 +76,15 @@ def observed_cdf(low: HostArray, high: HostArray, counts: HostArray, alpha: floa
     perhaps = count_up_to(just_below(points), low, counts) / n
     shares = np.clip(1 - turnbull(low, high, counts)[1], surely, perhaps)
     return ObservedCdf(points, shares, surely - margin, perhaps + margin)
+
+
+def _of_exact_values(values: HostArray, margin: float) -> ObservedCdf:
+    """One sort gives the shares at each value and just below it."""
+    ordered = np.sort(values)
+    starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf, append=np.inf))
+    distinct = ordered[starts[:-1]]
+    points = np.column_stack([just_below(distinct), distinct]).ravel()
+    return ObservedCdf.within(points, np.repeat(starts / len(values), 2)[1:-1], margin)
 
 
 def pooled_cdf(low: HostArray, high: HostArray, counts: HostArray) -> tuple[HostArray, HostArray]:

@@ -1,6 +1,7 @@
 """Quantiles of one column and of its fit, whose CDF is its own or else that of its draws."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from cgof._results.fit import Fit
 
 Curve = Callable[[HostArray], HostArray]
 
-_HALVINGS = 50
+_HALVINGS, _ENOUGH_ROWS = 50, 50_000
 _LONG_TAIL, _WIDE_RATIO = 5, 20
 
 
@@ -38,10 +39,15 @@ def suits_log_scale(fitted: Fit) -> bool:
     return has_long_tail(fitted.values[:, 0], fitted.frequencies)
 
 
+def rough_quantiles(values: HostArray, levels: Any, counts: HostArray | None = None) -> HostArray:
+    """Of very many rows, look only at some. A table's rows all count."""
+    if len(values) > _ENOUGH_ROWS and (counts is None or counts.max() == counts.min()):
+        values, counts = np.random.default_rng(0).choice(values, _ENOUGH_ROWS), None
+    return np.asarray(np.quantile(values, levels, weights=counts, method="inverted_cdf"))
+
+
 def has_long_tail(positive: HostArray, counts: HostArray | None = None) -> bool:
-    low, middle, high = np.quantile(
-        positive, [0.01, 0.5, 0.99], weights=counts, method="inverted_cdf"
-    )
+    low, middle, high = rough_quantiles(positive, [0.01, 0.5, 0.99], counts)
     return bool(high - middle > _LONG_TAIL * (middle - low) and high > _WIDE_RATIO * low)
 
 
@@ -57,7 +63,7 @@ def inverse_of(cdf: Curve, fitted: Fit) -> Curve:
         return np.asarray(cdf(count) - (count + 0.5 - x) * (cdf(count) - cdf(count - 1)))
 
     # Halving on this scale reaches a far tail in few steps, and stays fine near the data.
-    quartiles = np.quantile(fitted.points, [0.25, 0.5, 0.75])
+    quartiles = rough_quantiles(fitted.points[:, 0], [0.25, 0.5, 0.75])
     centre, unit = quartiles[1], np.ptp(quartiles) or np.ptp(fitted.points) or 1.0
 
     def value_at(place: HostArray) -> HostArray:

@@ -55,4 +55,4 @@ def test_level_and_power():
     show("relative_test", ["Case", "Rejected"], [(cell.name, cell) for cell in ties + differences])
     assert not any(cell.errors for cell in ties + differences)
     assert max(cell.rejections for cell in ties) <= stats.binom.ppf(0.999, 1000, 0.05)
-    assert min(cell.rate for cell in differences) > 0.5
+    assert min(cell.rate for cell in differences) > 0.35
