@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cgof._arrays import Array, identity, indices_like, join, like, namespace
+from cgof._arrays import Array, HostArray, identity, indices_like, join, like, namespace
 from cgof._arrays.backend import backend_of
 from cgof._arrays.geometry import Geometry, coordinate_geometry
 from cgof._arrays.linear import cholesky, invert_lower
@@ -25,6 +25,11 @@ def default_rank(d: int, p: int) -> int:
     return max(64 if d == 1 else 128 if d == 2 else 256, 2 * p)
 
 
+def candidates(points: Array, rank: int) -> Array:
+    """Return the rows of each data set among which its landmarks are chosen."""
+    return points[:, : min(points.shape[1], max(_CANDIDATES, 2 * rank)), :]
+
+
 def choose_landmarks(points: Array, rank: int) -> Array:
     """Pick rows of each shuffled data set: half as they come, and half to fill the gaps.
 
@@ -34,18 +39,16 @@ def choose_landmarks(points: Array, rank: int) -> Array:
     xp, (batch, n, d) = namespace(points), points.shape
     if rank >= n:
         return points
-    candidates = xp.stack(
-        xp.unstack(points[:, : min(n, max(_CANDIDATES, 2 * rank)), :], axis=2), axis=1
-    )
+    columns = xp.stack(xp.unstack(candidates(points, rank), axis=2), axis=1)
 
     def pick(gaps: Array, index: Array) -> tuple[Array, Array]:
         row = xp.where(index <= rank // 2, index, xp.astype(xp.argmax(gaps, axis=1), index.dtype))
         chosen = xp.take_along_axis(
-            candidates, xp.broadcast_to(row[:, None, None], (batch, d, 1)), axis=2
+            columns, xp.broadcast_to(row[:, None, None], (batch, d, 1)), axis=2
         )
-        return xp.minimum(gaps, xp.sum((candidates - chosen) ** 2, axis=1)), chosen[..., 0]
+        return xp.minimum(gaps, xp.sum((columns - chosen) ** 2, axis=1)), chosen[..., 0]
 
-    gaps = xp.full_like(candidates[:, 0, :], xp.inf)
+    gaps = xp.full_like(columns[:, 0, :], xp.inf)
     _, chosen = backend_of(points).scan(pick, gaps, indices_like(np.arange(rank), points))
     return xp.moveaxis(chosen, 0, 1)
 
@@ -63,6 +66,12 @@ def group_terms(mean: Callable[..., Array], arrays: tuple[Array, ...], count: in
             groups = tuple(xp.reshape(a[0, start:stop, :], (-1, length, d)) for a in arrays)
             parts.append(backend_of(arrays[0]).map(mean, groups, length) * (length / n))
     return xp.concat(parts)
+
+
+def group_of_rows(n: int) -> HostArray:
+    """Return the group in which `group_terms` puts each row, of at most `GROUPS`."""
+    size, larger = divmod(n, count := min(n, GROUPS))
+    return np.repeat(np.arange(count), size + (np.arange(count) < larger))
 
 
 def group_shares(n: int, count: int, model: Array) -> Array:

@@ -10,6 +10,7 @@ from cgof._execution.device import Device
 from cgof.bootstraps import corrected, wild
 from cgof.estimators._distance import Distance
 from cgof.estimators._objective import Samples
+from cgof.estimators._own_terms import resampled, terms_and_own
 
 _TRIAL_REPLICATES = 100
 
@@ -24,11 +25,11 @@ class Multiplier(NamedTuple):
 def multiplier(
     device: Device, distance: Distance, samples: Samples, theta: HostArray, correct: bool
 ) -> Multiplier:
-    n, terms = samples.x.shape[1], device.call(distance.terms, samples, theta, correct)
-    bootstrap = corrected if correct else wild
+    terms, own = device.call(terms_and_own, distance, samples, theta, correct)
+    n, bootstrap = samples.x.shape[1], corrected if correct else wild
     return Multiplier(
         distance.sign_count(n, correct),
-        lambda signs: device.fetch(distance.resample, bootstrap, n, terms, signs),
+        lambda signs: device.fetch(resampled, distance, bootstrap, n, terms, own, signs),
     )
 
 
