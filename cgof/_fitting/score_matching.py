@@ -70,16 +70,20 @@ def _refit(device: Device, objective: ScoreMatching, start: HostArray, samples: 
     return Fits(device.call(objective.minimum, samples, start, _STEPS, tolerance).theta)
 
 
+def is_too_wide(task: Task, estimate: Estimate, samples: Samples, below: float) -> bool:
+    """Tell whether this is a minimum-KSD fit whose balance, 1 for a right one, is `below`."""
+    ksd, theta = estimate.distance, estimate.fits.theta
+    if not (isinstance(ksd, Ksd) and estimate.minimises and theta.size):
+        return False
+    return bool(0 < task.device.fetch(ScoreMatching.beside(ksd).balance, samples, theta)[0] < below)
+
+
 def unwidened(
     task: Task, estimate: Estimate, samples: Samples, below: float = 1.0
 ) -> Estimate | None:
-    """Return the score-matching fit if a minimum-KSD one is too wide, its balance being `below`."""
-    ksd, theta = estimate.distance, estimate.fits.theta
-    if not (isinstance(ksd, Ksd) and estimate.minimises and theta.size):
-        return None
-    if not 0 < task.device.fetch(ScoreMatching.beside(ksd).balance, samples, theta)[0] < below:
-        return None
-    return sharpened(task, estimate, samples)
+    """Return the score-matching fit if a minimum-KSD one is too wide."""
+    is_wide = is_too_wide(task, estimate, samples, below)
+    return sharpened(task, estimate, samples) if is_wide else None
 
 
 def sharper_member_fits(task: Task, estimate: Estimate, samples: Samples) -> bool:

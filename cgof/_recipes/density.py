@@ -28,6 +28,8 @@ _NORMAL_SCALES = {"fine": (0.15, 0.03), "wide": (2.0, 0.07)}
 _NORMAL_SCALES_ALONE = {"fine": (0.15, 1.0), "middle": (0.4, 2.0), "wide": (1.5, 6.0)}
 _NORMAL_MOMENTS = {Moment.LIGHT_TAILS: 0.2, Moment.HEAVY_TAILS: 0.1, Moment.SKEW: 0.2}
 _CLUSTERS_WEIGHT = 0.4
+MOMENTS_BESIDE_SIGNS = {moment: 18 * weight for moment, weight in _NORMAL_MOMENTS.items()}
+"""They keep half of the whole weight, as they have among refitted replicates."""
 # For other densities, chosen on faults of a banana, a ring, a sine wave and a density on a circle:
 _CURVED_SCALES = {"fine": (0.27, 0.22), "wide": (1.2, 0.08)}
 _CURVED_MOMENTS = {Moment.UNLIKELY_ROWS: 0.19, Moment.EVEN_DENSITY: 0.12}

@@ -20,6 +20,7 @@ from cgof._recipes.plans import Plan
 from cgof._reports.member import Fitted
 from cgof._transforms.kernel_points import KernelPoints
 from cgof._views.kernel import DistanceView, MomentView, PoolMmdView
+from cgof._views.mardia import Mardia
 
 
 def checked(problem: Problem, plan: Plan, n_resamples: int) -> Callable[[], Recipe]:
@@ -47,7 +48,7 @@ def _recipe(problem: Problem, plan: Plan) -> Recipe:
     process, plan = points_process(fit, plan.median), replace(plan, views=tuple(views))
     moments = tuple(view.moment for view in views if isinstance(view, MomentView))
     rows = np.arange(min(problem.n, plan.replicate_rows)) if plan.replicate_rows else None
-    return Recipe(
+    recipe = Recipe(
         process=fitted_on_raw_rows(problem, unrounded(process)) if plan.refits else process,
         transform=KernelPoints(problem.device, problem.n, moments),
         views=plan.views,
@@ -58,3 +59,7 @@ def _recipe(problem: Problem, plan: Plan) -> Recipe:
         aggregated=plan.aggregated,
         is_pure=False,
     )
+    if plan.moments is None:
+        return recipe
+    seed = int(problem.rng.integers(2**63))
+    return replace(recipe, own_null=Mardia.of(problem.x, plan.moments, seed))

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from cgof._discrepancies.moments import Moment
 from cgof._views.kernel import PointView
 from cgof.estimators._distance import Distance
 
@@ -21,6 +22,8 @@ class Plan:
     """The data's median heuristic, if each replicate is to take its own in place of it."""
     replicate_rows: int | None = None
     """The most rows of a parametric replicate, where that many all but reach the limit."""
+    moments: dict[Moment, float] | None = None
+    """The weights of Mardia's moments, if they are to be judged by their limits for a normal."""
     fallback: "Plan | None" = None
     """What to do if Markov chains do not mix. Without it they are used, with a warning."""
     no_draws: str | None = None

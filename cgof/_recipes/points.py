@@ -41,7 +41,7 @@ def plan_for(problem: Problem) -> Plan:
 
 
 def plan_without_draws(problem: Problem) -> Plan:
-    return replace(_plan(problem, refits=False), warnings=())
+    return replace(_plan(problem, refits=False), moments=None, warnings=())
 
 
 def _refits_pay(problem: Problem) -> bool:
@@ -69,6 +69,7 @@ def _plan(problem: Problem, refits: bool) -> Plan:
         bootstrap="parametric" if refits else "corrected",
         estimator=estimator_for(problem, refits),
         replicate_rows=_ROWS_FOR_THE_LIMIT * problem.d**2 if has_limit else None,
+        moments=density.MOMENTS_BESIDE_SIGNS if density.is_normal(problem) and not refits else None,
         warnings=(_ROUNDING_NEEDS_A_SAMPLER,) if rounding > _UNSEEN_ROUNDING and not refits else (),
     )
 

@@ -25,18 +25,16 @@ _FIT_SCALE = 0.3
 
 
 def by_mmd(problem: Problem, refits: bool) -> tuple[Distance, tuple[PointView, ...]]:
-    """Compare the data with simulations."""
-    n, d, fits_by_mmd = problem.n, problem.d, estimator_for(problem, refits) is None
-    scale = np.array([float(median_heuristic(c)) for c in problem.x.T]) if d > 1 else None
-    unit = float(median_heuristic(problem.x / (1 if scale is None else scale)))
-    views = gaussian_views(_SCALES, unit)
+    """Compare one column with simulations."""
+    n, fits_by_mmd = problem.n, estimator_for(problem, refits) is None
+    views = gaussian_views(_SCALES, unit := float(median_heuristic(problem.x)))
     choice = KernelChoice(tuple(view.kernel for view in views))
-    fewest, usual = min(SIMULATIONS, 10 * n), default_rank(d, problem.p)
-    # Where no grid serves, the pairs of simulations cost more than landmarks at any n.
-    on_pairs = d > 2 or (fits_by_mmd and n > 2 * problem.p > 0)
+    fewest, usual = min(SIMULATIONS, 10 * n), default_rank(1, problem.p)
+    # In a fit, the pairs of simulations cost more than landmarks at any n.
+    on_pairs = fits_by_mmd and n > 2 * problem.p > 0
     rank = usual if on_pairs and fewest > 2 * usual else rank_for(problem)
     bootstrap = "parametric" if refits else "corrected"
-    mmd = mmd_for(problem, choice, rank, None, bootstrap, scale, fewest)
+    mmd = mmd_for(problem, choice, rank, None, bootstrap, fewest)
     if not fits_by_mmd:
         return mmd.with_kernel(choice.kernels[-1]), views
     if refits and isinstance(mmd, SimulatedMmd):

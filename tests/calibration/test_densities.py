@@ -31,6 +31,15 @@ def banana(n, **faults):
     return lambda rng: jnp.asarray(densities.banana_draws(densities.BANANA, rng, n, **faults))
 
 
+def small_banana(**faults):
+    return lambda rng: densities.banana_draws(densities.BANANA, rng, 100, **faults)
+
+
+PAPER_ON_BANANA = using(
+    cgof.ksd_test, densities.banana(sample=densities.banana_draws), n_resamples=19
+)
+
+
 def ring(runs, rewire=0.0):
     """Gibbs sampling is slow for one data set, so all are drawn at once."""
 
@@ -82,6 +91,8 @@ CELLS = {
         1000,
         (0, 0.1),
     ),
+    "parametric, true banana": (small_banana(), PAPER_ON_BANANA, 400, (0, 0.08)),
+    "parametric, banana with a wave": (small_banana(wave=1.5), PAPER_ON_BANANA, 100, (0.3, 1)),
     "true banana, n = 300": (banana(300), front(BANANA), 1000, LEVEL),
     "true banana, n = 5,000": (
         banana(5000),

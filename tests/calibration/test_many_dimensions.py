@@ -1,10 +1,12 @@
 """The level and power of the corrected bootstrap in many dimensions, exact and low-rank."""
 
 import numpy as np
+from scipy import stats
 
 import cgof
+from cgof import models
 
-from .runs import measure, show, wrong_levels
+from .runs import measure, sample_of, show, using, wrong_levels
 
 PARAMETERS = {"init": {"loc": 0.1, "scale": 1.1}, "bounds": {"scale": (0, None)}}
 
@@ -53,3 +55,17 @@ def test_level_and_power():
     show("Corrected bootstrap", ["Case", "Runs", "Level", "Median p", "Power"], rows)
     assert not wrong_levels([level for _, _, level, _, _ in rows])
     assert all(0.35 < median < 0.65 for *_, median, _ in rows)
+
+
+def test_more_rows_give_more_power():
+    """Replicates are refitted up to about 1,700 rows of two columns, and 650 of three."""
+    test, rows = using(cgof.composite_test, models.MultivariateNormal(), n_resamples=199), []
+    for d, sizes in (2, (1600, 2100, 5000)), (3, (600, 800, 2100)):
+        heavy = stats.multivariate_t(np.zeros(d), df=30)
+        rows.append(
+            [d, *(measure(f"t(30), {n} by {d}", sample_of(heavy, n), test, 150) for n in sizes)]
+        )
+    show("Power", ["d", "refitted", "corrected", "more rows"], rows)
+    assert all(a.rate < b.rate + 0.05 < c.rate + 0.1 for _, a, b, c in rows)
+    level = measure("normal, 800 by 3", lambda rng: rng.normal(size=(800, 3)), test, 600)
+    assert not wrong_levels([level])

@@ -1,5 +1,7 @@
 """The level and power of the tests of predictions, extreme-value trends and multinomial logits."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -13,10 +15,10 @@ from .runs import measure, show, wrong_levels
 RUNS, POWER_RUNS = 1000, 500
 
 
-def of_pair(pair, rng):
+def of_pair(pair, rng, n_resamples=99):
     response, model, *covariates = pair
     options = {"covariates": next(iter(covariates), None), "progress": False}
-    return cgof.composite_test(response, model, n_resamples=99, rng=rng, **options)
+    return cgof.composite_test(response, model, n_resamples=n_resamples, rng=rng, **options)
 
 
 def chances(rng):
@@ -119,7 +121,7 @@ def test_power_on_chances():
 
         return pair
 
-    tests = of_pair, hosmer_lemeshow, spiegelhalter
+    tests = partial(of_pair, n_resamples=999), hosmer_lemeshow, spiegelhalter
     cells = {k: [measure(k, draw(f), t, POWER_RUNS) for t in tests] for k, f in FAULTS.items()}
     rates = 100 * np.array([[cell.rate for cell in row] for row in cells.values()])
     rows = [*([name, *row] for name, row in cells.items()), ["mean", *rates.mean(axis=0).round(1)]]

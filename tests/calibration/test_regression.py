@@ -72,3 +72,24 @@ def test_power():
     cells = [[row[0], *("" if np.isnan(v) else f"{v:.0f}" for v in row[1:])] for row in rows]
     show(f"Power in {runs} runs", ["misfit", *columns], cells)
     assert means[0] >= means[1] + 15
+
+
+def test_fits_that_may_collapse():
+    """A rejection counts only if it comes with no warning."""
+    pair = np.repeat(np.arange(20), 2)
+
+    def few_rows(rng):
+        x = rng.normal(size=(40, 10))
+        return x[:, 0] + rng.standard_t(4, 40), models.Regression(models.StudentT(), loc=x)
+
+    def pairs(rng):
+        y = np.round(3 * rng.normal(size=20)[pair] + rng.normal(size=40))
+        return y, models.Regression(models.Normal(), loc=np.eye(20)[pair])
+
+    def in_silence(case, rng):
+        result = cgof.composite_test(*case, n_resamples=39, rng=rng, progress=False)
+        return 1.0 if result.warnings else result.pvalue
+
+    cells = [measure(draw.__name__, draw, in_silence, 200) for draw in (few_rows, pairs)]
+    show("Silent rejections", ["t, 40 rows", "rounded pairs"], [cells])
+    assert max(cell.rate for cell in cells) <= 0.07

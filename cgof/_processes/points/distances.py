@@ -79,12 +79,10 @@ def mmd_for(
     rank: Any,
     n_simulations: int | None,
     bootstrap: str,
-    scale: HostArray | None = None,
     fewest: int = 0,
 ) -> Mmd:
     model, n, d = problem.model, problem.n, problem.d
-    may_be_exact = n_simulations is None and scale is None
-    if may_be_exact and (exact := exact_mmd_for(problem, choice, rank)):
+    if n_simulations is None and (exact := exact_mmd_for(problem, choice, rank)):
         return exact
     if model.simulate is None and model.log_density is not None:
         return pool_mmd_for(problem, choice, rank)
@@ -111,7 +109,6 @@ def mmd_for(
         **_shared(problem, choice, problem.x),
         rank=_read_rank(problem, rank, small, lambda rank: rank - 1),
         m=m,
-        scale=1.0 if scale is None else scale,
     )
     if problem.start_is_guess and problem.p and not secant_tangents(mmd).jumps:
         # Any smooth kernel will do, since only the simulations are looked at.

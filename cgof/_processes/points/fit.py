@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from cgof._fitting.drawing import Drawing
 from cgof._fitting.estimate import minimises_distance
 from cgof._fitting.pool_likelihood import Climb, by_pool, climb
+from cgof._fitting.score_matching import is_too_wide
 from cgof._fitting.task import Estimate
 from cgof._problems.problem import Problem
 from cgof._processes.points.estimates import fit_data, prepared
@@ -24,6 +25,8 @@ FROM_DRAWS = "likelihood from draws"
 _PATIENCE, _LONG_PATIENCE = 600.0, 1500.0
 _ROWS_FOR_SIGNS = 40
 """Random signs cannot imitate the noise of a pool, so it must be small."""
+_TOO_WIDE = 0.85
+"""Of `ScoreMatching.balance`. At n = 100 a true banana's is below it nine times in ten."""
 
 
 class PointsFit(NamedTuple):
@@ -65,7 +68,9 @@ def fit_points(
         drawing = climbed.drawing
     else:
         samples, found = fit_data(problem, distance, estimator)
-        if pooled or will_draw:
+        if will_draw and _misleads_replicates(problem, found, samples):
+            drawing = _likeliest(problem, patience).drawing
+        elif pooled or will_draw:
             drawing = Drawing.at(problem, found.theta, patience)
     if drawing is not None and drawing.fault and must_mix:
         raise UnmixedChains(drawing)
@@ -86,6 +91,15 @@ def fit_points(
         elif pooled:
             samples, found = prepared(problem, distance), replace(found, distance=distance)
     return PointsFit(problem, distance, samples, found, drawing, pool)
+
+
+def _misleads_replicates(problem: Problem, found: Estimate, samples: Samples) -> bool:
+    """Draws from a fit that is too wide have smaller scores than the data, and so smaller KSDs.
+
+    They then come from the likeliest member. The score-matching one is too noisy on a banana.
+    """
+    may_be_curved = problem.d > 1 and problem.model.log_density and not problem.model.estimate
+    return bool(may_be_curved) and is_too_wide(problem, found, samples, _TOO_WIDE)
 
 
 def _with_pool(distance: Distance, pool: Pool) -> Distance:

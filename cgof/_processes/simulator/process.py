@@ -75,11 +75,10 @@ def _matched_from(problem: Problem, start: HostArray) -> SimulatorProcess:
     """The data and each replicate are all fitted by one step from the same θ."""
     if (matched := match_features(simulator_for(problem), problem.x, start, problem.rng)) is None:
         raise problem.not_finite(start)
-    fit, converged = matched
+    fit, theta, converged = matched
     step = OneStep(Device(np.zeros(0)), _gradient, np.zeros((1, problem.p)), fit.gram)
     refit = partial(_stepped, fit, step)
     data = refit(Batch(None, problem.x[None], np.ones(1), is_observed=True), [])
-    theta = fit.theta + converged * data.fits.theta[0] @ fit.axes
     found = Estimate(
         method="simulated moments" if problem.p else "none needed",
         distance=None,

@@ -14,6 +14,7 @@ from cgof._processes.simulator.draws import Simulator
 # The least that found the chaotic windows of a logistic map, from starts all over its range.
 _MEMBERS, _ROUNDS, _BEST = 64, 4, 8
 _DATA_ROWS, _MEMBER_ROWS = 2000, 100
+_STEPS, _LAGS = 25, 4
 _FAR = 3.0
 """A gap between medians, in spreads, or a ratio of spreads, that no sampling error explains."""
 
@@ -53,9 +54,42 @@ def better_start(
         members = np.vstack(
             [members, ranked_guesses(is_log, rows, theta[None], misfits, rng)[:_BEST]]
         )
+    members = np.vstack([members, _by_quantiles(simulator, rows, theta, rng)])
     for _ in range(_ROUNDS):
         best = members[np.argsort(misfits(members))[:_BEST]]
         noise = rng.normal(size=(_MEMBERS - _BEST, len(theta))) * best.std(axis=0) / 2
         members = np.vstack([best, noise + np.resize(best, noise.shape)])
     ours, theirs = np.mean([misfits(np.array([theta, best[0]])) for _ in range(4)], axis=0)
     return best[0] if theirs < 0.9 * ours else None
+
+
+def _by_quantiles(
+    simulator: Simulator, x: HostArray, theta: HostArray, rng: np.random.Generator
+) -> HostArray:
+    """Match the columns' medians, spreads and correlations, by least squares with common noise.
+
+    Random guesses cannot place many parameters at once, and the test's own features are bounded,
+    so they say little of a member that is far off.
+    """
+    from scipy.optimize import least_squares  # It is slow to import.
+
+    seed, is_log = int(rng.integers(2**63)), simulator.model.coordinates.logarithmic
+    unit = np.where(np.ptp(x, axis=0) > 0, x.std(axis=0), 1.0)
+
+    def summaries(rows: HostArray) -> HostArray:
+        low, middle, high = np.quantile(rows / unit, [0.1, 0.5, 0.9], axis=0)
+        spread = (high - low) / 2.56 + 1e-3
+        z = np.tanh((rows / unit - middle) / (2 * spread))
+        products = [4 * (z[:, k:] * z[:, :-k]).mean(axis=0) for k in range(1, _LAGS + 1)]
+        return np.concatenate([middle, np.log(spread), *products])
+
+    def gaps(member: HostArray) -> HostArray:
+        draws = simulator.draws(member, np.random.default_rng(seed), 4 * _MEMBER_ROWS)
+        return summaries(draws) - target if len(draws) > 1 else np.full_like(target, 1e6)
+
+    def slopes(member: HostArray) -> HostArray:
+        widths, here = 0.05 * np.where(is_log, 1.0, np.abs(member) + 0.1), gaps(member)
+        return np.array([gaps(member + step) - here for step in np.diag(widths)]).T / widths
+
+    target = summaries(x)
+    return np.asarray(least_squares(gaps, theta, slopes, max_nfev=_STEPS, ftol=1e-3).x)

@@ -217,3 +217,18 @@ def test_a_fit_that_is_far_from_the_datas_scale_is_still_rejected(rng):
         cgof.ksd_test(rng.normal(4, 0.5, 50), model, n_resamples=19, rng=0) for _ in range(10)
     ]
     assert sum(result.reject for result in results) >= 8
+
+
+def test_the_parametric_ksd_test_does_not_draw_from_a_fit_that_is_too_wide(rng):
+    widths = []
+
+    def sample(params, rng, n):
+        widths.append(float(params["t"]))
+        return banana_draws(params, rng, n)
+
+    x = banana_draws(BANANA, rng, 100)
+    result = cgof.ksd_test(x, banana(sample=sample), n_resamples=19, rng=0)
+    bend = x[:, :1] ** 2 - 4
+    likeliest = np.sqrt(np.linalg.lstsq(bend, x[:, 1])[1].item() / 100)
+    assert result.params["t"] > 1.15 * likeliest
+    assert np.median(widths[-19:]) == pytest.approx(likeliest, rel=0.05)

@@ -5,7 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-from cgof import Model, composite_test, ksd_test, models
+from cgof import Model, composite_test, ksd_test, mmd_test, models
+from tests.calibration.test_many_dimensions import spherical
 from tests.kernels.definitions import host
 
 MVN = models.MultivariateNormal()
@@ -147,3 +148,21 @@ def test_tangents_from_some_of_many_rows_give_the_same_test(rng, monkeypatch):
         results.append(ksd_test(x, models.MultivariateNormal(), estimator="mle", **options))
     assert results[0].statistic == pytest.approx(results[1].statistic, rel=0.05)
     assert results[0].threshold == pytest.approx(results[1].threshold, rel=0.05)
+
+
+def test_many_rows_keep_their_power_against_heavy_tails(rng):
+    x = stats.multivariate_t(np.zeros(3), df=25).rvs(4000, random_state=rng)
+    result = composite_test(x, models.MultivariateNormal(), n_resamples=199, rng=0)
+    assert (result.bootstrap, result.reject) == ("corrected", True)
+    centred = x - x.mean(axis=0)
+    squares = np.sum(centred @ np.linalg.inv(np.cov(x.T, bias=True)) * centred, axis=1)
+    found = {each.name: each.statistic for each in result.components}
+    assert found["heavy tails"] == pytest.approx((np.mean(squares**2) - 15) / 0.03**0.5, abs=0.1)
+
+
+@pytest.mark.parametrize("test", [ksd_test, mmd_test])
+def test_the_corrected_bootstrap_is_not_conservative_in_many_columns(test, rng):
+    options = {"bootstrap": "corrected", "rank": 64, "estimator": "mle", "n_resamples": 99}
+    samples = rng.normal(size=(15, 200, 30))
+    pvalues = [test(x, spherical(30), rng=rng, **options).pvalue for x in samples]
+    assert stats.kstest(pvalues, "uniform").pvalue > 0.01

@@ -98,3 +98,16 @@ def test_a_pile_points_to_the_two_sample_test(test):
         test(x, model, n_resamples=19)
     with pytest.raises(TypeError, match="two_sample_test"):
         test(x, pile)
+
+
+def test_a_fit_from_afar_with_more_parameters_than_the_data_can_tell_apart(rng):
+    mixing = np.array([[1, 0.5, 0], [0, 2, 1], [0, 0, 0.3]])
+    model = cgof.Model(
+        init={"loc": np.zeros(3), "mixing": np.eye(3)},
+        simulate=lambda p, z: p["loc"] + z @ p["mixing"],
+        noise=lambda rng, n: rng.normal(size=(n, 3)),
+    )
+    result = run(x := 30 + rng.normal(size=(150, 3)) @ mixing, model)
+    assert not result.reject
+    found = result.params["mixing"]
+    np.testing.assert_allclose(found.T @ found, np.cov(x.T), rtol=0.3, atol=0.2)
