@@ -25,7 +25,7 @@ from cgof.models._exponential_family import ExponentialFamily
 from cgof.models._model import Model
 from cgof.models._series.process import Process
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "Backend",

@@ -15,6 +15,7 @@ CASES = {
     "cluster": ("numpy", "distributed", "TwoWells", "OneWell"),
     "g_and_k": ("numpy", "numpy", "GAndK", "SymmetricGAndK"),
     "jax_density": ("jax", "jax", "Ring", "Square"),
+    "paths": ("numpy", "numpy", "RareCrashes", "NormalShocks"),
     "queue_simulator": ("numpy", "numpy", "SteadyServer", "ErraticServer"),
     "torch_energy": ("torch", "torch", "TwoUnits", "OneUnit"),
 }
@@ -29,7 +30,7 @@ def run(name):
 
 
 def test_no_example_is_left_out():
-    names = {*CASES, "galaxies"}
+    names = {*CASES, "galaxies", "generators"}
     assert {path.stem for path in EXAMPLES.glob("*.py")} == names
     assert {path.stem for path in EXAMPLES.glob("*.md")} == {*names, "index"}
 
@@ -42,6 +43,11 @@ def test_true_model_is_kept_and_wrong_one_rejected(name):
     pytest.importorskip(package)
     verdicts = re.findall(r"^(\w+) is (.*) at level", run(name), flags=re.MULTILINE)
     assert verdicts == [(true, "not rejected"), (wrong, "rejected")]
+
+
+def test_the_richer_generator_is_nearer():
+    pytest.importorskip("sklearn")
+    assert run("generators").startswith("The second model is nearer")
 
 
 def test_galaxies_gives_the_verdicts_of_the_paper():

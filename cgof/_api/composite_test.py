@@ -35,21 +35,21 @@ def composite_test(
     One column is turned into normal scores, Φ⁻¹(F(x)), wherever the model has a CDF or a density.
     Such data may be counts, or be rounded, binned or censored, and replicates are recorded alike.
 
-    The test fits by maximum likelihood, else by score matching, else by minimum distance. An
-    unnormalised density of several variables is drawn from, and fitted, with Markov chains. The
-    test uses the KSD if the model has a score, and else the MMD. It looks at the misfit at several
-    lengthscales, and with the KSD also at its tails and skew, and combines those views into one
-    p-value. It takes the parametric bootstrap unless that is impossible or too costly. The choices
-    depend on the size of the problem and the parts of the model, never on a clock, and the result
-    reports them.
+    The test fits by maximum likelihood, else by score matching, and a simulator by matching the
+    data. An unnormalised density of several variables is drawn from, and fitted, with Markov
+    chains. It looks at the misfit in several ways that suit the model, such as the KSD or the MMD
+    at a few lengthscales, the tails, or a series' lags, and combines those views into one p-value.
+    It takes the parametric bootstrap unless that is impossible or too costly. The choices depend on
+    the size of the problem and the parts of the model, never on a clock, and the result reports
+    them.
 
     Parameters
     ----------
     data : array-like of shape (n,) or (n, d), Intervals, pandas intervals, or CensoredData
         The observations, which must be independent unless `serial` or `groups` says otherwise.
         Their library, device and float type are those of the result.
-        With no `model`, a fitted statsmodels result: see `models.from_statsmodels`.
-    model : Model, scipy.stats family, trained distribution or scikit-learn density
+        With no `model`, a fitted result of statsmodels or arch: see `models.from_statsmodels`.
+    model : Model, Process, scipy.stats family, trained distribution or scikit-learn density
         The family to test. For a `models.Regression`, `data` is the response. An object with
         ``log_prob``, or a frozen one, is not fitted again: test it on held-out rows. The same
         holds for predictions: a family with a value for each row, or a batch of distributions.

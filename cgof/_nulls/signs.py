@@ -61,7 +61,7 @@ class RandomSigns(Null):
         multipliers, statistics = multipliers_at(estimate), None
         width = multipliers[0].width
         # The V-statistic's diagonal widens a minimum-KSD fit, and so shrinks the replicates' terms.
-        may_be_wide = corrected and not problem.model.estimate
+        may_be_wide = corrected and (problem.has_user_model or not problem.model.estimate)
         if may_be_wide and (sharper := unwidened(problem, estimate, samples)):
             statistics = [each.run(np.resize([1.0, -1.0], (1, width)))[0] for each in multipliers]
             multipliers = multipliers_at(sharper)

@@ -87,8 +87,8 @@ class Result:
         by the KSD, and there this names the kind of `witness`: "mmd" for a model with no score.
     kernel : kernel, tuple of kernels, or None
         With the lengthscales that were used. In `composite_test` those of the KSD are in
-        standard deviations of the data, and those of a multivariate MMD in each column's spread.
-    bootstrap : {"parametric", "wild", "corrected"} or None
+        standard deviations of the data. So are a simulator's, if it has several columns.
+    bootstrap : {"parametric", "wild", "corrected", "permutation"} or None
         How the replicates were made.
     sampler : str or None
         For a density with no sampler of its own: the Markov chains that drew from it, or why
@@ -289,7 +289,8 @@ class Result:
         """Show where the fitted model and the data differ.
 
         For the MMD the witness is the model's kernel embedding minus the data's. It is positive
-        where the model has too much mass, and negative where it has too little.
+        where the model has too much mass, and negative where it has too little. In
+        `two_sample_test`, `y` takes the model's place.
 
         For the KSD it is a vector field: a kernel average of ∇ log(model / data). It points
         from where the data has too much mass for the model to where it has too little, which is

@@ -21,8 +21,6 @@ class Mmd(Distance):
     """The data's side of the residual, exact and on landmarks. A subclass adds the model's."""
 
     name = "mmd"
-    scale: Any = 1.0
-    """The unit of each column of the kernel's points."""
 
     def embedding(self, samples: Samples, theta: Array, points: Array, tangents: bool) -> Array:
         """Evaluate the model's embedding, then its tangents if asked: `(batch, 1 + p, k)`."""
@@ -92,7 +90,7 @@ class Mmd(Distance):
         return (self.embedding(samples, theta, points, False) - data)[0, ...].mT
 
     def to_points(self, x: Array, unit: Array = None) -> Array:
-        points = (x - like(self.shift, x)) / like(self.scale, x)
+        points = x - like(self.shift, x)
         return points if unit is None else points / unit
 
 

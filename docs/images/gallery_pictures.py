@@ -1,6 +1,6 @@
 """Run the examples, or those that are named, and keep what the gallery shows of each.
 
-Needs, in a clone: pip install ".[examples,plot,jax,torch]" "dask[distributed]"
+Needs, in a clone: pip install ".[examples,plot,jax,torch]" "dask[distributed]" scikit-learn
 """
 
 import io

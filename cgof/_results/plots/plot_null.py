@@ -18,7 +18,7 @@ _FURTHEST = 4
 """How many times wider the axis may grow to reach the statistic."""
 
 
-def draw(result: Any, axes: Any) -> None:
+def draw(result: Any, axes: Any, premise: str = "if the model were true") -> None:
     quantity = f"misfit (n × squared {str(result.discrepancy).upper()})"
     if result.components:
         quantity = "evidence against the model"
@@ -27,7 +27,7 @@ def draw(result: Any, axes: Any) -> None:
         _draw_bound(result, axes)
         panel.label(axes, f"The statistic against its bound\n{verdict}", quantity)
     else:
-        _draw_replicates(result, axes, to_host(result.null_distribution).astype(float))
+        _draw_replicates(result, axes, to_host(result.null_distribution).astype(float), premise)
         panel.label(axes, f"Could it be chance?\n{verdict}", quantity, "simulated data sets")
 
 
@@ -38,11 +38,11 @@ def _draw_bound(result: Any, axes: Any) -> None:
     axes.margins(x=0.2, y=0.3)
 
 
-def _draw_replicates(result: Any, axes: Any, replicates: HostArray) -> None:
+def _draw_replicates(result: Any, axes: Any, replicates: HostArray, premise: str) -> None:
     finite = replicates[np.isfinite(replicates)]
     low, high = _limits(result, finite)
     heights, edges = np.histogram(finite, np.linspace(low, high, 51))
-    panel.bars(axes, heights, edges, color=NEUTRAL, label="if the model were true")
+    panel.bars(axes, heights, edges, color=NEUTRAL, label=premise)
     axes.set(xlim=(low, high), ylim=(0, max(1, heights.max()) / _HEIGHT))
 
     notes = []

@@ -21,7 +21,7 @@ def _draw(result: Any, report: Any, axes: Any) -> Any:
     rng = np.random.default_rng(0)
     x, y = (each.values[rng.permutation(each.n)[:_COMPARED]] for each in (report.x, report.y))
     (_draw_line if report.d == 1 else _draw_plane)(report, x, y, *panels[:2])
-    plot_null.draw(result, panels[2])
+    plot_null.draw(result, panels[2], "if they shared a distribution")
     panel.caption(panels[1], result.departure)
     if not result.reject:
         panels[1].title.set_text(f"{panels[1].get_title()}\n(this may be chance alone)")
