@@ -191,10 +191,13 @@ def group_views(process: MixedProcess) -> GroupViews:
     problem, theta = process.problem, process.estimate.theta
     groups, n, first = problem.groups, problem.n, problem.regression.rows.predictors[0]
     fitted = first.at(problem.without_effects(theta))
-    named = [("Intercept", np.ones(n))]
+    level = groups.within(np.ones(n))  # It is zero unless the effects lack an intercept.
+    named = [("Intercept", np.ones(n))] * bool(np.var(level) > _NEGLIGIBLE)
     for covariate, features in leading_features(problem.regression.suspects, [fitted]):
-        named += [(covariate.name, feature) for feature in features]
-    named = [each for each in named if np.var(groups.within(each[1])) > _NEGLIGIBLE]
+        for feature in features:
+            left = groups.within(feature)
+            left = left - level * (level @ left) / (level @ level + _NEGLIGIBLE)
+            named += [(covariate.name, feature)] * bool(np.var(left) > _NEGLIGIBLE)
     names = np.array([name for name, _ in named[:_MOST_FEATURES]], dtype=object)
     features = np.reshape([feature for _, feature in named[:_MOST_FEATURES]], (-1, n))
     slopes, covariates = groups.within(features), list(dict.fromkeys(names))

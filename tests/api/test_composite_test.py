@@ -76,3 +76,16 @@ def test_a_simulator_gets_the_mmd(rng):
     result = composite_test(rng.normal(20, size=60), model, n_resamples=39, rng=0)
     assert (result.discrepancy, result.reject) == ("mmd", False)
     assert composite_test(rng.normal(20, 3, size=60), model, n_resamples=39, rng=0).reject
+
+
+@pytest.mark.library("jax")
+def test_compiling_changes_no_answer(float64, rng, monkeypatch):
+    dist = pytest.importorskip("numpyro.distributions")
+    x, options = float64(rng.gamma(3, size=60).round(1)), {"n_resamples": 19, "rng": 0}
+    families = models.Normal(), models.from_numpyro(dist.Exponential, init={"rate": 1.0})
+    on_host = [composite_test(x, family, **options) for family in families]
+    monkeypatch.setenv("CGOF_COMPILE", "always")
+    for family, expected in zip(families, on_host, strict=True):
+        found = composite_test(x, family, **options)
+        assert type(found.null_distribution) is type(expected.null_distribution) is type(x)
+        assert_allclose(found.null_distribution, expected.null_distribution, rtol=1e-3)

@@ -184,3 +184,12 @@ def test_the_plot_shows_an_odd_group_beyond_the_band():
     effects = panel.lines[-1].get_ydata()
     assert (panel.get_title(), len(effects)) == ("The groups' intercepts", 60)
     assert effects[-1] > panel.collections[0].get_paths()[0].vertices[:, 1].max() > effects[-2]
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")  # statsmodels doubts its fit.
+def test_a_missing_intercept_is_not_blamed_on_the_slope(rng):
+    sm = pytest.importorskip("statsmodels.api")
+    group, x = np.repeat(np.arange(20), 10), rng.normal(size=200)
+    y = x + rng.normal(size=20)[group] + rng.normal(size=200)
+    fitted = sm.MixedLM(y, sm.add_constant(x), group, exog_re=x).fit()
+    assert "misses an intercept" in cgof.composite_test(fitted, n_resamples=99, rng=0).departure
