@@ -23,16 +23,25 @@ _MOMENTS = {
     "tails": (3, True, 2.0, ("have heavier tails", "have lighter tails")),
 }
 
+_UNSEEN_SKEW = -0.12
+"""A run that has not yet visited the tails lacks their skew too. Chosen on two skewed targets."""
+
 
 @dataclass(frozen=True)
 class SteinSums(PointView):
     sums: HostArray
     """`(blocks, k)`. Each column has a sum of squares of 1, whatever the signs."""
     words: tuple[str, str]
+    unseen_skew: float
 
     def measure(self, signs: HostArray) -> tuple[HostArray, HostArray]:
         """Return the statistic, and its replicate for each row of `(resamples, blocks)` signs."""
         totals = np.vstack([np.ones(len(self.sums)), signs]) @ self.sums
+        # Signs make a sum symmetric. A skewed one is too often far out on its short side, so there
+        # the data's is drawn in, by Hall's (1992) cubic.
+        t, skew = totals[0], np.sum((self.sums - self.sums.mean(axis=0)) ** 3, axis=0)
+        skew = np.sign(t) * np.minimum(np.sign(t) * (skew + self.unseen_skew), 0)
+        totals[0] = t + skew * t**2 / 3 + skew**2 * t**3 / 27
         values = np.vecdot(totals, totals)
         return values[0], values[1:]
 
@@ -54,5 +63,5 @@ def stein_sums(x: HostArray, scores: HostArray, blocks: HostArray) -> tuple[Stei
         terms = spread * scores * z**power + power * z ** max(power - 1, 0)
         sums = np.add.reduceat(terms.sum(axis=1, keepdims=True) if is_pooled else terms, starts)
         sums /= np.hypot.reduce(sums) + 1e-300
-        views.append(SteinSums(name, weight, None, sums, words))
+        views.append(SteinSums(name, weight, None, sums, words, _UNSEEN_SKEW * (power % 2)))
     return tuple(views)
