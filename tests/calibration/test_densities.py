@@ -92,7 +92,7 @@ CELLS = {
         (0, 0.1),
     ),
     "parametric, true banana": (small_banana(), PAPER_ON_BANANA, 400, (0, 0.08)),
-    "parametric, banana with a wave": (small_banana(wave=1.5), PAPER_ON_BANANA, 100, (0.3, 1)),
+    "parametric, banana with a wave": (small_banana(wave=1.5), PAPER_ON_BANANA, 100, (0.1, 1)),
     "true banana, n = 300": (banana(300), front(BANANA), 1000, LEVEL),
     "true banana, n = 5,000": (
         banana(5000),

@@ -124,20 +124,24 @@ def test_level_on_blackjax_chains(target, d):
 
 @pytest.mark.parametrize(("d", "step"), [(1, 0.3), (2, 0.2), (10, 0.1)])
 def test_power_on_unadjusted_langevin(d, step):
-    """Thinning by hand must leave an autocorrelation of 0.3 or less, to keep its level."""
+    """A thinning competes only if it holds its level, on the same chains scaled to be right."""
     model = cases.normal_target(1.0) if d > 1 else stats.norm()
     least = int(np.ceil(np.log(0.3) / np.log(1 - step)))
 
-    def draw(rng):
-        return cases.langevin(rng, 2000, np.ones(d), step), model, {"serial": True}
+    def draw(scale, rng):
+        return scale * cases.langevin(rng, 2000, np.ones(d), step), model, {"serial": True}
 
     def thinned(by, case, rng):
         return plain((case[0][::by], model, {}), rng)
 
     tests = declared, partial(thinned, least), partial(thinned, 2 * least)
-    cells = [measure(f"Langevin, d = {d}", draw, test, 100) for test in tests]
-    show("Power", ["serial", f"1 in {least}", f"1 in {2 * least}"], [cells])
-    assert cells[0].rate >= max(cell.rate for cell in cells[1:])
+    powers, levels = (
+        [measure(f"Langevin, d = {d}", partial(draw, scale), test, 100) for test in tests]
+        for scale in (1, np.sqrt(1 - step / 2))
+    )
+    show("Power, and level", ["serial", f"1 in {least}", f"1 in {2 * least}"], [powers, levels])
+    valid = [power for power, level in zip(powers, levels, strict=True) if level.rate <= 0.1]
+    assert max(valid, key=lambda cell: cell.rate) is powers[0]
 
 
 def test_the_alarm_follows_false_rejections():

@@ -43,9 +43,9 @@ class Simulator:
 
     def means(self, yardstick: Yardstick, theta: HostArray, seed: int, count: int) -> HostArray:
         """Return the mean features of about `count` rows. Equal seeds give common noise."""
-        rng, total, seen = np.random.default_rng(seed), 0.0, 0
+        rng, total, seen = np.random.default_rng(seed), np.zeros(yardstick.spans[-1].stop), 0
         portions = -(-count * self.d // _MOST_ELEMENTS)
         for _ in range(portions):
-            x = self.draws(theta, rng, count // portions)
-            total, seen = total + len(x) * yardstick(x[None])[0], seen + len(x)
+            if len(x := self.draws(theta, rng, count // portions)):
+                total, seen = total + len(x) * yardstick(x[None])[0], seen + len(x)
         return np.asarray(total / (seen if 2 * seen > count else np.nan))

@@ -111,3 +111,12 @@ def test_a_fit_from_afar_with_more_parameters_than_the_data_can_tell_apart(rng):
     assert not result.reject
     found = result.params["mixing"]
     np.testing.assert_allclose(found.T @ found, np.cov(x.T), rtol=0.3, atol=0.2)
+
+
+def test_the_search_passes_over_members_that_cannot_be_simulated(rng):
+    def sample(params, rng, n):
+        return rng.normal(size=(n, 3)) * (params["scale"] if params["scale"] < 3 else np.nan)
+
+    model = cgof.Model(init={"scale": 2.0}, bounds={"scale": (0, None)}, sample=sample)
+    result = run(0.01 * rng.normal(size=(100, 3)), model)
+    assert result.params["scale"] == pytest.approx(0.01, rel=0.15)
