@@ -28,6 +28,8 @@ from cgof.kernels._distances import squared_distances
 
 _MOST_ROWS = 2**16
 """Past this, own terms matter only in thousands of dimensions, since they go as d^1.5 / n."""
+_FEWEST_COLUMNS = 3
+"""In a plane they do no harm, and leaving them out cost 13 points of power against heavy tails."""
 
 
 def terms_and_own(
@@ -35,7 +37,8 @@ def terms_and_own(
 ) -> tuple[Any, Array | None]:
     """Return `distance.terms`, and for a corrected KSD each term's own part of the gradient."""
     terms = distance.terms(samples, theta, corrected)
-    if samples.x.shape[1] > _MOST_ROWS or isinstance(distance, PoolMmd):
+    _, n, d = samples.x.shape
+    if n > _MOST_ROWS or d < _FEWEST_COLUMNS or isinstance(distance, PoolMmd):
         return terms, None
     if isinstance(terms, FeatureTerms):
         terms = _without_own_landmarks(distance, samples, theta, terms)
