@@ -7,8 +7,6 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
-import statsmodels.api as sm
-import statsmodels.formula.api as smf
 from scipy import stats
 from scipy.special import ndtr
 
@@ -160,8 +158,13 @@ def pupils(rng):
 
 
 @pytest.mark.filterwarnings("ignore:The rows seem")
-def test_a_robust_covariance_names_the_argument(pupils):
-    model = smf.ols("y ~ x", pupils)
+@pytest.fixture
+def sm():
+    return pytest.importorskip("statsmodels.api")
+
+
+def test_a_robust_covariance_names_the_argument(pupils, sm):
+    model = sm.formula.ols("y ~ x", pupils)
     for cov_type, keywords, options, text in [
         ("cluster", {"groups": GROUP}, {"groups": pupils.school}, "'cluster'.*groups="),
         ("HAC", {"maxlags": 3}, {"serial": True}, "'HAC'.*serial=True"),
@@ -172,9 +175,9 @@ def test_a_robust_covariance_names_the_argument(pupils):
         assert "cov_type" not in str(cgof.composite_test(fit, **options, **QUICK))
 
 
-def test_groups_follow_the_rows_that_a_formula_kept(pupils):
+def test_groups_follow_the_rows_that_a_formula_kept(pupils, sm):
     pupils.loc[[3, 70], "x"] = np.nan
-    fit = smf.ols("y ~ x", pupils).fit()
+    fit = sm.formula.ols("y ~ x", pupils).fit()
     whole, kept = (
         cgof.composite_test(fit, groups=frame.school, **QUICK)
         for frame in (pupils, pupils.dropna())
@@ -182,9 +185,9 @@ def test_groups_follow_the_rows_that_a_formula_kept(pupils):
     assert whole.statistic == kept.statistic
 
 
-def test_the_call_that_replaces_gee_runs(pupils):
-    gee_fit = smf.gee("y ~ x", "school", pupils).fit()
+def test_the_call_that_replaces_gee_runs(pupils, sm):
+    gee_fit = sm.formula.gee("y ~ x", "school", pupils).fit()
     with pytest.raises(ValueError, match=r"groups=gee_fit\.model\.groups"):
         cgof.composite_test(gee_fit)
-    glm_fit = smf.glm("y ~ x", pupils, family=sm.families.Gaussian()).fit()
+    glm_fit = sm.formula.glm("y ~ x", pupils, family=sm.families.Gaussian()).fit()
     assert not cgof.composite_test(glm_fit, groups=gee_fit.model.groups, **QUICK).reject
