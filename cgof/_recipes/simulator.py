@@ -24,7 +24,7 @@ def checked(problem: Problem, n_resamples: int) -> Callable[[], Recipe]:
     sets = _SETS_PER_ESTIMATE * n_resamples
     sets = sets if has_estimate else n_resamples + _SETS_PER_PARAMETER * problem.p
     rows = sets * min(problem.n, MOST_ROWS) + 10 * problem.n
-    remedy = "To shorten it, lower n_resamples, fix some parameters, or pass fewer features."
+    remedy = 'Lower n_resamples or set it to "auto", fix some parameters, or pass fewer features.'
     check_work(rows * problem.d * (100 + problem.d / 20), "The test", remedy)
     return partial(_recipe, problem, has_estimate)
 

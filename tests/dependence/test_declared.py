@@ -157,12 +157,12 @@ def pupils(rng):
     return pd.DataFrame({"x": x, "y": x + grouped(rng, GROUP, 0.3), "school": GROUP})
 
 
-@pytest.mark.filterwarnings("ignore:The rows seem")
 @pytest.fixture
 def sm():
     return pytest.importorskip("statsmodels.api")
 
 
+@pytest.mark.filterwarnings("ignore:The rows seem")
 def test_a_robust_covariance_names_the_argument(pupils, sm):
     model = sm.formula.ols("y ~ x", pupils)
     for cov_type, keywords, options, text in [
