@@ -29,6 +29,10 @@ class Device:
     def precision(self) -> float:
         return epsilon(self.like)
 
+    def without_compiling(self) -> "Device":
+        """Return this device, or the host if here each new problem would wait for a compiler."""
+        return Device(np.zeros(0)) if self.compiles else self
+
     def padded_size(self, size: int, step: int | None = None) -> int:
         """Round a size up, to a multiple of `step` or a power of two, if that saves compiling."""
         if not self.compiles:

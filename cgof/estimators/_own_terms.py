@@ -1,4 +1,4 @@
-"""Keep out of a bootstrap by signs the terms in which a row meets itself.
+"""Keep out of the corrected bootstrap the terms in which a row meets itself.
 
 Signs imitate a sum of terms whose mean is zero. A row's term ξ_i has no such mean where it is
 measured by something made of that same row: the statistic adds those parts up, while a replicate's
@@ -38,11 +38,11 @@ def terms_and_own(
     """Return `distance.terms`, and for a corrected KSD each term's own part of the gradient."""
     terms = distance.terms(samples, theta, corrected)
     _, n, d = samples.x.shape
-    if n > _MOST_ROWS or d < _FEWEST_COLUMNS or isinstance(distance, PoolMmd):
+    if not corrected or n > _MOST_ROWS or d < _FEWEST_COLUMNS or isinstance(distance, PoolMmd):
         return terms, None
-    if isinstance(terms, FeatureTerms):
+    if isinstance(terms, FeatureTerms) and samples.landmarks.shape[1] < n:
         terms = _without_own_landmarks(distance, samples, theta, terms)
-    if not (corrected and theta.shape[1] and isinstance(distance, Ksd)):
+    if not (theta.shape[1] and isinstance(distance, Ksd)):
         return terms, None
     if isinstance(terms, FeatureTerms):
         return terms, _own_gradients_on_landmarks(distance, samples, theta, terms.terms)
