@@ -214,7 +214,8 @@ def _local(finding: Finding, fitted: PredictionsFitted) -> Fault:
         )
         if is_spread:
             fault = "too sure" if excess > 0 else "too timid"
-            size = f"a factor of {two_digits(max(1 + excess, 1e-6) ** (np.sign(excess) / 2))}"
+            ratio = max(1 + excess, 1e-6) ** (np.sign(excess) / 2)
+            size = f"a factor of {two_digits(ratio)} in their spread"
         words = f"{_subject(fitted)} are {fault}, by {size}."
     name = " and ".join(each.name for each in along)
     advice = f"Let the {'spread' if is_spread else 'model'} follow {name} more closely."
