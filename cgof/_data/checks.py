@@ -164,8 +164,9 @@ def tie_warning(data: Data, atoms: tuple[float, ...] = ()) -> str | None:
     which a kernel cannot see until single points are heavy.
     """
     n = len(data.values)
+    runs = data.runs
     for index, column in enumerate(data.values.T):
-        if (runs := data.runs) and runs.serial:  # A Markov chain often stays where it is.
+        if runs and runs.serial:  # A Markov chain often stays where it is.
             column = column[runs.order][np.diff(column[runs.order], prepend=np.nan) != 0]
         distinct, counts = np.unique(column, return_counts=True)
         counts[np.isin(distinct, atoms)] = 1

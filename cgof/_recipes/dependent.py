@@ -27,7 +27,6 @@ from cgof._views.stein_sums import SteinSums, stein_sums
 from cgof.estimators._ksd import scores_on_line
 from cgof.models._regression.mixed import Mixed
 
-# docs/calibration/dependence.md has the level on either side of these.
 _FEWEST_UNITS, _FEWEST_BLOCKS = 10, 20
 _FINE_ROUNDING = 0.01
 """As a share of the spread, a step that a density's score cannot see."""

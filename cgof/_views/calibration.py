@@ -19,7 +19,7 @@ from cgof._transforms.predictions import class_residuals
 from cgof._views.covariates import Correlations, CovariateViews, findings_in
 from cgof._views.patterns import Kind, Pattern
 
-# Chosen on eight faults of chances, which are not those that docs/predictions.md reports.
+# Chosen on eight faults of chances, which are not those in docs/calibration/predictions.md.
 _WEIGHTS = {Kind.BIAS: 0.25, Kind.CONFIDENCE: 0.3, Kind.RELIABILITY: 0.35, Kind.JOINT: 0.35}
 _WEIGHTS |= {Kind.LINK: 0.15, Kind.CURVE: 0.3, Kind.INTERACTION: 0.1, Kind.SPREAD: 0.2}
 

@@ -210,9 +210,10 @@ def group_views(process: MixedProcess) -> GroupViews:
     order, following = np.argsort(groups.codes, kind="stable"), np.arange(n)
     linked = np.diff(groups.codes[order]) == 0
     following[order[:-1][linked]] = order[1:][linked]
-    y, kept = problem.x[:, 0], problem.data.kept_rows
-    is_table = kept is not None and not np.diff(kept).all()
-    has_order = not (is_table or _is_sorted(y[following] - y, fitted[following] - fitted))
+    y = problem.x[:, 0]
+    has_order = problem.data.has_order and not _is_sorted(
+        y[following] - y, fitted[following] - fitted
+    )
     moments = GroupMoments(
         groups,
         slopes,
@@ -230,7 +231,7 @@ def group_views(process: MixedProcess) -> GroupViews:
 def _is_sorted(steps: HostArray, fitted_steps: HostArray) -> np.bool_:
     """Tell whether the response always moves one way where the fit does not explain that.
 
-    Rows that are sorted by the response, or written out from a table, have no order in time.
+    Rows that are sorted by the response have no order in time.
     """
     ties = np.abs(fitted_steps) <= _NEGLIGIBLE * np.abs(fitted_steps).max()
     unexplained = [steps[ties], steps[fitted_steps <= 0], steps[fitted_steps >= 0]]

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtri
 
 from cgof._arrays import HostArray
 from cgof._data.covariates import Covariate
+from cgof._data.neighbours import rank_scores
 from cgof._engine.parts import Statistic
 from cgof._transforms.normal_scores import Residuals
 from cgof._views.calibration import CalibrationViews, EachColumn
@@ -31,9 +31,7 @@ class Shuffled:
     @cached_property
     def moments(self) -> tuple[HostArray, HostArray]:
         """The `(d, n)` normal scores of the ranks, and their excess squares."""
-        from scipy.stats import rankdata  # It is slow to import.
-
-        z = ndtri((rankdata(self.values.T, axis=1) - 0.5) / len(self.values))
+        z = rank_scores(self.values).T
         z = (z - z.mean(axis=1, keepdims=True)) / np.maximum(z.std(axis=1, keepdims=True), 1e-9)
         return z, z**2 - 1
 
