@@ -1,7 +1,7 @@
 """Test several families, and rank them."""
 
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any, Literal
@@ -22,19 +22,17 @@ from cgof._data.dependence import declared, read_dependence
 from cgof._data.frequencies import tallied
 from cgof._data.intervals import read_observations
 from cgof._data.line import Line
-from cgof._data.read import Data, MissingValues
+from cgof._data.read import Data
 from cgof._data.resolution import Rounding, read_rounding
 from cgof._data.rounded import read_rounded
-from cgof._engine.options import Resampling, read_alpha, read_resampling, resamples_for_a_verdict
+from cgof._engine.options import read_alpha, read_resampling, resamples_for_a_verdict
 from cgof._execution.progress import BarShare, progress_bar
 from cgof._execution.streams import read_rng
-from cgof._recipes.composite import composite
+from cgof._recipes.composite import MISSING, attempt, composite
 from cgof._results.comparison import Comparison, Row
 from cgof._results.record import Result
 from cgof.models._predictions.categorical import read_labels
 from cgof.models._regression.rivals import covariates_of, is_of_labels, searched_along
-
-_MISSING = "The data has missing values."
 
 
 @entry_point
@@ -115,24 +113,27 @@ def compare(
     labels = {} if isinstance(families, Mapping | None) else labelled(named, models)
     named = {labels.get(name, name): family for name, family in named.items()}
     if table.has_missing:
-        rows = [Row(name, reason=_MISSING) for name in named]
+        rows = [Row(name, reason=MISSING) for name in named]
         return Comparison(rows, resampling.alpha, (NAN_ANSWER,))
 
-    test = partial(
-        composite,
-        data,
-        recorded=recorded,
-        frequencies=frequencies,
-        dependence=dependence,
-        nan_policy=nan_policy,
-        rng=rng if isinstance(rng, numbers.Integral) else seed,
-    )
+    def test(family: Any, share: BarShare) -> Result:
+        return composite(
+            data,
+            searched_along(model_of(family), covariates),
+            recorded,
+            replace(resampling, progress=share),
+            frequencies=frequencies,
+            dependence=dependence,
+            nan_policy=nan_policy,
+            rng=rng if isinstance(rng, numbers.Integral) else seed,
+        )
+
     n = table.n_rows + table.n_omitted if frequencies is None else len(frequencies)
     outcomes, covariates = {}, [c for c in covariates_of(models.values()) if len(c.values) == n]
     with progress_bar(len(named) * resampling.n_resamples, progress) as advance:
         for name, family in named.items():
             share = BarShare(advance, resampling.n_resamples)
-            outcomes[name] = _attempt(test, family, covariates, replace(resampling, progress=share))
+            outcomes[name] = attempt(partial(test, family, share))
             share.finish()
 
     results = {name: each for name, each in outcomes.items() if isinstance(each, Result)}
@@ -148,20 +149,6 @@ def compare(
     comparison = Comparison(rows, resampling.alpha, (*warnings, *_gather_warnings(results)))
     comparison._labels = labels
     return comparison
-
-
-def _attempt(
-    test: Callable[..., Result], family: Any, covariates: Any, resampling: Resampling
-) -> Result | str:
-    """Return the family's result, or the reason why it has none."""
-    try:
-        return test(searched_along(model_of(family), covariates), resampling=resampling)
-    except MissingValues:  # They may be in what the family brings, such as its covariates.
-        return _MISSING
-    except ValueError as error:
-        return str(error)
-    except Exception as error:  # A user's function may raise anything.
-        return f"{type(error).__name__}: {error}"
 
 
 def _check_steps(table: Data, rounding: Rounding) -> None:

@@ -37,7 +37,7 @@ def screen(
     model: Any,
     *,
     resolution: Any = "auto",
-    rounding: Literal["nearest", "down", "up"] = "nearest",
+    rounding: Literal["nearest", "down", "up", "difference"] = "nearest",
     n_resamples: int | Literal["auto"] = "auto",
     alpha: float = 0.05,
     rng: Any = None,

@@ -4,7 +4,7 @@ import dataclasses
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from functools import cache, wraps
+from functools import cache, partial, wraps
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, NamedTuple, ParamSpec, Protocol, TypeVar, runtime_checkable
 
@@ -191,11 +191,15 @@ def to_host(values: Any) -> HostArray:
 
 
 @contextmanager
-def full_precision_in(libraries: Iterable[str], *, widen: bool) -> Iterator[None]:
+def applied(settings: Iterable[Callable[[], AbstractContextManager[Any]]]) -> Iterator[None]:
     with ExitStack() as stack:
-        for library in libraries:
-            stack.enter_context(backend_named(library).full_precision(widen=widen))
+        for setting in settings:
+            stack.enter_context(setting())
         yield
+
+
+def full_precision_in(libraries: Iterable[str], *, widen: bool) -> AbstractContextManager[None]:
+    return applied(partial(backend_named(each).full_precision, widen=widen) for each in libraries)
 
 
 def at_full_precision(function: Callable[_P, _R]) -> Callable[_P, _R]:

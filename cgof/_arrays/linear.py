@@ -2,7 +2,9 @@
 
 from typing import Any
 
-from cgof._arrays import Array, epsilon, identity, namespace, or_else
+import numpy as np
+
+from cgof._arrays import Array, HostArray, epsilon, identity, namespace, or_else
 
 
 def solve_gram(gram: Array, vectors: Array, ridge: Any = 0.0, damping: Any = 0.0) -> Array:
@@ -74,3 +76,9 @@ def scatter_factor(deviations: Array) -> Array:
     upper = xp.linalg.qr(deviations)[1] / n**0.5
     signs = xp.copysign(xp.ones_like(upper[..., 0, :]), xp.linalg.diagonal(upper))
     return upper.mT * signs[..., None, :]
+
+
+def unexplained(values: HostArray, design: HostArray) -> HostArray:
+    """Return what least squares on the columns of a tall `design`, in any units, leaves."""
+    design = design / (np.abs(design).max(axis=0) + 1e-300)
+    return np.asarray(values - design @ np.linalg.lstsq(design.T @ design, design.T @ values)[0])

@@ -1,4 +1,7 @@
-"""Summaries of samples. Each keeps the axis that it reduces."""
+"""Summaries of samples. One that takes an `axis` keeps it."""
+
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -60,3 +63,23 @@ def quantiles_of(x: Array) -> Array:
         ordered, indices_like((_QUANTILE_LEVELS * x.shape[1]).astype(int), x), axis=1
     )
     return quantiles + 0 * ordered[:, -1:, :]  # NaN, which sorts last, must show
+
+
+def mean_products(left: HostArray, right: HostArray) -> tuple[HostArray, HostArray]:
+    """Return the mean and the variance of the product of each two columns."""
+    means = left.T @ right / len(left)
+    return means, (left**2).T @ right**2 / len(left) - means**2
+
+
+def covariance_gaps(ours: Sequence[HostArray], theirs: Sequence[HostArray]) -> HostArray:
+    """Return our covariances less theirs, in standard errors. Each side is a pair of tables."""
+    (seen, _), (expected, variance) = (
+        mean_products(f - f.mean(axis=0), g - g.mean(axis=0)) for f, g in (ours, theirs)
+    )
+    error = np.sqrt(np.maximum(variance, 0) * (1 / len(ours[0]) + 1 / len(theirs[0])))
+    return np.asarray(np.where(np.eye(len(seen), dtype=bool), 0.0, (seen - expected) / error))
+
+
+def without_skew(t: Any, skewness: Any) -> Any:
+    """Take a skewness γ out of a Studentised mean: t + γt²/3 + γ²t³/27 (Hall 1992)."""
+    return t + skewness * t**2 / 3 + skewness**2 * t**3 / 27

@@ -16,6 +16,7 @@ from numpy.polynomial.legendre import legvander
 from scipy.special import ndtri
 
 from cgof._arrays import HostArray
+from cgof._arrays.linear import unexplained
 from cgof._data.covariates import Covariate
 
 _FALSE_ALARMS = 0.001
@@ -104,12 +105,8 @@ def _less_effects(columns: HostArray, covariates: Sequence[Covariate]) -> HostAr
         # Halfway to ranks, a far value does not take all the terms for itself.
         x = codes / codes.max() + (each.values - distinct[0]) / np.ptp(distinct) - 1
         powers = legvander(x, max(2, min(most, len(distinct) // 4, _HIGHEST_DEGREE)))
-        jump = np.abs(np.cumsum(np.bincount(codes, _left(columns[:, 0], powers)))).argmax()
+        jump = np.abs(np.cumsum(np.bincount(codes, unexplained(columns[:, 0], powers)))).argmax()
         curves += [powers[:, 1:], codes[:, None] > jump]
     table = np.hstack([columns, *curves])
     means = np.array([np.bincount(cells, column) for column in table.T]) / np.bincount(cells)
-    return _left(*np.hsplit(table - means.T[cells], [columns.shape[1]]))
-
-
-def _left(values: HostArray, basis: HostArray) -> HostArray:
-    return np.asarray(values - basis @ np.linalg.lstsq(basis.T @ basis, basis.T @ values)[0])
+    return unexplained(*np.hsplit(table - means.T[cells], [columns.shape[1]]))

@@ -10,24 +10,30 @@ from cgof._data.read import Data, read_data
 def read_two_samples(
     x: Any, y: Any, features: Features | None, nan_policy: str
 ) -> tuple[Data, Data]:
-    """Columns that have the same names in another order are matched by name."""
-    first, second = (_read(*each, features, nan_policy) for each in ((x, "x"), (y, "y")))
-    if (d := first.values.shape[1]) != second.values.shape[1]:
-        raise ValueError(
-            f"x has {d} numbers in a row, and y has {second.values.shape[1]}. The samples may "
-            "differ in their number of rows, but each row must hold the same variables."
-        )
+    first = _read(x, "x", features, nan_policy)
+    second = with_columns_of(first, _read(y, "y", features, nan_policy), "x", "y")
     if features is not None:
         check_features_vary(first.values, second.values)
+    return first, second
+
+
+def with_columns_of(first: Data, second: Data, one: str, other: str) -> Data:
+    """Return `second` with the columns of `first`, matched by name where both have names."""
+    if (d := first.values.shape[1]) != second.values.shape[1]:
+        raise ValueError(
+            f"A row of {one} has length {d}, and one of {other} has length {second.values.shape[1]}"
+            ". The number of rows may differ, but each must hold the same columns."
+        )
     ours, theirs = first.columns, second.columns
     if d == 1 or not ours or not theirs or ours == theirs:
-        return first, second
+        return second
     if sorted(ours) != sorted(theirs) or len(set(ours)) < d:
         raise ValueError(
-            f"x has the columns {list(ours)!s:.200}, and y has {list(theirs)!s:.200}. Give them "
-            "the same names, or pass plain arrays to match them by position."
+            f"The columns of {one} are {list(ours)!s:.200}, and those of {other} are "
+            f"{list(theirs)!s:.200}. Give them the same names, or pass plain arrays to match them "
+            "by position."
         )
-    return first, replace(second, values=second.values[:, list(map(theirs.index, ours))])
+    return replace(second, values=second.values[:, list(map(theirs.index, ours))])
 
 
 def _read(rows: Any, name: str, features: Features | None, nan_policy: str) -> Data:

@@ -17,9 +17,15 @@ class Words(NamedTuple):
 
 
 def _either(start: str, more: str, less: str, advice: str, if_less: str | None = None) -> Words:
-    sentences = f"{start} {more} than in {{other}}.", f"{start} {less} than in {{other}}."
+    sentences = (
+        f"{start} {more}{{ours}} than in {{other}}.",
+        f"{start} {less}{{ours}} than in {{other}}.",
+    )
     return Words(sentences, (advice, if_less or advice))
 
+
+AGAINST_THE_FIT, X_AGAINST_Y = {"ours": "", "other": "the fit"}, {"ours": " in x", "other": "y"}
+"""How a sentence names the two sides."""
 
 LOOK = "See result.plot(), and test a few columns at a time to find where the misfit lies."
 LOCATION = _either("{it} lies", "higher", "lower", "Give the model a free shift there.")
@@ -68,6 +74,6 @@ TRIPLES = (
     "Look for hidden groups or interactions that the model lacks.",
 )
 LOCAL = (
-    "The difference is local: {} there are {} rows than in {}.",
+    "The difference is local: {} there are {} rows{ours} than in {other}.",
     "See the region with result.plot(), and check how the model draws such rows.",
 )

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from cgof._arrays import HostArray
+from cgof._arrays.summaries import covariance_gaps, mean_products
 from cgof._diagnosis import column_words as words
 from cgof._diagnosis.column_words import Words
 from cgof._discrepancies.mean_features import Aspect
@@ -46,7 +47,7 @@ def diagnose_columns(fitted: Fit) -> Diagnosis:
             return Diagnosis("The misfit is in the joint shape of the columns.", words.LOOK)
     error = np.sqrt(max(1.0, fitted.design_effect * len(x) / fitted.n))  # Dependence widens it.
     contrasts = [each._replace(sizes=each.sizes / error) for each in contrasts]
-    return _clearest(contrasts, fitted.columns or range(fitted.d), "the fit")
+    return _clearest(contrasts, fitted.columns or range(fitted.d), words.AGAINST_THE_FIT)
 
 
 def diagnose_two_samples(result: Result, retest: Any) -> Diagnosis:
@@ -54,25 +55,29 @@ def diagnose_two_samples(result: Result, retest: Any) -> Diagnosis:
     x, y = _some(report.x.values), _some(report.y.values)
     with np.errstate(all="ignore"):
         contrasts = list(_against_draws(x, y, np.vstack([x, y]), may_tie=True))
-    labels = report.columns or range(report.d)
-    found = diagnose_joint(report, "y") or _clearest(contrasts, labels, "y")
-    return Diagnosis(str(found.departure).replace("than in y", "in x than in y"))
+    labels, sides = report.columns or range(report.d), words.X_AGAINST_Y
+    # The advice is on changing a model, and there is none here.
+    return (diagnose_joint(report, sides) or _clearest(contrasts, labels, sides))._replace(
+        advice=None
+    )
 
 
-def diagnose_joint(report: SimulatorFitted | TwoSampleReport, other: str) -> Diagnosis | None:
+def diagnose_joint(
+    report: SimulatorFitted | TwoSampleReport, sides: dict[str, str]
+) -> Diagnosis | None:
     """Say what the test saw, if that lay in no one column or pair."""
     if report.joint is not Aspect.KERNEL:
         return report.joint and Diagnosis(*words.TRIPLES)
     place, more = report.local_gap.place, "more" if report.local_gap.has_more else "fewer"
     near = f"near ({', '.join(map(number, place))})" if report.d <= _MOST_SHOWN else "in places"
-    return Diagnosis(words.LOCAL[0].format(near, more, other), words.LOCAL[1])
+    return Diagnosis(words.LOCAL[0].format(near, more, **sides), words.LOCAL[1])
 
 
 def _some(rows: HostArray) -> HostArray:
     return rows[:: 1 + max(len(rows) // _MOST_ROWS, rows.size // (2 * _MOST_ELEMENTS))]
 
 
-def _clearest(contrasts: list[Contrast], labels: Iterable[Any], other: str) -> Diagnosis:
+def _clearest(contrasts: list[Contrast], labels: Iterable[Any], sides: dict[str, str]) -> Diagnosis:
     names, findings = list(map(repr, labels)), []
     for sizes, wording, weight in contrasts:
         sizes = np.nan_to_num(sizes, posinf=0.0, neginf=0.0)
@@ -81,7 +86,7 @@ def _clearest(contrasts: list[Contrast], labels: Iterable[Any], other: str) -> D
         subject = "The typical column" if not place else f"Column {names[place[0]]}"
         subject = subject if names[1:] else "The distribution"
         sentence = wording.sentences[int(sizes[place] < 0)].format(
-            *(names[j] for j in place), it=subject, of_it=lowered(subject), other=other
+            *(names[j] for j in place), it=subject, of_it=lowered(subject), **sides
         )
         # The largest of many is large by chance.
         is_clear, columns = size > max(_CLEAR, by_chance + 0.8), set(place or range(len(names)))
@@ -118,22 +123,16 @@ def _against_draws(
     if may_tie:
         a, b = ((each - b.mean(axis=0)) / np.maximum(b.std(axis=0), 0.1) for each in (a, b))
 
-    def pairs(fs: tuple[HostArray, HostArray], gs: tuple[HostArray, HostArray]) -> HostArray:
-        (seen, _), (expected, variance) = (
-            _products(f - f.mean(axis=0), g - g.mean(axis=0)) for f, g in (fs, gs)
-        )
-        return _off_diagonal((seen - expected) / np.sqrt(variance * (1 / len(a) + 1 / len(b))))
-
     yield _alone(a, b, words.LOCATION, 1.3)
-    yield Contrast(pairs((a, a), (b, b)), words.CORRELATION, 1.2)
+    yield Contrast(covariance_gaps((a, a), (b, b)), words.CORRELATION, 1.2)
     if len(np.unique(draws[:100])) <= 2:
         return
     yield _alone(1.0 * (x == 0), 1.0 * (draws == 0), words.ZEROS, 1.3)
     yield _alone(a**2, b**2, words.SPREAD, 1.2)
     yield _alone(a**3 - 3 * a, b**3 - 3 * b, words.SKEW)
     yield _alone(a**4 - 6 * a**2, b**4 - 6 * b**2, words.TAILS)
-    yield Contrast(pairs((a, a**2), (b, b**2)), words.BEND, 1.2)
-    yield Contrast(pairs((a**2, a**2), (b**2, b**2)), words.JOINT_SPREAD, 0.7)
+    yield Contrast(covariance_gaps((a, a**2), (b, b**2)), words.BEND, 1.2)
+    yield Contrast(covariance_gaps((a**2, a**2), (b**2, b**2)), words.JOINT_SPREAD, 0.7)
 
 
 def _given_the_others(fitted: Fit, x: HostArray, draws: HostArray) -> Iterator[Contrast]:
@@ -154,7 +153,7 @@ def _by_stein_identity(z: HostArray, scores: HostArray) -> Iterator[Contrast]:
         return np.asarray(terms.mean(axis=0) / terms.std(axis=0) * np.sqrt(n))
 
     def pairs(left: HostArray, right: HostArray) -> HostArray:
-        means, variances = _products(left, right)
+        means, variances = mean_products(left, right)
         return _off_diagonal(means / np.sqrt(variances / n))
 
     yield Contrast(alone(s), words.LOCATION, 1.3)
@@ -171,7 +170,7 @@ def _waves(z: HostArray, scores: HostArray) -> Iterator[Contrast]:
     """Look for a column's score that rises and falls along another, as no polynomial would."""
     ranks = (np.argsort(np.argsort(z, axis=0), axis=0) + 0.5) / len(z)
     orders = range(2, 10)
-    terms = (_products(scores, np.cos(np.pi * order * ranks)) for order in orders)
+    terms = (mean_products(scores, np.cos(np.pi * order * ranks)) for order in orders)
     squares = sum(len(z) * means**2 / variances for means, variances in terms)
     sizes = np.sqrt(np.maximum(squares - len(orders), 0))
     yield Contrast(_off_diagonal(sizes), words.BEND, 0.8)
@@ -184,11 +183,6 @@ def _normal_scores(x: HostArray, draws: HostArray) -> HostArray:
         for column, ordered in zip(x.T, np.sort(draws, axis=0).T, strict=True)
     ]
     return np.asarray(ndtri((np.column_stack(ranks) + 1) / (2 * len(draws) + 2)))
-
-
-def _products(left: HostArray, right: HostArray) -> tuple[HostArray, HostArray]:
-    means = left.T @ right / len(left)
-    return means, (left**2).T @ right**2 / len(left) - means**2
 
 
 def _off_diagonal(matrix: HostArray) -> HostArray:

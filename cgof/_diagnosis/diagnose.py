@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from cgof._diagnosis.advice import advice_on
+from cgof._diagnosis.column_words import AGAINST_THE_FIT
 from cgof._diagnosis.columns import diagnose_columns, diagnose_joint
 from cgof._diagnosis.distribution import Distribution, PooledResiduals
 from cgof._diagnosis.far_quantile import SIDES
@@ -45,7 +46,7 @@ def diagnose_points(result: Result, retest: Retest | None) -> Diagnosis:
 
 
 def diagnose_simulator(result: Result, retest: Retest | None) -> Diagnosis:
-    return diagnose_joint(result._fitted, "the fit") or diagnose_points(result, retest)
+    return diagnose_joint(result._fitted, AGAINST_THE_FIT) or diagnose_points(result, retest)
 
 
 def diagnose_column(result: Result, retest: Retest | None) -> Diagnosis:

@@ -9,6 +9,7 @@ named. Only the words depend on this, and never the p-value.
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._arrays.linear import unexplained
 from cgof._reports.series import SeriesReport
 from cgof._views.serial import SEASONS, Alternative, SerialFault, SerialFinding
 from cgof.models._series.arma import recursion
@@ -34,7 +35,7 @@ def faults_to_name(report: SeriesReport) -> list[SerialFinding]:
     series = (data[column] if len(data) == len(report.own) else residuals)[-len(residuals) :]
     # The model would be fitted anew with each cause, which this imitates.
     refit = np.column_stack([np.ones(len(series)), _earlier(series, 1)])
-    noise, gains = _left(residuals, refit), {}
+    noise, gains = unexplained(residuals, refit), {}
     if fault in _LAGS and report.process.has_residuals:
         gains = _of_the_mean(noise, refit, fault, lag)
     elif fault in _SPREADS and first.is_above | (fault is _F.SPREAD_DRIFT):
@@ -87,13 +88,8 @@ def _is_skewed_by_one(noise: HostArray) -> bool:
 
 
 def _gain(noise: HostArray, refit: HostArray, terms: HostArray) -> float:
-    left, (m, k) = _left(noise, np.hstack([refit, terms])), terms.shape
+    left, (m, k) = unexplained(noise, np.hstack([refit, terms])), terms.shape
     return float(m * np.log(noise.var() / (left.var() + 1e-12 * noise.var())) - k * np.log(m)) / 2
-
-
-def _left(values: HostArray, design: HostArray) -> HostArray:
-    design = design / (np.abs(design).max(axis=0) + 1e-300)
-    return np.asarray(values - design @ np.linalg.lstsq(design, values)[0])
 
 
 def _earlier(values: HostArray, lag: int) -> HostArray:

@@ -68,16 +68,19 @@ def group_terms(mean: Callable[..., Array], arrays: tuple[Array, ...], count: in
     return xp.concat(parts)
 
 
+def group_sizes(n: int, count: int) -> HostArray:
+    """Return the number of rows that `group_terms` puts in each of `count` groups."""
+    return n // count + (np.arange(count) < n % count)
+
+
 def group_of_rows(n: int) -> HostArray:
-    """Return the group in which `group_terms` puts each row, of at most `GROUPS`."""
-    size, larger = divmod(n, count := min(n, GROUPS))
-    return np.repeat(np.arange(count), size + (np.arange(count) < larger))
+    """Return the group of each row, of at most `GROUPS`."""
+    return np.repeat(np.arange(min(n, GROUPS)), group_sizes(n, min(n, GROUPS)))
 
 
 def group_shares(n: int, count: int, model: Array) -> Array:
     """Return the fraction of the rows that is in each group, as a column."""
-    size, larger = divmod(n, count)
-    return like((size + (np.arange(count) < larger))[:, None] / n, model)
+    return like(group_sizes(n, count)[:, None] / n, model)
 
 
 def centred(terms: Array, n: int) -> Array:

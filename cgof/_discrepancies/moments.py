@@ -47,16 +47,20 @@ def skew(z: Array, scores: Array) -> Array:
 
     With many columns there are too many of them, and f = ‖z‖²·e_k are used.
     """
-    xp, (n, d) = namespace(z), z.shape[-2:]
-    centre = xp.mean(z, axis=-2)
-    if d > _WIDEST_TENSOR:
-        moments = xp.mean(dot(z, z)[..., None] * scores, axis=-2) + 2 * centre
-    else:
-        pairs = merge_last(z[..., :, None] * z[..., None, :])
+    xp, d = namespace(z), z.shape[-1]
+    divergence = 2 * (centre := xp.mean(z, axis=-2))
+    if d <= _WIDEST_TENSOR:
         one_sided = centre[..., :, None, None] * identity(d, z)
-        divergence = one_sided + xp.moveaxis(one_sided, -3, -2)
-        moments = merge_last(pairs.mT @ scores) / n + merge_last(merge_last(divergence))
+        divergence = merge_last(merge_last(one_sided + xp.moveaxis(one_sided, -3, -2)))
+    moments = _third_moments(z, scores) + divergence
     return dot(moments, moments)
+
+
+def _third_moments(z: Array, w: Array) -> Array:
+    """Return the means of every z_i·z_j·w_k, or with many columns only those of ‖z‖²·w_k."""
+    if z.shape[-1] > _WIDEST_TENSOR:
+        return namespace(z).mean(dot(z, z)[..., None] * w, axis=-2)
+    return merge_last(merge_last(z[..., :, None] * z[..., None, :]).mT @ w) / z.shape[-2]
 
 
 STEIN_MOMENTS = {
@@ -72,15 +76,9 @@ def shape_moments(logs: Array, white: Array) -> dict[Moment, Array]:
     For a normal fit the variance of the `logs` of the density is the kurtosis, and the `white`
     scores are the whitened points. These are not zero under the model, so they need replicates.
     """
-    xp, (n, d) = namespace(white), white.shape[-2:]
+    xp = namespace(white)
     centred = white - xp.mean(white, axis=-2, keepdims=True)
-    if d > _WIDEST_TENSOR:
-        thirds = xp.mean(dot(centred, centred)[..., None] * centred, axis=-2)
-    else:
-        thirds = (
-            merge_last(merge_last(centred[..., :, None] * centred[..., None, :]).mT @ centred) / n
-        )
-    spread = xp.var(logs, axis=-1)
+    thirds, spread = _third_moments(centred, centred), xp.var(logs, axis=-1)
     return {
         Moment.UNLIKELY_ROWS: spread,
         Moment.EVEN_DENSITY: -spread,

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from cgof._engine.stopping import looks_before, resamples_at_most
-from cgof._execution.limits import check_memory
+from cgof._execution.limits import check_memory, read_count
 from cgof._execution.progress import check_progress
 from cgof._execution.workers import check_workers
 
@@ -55,12 +55,6 @@ def read_alpha(alpha: Any) -> float:
             f"alpha must be a probability between 0 and 1, such as 0.05 for 5%, not {alpha!r}."
         )
     return float(alpha)
-
-
-def read_count(value: Any, name: str, example: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
-        raise ValueError(f"{name} must be a positive integer, {example}, not {value!r}.")
-    return int(value)
 
 
 def check_choice(value: Any, name: str, choices: tuple[str | None, ...]) -> None:

@@ -88,7 +88,8 @@ class FittedProcess:
     setting: Setting
     data: Batch
     draw: Draw
-    refit: Refit
+    refit: Refit = lambda batch, _: batch
+    """By default there is nothing to refit, or `draw` has done it."""
     rows: int
     """How many a replicate has."""
     cost: Cost
@@ -104,6 +105,10 @@ class FittedProcess:
     def one_step(self) -> Refit | None:
         """Return a refit by one Newton step from the data's estimate, if one may be enough."""
         return None
+
+    def pilots(self, rng: np.random.Generator, count: int) -> Batch:
+        """Return a few refitted replicates, by which a process can judge or correct itself."""
+        return self.refit(self.draw([(rng, count)], count), [(rng, count)])
 
     def not_finite(self) -> ValueError:
         """Say why the data's own statistics are not finite."""

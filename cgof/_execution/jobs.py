@@ -3,15 +3,15 @@
 import pickle
 import sys
 import traceback
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from functools import lru_cache, partial
 from typing import Any, TypeAlias
 
 import cloudpickle
 import numpy as np
 
-from cgof._arrays.backend import backend_named, imported_libraries
+from cgof._arrays.backend import applied, backend_named, imported_libraries
 
 Setting: TypeAlias = Callable[[], AbstractContextManager[Any]]
 
@@ -21,14 +21,6 @@ def current_settings() -> dict[str, Setting]:
     settings = {name: backend_named(name).settings() for name in imported_libraries()}
     # NumPy's handling of floating-point errors is local to a thread too.
     return settings | {"numpy": partial(np.errstate, **np.geterr())}
-
-
-@contextmanager
-def applied(settings: Iterable[Setting]) -> Iterator[None]:
-    with ExitStack() as stack:
-        for setting in settings:
-            stack.enter_context(setting())
-        yield
 
 
 def pack(value: Any) -> bytes:

@@ -7,10 +7,10 @@ from contextlib import ExitStack, contextmanager
 from numbers import Integral
 from typing import Any
 
-from cgof._arrays.backend import backend_named
+from cgof._arrays.backend import applied, backend_named
 from cgof._execution.cores import count_cores
 from cgof._execution.executors import executor_size, forks
-from cgof._execution.jobs import Job, applied, current_settings, pack, unpack_outcome
+from cgof._execution.jobs import Job, current_settings, pack, unpack_outcome
 from cgof._execution.local_pool import local_pool
 
 _POLL_SECONDS = 0.005

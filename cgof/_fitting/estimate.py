@@ -67,9 +67,7 @@ def _estimate(task: Task, distance: Any, samples: Any, estimator: Any) -> Estima
     elif model.estimate is not None:
         fits, refit = by_function(task, model.estimate)
     elif model.normalized:
-        fits, refit = by_likelihood(
-            task, Likelihood(**task.objective_options()), Samples(task.device.put(task.x[None]))
-        )
+        fits, refit = by_likelihood(task, Likelihood(**task.objective_options()), task.samples)
     else:
         raise ValueError(
             f'estimator="mle" needs a normalised density, which {model.name} lacks. Leave '

@@ -38,7 +38,7 @@ _NARROWINGS = 3
 def by_function(task: Task, part: Any) -> tuple[Fits, Refit]:
     """Fit by a batched function of the data."""
     refit = partial(_apply, task.device, task.coordinates, part)
-    return on_host(refit(Samples(task.device.put(task.x[None])))), refit
+    return on_host(refit(task.samples)), refit
 
 
 def _apply(device: Device, coordinates: Coordinates, part: Any, samples: Samples) -> Fits:

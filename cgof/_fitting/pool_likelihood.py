@@ -68,7 +68,7 @@ def _tangents(task: Task, likelihood: PoolLikelihood, theta: HostArray) -> Tange
 
 def _ascent(task: Task, likelihood: PoolLikelihood, start: HostArray) -> tuple[HostArray, bool]:
     """Go as far as the pool carries. Return the end, and whether it gains more than noise."""
-    device, samples = task.device, Samples(task.device.put(task.x[None]))
+    device, samples = task.device, task.samples
     # From afar Newton's step is out of reach, and each try of the solver would cost new tangents.
     here, gradient, gram = device.fetch(likelihood.geometry, samples, start)
     gram, dampings = np.nan_to_num(gram), _DAMPINGS[:, None, None]

@@ -5,6 +5,8 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
+from cgof._execution.limits import read_count
+
 
 @dataclass(frozen=True, kw_only=True)
 class MinimumDistance:
@@ -45,11 +47,8 @@ class MinimumDistance:
 
     def __post_init__(self) -> None:
         for name in ("steps", "starts", "keep"):
-            value = getattr(self, name)
-            if value is None:
-                continue
-            if isinstance(value, bool) or not isinstance(value, numbers.Integral) or value < 1:
-                raise ValueError(f"{name} must be a positive integer or None, not {value!r}.")
+            if (value := getattr(self, name)) is not None:
+                read_count(value, name, "or None")
         if self.keep and self.starts and self.keep > self.starts:
             raise ValueError(f"keep={self.keep} cannot be more than starts={self.starts}.")
         ridge = 0.0 if self.ridge is None else self.ridge

@@ -53,6 +53,11 @@ class Task:
         """Whether the start is a user's, which may be far off and says nothing of units."""
         return self.coordinates.origin is None
 
+    @property
+    def samples(self) -> Samples:
+        """The rows as a batch of one, on the device."""
+        return Samples(self.device.put(self.x[None]))
+
     @cached_property
     def extent(self) -> float:
         return extent_of(self.x)

@@ -11,6 +11,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._data.dependence import Runs
+from cgof._discrepancies.features import group_sizes
 
 _SHORTEST = 3.0
 """The autocorrelation times from one block's start to the next."""
@@ -37,5 +38,5 @@ class Blocks(NamedTuple):
 
     def of_terms(self, count: int) -> HostArray:
         """Return the block of each of `count` terms, which are sums of rows as in `group_terms`."""
-        size, larger = divmod(len(self.rows), count)
-        return np.asarray(self.numbers[size * np.arange(count) + np.minimum(range(count), larger)])
+        sizes = group_sizes(len(self.rows), count)
+        return np.asarray(self.numbers[np.cumsum(sizes) - sizes])

@@ -75,8 +75,8 @@ class Refits(Null):
         """
         recipe, refit = self._shortened(recipe)
         size = int(np.clip(_BAND_ROWS // recipe.process.rows, 1, _LARGEST_BAND_BATCH))
-        draw, streams = recipe.process.draw, [(np.random.default_rng(2**61 - 2), size)]
-        return (refit(draw(streams, size), streams) for _ in range(-(-count // size)))
+        process, rng = replace(recipe.process, refit=refit), np.random.default_rng(2**61 - 2)
+        return (process.pilots(rng, size) for _ in range(-(-count // size)))
 
     def _shortened(self, recipe: Recipe) -> tuple[Recipe, Refit]:
         """Take the short cuts that serve. Return the replicates' recipe, and their refit."""

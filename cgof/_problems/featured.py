@@ -22,7 +22,6 @@ from cgof._data.features import (
 )
 from cgof._fitting.estimate import estimate
 from cgof._problems.problem import pose
-from cgof.estimators._objective import Samples
 from cgof.models._adapters.as_model import as_model
 from cgof.models._model import Model
 from cgof.models._prepare.calls import candidates, first_working, note_refusal, own_copy
@@ -134,5 +133,5 @@ def _likeliest(family: Model, rows: Any) -> Params:
                 f"features needs a model that can be drawn from and fitted, but {family.name} has "
                 "only an unnormalised density. Give the Model a sample function."
             )
-        theta = estimate(it, None, Samples(it.device.put(it.x[None])), "mle").theta
+        theta = estimate(it, None, it.samples, "mle").theta
         return {name: np.array(value) for name, value in it.model.reported(theta).items()}

@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, Params
+from cgof._arrays import HostArray
 from cgof._data.heaps import likeliest_shares
 from cgof._problems.observe import as_ranges, reading_of
 from cgof._problems.problem import Problem
 from cgof.estimators._observed import Ranges
-from cgof.models._prepare.prepared import PreparedModel
 
 _MOST_ROUNDS = 30
 _SETTLED = 0.05
@@ -57,11 +56,7 @@ def _likelihoods(problem: Problem, theta: HostArray) -> tuple[HostArray, HostArr
     assert candidates is not None
     cells = as_ranges(problem.model, candidates.low, candidates.high)
     params = problem.params_at(np.repeat(theta[None], len(candidates.low), axis=0))
-    logs = problem.device.fetch(_log_likelihoods, problem.model, params, cells)
+    logs = problem.device.fetch(Ranges.log_likelihoods, cells, problem.model, params)
     logs = np.where(candidates.chances > 0, np.nan_to_num(logs, nan=-np.inf), -np.inf)
     scale = logs.max(axis=0)
     return np.exp(logs - scale), scale
-
-
-def _log_likelihoods(model: PreparedModel, params: Params, cells: Ranges) -> Array:
-    return cells.log_likelihoods(model, params)

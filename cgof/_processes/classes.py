@@ -110,7 +110,6 @@ def _process(problem: HostProblem, chances: Chances, theta: Any) -> ClassProcess
         setting=problem.setting,
         data=Batch(chances, problem.x.T.astype(int), np.ones(1), theta, is_observed=True),
         draw=chances.draw,
-        refit=lambda batch, _: batch,
         rows=problem.n,
         cost=chances.cost,
         precision=problem.device.precision,

@@ -1,5 +1,6 @@
 """What the processes of a prepared family share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,11 +8,12 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, namespace
 from cgof._arrays.trees import select
-from cgof._engine.parts import FittedProcess
+from cgof._engine.parts import Batch, FittedProcess
 from cgof._fitting.task import Estimate
 from cgof._problems.problem import Problem
 from cgof.estimators._objective import Fits
 from cgof.models._prepare.prepared import PreparedModel
+from cgof.models._sampling import Streams
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +31,11 @@ def as_given() -> dict[str, Any]:
     """Return the fields of an `Estimate` of no parameters."""
     fits = Fits(np.zeros((1, 0)))
     return {"method": "mle", "distance": None, "fits": fits, "theta": fits.theta[0], "refit": None}
+
+
+def refitted(fit: Callable[[Any], Fits], batch: Batch, streams: Streams = ()) -> Batch:
+    """As a `Refit`: fit the batch's data by a function that draws no random numbers."""
+    return batch._replace(fits=Fits(fit(batch.data).theta))
 
 
 def possible_draws(model: PreparedModel, x: Array, data: Array) -> tuple[Array, Array]:

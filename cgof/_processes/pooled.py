@@ -80,7 +80,6 @@ def pooled(problem: HostProblem) -> FamilyProcess:
         setting=problem.setting,
         data=Batch(pools, np.zeros((1, n), dtype=int), np.ones(1), is_observed=True),
         draw=partial(_pick, pools),
-        refit=lambda batch, _: batch,
         rows=n,
         cost=Cost(ranks[0].size, 20 * ranks[0].size),
         precision=problem.device.precision,

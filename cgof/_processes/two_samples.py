@@ -55,7 +55,6 @@ def pooled(x: Data, y: Data, setting: Setting) -> TwoSamples:
         setting=setting,
         data=Batch(None, contrast[None] @ means, np.ones(1), is_observed=True),
         draw=partial(_dealt, means, contrast),
-        refit=_as_it_is,
         rows=setting.n,
         cost=Cost(k + a + b, k * (a + b) // 50 + 1, gains_from_threads=False),
         precision=1e-8,
@@ -68,7 +67,3 @@ def _dealt(means: HostArray, contrast: HostArray, streams: Streams, size: int) -
     deals = [rng.permuted(np.tile(contrast, (count, 1)), axis=1) for rng, count in streams]
     gaps = np.vstack(deals) @ means
     return Batch(None, gaps, np.ones(len(gaps)))
-
-
-def _as_it_is(batch: Batch, streams: Streams) -> Batch:
-    return batch

@@ -1,6 +1,6 @@
 """The course of `composite_test`: choose a recipe, run it, and look into a rejection."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
@@ -11,6 +11,7 @@ import numpy as np
 from cgof._data.dependence import Dependence, declared
 from cgof._data.features import Features
 from cgof._data.frequencies import tallied
+from cgof._data.read import MissingValues
 from cgof._data.resolution import Rounding
 from cgof._engine.options import Resampling
 from cgof._problems.featured import featured
@@ -27,6 +28,8 @@ from cgof.models._adapters.statsmodels.model import response_and_model
 from cgof.models._adapters.statsmodels.refusals import is_from_statsmodels
 from cgof.models._regression.without_terms import with_rows
 from cgof.models._series.process import is_of_a_series
+
+MISSING = "The data has missing values."
 
 
 def composite(
@@ -75,3 +78,17 @@ def composite(
         result = with_other_meanings(result, given, again)
         result = with_other_readings(result, problem, recorded, posed, resampling)
     return with_diagnosis(result, recorded)
+
+
+def attempt(test: Callable[[], Result]) -> Result | str:
+    """Return the result of one test among many, or else the reason why it has none."""
+    try:
+        return test()
+    except MissingValues:  # They may be in what the family brings, such as its covariates.
+        return MISSING
+    except Exception as error:  # A user's function may raise anything.
+        return (
+            str(error)
+            if isinstance(error, ValueError | TypeError)
+            else f"{type(error).__name__}: {error}"
+        )

@@ -7,9 +7,10 @@ import numpy as np
 from cgof._arrays import HostArray, is_array
 from cgof._data.features import Features, as_table, check_features_vary
 from cgof._data.neighbours import is_sorted, resemblance
+from cgof._data.two_samples import with_columns_of
 from cgof._relative.likelihood import log_density_difference
 from cgof._relative.mmd import mmd_difference
-from cgof._relative.sides import complete, drawn_from, like_the_data, log_likelihoods
+from cgof._relative.sides import complete, drawn_from, log_likelihoods
 from cgof._results.relative import RelativeResult
 from cgof.models._fixed import reference_measure
 from cgof.models._model import Model
@@ -46,7 +47,7 @@ def compared(
                 side = drawn_from(side, data, features, table, rng)
             else:
                 side = as_table(side, features, whose)
-            samples[whose] = like_the_data(side, whose, table)
+            samples[whose] = with_columns_of(table, complete(side, whose), "the data", whose).values
         if features is not None:
             check_features_vary(*samples.values())
         found = mmd_difference(list(samples.values()), alpha, rng)

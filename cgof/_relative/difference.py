@@ -5,6 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtr, stdtrit
 
+from cgof._arrays.summaries import without_skew
+
 
 class LowerBound(NamedTuple):
     """The evidence that a quantity is above zero."""
@@ -35,7 +37,7 @@ def student_bound(
     if not error > 0:
         return LowerBound(float(not estimate > 0), estimate)
     t, skew = estimate / error, min(skewness, 0.0)
-    pvalue = stdtr(df, -(t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6))
+    pvalue = stdtr(df, -(without_skew(t, skew) + skew / 6))
     quantile = -stdtrit(df, alpha / 2) - skew / 6
     root = np.cbrt(1 + skew * quantile)  # This inverts the cubic, also as γ goes to zero.
     return LowerBound(float(pvalue), float(estimate - error * 3 * quantile / (root**2 + root + 1)))

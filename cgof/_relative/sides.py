@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, Params
+from cgof._arrays import Array, HostArray
 from cgof._data.checks import check_shape
 from cgof._data.features import Features
 from cgof._data.read import Data, read_data
@@ -15,7 +15,6 @@ from cgof.models._fixed import check_fixed, check_rows_alike, log_densities
 from cgof.models._model import Model
 from cgof.models._predictions.batches import Sampled
 from cgof.models._predictions.categorical import Categorical
-from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._regression.model import Regression
 from cgof.models._regression.rows import paired
 from cgof.models._rows import read_beside
@@ -49,12 +48,8 @@ def log_likelihoods(data: Any, model: Model) -> HostArray:
     if isinstance(family, Sampled):
         return np.asarray(family.beside(table.values, np.random.default_rng(0), 1)[1][0])
     with pose_regression(data, model, read_rounding(0, "nearest"), nan_policy="raise", rng=0) as it:
-        given = it.model, it.params_at(np.zeros(0)), it.x[None]
-        return np.asarray(it.device.fetch(_logs, *given)[0])
-
-
-def _logs(model: PreparedModel, params: Params, x: Array) -> Array:
-    return model.log_density(params, x)
+        given = "log_density", it.params_at(np.zeros(0)), it.x[None]
+        return np.asarray(it.device.fetch(it.model.evaluate, *given)[0])
 
 
 def drawn_from(
@@ -65,15 +60,3 @@ def drawn_from(
     check_fixed(model := featured(rows, model, features)[1], data)
     count = max(data.n, np.clip(_DRAWS_PER_ROW * data.n, _FEWEST_DRAWS, _ENOUGH_DRAWS))
     return model.sample({}, rng, count, start=data.values)
-
-
-def like_the_data(draws: Any, whose: str, data: Data) -> HostArray:
-    table = complete(draws, whose)
-    if table.values.shape[1] != data.values.shape[1]:
-        raise ValueError(
-            f"The data has shape {data.values.shape}, but {whose} have shape "
-            f"{table.values.shape}. Give both the same columns."
-        )
-    if data.columns and table.columns and set(data.columns) == set(table.columns):
-        return table.values[:, [table.columns.index(name) for name in data.columns]]
-    return table.values

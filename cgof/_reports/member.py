@@ -1,7 +1,7 @@
 """The member of a family that was fitted: its CDF, its density, its draws and its witness."""
 
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -25,7 +25,6 @@ from cgof.estimators._ksd import Ksd, scores_on_line
 from cgof.estimators._observed import Values
 from cgof.models._chains import Chains
 from cgof.models._prepare.distribution import FittedDistribution
-from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._sampling import Sampler
 
 _DRAWS_A_CHAIN = 10
@@ -49,10 +48,11 @@ class Fitted(RecordedRows):
     pictures = figure.OF_VALUES
 
     @classmethod
-    def of(cls, outcome: Outcome, no_draws: str | None = None) -> "Fitted":
+    def of(cls, outcome: Outcome, **known: Any) -> Self:
+        """`known` has the fields that only the recipe can give."""
         fit = cast(PointsProcess, outcome.recipe.process).fit
         noise, given = on_host(fit.samples.noise), (fit.problem, fit.estimate, outcome.kernel)
-        return cls(*given, noise=noise, chains=fit.chains, no_draws=no_draws)
+        return cls(*given, noise=noise, chains=fit.chains, **known)
 
     space = Forwarded[str]("problem.model.support.kind")
     discrete = Forwarded[bool]("problem.model.discrete")
@@ -127,7 +127,9 @@ class Fitted(RecordedRows):
         return float(total.sum() + problem.n * log_weight)
 
     def _log_densities(self, x: HostArray) -> HostArray:
-        return self._fetch(_log_densities, self.problem.model, self._batch_params(), x[None])[0]
+        return self._fetch(
+            self.problem.model.evaluate, "log_density", self._batch_params(), x[None]
+        )[0]
 
     def row_scores(self) -> tuple[HostArray, HostArray]:
         """Return the ends of each row's interval of normal scores: one array twice, if exact."""
@@ -160,14 +162,14 @@ class Fitted(RecordedRows):
         x = np.floor(points) if model.discrete else points
         inside = (x < high) & ((low <= x) if not model.is_continuous else (low < x))
         safe = np.where(inside, x, self.problem.x[0, 0])[None, :, None]
-        logs = self._fetch(_log_cdf, model, self._batch_params(), safe)[0]
+        logs = self._fetch(model.evaluate, "log_cdf", self._batch_params(), safe)[0]
         return np.where(inside, np.exp(logs), 1.0 * (x >= high))
 
     def _scores(self, observed: Any) -> tuple[HostArray, HostArray]:
         problem = self.problem
         with np.errstate(all="ignore"), problem.full_precision():
             low, high = problem.device.fetch(
-                normal_scores_of, problem.model, self._batch_params(), observed
+                type(observed).scores, observed, problem.model, self._batch_params()
             )
         low = low[0]
         return low, low if high is None else high[0]
@@ -228,18 +230,6 @@ class Fitted(RecordedRows):
             return to_host(self.problem.family.density(params, points))
         except ValueError:  # This is how a model says that it has none.
             return None
-
-
-def _log_densities(model: PreparedModel, params: Params, x: Array) -> Array:
-    return model.log_density(params, x)
-
-
-def _log_cdf(model: PreparedModel, params: Params, x: Array) -> Array:
-    return model.log_cdf(params, x)
-
-
-def normal_scores_of(model: PreparedModel, params: Params, observed: Any) -> Any:
-    return observed.scores(model, params)
 
 
 def _witness(distance: Distance, x: Array, noise: Any, theta: Array, points: Array) -> Array:

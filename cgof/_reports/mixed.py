@@ -6,8 +6,11 @@ from typing import Any, Self, cast
 
 import numpy as np
 
-from cgof._arrays import HostArray, Params
+from cgof._arrays import Array, HostArray, Params
+from cgof._arrays.linear import unexplained
 from cgof._engine.parts import Outcome
+from cgof._execution.device import on_host
+from cgof._execution.forwarded import Forwarded
 from cgof._problems.observe import as_ranges
 from cgof._processes.mixed.process import MixedProblem, MixedProcess
 from cgof._reports.regression import RegressionFitted
@@ -24,17 +27,17 @@ class MixedFitted(RegressionFitted):
 
     problem: MixedProblem = field(kw_only=False)
     of_groups: tuple[GroupFinding, ...] = ()
+    features: Array
+    """Those of the covariates, before the test whitened them."""
 
     pictures = plot_effects.PICTURES
 
     @classmethod
-    def of(cls, outcome: Outcome, no_draws: str | None = None) -> Self:
+    def of(cls, outcome: Outcome, **known: Any) -> Self:
         found = (s.finding for s in outcome.statistics if isinstance(s.finding, GroupFinding))
-        return replace(super().of(outcome), of_groups=tuple(found))
+        return replace(super().of(outcome, **known), of_groups=tuple(found))
 
-    @property
-    def process(self) -> MixedProcess:
-        return cast(MixedProcess, self.recipe.process)
+    process = Forwarded[MixedProcess]("recipe.process")
 
     @property
     def moments(self) -> GroupMoments:
@@ -61,9 +64,11 @@ class MixedFitted(RegressionFitted):
         first = self.problem.regression.rows.predictors[0]
         return np.asarray(first.at(self.problem.without_effects(self.estimate.theta)))
 
+    def mean_features(self) -> HostArray:
+        return on_host(self.features)
+
     def in_residuals(self, trends: HostArray) -> HostArray:
-        trends, basis = map(self.process.whitened, (trends, self.first_basis()))
-        return np.asarray(trends - basis @ np.linalg.lstsq(basis, trends)[0])
+        return unexplained(self.process.whitened(trends), self.process.whitened(self.first_basis()))
 
     def effect_curves(self, count: int) -> dict[str, HostArray]:
         """Return each effect's sorted values, for the data and then about `count` replicates."""

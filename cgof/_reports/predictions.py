@@ -1,17 +1,17 @@
 """What a result keeps of predictions: of a family's parameters, of draws, or of classes."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
 from cgof._arrays import Array, HostArray, Params
 from cgof._data.covariates import Covariate
-from cgof._engine.parts import Batch, Outcome
+from cgof._engine.parts import Batch
 from cgof._execution.device import on_host
 from cgof._execution.forwarded import Forwarded
 from cgof._processes.classes import Chances
@@ -41,10 +41,6 @@ class PredictionsFitted(RegressionFitted):
     column = 0
     """The one of which the words and the pictures tell."""
 
-    @classmethod
-    def of(cls, outcome: Outcome, no_draws: str | None = None, **known: Any) -> Self:
-        return replace(super().of(outcome), **known)
-
     def fields(self) -> dict[str, Any]:
         return super().fields() | {"_is_predicted": True}
 
@@ -73,6 +69,9 @@ class PredictionsFitted(RegressionFitted):
 class HostFitted(PredictionsFitted):
     """No prepared family stands behind it: the process's own batches hold all that is known."""
 
+    row_logs: Any
+    """The log of the chance, or of the density, that each row was given."""
+
     def fields(self) -> dict[str, Any]:
         return Fitted.fields(self) | {"_is_predicted": not self.problem.p}
 
@@ -94,17 +93,13 @@ class HostFitted(PredictionsFitted):
     def row_scores(self) -> tuple[HostArray, HostArray]:
         return next(self.score_samples(0))[:2]
 
-    @property
-    def row_logs(self) -> HostArray:
-        raise NotImplementedError
-
     def _batches(self, count: int = _BAND_REPLICATES) -> Iterator[Batch]:
         return chain([self.recipe.process.data], self._replicates(count))
 
 
 class PoolsFitted(HostFitted):
     pools = Forwarded[Pools]("recipe.process.data.model")
-    row_logs = Forwarded[HostArray]("pools.logs")  # type: ignore[assignment]
+    row_logs = Forwarded[HostArray]("pools.logs")
 
     @cached_property
     def column(self) -> int:  # type: ignore[override]

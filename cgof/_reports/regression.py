@@ -30,12 +30,11 @@ class RegressionFitted(RowsFitted):
     findings: tuple[Finding, ...] = ()
 
     @classmethod
-    def of(cls, outcome: Outcome, no_draws: str | None = None) -> Self:
+    def of(cls, outcome: Outcome, **known: Any) -> Self:
         findings = (s.finding for s in outcome.statistics if isinstance(s.finding, Finding))
-        fitted = super().of(outcome)
         # A picture shows every row, so its replicates need them all.
-        recipe = replace(outcome.recipe, null=Refits())
-        return replace(fitted, recipe=recipe, findings=tuple(findings))
+        whole = outcome._replace(recipe=replace(outcome.recipe, null=Refits()))
+        return super().of(whole, findings=tuple(findings), **known)
 
     @property
     def has_shape(self) -> bool:

@@ -9,7 +9,6 @@ from cgof._engine.parts import Batch
 from cgof._execution.device import on_host
 from cgof._problems.observe import reading_of
 from cgof._problems.problem import Problem
-from cgof._reports.member import normal_scores_of
 from cgof._results.fit import ScoreSample
 from cgof.estimators._observed import Cells
 
@@ -18,7 +17,7 @@ def samples_of(problem: Problem, batch: Batch) -> Iterator[ScoreSample]:
     """Yield the scores of each data set in a batch that did not fail."""
     with problem.full_precision():
         params = problem.params_at(on_host(batch.fits.theta))
-        low, high = problem.device.fetch(normal_scores_of, problem.model, params, batch.data)
+        low, high = problem.device.fetch(type(batch.data).scores, batch.data, problem.model, params)
     high, counts = low if high is None else high, batch.data.counts
     counts = np.ones(low.shape) if counts is None else on_host(counts)
     for index, factor in enumerate(on_host(batch.factor)):

@@ -35,9 +35,11 @@ class ScoreFitted(Fitted):
     """The test's own, which can draw replicates again for a picture's bands."""
 
     @classmethod
-    def of(cls, outcome: Outcome, no_draws: str | None = None) -> Self:
+    def of(cls, outcome: Outcome, **known: Any) -> Self:
         process = cast(FamilyProcess, outcome.recipe.process)
-        return cls(process.problem, process.estimate, outcome.kernel, recipe=outcome.recipe)
+        return cls(
+            process.problem, process.estimate, outcome.kernel, recipe=outcome.recipe, **known
+        )
 
     @cached_property
     def excess(self) -> HostArray:

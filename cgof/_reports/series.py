@@ -9,6 +9,7 @@ from cgof._arrays import Array, HostArray, like
 from cgof._discrepancies.autocorrelations import standardised
 from cgof._engine import pvalues
 from cgof._engine.parts import Outcome
+from cgof._execution.forwarded import Forwarded
 from cgof._processes.series.fitted import SeriesProcess
 from cgof._results.plots.plot_series import OF_SERIES
 from cgof._results.report import Report
@@ -44,9 +45,7 @@ class SeriesReport(Report):
         findings = [each[:2] for each in sorted(views, key=precedence)]
         return cls(cast(SeriesProcess, outcome.recipe.process), findings, views[0][0], views[-1][0])
 
-    @property
-    def family(self) -> Any:
-        return self.process.family
+    family = Forwarded[Any]("process.family")
 
     @property
     def own(self) -> HostArray:

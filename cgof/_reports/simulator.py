@@ -19,7 +19,7 @@ class SimulatorFitted(Fitted):
     joint: Aspect | None
 
     @classmethod
-    def of(cls, outcome: Outcome, no_draws: str | None = None) -> "SimulatorFitted":
+    def of(cls, outcome: Outcome, **known: Any) -> "SimulatorFitted":
         process = cast(SimulatorProcess, outcome.recipe.process)
         given = process.problem, process.estimate, outcome.kernel
         return cls(

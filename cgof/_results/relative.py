@@ -6,6 +6,7 @@ from typing import Any
 
 from cgof._execution.printable import printable
 from cgof._results.plain import record
+from cgof._results.text.numbers import confidence
 
 _MEASURES = {"likelihood": "mean negative log-likelihood", "mmd": "squared MMD"}
 
@@ -35,7 +36,7 @@ class RelativeResult:
             f"{verdict} nearer to the data at level {self.alpha:g} ({evidence}).",
             f"On {self.n_observations:,} rows, the {_MEASURES[self.discrepancy]} of the first "
             f"({self.models[0]}) less that of the second ({self.models[1]}) is "
-            f"{self.difference:.3g}, with {100 * (1 - self.alpha):.4g}% bounds "
+            f"{self.difference:.3g}, with {confidence(self.alpha)} bounds "
             f"{self.interval[0]:.3g} to {self.interval[1]:.3g}.",
             "Both may still be wrong: composite_test checks one.",
             *(f"Warning: {message}" for message in self.warnings),

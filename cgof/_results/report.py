@@ -17,10 +17,6 @@ class Report:
     """By the `kind` of `Result.plot`."""
 
     @property
-    def design_effect(self) -> float:
-        return 1.0
-
-    @property
     def family(self) -> Any:
         """The model as the user gave it."""
         return None

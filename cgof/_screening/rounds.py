@@ -7,16 +7,17 @@ and Ramdas (2024) take the same course one replicate at a time.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof._data.read import MissingValues
 from cgof._engine.options import Resampling, too_few_resamples
 from cgof._engine.stopping import is_above, is_below
 from cgof._execution.progress import progress_bar
 from cgof._execution.workers import run_tasks
+from cgof._recipes.composite import attempt
 from cgof._screening.samples import ScreenedSample
 from cgof._screening.shared import SharedNull
 
@@ -138,13 +139,8 @@ def _attempt(task: tuple[ScreenedSample, int]) -> tuple[list[float], tuple[str, 
     sample, count = task
     # At a level that no p-value reaches, no time goes in looking into a rejection.
     resampling = Resampling(count, 0.5 / (1 + count), 1, False)
-    try:
-        result = sample.test(resampling)
-    except MissingValues:
-        return "It has missing values."
-    except Exception as error:  # A user's function may raise anything.
-        is_ours = isinstance(error, ValueError | TypeError)
-        return str(error) if is_ours else f"{type(error).__name__}: {error}"
+    if isinstance(result := attempt(partial(sample.test, resampling)), str):
+        return result
     least = min((view.pvalue for view in result.components), default=1)
     reached = round((1 + count) * (result.pvalue or 0)) - 1
     warnings = tuple(each for each in result.warnings if each not in too_few_resamples(resampling))

@@ -172,6 +172,5 @@ def _measured(recipe: Recipe, x: HostArray) -> tuple[HostArray, HostArray]:
 
 def _trials(recipe: Recipe) -> HostArray:
     """Return the statistics of the data, and of a few replicates whose noise is always the same."""
-    process, streams = recipe.process, [(np.random.default_rng(0), _TRIALS)]
-    batches = process.data, process.refit(process.draw(streams, _TRIALS), streams)
+    batches = recipe.process.data, recipe.process.pilots(np.random.default_rng(0), _TRIALS)
     return np.vstack([recipe.measurement()(batch)[0] for batch in batches])

@@ -63,9 +63,8 @@ class CovariateViews(View):
 
     def read(self, table: HostArray) -> list[Statistic]:
         found = findings_in(table, self.patterns)
-        if (
-            not found and self.correlations.features.spread is None
-        ):  # No view of shape is left either.
+        # With no spread, no view of shape is left either.
+        if not found and self.correlations.features.spread is None:
             return [Statistic(Kind.LINK.value, 1.0, np.zeros(len(table)))]
         return [Statistic(f.name, _WEIGHTS[f.pattern.kind], f.statistics, None, f) for f in found]
 

@@ -90,7 +90,7 @@ def patterns_for(
             layout.add(products, Kind.INTERACTION, (a, b), _even(products))
     mean = layout.close()
     for _ in fitted:
-        layout.reserve(FITTED_FEATURES, Kind.LINK, _LINK)
+        layout.add(np.empty((0, FITTED_FEATURES)), Kind.LINK, (), _LINK)
     if not has_spread:
         return Features(mean, None), layout.patterns
 
@@ -99,8 +99,8 @@ def patterns_for(
         layout.add(features, Kind.SPREAD, (covariate,), variances, weight=2 / len(leading))
     spread = layout.close() if leading else np.zeros((n, 0))
     for _ in fitted:
-        layout.reserve(FITTED_FEATURES, Kind.SPREAD, _SPREAD)
-    layout.reserve(1, Kind.SPREAD, (_SIGNAL,), weight=3.0, overall=True)
+        layout.add(np.empty((0, FITTED_FEATURES)), Kind.SPREAD, (), _SPREAD)
+    layout.add(np.empty((0, 1)), Kind.SPREAD, (), (_SIGNAL,), weight=3.0, overall=True)
     return Features(mean, spread), layout.patterns
 
 
@@ -113,7 +113,7 @@ def leading_features(
 
 
 class _Layout:
-    """Hands out the columns of the table."""
+    """Hands out the columns of the table. Features with no rows are each replicate's own."""
 
     def __init__(self) -> None:
         self.width, self.patterns, self._blocks = 0, list[Pattern](), list[HostArray]()
@@ -135,21 +135,9 @@ class _Layout:
             self.patterns.append(Pattern(kind, along, columns, variances, share, overall))
         self.width += features.shape[1]
 
-    def reserve(
-        self,
-        width: int,
-        kind: Kind,
-        shape: Sequence[float],
-        weight: float = 1,
-        overall: bool = False,
-    ) -> None:
-        """Do as `add` does, for features that each replicate makes for itself."""
-        self.add(np.empty((0, width)), kind, (), shape, weight=weight, overall=overall)
-        self._blocks.pop()
-
     def close(self) -> HostArray:
         blocks, self._blocks = self._blocks, []
-        return np.concatenate(blocks, axis=1)
+        return np.concatenate([each for each in blocks if len(each)], axis=1)
 
 
 def _even(features: HostArray) -> list[float]:

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._arrays.summaries import without_skew
 from cgof._views.kernel import PointView
 
 _SPREAD = "are more spread out", "are less spread out"
@@ -41,7 +42,7 @@ class SteinSums(PointView):
         # the data's is drawn in, by Hall's (1992) cubic.
         t, skew = totals[0], np.sum((self.sums - self.sums.mean(axis=0)) ** 3, axis=0)
         skew = np.sign(t) * np.minimum(np.sign(t) * (skew + self.unseen_skew), 0)
-        totals[0] = t + skew * t**2 / 3 + skew**2 * t**3 / 27
+        totals[0] = without_skew(t, skew)
         values = np.vecdot(totals, totals)
         return values[0], values[1:]
 

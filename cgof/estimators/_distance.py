@@ -7,6 +7,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 
 from cgof._arrays import Array, epsilon, indices_like, is_array, like, namespace
+from cgof._arrays.geometry import Geometry, coordinate_geometry
 from cgof._arrays.transfer import convert
 from cgof._arrays.trees import tree_map
 from cgof._discrepancies.features import GROUPS, FeatureResidual, nystrom_basis
@@ -56,6 +57,17 @@ class Distance(Objective):
 
     def with_kernel(self, kernel: Kernel) -> Self:
         return replace(self, kernel=kernel)
+
+    def geometry(self, samples: Samples, theta: Array, tangents: bool = True) -> Geometry:
+        """By default it is that of the residual's coordinates at the landmarks."""
+        return coordinate_geometry(self.features(samples, theta, tangents))
+
+    def value(self, samples: Samples, theta: Array) -> Array:
+        return self.geometry(samples, theta, tangents=False).distance
+
+    def features(self, samples: Samples, theta: Array, tangents: bool) -> Array:
+        """Return those coordinates, and then any tangents': `(batch, 1 + p, features)`."""
+        raise NotImplementedError
 
     def prepare(self, x: Array, noise: Array | None = None, unit: Array = None) -> Samples:
         """Prepare `(batch, n, d)` data sets, whose rows are in no particular order."""

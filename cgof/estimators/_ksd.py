@@ -8,7 +8,7 @@ import numpy as np
 
 from cgof._arrays import Array, Params, dot, identity, join, like, merge_last, namespace, or_else
 from cgof._arrays.gauss_newton import penalised
-from cgof._arrays.geometry import Geometry, coordinate_geometry
+from cgof._arrays.geometry import Geometry
 from cgof._arrays.linear import invert_lower, multiply, scatter_factor
 from cgof._arrays.loops import mean_over_rows
 from cgof._arrays.summaries import mean
@@ -47,12 +47,9 @@ class Ksd(Distance):
 
     def geometry(self, samples: Samples, theta: Array, tangents: bool = True) -> Geometry:
         if self.rank is not None:
-            return coordinate_geometry(self._features(samples, theta, tangents))
+            return super().geometry(samples, theta, tangents)
         scores = self.kernel_scores(samples, theta, tangents)
         return self.kernel_sums(_geometry, samples.points, *scores)  # type: ignore[no-any-return]
-
-    def value(self, samples: Samples, theta: Array) -> Array:
-        return self.geometry(samples, theta, tangents=False).distance
 
     def scores(self, theta: Array, x: Array) -> Array:
         """Return the scores of the density on the real line, `(batch, n, d)`."""
@@ -187,7 +184,7 @@ class Ksd(Distance):
             return FeatureTerms(residual, terms)
         rows = {"x": samples.x, "points": samples.points, "scores": samples.scores}
         some = tree_map(lambda a: a[:, : min(a.shape[1], _TANGENT_ROWS), :], rows)
-        tangents = self._features(samples._replace(**some), theta, True)[0, 1:, :]
+        tangents = self.features(samples._replace(**some), theta, True)[0, 1:, :]
         return FeatureTerms(join([residual, tangents], -2), terms)
 
     @staticmethod
@@ -221,7 +218,7 @@ class Ksd(Distance):
         known = () if samples.scores is None else (samples.scores,)
         return mean_over_rows(of_rows, (samples.x, samples.points, *known), width)
 
-    def _features(self, samples: Samples, theta: Array, tangents: bool) -> Array:
+    def features(self, samples: Samples, theta: Array, tangents: bool) -> Array:
         return _coordinates(
             self._fields(samples, theta, tangents, samples.landmarks), samples.basis
         )

@@ -9,7 +9,7 @@ from cgof._arrays import Array, Params, clip, identity, join, like, namespace, o
 from cgof._arrays.backend import backend_of
 from cgof._arrays.gauss_newton import StepRules
 from cgof._arrays.geometry import Geometry
-from cgof.estimators._objective import Objective, for_each
+from cgof.estimators._objective import Objective, Samples, for_each
 from cgof.estimators._observed import Observed, Values
 from cgof.models._likelihood import likelihood_geometry
 from cgof.models._prepare.prepared import PreparedModel
@@ -19,17 +19,24 @@ from cgof.models._support import softplus
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Likelihood(Objective):
-    def response(self, samples: Any, theta: Array) -> Array:
+    """Its samples are exact points, or rows that were `Observed`: rounded, censored or counted."""
+
+    def response(self, samples: Samples | Observed, theta: Array) -> Array:
         """Return each row's log likelihood, `(batch, n)`."""
+        rows = Values(samples.x) if isinstance(samples, Samples) else samples
         model, params = self.model, self.params(theta)
-        terms = model.log_density(params, samples.x)
-        return with_censored_extremes(terms, Values(samples.x), model, params)
+        terms = with_censored_extremes(rows.log_likelihoods(model, params), rows, model, params)
+        return terms if rows.counts is None else or_else(rows.counts > 0, terms, 0.0)
 
-    def geometry(self, samples: Any, theta: Array) -> Geometry:
-        return likelihood_geometry(*self.sensitivity(samples, theta))
+    def geometry(self, samples: Samples | Observed, theta: Array) -> Geometry:
+        terms, slopes = self.sensitivity(samples, theta)
+        return likelihood_geometry(terms, slopes, getattr(samples, "counts", None))
 
-    def value(self, samples: Any, theta: Array) -> Array:
-        return -2 * namespace(theta).mean(self.response(samples, theta), axis=-1)
+    def value(self, samples: Samples | Observed, theta: Array) -> Array:
+        xp, terms = namespace(theta), self.response(samples, theta)
+        if (counts := getattr(samples, "counts", None)) is None:
+            return -2 * xp.mean(terms, axis=-1)
+        return -2 * xp.sum(counts * terms, axis=-1) / xp.sum(counts, axis=-1)
 
     def rules(self) -> StepRules:
         return super().rules()._replace(scale=1.0)

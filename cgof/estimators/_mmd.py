@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from cgof._arrays import Array, at_least_zero, epsilon, identity, join, like, namespace
-from cgof._arrays.geometry import Geometry, coordinate_geometry
+from cgof._arrays.geometry import Geometry
 from cgof._arrays.trees import tree_map
 from cgof._discrepancies import features
 from cgof._discrepancies.kernel_mean import KernelMeanResidual
@@ -125,11 +125,8 @@ class SimulatedMmd(Mmd):
 
     def geometry(self, samples: Samples, theta: Array, tangents: bool = True) -> Geometry:
         if self.uses_landmarks:
-            return coordinate_geometry(self.features(samples, theta, tangents))
+            return super().geometry(samples, theta, tangents)
         return self._exact_geometry(samples, theta, tangents)
-
-    def value(self, samples: Samples, theta: Array) -> Array:
-        return self.geometry(samples, theta, tangents=False).distance
 
     def distance_at(self, samples: Samples, fits: Fits) -> Array:
         if self.rank is None and not self.differentiable:
@@ -194,9 +191,12 @@ class SimulatedMmd(Mmd):
 class ExactMmd(Mmd):
     """The model knows its kernel mean μ, so that nothing is drawn."""
 
-    def geometry(self, samples: Samples, theta: Array) -> Geometry:
+    def geometry(self, samples: Samples, theta: Array, tangents: bool = True) -> Geometry:
         if self.rank is not None:
-            return coordinate_geometry(self.features(samples, theta, True))
+            return super().geometry(samples, theta, tangents)
+        if not tangents:
+            found = self._kernel_mean(theta, samples.x, samples.unit)
+            return Geometry(at_least_zero(self._distance(samples.data_norm, *found)), None, None)
         count = samples.basis.shape[-2]
 
         def distance_and_some_values(theta: Array, x: Array, data_norm: Array, unit: Array) -> Any:
@@ -205,19 +205,12 @@ class ExactMmd(Mmd):
 
         # Differences suit a formula with known units.
         known = self.coordinates.origin is not None and epsilon(theta) < 1e-10
-        (distance, _), (slopes, tangents) = self.tangents.cheapest(theta, known).of(
+        (distance, _), (slopes, at_rows) = self.tangents.cheapest(theta, known).of(
             distance_and_some_values, theta, samples.x, samples.data_norm, samples.unit
         )
         # The value and the gradient are exact. For the curvature, a few rows as landmarks will do.
-        tangents = tangents @ samples.basis
-        return Geometry(at_least_zero(distance), slopes / 2, tangents @ tangents.mT)
-
-    def value(self, samples: Samples, theta: Array) -> Array:
-        if self.rank is not None:
-            return coordinate_geometry(self.features(samples, theta, False)).distance
-        return at_least_zero(
-            self._distance(samples.data_norm, *self._kernel_mean(theta, samples.x, samples.unit))
-        )
+        at_rows = at_rows @ samples.basis
+        return Geometry(at_least_zero(distance), slopes / 2, at_rows @ at_rows.mT)
 
     def attach(self, samples: Samples) -> Samples:
         samples = super().attach(samples)

@@ -5,7 +5,6 @@ from typing import Any
 
 from cgof._arrays import Array, clip, join, like, merge_last, namespace
 from cgof._arrays.backend import backend_of
-from cgof._arrays.geometry import Geometry, coordinate_geometry
 from cgof._arrays.summaries import log_sum_exp, mean
 from cgof._discrepancies.mmd import embedding
 from cgof._discrepancies.moments import Moment
@@ -50,12 +49,6 @@ class PoolMmd(Mmd):
             basis=self.landmark_basis(landmarks, contrasts=True),
             data_values=self.kernel_sums(embedding, samples.points, landmarks),
         )
-
-    def geometry(self, samples: Samples, theta: Array) -> Geometry:
-        return coordinate_geometry(self.features(samples, theta, True))
-
-    def value(self, samples: Samples, theta: Array) -> Array:
-        return coordinate_geometry(self.features(samples, theta, False)).distance
 
     def response(self, samples: Samples, theta: Array) -> Array:
         ratios = self.pool.log_ratios(self.model, theta)

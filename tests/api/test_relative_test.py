@@ -159,3 +159,10 @@ def test_the_result_prints_and_pickles(rng):
 def test_refusals(other, message, rng):
     with pytest.raises(ValueError, match=message):
         relative_test(rng.normal(size=30), STANDARD, other)
+
+
+def test_draws_with_other_column_names_are_refused(rng):
+    pd = pytest.importorskip("pandas")
+    data, draws = (pd.DataFrame(rng.normal(size=(30, 2)), columns=["a", "b"]) for _ in range(2))
+    with pytest.raises(ValueError, match="same names"):
+        relative_test(data, draws, draws.rename(columns={"a": "c"}))

@@ -71,7 +71,7 @@ def test_doubtful_samples_get_warnings():
 
 
 def test_unlike_rows_and_models_are_refused():
-    with pytest.raises(ValueError, match="same variables"):
+    with pytest.raises(ValueError, match="same columns"):
         cgof.two_sample_test(np.eye(3), np.eye(4))
     with pytest.raises(TypeError, match="composite_test"):
         cgof.two_sample_test([1, 2, 3], stats.norm())

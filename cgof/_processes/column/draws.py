@@ -1,6 +1,7 @@
 """Replicates from the fitted model, observed as the data was: row by row, or as counts in cells."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -32,13 +33,15 @@ class RowDraws:
     coarsening: Coarsening
     stand_in: HostArray
     """`(1, size, 1)` possible values, which take the place of a draw that is not."""
+    shared: Any
+    """The `model` of its batches: the family, or else the regression."""
     has_few_kinds: bool = False
     """Whether so many rows are alike that it pays to count them."""
 
     @classmethod
-    def at(cls, problem: Problem, theta: HostArray) -> "RowDraws":
+    def at(cls, problem: Problem, theta: HostArray, shared: Any = None) -> "RowDraws":
         sampler, coarsening = problem.sampler_at(theta), reading_of(problem).coarsening
-        return cls(problem.model, sampler, coarsening, problem.x[None])
+        return cls(problem.model, sampler, coarsening, problem.x[None], shared or problem.model)
 
     @property
     def size(self) -> int:
@@ -58,7 +61,7 @@ class RowDraws:
             low, high = (padded(np.concatenate(end), rows) for end in zip(*ends, strict=True))
             kinds = _counted(low, high, device) if self.has_few_kinds else (low, high)
             observed = as_observed(model, self.coarsening, *kinds)
-        return Batch(model, device.put(observed), np.where(on_host(possible), 1.0, np.nan))
+        return Batch(self.shared, device.put(observed), np.where(on_host(possible), 1.0, np.nan))
 
 
 @dataclass(frozen=True)

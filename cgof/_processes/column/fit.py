@@ -14,9 +14,9 @@ from cgof._problems.problem import Problem, guide_for
 from cgof._processes.points.estimates import fit_data
 from cgof.estimators._closed_form import closed_form
 from cgof.estimators._distance import Distance
+from cgof.estimators._likelihood import Likelihood
 from cgof.estimators._objective import Fits
 from cgof.estimators._observed import Observed, Values
-from cgof.estimators._observed_likelihood import ObservedLikelihood
 from cgof.estimators._widths import tuned
 from cgof.models._prepare.prepared import PreparedModel
 
@@ -40,7 +40,7 @@ def by_intervals(problem: Problem, observed: Observed) -> Estimate:
         start = on_host(run_part(problem.device, problem.coordinates, model.estimate, guide))
         if np.isfinite(start).all():
             problem = problem.starting_at(start)
-    return estimate(problem, None, observed, ObservedLikelihood(**options))
+    return estimate(problem, None, observed, Likelihood(**options))
 
 
 def _is_init(model: PreparedModel) -> bool:
@@ -63,7 +63,7 @@ def _deviance_to_gain(problem: Problem, theta: HostArray) -> float:
     device, x = problem.device, problem.x[:: 1 + problem.n // _MOST_ROWS]
     values, likelihood = (
         device.put(Values(x[None])),
-        ObservedLikelihood(**problem.objective_options()),
+        Likelihood(**problem.objective_options()),
     )
     likelihood = tuned(device, likelihood, values, theta, problem.extent)
     geometry = device.fetch(likelihood.geometry, values, theta)

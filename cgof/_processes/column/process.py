@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
@@ -14,10 +14,9 @@ from cgof._fitting.task import Estimate
 from cgof._problems.observe import observed_data, reading_of
 from cgof._problems.problem import Problem
 from cgof._processes.column.draws import CellDraws, RowDraws, cell_draws, covering_the_fit
-from cgof._processes.family import FamilyProcess
+from cgof._processes.family import FamilyProcess, refitted
 from cgof.estimators._objective import Fits
 from cgof.estimators._observed import Observed
-from cgof.models._sampling import Streams
 
 Estimator = Callable[[Problem, Observed], Estimate]
 
@@ -62,16 +61,12 @@ def _process(problem: Problem, found: Estimate, draw: RowDraws | CellDraws) -> C
         setting=problem.setting,
         data=Batch(problem.model, data, np.ones(1), Fits(found.theta[None]), is_observed=True),
         draw=draw,
-        refit=partial(_refit, found.refit),
+        refit=partial(refitted, found.refit),
         rows=draw.size,
         cost=_cost(draw.size),
         precision=problem.device.precision,
         warnings=found.warnings,
     )
-
-
-def _refit(fit: Callable[[Any], Fits], batch: Batch, streams: Streams) -> Batch:
-    return batch._replace(fits=Fits(fit(batch.data).theta))
 
 
 def _cost(rows: int) -> Cost:

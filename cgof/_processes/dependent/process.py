@@ -1,9 +1,8 @@
 """Wrap a process of independent rows: its replicates are fitted as before, but drawn together."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import islice
-from typing import Any
 
 import numpy as np
 from scipy.linalg import orth
@@ -40,7 +39,7 @@ def with_copula(process: FamilyProcess, runs: Runs) -> tuple[FamilyProcess, Copu
         return _of_two_classes(process, runs)
     problem, reading = process.problem, reading_of(process.problem).off_the_ends()
     theta = process.estimate.theta if process.source is None else process.source
-    rows, table = RowDraws.at(problem, theta), QuantileTable.at(problem, theta)
+    rows, table = RowDraws.at(problem, theta, process.data.model), QuantileTable.at(problem, theta)
     seed, residuals = (
         problem.rng.integers(2**63),
         partial(_residuals, problem, _trends(problem, runs)),
@@ -60,7 +59,7 @@ def with_copula(process: FamilyProcess, runs: Runs) -> tuple[FamilyProcess, Copu
         min(1.0, float(pilot_scores(problem.rng.standard_normal((24, problem.n))).var())),
         problem.rng,
     )
-    draw: Any = TiedRows(copula, table, rows, process.data.model)
+    draw = partial(_tied_rows, copula, table, rows)
     if isinstance(process.draw, CellDraws):
         draw = partial(_tied_cells, copula, process.draw)
     refit = process.refit
@@ -94,17 +93,11 @@ def on_blocks(process: PointsProcess, rows: HostArray) -> PointsProcess:
     return replace(process, data=process.data._replace(data=samples._replace(x=x, points=points)))
 
 
-@dataclass(frozen=True)
-class TiedRows:
-    copula: Copula
-    quantiles: QuantileTable
-    rows: RowDraws
-    model: Any
-    """That of the wrapped process's batches."""
-
-    def __call__(self, streams: Streams, size: int) -> Batch:
-        x = padded(self.quantiles(np.array([*self.copula.scores(streams)]))[..., None], size)
-        return self.rows.recorded(x, streams)._replace(model=self.model)
+def _tied_rows(
+    copula: Copula, quantiles: QuantileTable, rows: RowDraws, streams: Streams, size: int
+) -> Batch:
+    x = quantiles(np.array([*copula.scores(streams)]))
+    return rows.recorded(padded(x[..., None], size), streams)
 
 
 def _tied_cells(copula: Copula, draws: CellDraws, streams: Streams, size: int) -> Batch:

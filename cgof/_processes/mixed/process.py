@@ -234,8 +234,10 @@ def _draw(
         shifts = np.sum(loadings * rng.standard_normal(loadings[:, :1].shape), axis=-1)
         sampler = problem.sampler_at(np.append(theta[: problem.p], shifts.T))
         draws.append(on_host(sampler([(rng, 1)], problem.n)))
-    recording = RowDraws(problem.model, sampler, reading_of(problem).coarsening, problem.x[None])
-    return recording.recorded(padded(np.concatenate(draws), size), streams)._replace(model=model)
+    recording = RowDraws(
+        problem.model, sampler, reading_of(problem).coarsening, problem.x[None], model
+    )
+    return recording.recorded(padded(np.concatenate(draws), size), streams)
 
 
 def _refit(

@@ -16,7 +16,6 @@ from cgof._processes.points.distances import ksd_for
 from cgof._processes.points.estimates import fit_data, prepared
 from cgof.estimators._distance import shuffled
 from cgof.estimators._likelihood import PseudoLikelihood
-from cgof.estimators._objective import Samples
 from cgof.estimators._widths import tuned
 from cgof.kernels import Gaussian
 from cgof.models._prepare.prepared import PreparedModel
@@ -30,7 +29,7 @@ def rough_estimates(problem: Problem) -> Iterator[HostArray]:
     """Yield the best first. A later one is wanted only if chains cannot mix under the earlier."""
     model = problem.model
     if not problem.p or model.estimate or model.normalized:
-        yield estimate(problem, None, Samples(problem.device.put(problem.x[None])), "mle").theta
+        yield estimate(problem, None, problem.samples, "mle").theta
         return
     # A network's own start is usually trained, and score matching would only overfit it.
     if own_first := problem.p > FEW_PARAMETERS and not (model.statistics or model.discrete):
@@ -63,7 +62,7 @@ def _by_scores(problem: Problem) -> Iterator[HostArray]:
 
 
 def _by_pseudo_likelihood(problem: Problem) -> HostArray:
-    device, samples = problem.device, Samples(problem.device.put(problem.x[None]))
+    device, samples = problem.device, problem.samples
     objective = PseudoLikelihood(**problem.objective_options())
     if _is_linear(problem):  # Then there is one maximum, and no other start need be tried.
         objective = tuned(device, objective, samples, problem.start, problem.extent)

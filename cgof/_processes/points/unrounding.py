@@ -26,8 +26,9 @@ def unrounded(process: PointsProcess) -> PointsProcess:
     seed = problem.rng.integers(2**63)
 
     def fits(draw: PointDraws) -> HostArray:
-        streams = [(np.random.default_rng(seed), _DATA_SETS)]
-        return on_host(process.refit(draw(streams, _DATA_SETS), streams).fits.theta)
+        return on_host(
+            replace(process, draw=draw).pilots(np.random.default_rng(seed), _DATA_SETS).fits.theta
+        )
 
     draw = trial = process.draw
     for _ in range(_ROUNDS):

@@ -1,7 +1,6 @@
 """A regression as a process: its replicates keep the covariates, and draw the response anew."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
@@ -18,9 +17,7 @@ from cgof._processes.regression import likelihood
 from cgof._processes.regression.fit import RegressionEstimate, estimate
 from cgof._processes.regression.redraws import RegressionRefit
 from cgof._processes.regression.separation import Separation
-from cgof.models._regression.predictors import RowModel
 from cgof.models._rows import only_rows
-from cgof.models._sampling import Streams
 
 _FEW_ROWS_PER_PARAMETER = 20
 _PILOT_REPLICATES = 15
@@ -67,7 +64,7 @@ class RegressionProcess(FamilyProcess):
 
     def drawing_at(self, theta: HostArray) -> "RegressionProcess":
         """Return the process whose replicates come from another member than the fit."""
-        draw = partial(_draw, RowDraws.at(self.problem, theta), self.estimate.model)
+        draw = RowDraws.at(self.problem, theta, self.estimate.model)
         return replace(self, draw=draw, refit=replace(self.refit, draw=draw), source=theta)
 
 
@@ -79,7 +76,7 @@ def fit_regression(problem: RegressionProblem) -> RegressionProcess:
     if separation is not None:
         warnings += separation.check(problem, observed, found.fits.theta)
     refusing = separation if separation and separation.is_fatal else None
-    draw = partial(_draw, RowDraws.at(problem, found.theta), found.model)
+    draw = RowDraws.at(problem, found.theta, found.model)
     elements = max(N_NODES, n * max(4 * len(found.model.predictors), p // 2))
     process = RegressionProcess(
         problem=problem,
@@ -93,14 +90,9 @@ def fit_regression(problem: RegressionProblem) -> RegressionProcess:
         precision=device.precision,
         warnings=warnings,
     )
-    is_inflated = refusing and n < _FEW_ROWS_PER_PARAMETER * p
-    if is_inflated:
+    if refusing and n < _FEW_ROWS_PER_PARAMETER * p:
         return process.drawing_at(_deflated(process))
     return _unbiased(process) if problem.has_few_rows else process
-
-
-def _draw(response: RowDraws, model: RowModel, streams: Streams, size: int) -> Batch:
-    return response(streams, size)._replace(model=model)
 
 
 def _unbiased(process: RegressionProcess) -> RegressionProcess:
@@ -110,10 +102,10 @@ def _unbiased(process: RegressionProcess) -> RegressionProcess:
     (Neyman and Scott 1948). Replicates drawn from that estimate would have the bias twice. The
     correction is Kuk's (1995) iterated bootstrap.
     """
-    streams, fitted = [(process.setting.rng, _BIAS_REPLICATES)], process.estimate.theta
-    shared, theta = process.problem.shared, fitted.copy()
+    fitted, shared = process.estimate.theta, process.problem.shared
+    theta = fitted.copy()
     for _ in range(_BIAS_ROUNDS):
-        pilot = process.refit(process.draw(streams, _BIAS_REPLICATES), streams)
+        pilot = process.pilots(process.setting.rng, _BIAS_REPLICATES)
         bias = np.nanmedian(on_host(pilot.fits.theta), axis=0) - fitted
         theta[shared] -= np.clip(np.nan_to_num(bias[shared]), -_LONGEST_STEP, _LONGEST_STEP)
         process = process.drawing_at(theta.copy())
@@ -126,8 +118,7 @@ def _deflated(process: RegressionProcess) -> HostArray:
     With few rows the coefficients come out too large. Replicates drawn from them would be
     nearer to separation than the data, and the test would reject too often.
     """
-    streams, theta = [(process.setting.rng, _PILOT_REPLICATES)], process.estimate.theta
-    pilot = process.refit(process.draw(streams, _PILOT_REPLICATES), streams)
+    theta, pilot = process.estimate.theta, process.pilots(process.setting.rng, _PILOT_REPLICATES)
     refitted = np.nanmedian(np.linalg.norm(on_host(pilot.fits.theta), axis=1))
     size = np.linalg.norm(theta)
     return theta * size / refitted if refitted > size else theta

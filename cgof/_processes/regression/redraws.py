@@ -9,6 +9,7 @@ import numpy as np
 from cgof._arrays import Array, HostArray, indices_like, namespace
 from cgof._arrays.trees import tree_map
 from cgof._engine.parts import Batch, Draw
+from cgof._processes.family import refitted
 from cgof._processes.regression.separation import Separation
 from cgof.estimators._objective import Fits
 from cgof.models._sampling import Streams
@@ -24,7 +25,7 @@ class RegressionRefit:
     """Set where separated data is refused: the replicates that it meets must not be separated."""
 
     def __call__(self, batch: Batch, streams: Streams) -> Batch:
-        new = batch = self._fitted(batch)
+        new = batch = refitted(self.fit, batch)
         if self.separation is None:
             return batch
         owners = np.repeat(np.arange(len(streams)), [count for _, count in streams])
@@ -36,12 +37,9 @@ class RegressionRefit:
             blocks, counts = np.unique(owners[waiting], return_counts=True)
             again = [(streams[block][0], int(k)) for block, k in zip(blocks, counts, strict=True)]
             size = self.separation.device.padded_size(len(waiting), len(batch.factor))
-            new = self._fitted(self.draw(again, size))
+            new = refitted(self.fit, self.draw(again, size))
             batch = _replaced(batch, waiting, new)
         return batch
-
-    def _fitted(self, batch: Batch) -> Batch:
-        return batch._replace(fits=Fits(self.fit(batch.data).theta))
 
 
 def _replaced(batch: Batch, places: HostArray, others: Batch) -> Batch:

@@ -110,7 +110,6 @@ def fit_process(
         setting=replace(setting, libraries=libraries, has_user_model=True, only_formulas=False),
         data=_batch([observed])._replace(is_observed=True),
         draw=_Replicates(functions, observed, recording),
-        refit=_fitted_already,
         rows=table.n,
         cost=Cost(min(table.values.size, _MOST_ELEMENTS), _OPERATIONS),
         precision=setting.device.precision,
@@ -129,10 +128,6 @@ def _batch(members: list[_Member]) -> Batch:
     residuals = np.array([each.residuals.T for each in members], dtype=float)
     parameters = np.array([(each.estimate, each.origin) for each in members])
     return Batch(None, values, np.ones(len(members)), SeriesFits(residuals, parameters))
-
-
-def _fitted_already(batch: Batch, streams: Streams) -> Batch:
-    return batch
 
 
 def _check_randomness(functions: Functions, params: Any) -> tuple[str, ...]:

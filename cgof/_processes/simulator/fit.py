@@ -153,6 +153,9 @@ def _safe_move(
     """Damp the step until it does not widen the gaps (Marquardt 1963). Also return its gain."""
     is_log, seed = simulator.model.coordinates.logarithmic, int(rng.integers(2**63))
 
+    if not len(is_log):
+        return np.zeros(0), 0.0
+
     def misfit(move: HostArray) -> float:
         means = simulator.means(here.yardstick, here.theta + move, seed, here.n_draws)
         return float(np.sum((gaps + here.means - means) ** 2))

@@ -93,17 +93,14 @@ def _matched_from(problem: Problem, start: HostArray) -> SimulatorProcess:
 
 def _misfit(process: SimulatorProcess) -> float:
     """Return the data's largest lead over a few replicates, in their standard deviations."""
-    streams = [(process.setting.rng, _PILOTS)]
-    pilots = process.refit(process.draw(streams, _PILOTS), streams)
-    gaps = np.vstack([process.data.data, pilots.data])
+    gaps = np.vstack([process.data.data, process.pilots(process.setting.rng, _PILOTS).data])
     table = np.column_stack([evidence(gaps[:, span]) for span in process.yardstick.spans])
     return float(np.max((table[0] - table[1:].mean(axis=0)) / (table[1:].std(axis=0) + 1)))
 
 
 def by_own_estimate(problem: Problem) -> SimulatorProcess:
     """Each replicate is fitted by the model's own estimator, and meets new draws from that fit."""
-    simulator, device = simulator_for(problem), problem.device
-    found = estimate(problem, None, Samples(device.put(problem.x[None])), "mle")
+    simulator, found = simulator_for(problem), estimate(problem, None, problem.samples, "mle")
     is_shared = problem.p <= _FEW_PARAMETERS
     count = FEWEST_DRAWS + 4 * problem.d if is_shared else max(2 * simulator.rows, 400)
     if (yardstick := simulator.yardstick(found.theta, problem.rng, count)) is None:

@@ -21,6 +21,8 @@ from cgof._results.plots import (
 )
 from cgof._results.report import Picture, Report
 
+_PREMISE = "if the model were true"
+
 
 def draw(result: Any, report: Report, axes: Any, kind: str | None) -> Any:
     pictures = report.pictures
@@ -41,18 +43,25 @@ def draw_comparison(results: dict[str, Any], axes: Any) -> Any:
 
 def _draw_overview(result: Any, fitted: Fit, axes: Any) -> Any:
     panels = panels_for(axes, 3, (12, 4.6 if result.departure else 3.8))
-    fit, witness, null = panels
+    fit, witness, _ = panels
     if fitted.space != "box":
         (plot_finite if fitted.space == "finite" else plot_surface).draw(fitted, fit, witness)
     elif fitted.d == 1:
         plot_line.draw(fitted, fit, witness, result.alpha)
     else:
         plot_plane.draw(fitted, fit, witness)
-    plot_null.draw(result, null)
-    panel.caption(witness, result.departure)
-    if not result.reject:
-        # The witness fills its panel however small it is.
-        witness.title.set_text(f"{witness.get_title()}\n(this may be chance alone)")
+    return beside_a_witness(result, panels)
+
+
+def beside_a_witness(result: Any, panels: Any, premise: str = _PREMISE) -> Any:
+    if not result.reject:  # The witness fills its panel however small it is.
+        panels[1].title.set_text(f"{panels[1].get_title()}\n(this may be chance alone)")
+    return _with_the_verdict(result, panels, premise)
+
+
+def _with_the_verdict(result: Any, panels: Any, premise: str = _PREMISE) -> Any:
+    plot_null.draw(result, panels[2], premise)
+    panel.caption(panels[1], result.departure)
     return panels
 
 
@@ -68,18 +77,14 @@ def _draw_residual_overview(result: Any, fitted: Fit, axes: Any) -> Any:
         plot_residuals.draw(panels[1], binned[-1], residuals, result.alpha)
     else:
         plot_residuals.draw_in_order(panels[1], residuals)
-    plot_null.draw(result, panels[2])
-    panel.caption(panels[1], result.departure)
-    return panels
+    return _with_the_verdict(result, panels)
 
 
 def _draw_calibration(result: Any, fitted: PredictedFit, axes: Any) -> Any:
     panels = panels_for(axes, 3, (12, 4.8))
     plot_calibration.draw(panels[0], fitted.calibration(), result.alpha)
     plot_residuals.draw(panels[1], fitted.binned(1)[-1], fitted.host_residuals(), result.alpha)
-    plot_null.draw(result, panels[2])
-    panel.caption(panels[1], result.departure)
-    return panels
+    return _with_the_verdict(result, panels)
 
 
 def _draw_residuals(result: Any, fitted: Fit, axes: Any) -> Any:

@@ -1,6 +1,7 @@
 """What the panels share: colours, labels, and the choice of what range to show."""
 
 import textwrap
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,8 @@ import numpy as np
 from cgof._arrays import HostArray
 from cgof._execution.printable import printable
 from cgof._results.fit import Fit
-from cgof._results.text.numbers import count
+from cgof._results.text import result_text
+from cgof._results.text.numbers import confidence, count, cut
 
 DATA, MODEL, NEUTRAL = "#3b7bbf", "#d9541e", "#777777"
 STEIN_MEANING = "Where they differ: which way the data\nwould have to move to fit the model"
@@ -25,7 +27,8 @@ _LITERAL = {"parse_math": False, "usetex": False}
 """A user's name may hold dollar signs or underscores, which are not mathematics."""
 
 
-def label(axes: Any, title: str, x: str, y: str = "") -> None:
+def label(axes: Any, title: str, x: str, y: str = "", notes: Sequence[str] = ()) -> None:
+    """Finish a panel. The `notes` go in the legend, which finds its way round what is drawn."""
     from matplotlib import ticker
 
     axes.set_title(title, fontsize="medium", **_LITERAL)
@@ -33,14 +36,10 @@ def label(axes: Any, title: str, x: str, y: str = "") -> None:
     axes.set_ylabel(y, **_LITERAL)
     if isinstance(locator := axes.xaxis.get_major_locator(), ticker.AutoLocator):
         locator.set_params(nbins=_MOST_TICKS)
-
-
-def note(axes: Any, lines: list[str]) -> None:
-    """Put remarks in the legend, which finds its own way round what is drawn."""
     handles, _ = axes.get_legend_handles_labels()
-    handles += [axes.plot([], [], linestyle="none", label=line)[0] for line in lines]
+    handles += [axes.plot([], [], linestyle="none", label=line)[0] for line in notes]
     style = {"fontsize": "small", "framealpha": 0.8, "edgecolor": "none"}
-    for text in axes.legend(handles=handles, loc="best", **style).get_texts():
+    for text in axes.legend(handles=handles, loc="best", **style).get_texts() if handles else ():
         text.set(**_LITERAL)
 
 
@@ -78,14 +77,27 @@ def bars(axes: Any, heights: HostArray, edges: HostArray, fill: float = 1, **sty
     axes.bar(edges[:-1] + widths / 2, heights, fill * widths, linewidth=0, alpha=0.5, **style)
 
 
+def band(axes: Any, x: HostArray, ends: Any, alpha: float, linewidth: float = 0) -> None:
+    words = f"{confidence(alpha)} simultaneous band"
+    axes.fill_between(x, *ends, color=NEUTRAL, alpha=0.25, linewidth=linewidth, label=words)
+
+
+def verdict_title(result: Any) -> str:
+    return f"{shorten(result.model)}\n{result_text.verdict(result).capitalize()}"
+
+
+def color_bar(axes: Any, drawn: Any, words: str) -> None:
+    # An inset leaves the layout of the caller's figure alone.
+    axes.figure.colorbar(drawn, cax=axes.inset_axes((1.02, 0, 0.04, 1)), label=words)
+
+
 def entry(words: str) -> str:
     """Return a legend's label. Matplotlib hides one that starts with an underscore."""
     return "\N{ZERO WIDTH SPACE}" * words.startswith("_") + words
 
 
 def shorten(name: str) -> str:
-    name = printable(" ".join(name.split()))
-    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "..."
+    return cut(printable(" ".join(name.split())), _LONGEST_NAME)
 
 
 def column_name(fitted: Fit, column: int) -> str:

@@ -8,6 +8,8 @@ from cgof._results.fit import Fit
 
 def density_on_plane(fitted: Fit, grid: HostArray) -> HostArray | None:
     """Return the density, up to a constant, on a `(rows, columns, 2)` mesh."""
+    from scipy.integrate import cumulative_trapezoid  # It is slow to import.
+
     points = grid.reshape(-1, 2)
     if (density := fitted.density(points)) is not None:
         return density.reshape(grid.shape[:2])
@@ -20,13 +22,7 @@ def density_on_plane(fitted: Fit, grid: HostArray) -> HostArray | None:
     across, up = z.reshape(grid.shape)[0, :, 0], z.reshape(grid.shape)[:, 0, 1]
     # Integrate the score along the middle row, and from there up and down each column.
     middle = len(up) // 2
-    columns = _integral(scores[..., 1].T, up).T
-    logs = _integral(scores[middle, :, 0], across) + columns - columns[middle]
+    columns = cumulative_trapezoid(scores[..., 1], up, axis=0, initial=0)
+    logs = cumulative_trapezoid(scores[middle, :, 0], across, initial=0) + columns - columns[middle]
     jacobian = np.outer(np.gradient(up), np.gradient(across))
     return np.asarray(np.exp(logs - logs.max()) * jacobian)
-
-
-def _integral(slopes: HostArray, nodes: HostArray) -> HostArray:
-    """Integrate along the last axis, from the first node to each, by the trapezoid rule."""
-    areas = (slopes[..., 1:] + slopes[..., :-1]) / 2 * np.diff(nodes)
-    return np.cumulative_sum(areas, axis=-1, include_initial=True)

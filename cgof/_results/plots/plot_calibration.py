@@ -13,9 +13,7 @@ def draw(axes: Any, curve: Calibration, alpha: float) -> None:
     order = np.argsort(curve.expected)
     x, table = curve.expected[order], np.asarray(curve.table)[:, order]
     band = np.clip(envelope(table[1:], 1 - alpha, 1e-4), 0, 1)
-    style = {"color": panel.NEUTRAL, "alpha": 0.25, "linewidth": 10 * (np.ptp(x) < 1e-9)}
-    axes.fill_between(x, *band, label=f"{100 * (1 - alpha):.4g}% simultaneous band", **style)
+    panel.band(axes, x, band, alpha, linewidth=10 * bool(np.ptp(x) < 1e-9))
     axes.axline((x[0], x[0]), slope=1, color=panel.MODEL, linewidth=1.2, label="calibrated")
     axes.plot(x, table[0], "o-", color=panel.DATA, markersize=4, label="data")
     panel.label(axes, curve.title, curve.across, curve.up)
-    panel.note(axes, [])

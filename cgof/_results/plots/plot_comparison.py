@@ -46,7 +46,6 @@ def _draw_lags(curves: list[Any], axes: Any, title: str) -> None:
         axes.plot(np.arange(1, len(own) + 1), own, marker=".", label=words, **style)
     axes.axhline(0, color=NEUTRAL, linewidth=0.8)
     panel.label(axes, title, "lag", "autocorrelation of the residuals")
-    panel.note(axes, [])
 
 
 def _draw_residuals(curves: list[Any], axes: Any, title: str) -> None:
@@ -58,7 +57,6 @@ def _draw_residuals(curves: list[Any], axes: Any, title: str) -> None:
             axes.plot(normal, scores, label=words, **style)
     axes.axline((0, 0), slope=1, color=NEUTRAL, linewidth=0.8, label="a perfect fit")
     panel.label(axes, title, "quantiles of a perfect fit", "quantiles of the residuals")
-    panel.note(axes, [])
 
 
 def _draw_columns(curves: list[Any], axes: Any, title: str) -> None:
@@ -73,10 +71,9 @@ def _draw_columns(curves: list[Any], axes: Any, title: str) -> None:
             line = {"colors": style["color"], "linestyles": style["linestyle"]}
             plot_plane.contours(axes, grid, density, (0.9,), **line)
             axes.plot([], [], label=words, **style)
-    axes.set(xlim=limits[0], ylim=limits[1])
+
     title += "\nEach contour holds 90% of what a fit puts in view"
-    panel.label(axes, title, *(panel.column_name(first, column) for column in (0, 1)))
-    panel.note(axes, panel.out_of_view(data, None, limits))
+    plot_plane.label_pair(first, axes, title, [0, 1], limits, panel.out_of_view(data, None, limits))
 
 
 def _pair_density(fitted: Fit, grid: Any) -> Any:

@@ -9,7 +9,7 @@ from cgof._arrays import HostArray
 from cgof._results.plots import panel
 from cgof._results.plots.bands import envelope
 from cgof._results.plots.figure import OF_RESIDUALS, panels_for
-from cgof._results.plots.panel import DATA, MODEL, NEUTRAL
+from cgof._results.plots.panel import DATA, MODEL
 
 _BAND_REPLICATES = 400
 
@@ -33,15 +33,13 @@ def _draw_each(result: Any, report: Any, axes: Any) -> Any:
 
 def _draw(axes: Any, name: str, curves: HostArray, alpha: float) -> None:
     across = ndtri((np.arange(curves.shape[1]) + 0.5) / curves.shape[1])
-    band = {"color": NEUTRAL, "alpha": 0.25, "label": f"{100 * (1 - alpha):.4g}% simultaneous band"}
-    axes.fill_between(across, *envelope(curves[1:], 1 - alpha, 1e-3), linewidth=0, **band)
+    panel.band(axes, across, envelope(curves[1:], 1 - alpha, 1e-3), alpha)
     axes.plot(
         across, np.nanmean(curves[1:], axis=0), color=MODEL, linewidth=1.2, label="fitted model"
     )
     axes.plot(across, curves[0], ".", color=DATA, label="one group")
     title = f"The groups' {panel.shorten(name)}"
     panel.label(axes, title, "normal quantiles", "effect, in standard deviations")
-    panel.note(axes, [])
 
 
 PICTURES = {**OF_RESIDUALS, None: _draw_overview, "effects": _draw_each}

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof._arrays.summaries import covariance_gaps
 from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA, MODEL
@@ -34,7 +35,6 @@ def draw(fitted: Fit, fit_axes: Any, pair_axes: Any) -> None:
     panel.label(
         pair_axes, "Where they differ: red pairs agree\nmore in the data, blue less", kind, kind
     )
-    panel.note(fit_axes, [])
     if len(names) <= _MOST_NAMES:
         names, turn = [panel.shorten(name) for name in names], 90 * (sum(map(len, names)) > 30)
         for axes in fit_axes, pair_axes:
@@ -43,12 +43,7 @@ def draw(fitted: Fit, fit_axes: Any, pair_axes: Any) -> None:
 
 
 def _draw_pairs(axes: Any, data: HostArray, draws: HostArray) -> None:
-    a, b = data - data.mean(axis=0), draws - draws.mean(axis=0)
-    expected = b.T @ b / len(b)
-    variances = np.maximum((b * b).T @ (b * b) / len(b) - expected**2, 1e-300)
-    gaps = (a.T @ a / len(a) - expected) / np.sqrt(variances * (1 / len(a) + 1 / len(b)))
-    np.fill_diagonal(gaps, 0.0)
+    gaps = np.nan_to_num(covariance_gaps((data, data), (draws, draws)))
     top = float(np.clip(np.abs(gaps).max(), _LEAST_SCALE, 100))
     drawn = axes.imshow(gaps, cmap="RdBu_r", vmin=-top, vmax=top, aspect="auto")
-    bar = axes.inset_axes((1.02, 0, 0.04, 1))
-    axes.figure.colorbar(drawn, cax=bar, label="covariance, data less model (standard errors)")
+    panel.color_bar(axes, drawn, "covariance, data less model (standard errors)")

@@ -124,8 +124,7 @@ class Histogram:
             panel.use_log_axis(self.axes, "x")
             quantity = "probability per factor of 10"
         self.axes.set(xlim=self.limits, ylim=(0, top))
-        panel.label(self.axes, title, panel.column_name(self.fitted, 0), quantity)
-        panel.note(self.axes, self.notes)
+        panel.label(self.axes, title, panel.column_name(self.fitted, 0), quantity, self.notes)
         if discrete and not self.is_log:
             self.axes.locator_params(axis="x", integer=True)
 

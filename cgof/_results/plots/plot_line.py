@@ -43,7 +43,6 @@ def _draw_differences(fitted: Fit, axes: Any, picture: Histogram) -> None:
     if not picture.is_log:
         axes.locator_params(axis="x", integer=True)
     axes.set_ylim(np.array([-1.1, 1.8]) * (np.abs(gaps).max() or 1.0))
-    panel.note(axes, [])
 
 
 def _draw_witness(fitted: Fit, axes: Any, picture: Histogram) -> None:
@@ -57,7 +56,6 @@ def _draw_witness(fitted: Fit, axes: Any, picture: Histogram) -> None:
     # Its height has no units that a reader could use.
     axes.set_yticks([0])
     axes.margins(y=0.45)
-    panel.note(axes, [])
 
 
 def picture_of(fitted: Fit, axes: Any, models: list[Fit]) -> Histogram | Survival:

@@ -18,7 +18,7 @@ _FURTHEST = 4
 """How many times wider the axis may grow to reach the statistic."""
 
 
-def draw(result: Any, axes: Any, premise: str = "if the model were true") -> None:
+def draw(result: Any, axes: Any, premise: str) -> None:
     quantity = f"misfit (n × squared {str(result.discrepancy).upper()})"
     if result.components:
         quantity = "evidence against the model"
@@ -27,8 +27,8 @@ def draw(result: Any, axes: Any, premise: str = "if the model were true") -> Non
         _draw_bound(result, axes)
         panel.label(axes, f"The statistic against its bound\n{verdict}", quantity)
     else:
-        _draw_replicates(result, axes, to_host(result.null_distribution).astype(float), premise)
-        panel.label(axes, f"Could it be chance?\n{verdict}", quantity, "simulated data sets")
+        notes = _draw_replicates(result, axes, premise)
+        panel.label(axes, f"Could it be chance?\n{verdict}", quantity, "simulated data sets", notes)
 
 
 def _draw_bound(result: Any, axes: Any) -> None:
@@ -38,7 +38,9 @@ def _draw_bound(result: Any, axes: Any) -> None:
     axes.margins(x=0.2, y=0.3)
 
 
-def _draw_replicates(result: Any, axes: Any, replicates: HostArray, premise: str) -> None:
+def _draw_replicates(result: Any, axes: Any, premise: str) -> list[str]:
+    """Return the notes for the legend."""
+    replicates = to_host(result.null_distribution).astype(float)
     finite = replicates[np.isfinite(replicates)]
     low, high = _limits(result, finite)
     heights, edges = np.histogram(finite, np.linspace(low, high, 51))
@@ -64,8 +66,8 @@ def _draw_replicates(result: Any, axes: Any, replicates: HostArray, premise: str
         notes.append(f"{count(hidden, 'simulation')} out of view")
     if failed := len(replicates) - len(finite):
         notes.append(f"{count(failed, 'simulation')} failed")
-    panel.note(axes, notes)
     axes.locator_params(axis="y", integer=True)
+    return notes
 
 
 def _limits(result: Any, finite: HostArray) -> tuple[float, float]:

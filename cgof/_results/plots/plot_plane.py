@@ -1,5 +1,6 @@
 """The fit and the witness for two columns, or for the most telling two of many."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,6 @@ def draw(fitted: Fit, fit_axes: Any, witness_axes: Any) -> None:
     notes += _draw_model(fitted, fit_axes, shown, limits)
     share = f", {len(dots):,} of {len(data):,}" * (len(dots) < len(data))
     _scatter(fitted, fit_axes, dots[:, pair], color=DATA, label=f"data{share}")
-    panel.note(fit_axes, notes)
 
     grid = mesh(limits, 17 if fitted.is_stein else 24)
     witness = _witness(fitted, comparison, some, pair, grid)
@@ -41,16 +41,22 @@ def draw(fitted: Fit, fit_axes: Any, witness_axes: Any) -> None:
         _scatter(fitted, witness_axes, dots[:, pair], color=DATA, alpha=0.2, label="data")
         _draw_arrows(witness_axes, grid, witness)
         witness_axes.plot([], [], "k", marker=r"$\rightarrow$", ms=12, ls="", label="way to move")
-        panel.note(witness_axes, [])
         meaning = panel.STEIN_MEANING
     else:
         draw_heights(witness_axes, grid, witness[..., 0])
         meaning = HEIGHTS_MEANING
     title = "The data" if d == 2 else f"2 of the data's {d:,} columns"
     title += f" and the fitted\n{panel.shorten(fitted.name)}"
-    for axes, heading in (fit_axes, title), (witness_axes, meaning):
-        panel.label(axes, heading, *(panel.column_name(fitted, column) for column in pair))
-        axes.set(xlim=limits[0], ylim=limits[1])
+    label_pair(fitted, fit_axes, title, pair, limits, notes)
+    label_pair(fitted, witness_axes, meaning, pair, limits)
+
+
+def label_pair(
+    fitted: Fit, axes: Any, title: str, pair: list[int], limits: Any, notes: Sequence[str] = ()
+) -> None:
+    across, up = (panel.column_name(fitted, column) for column in pair)
+    panel.label(axes, title, across, up, notes)
+    axes.set(xlim=limits[0], ylim=limits[1])
 
 
 def _compare(fitted: Fit, data: HostArray, draws: HostArray | None) -> ColumnPairs | None:
@@ -137,7 +143,4 @@ def draw_heights(
 ) -> None:
     top = np.abs(heights).max() or 1.0
     style = {"cmap": "RdBu_r", "vmin": -top, "vmax": top, "shading": "gouraud"}
-    drawn = axes.pcolormesh(grid[..., 0], grid[..., 1], heights, **style)
-    # An inset leaves the layout of the caller's figure alone.
-    bar = axes.inset_axes((1.02, 0, 0.04, 1))
-    axes.figure.colorbar(drawn, cax=bar, label=label)
+    panel.color_bar(axes, axes.pcolormesh(grid[..., 0], grid[..., 1], heights, **style), label)

@@ -11,7 +11,7 @@ from cgof._results.plots import panel
 from cgof._results.plots.bands import quantile_band
 from cgof._results.plots.panel import DATA, MODEL, NEUTRAL
 from cgof._results.quantiles import Curve, has_counts, inverse_of, model_cdf, suits_log_scale
-from cgof._results.text import result_text
+from cgof._results.text.numbers import confidence
 
 _SIMULATIONS = 100_000
 _FEWEST_REPLICATES, _MOST_REPLICATES = 199, 999
@@ -87,7 +87,7 @@ def draw(result: Any, fitted: Fit, axes: Any, scale: Scale) -> None:
     is_log = scale.may_be_log and up[seen].min() > 0
     # A log axis of under a factor of 10 may have no tick.
     is_log = is_log and 0 < 10 * across.min() < across.max() and lower.min() > 0
-    name = f"{100 * (1 - result.alpha):.4g}% simultaneous band"
+    name = f"{confidence(result.alpha)} simultaneous band"
     name += ", with no refit" * (band.data is None)
     _draw_band(axes, across, lower, upper, is_log, name)
     axes.plot(across[[0, -1]], across[[0, -1]], color=MODEL, linewidth=1.2, label="fitted model")
@@ -101,11 +101,12 @@ def draw(result: Any, fitted: Fit, axes: Any, scale: Scale) -> None:
             axes.plot(across[beyond], up[beyond], ".", color=DATA, label="data, far out")
     _set_limits(axes, across[seen], np.append(up[seen], across[seen]), is_log)
 
-    title = f"{panel.shorten(result.model)}\n{result_text.verdict(result).capitalize()}"
     panel.label(
-        axes, title, f"{scale.name}: quantiles of the fit", f"{scale.name}: quantiles of the data"
+        axes,
+        panel.verdict_title(result),
+        f"{scale.name}: quantiles of the fit",
+        f"{scale.name}: quantiles of the data",
     )
-    panel.note(axes, [])
 
 
 def _draw_band(

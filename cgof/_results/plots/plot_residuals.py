@@ -10,6 +10,7 @@ from cgof._results.plots import panel
 from cgof._results.plots.bands import envelope
 from cgof._results.plots.panel import DATA, MODEL, NEUTRAL
 from cgof._results.quantiles import has_long_tail
+from cgof._results.text.numbers import confidence
 
 _MOST_POINTS = 1500
 _RESIDUAL = "residual, in standard deviations"
@@ -52,7 +53,7 @@ def draw(axes: Any, binned: Binned, residuals: HostArray, alpha: float) -> None:
     low, high = axes.get_ylim()
     axes.set_ylim(low, high + 0.4 * (high - low))  # Room for the legend.
     name = panel.shorten(binned.label)
-    title = f"Residuals against {name}\n({100 * (1 - alpha):.4g}% of true models stay in the bands)"
+    title = f"Residuals against {name}\n({confidence(alpha)} of true models stay in the bands)"
     panel.label(axes, title, name, quantity)
     axes.legend(loc="upper left", ncols=2, fontsize="x-small", framealpha=0.8, edgecolor="none")
 
@@ -63,7 +64,6 @@ def draw_in_order(axes: Any, residuals: HostArray) -> None:
     axes.scatter(rows, residuals[rows], s=9, color=DATA, alpha=0.6, linewidths=0, label="one row")
     axes.axhline(0, color="black", linewidth=0.6, label="no trend")
     panel.label(axes, "Residuals in the order of the rows", "row", _RESIDUAL)
-    panel.note(axes, [])
 
 
 def _points(axes: Any, binned: Binned, residuals: HostArray) -> None:

@@ -30,7 +30,7 @@ def draw(screening: Any, axes: Any) -> Any:
     axes.invert_xaxis()
     axes.invert_yaxis()
     title = f"{panel.shorten(screening.model)}: each point is a column"
-    panel.label(axes, title, "its rank among the p-values, as a share of all", "its p-value")
     worst = ", ".join(panel.shorten(str(name)) for name in rejected[:_NAMED])
-    panel.note(axes, [f"worst: {worst}"] if worst else [])
+    across = "its rank among the p-values, as a share of all"
+    panel.label(axes, title, across, "its p-value", [f"worst: {worst}"] if worst else [])
     return axes

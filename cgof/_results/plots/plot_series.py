@@ -10,11 +10,9 @@ from cgof._arrays import HostArray
 from cgof._results.plots import panel
 from cgof._results.plots.bands import envelope
 from cgof._results.plots.figure import panels_for
-from cgof._results.plots.panel import DATA, MODEL, NEUTRAL
+from cgof._results.plots.panel import DATA, MODEL
 from cgof._results.report import Picture
-from cgof._results.text import result_text
 
-_BAND = {"color": NEUTRAL, "alpha": 0.25, "linewidth": 0}
 _LEAST_SPREAD = 1e-3
 
 
@@ -36,8 +34,7 @@ def _draw_in_time(result: Any, series: SeriesPictures, axes: Any) -> None:
     axes.plot(times, residuals, color=DATA, linewidth=0.7)
     axes.axhline(residuals.mean(), color="black", linewidth=0.6)
     axes.tick_params(axis="x", labelrotation=30 * (times.dtype.kind not in "iuf"))
-    title = f"{panel.shorten(result.model)}\n{result_text.verdict(result).capitalize()}"
-    panel.label(axes, title, "time", series.subject(column))
+    panel.label(axes, panel.verdict_title(result), "time", series.subject(column))
 
 
 def _draw_lags(result: Any, series: SeriesPictures, axes: Any) -> None:
@@ -65,13 +62,11 @@ def _draw_qq(result: Any, series: SeriesPictures, axes: Any) -> None:
 
 def _against_band(result: Any, axes: Any, across: HostArray, curves: HostArray) -> None:
     low, high = envelope(curves[1:], 1 - result.alpha, _LEAST_SPREAD)
-    name = f"{100 * (1 - result.alpha):.4g}% simultaneous band"
-    axes.fill_between(across, low, high, label=name, **_BAND)
+    panel.band(axes, across, (low, high), result.alpha)
     axes.plot(across, curves[0], ".", color=DATA, label="data")
     if (beyond := (curves[0] < low) | (curves[0] > high)).any():
         ring = {"color": "black", "fillstyle": "none", "label": "beyond chance"}
         axes.plot(across[beyond], curves[0, beyond], "o", **ring)
-    panel.note(axes, [])
 
 
 def _draw(parts: tuple[Callable[..., None], ...], result: Any, series: Any, axes: Any) -> Any:

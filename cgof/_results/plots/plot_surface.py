@@ -41,11 +41,11 @@ def draw(fitted: Fit, fit_axes: Any, misfit_axes: Any) -> None:
         heights = ColumnPairs(seen[:20_000], draws=drawn).witness([0, 1], grid)[..., 0]
         plot_plane.draw_heights(misfit_axes, grid, np.ma.array(heights, mask=~chart.contains(grid)))
     fit_axes.scatter(*seen[:: 1 + len(seen) // _DOTS].T, color=DATA, label="data", **dots)
-    panel.note(fit_axes, [] if draws is not None else ["no draws of the model"])
+
     for axes, heading in (fit_axes, title), (misfit_axes, plot_plane.HEIGHTS_MEANING):
         chart.outline(axes)
         axes.set(xlim=limits[0], ylim=limits[1], xticks=[], yticks=[], aspect="equal")
-        panel.label(axes, heading, chart.caption)
+        panel.label(axes, heading, chart.caption, notes=["no draws of the model"] * (draws is None))
 
 
 def _globe(data: HostArray) -> Chart:
@@ -130,4 +130,3 @@ def _draw_on_a_line(
     fit_axes.margins(y=0.3)
     panel.label(fit_axes, title, name, "rows")
     panel.label(misfit_axes, "Where they differ:\ndata less model", name, "standard errors")
-    panel.note(fit_axes, [])

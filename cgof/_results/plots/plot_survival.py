@@ -62,9 +62,10 @@ class Survival:
         if self.is_log:
             panel.use_log_axis(self.axes, "x")
         self.axes.set(xlim=self.limits, ylim=(0, 1.04))
-        panel.label(self.axes, title, panel.column_name(self.fitted, 0), "survival: share above")
-        data = self.fitted.values
-        panel.note(self.axes, panel.out_of_view(data, None, [self.limits]))
+        notes = panel.out_of_view(self.fitted.values, None, [self.limits])
+        panel.label(
+            self.axes, title, panel.column_name(self.fitted, 0), "survival: share above", notes
+        )
 
 
 def _curve(

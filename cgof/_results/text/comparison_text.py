@@ -7,7 +7,7 @@ from cgof._arrays.backend import to_host
 from cgof._execution.printable import printable
 from cgof._results.text import result_text
 from cgof._results.text.limiting import limit_of
-from cgof._results.text.numbers import MOST_VALUES, array, points
+from cgof._results.text.numbers import MOST_VALUES, array, cut, one_line, points
 from cgof.models._tree import leaves_of
 
 _WIDTH, _HEIGHT = 100, 28
@@ -51,10 +51,10 @@ def headline(comparison: Any) -> str:
     plausible, rejected = comparison.plausible, comparison._rejected()
     if not comparison._tested():
         # The table may cut a reason short of its remedy.
-        reasons = [_one_line(row.reason) for row in comparison._rows.values()]
+        reasons = [one_line(row.reason) for row in comparison._rows.values()]
         return " ".join(["No family could be tested.", *reasons[:1]])
     if any(row.has_two_values for row in comparison._tested()):
-        also = f" Also plausible: {', '.join(map(_one_line, plausible))}." * bool(plausible)
+        also = f" Also plausible: {', '.join(map(one_line, plausible))}." * bool(plausible)
         return f"The data takes only two values, and a Bernoulli fits any such data.{also}"
     if not plausible and not rejected:
         return "None of these can be judged: the data has too few distinct values."
@@ -63,9 +63,9 @@ def headline(comparison: Any) -> str:
             "None of the families that can be judged" if _any_aside(comparison) else "None of these"
         )
         return (
-            f"{none} fits. The nearest is {_one_line(rejected[0])}.{_how_near(comparison.nearest)}"
+            f"{none} fits. The nearest is {one_line(rejected[0])}.{_how_near(comparison.nearest)}"
         )
-    first = _one_line(plausible[0])
+    first = one_line(plausible[0])
     if len(plausible) == 1:
         return f"Only {first} is plausible."
     ranked = comparison._rows[plausible[0]].is_ranked
@@ -86,7 +86,7 @@ def meaning(comparison: Any) -> str:
 
 def footnote(comparison: Any) -> str:
     name = next(iter([*comparison._rejected(), *comparison]), "name")
-    lookup = f"For one family in full, print(comparison[{_one_line(name)[:_LONGEST_NAME]!r}])."
+    lookup = f"For one family in full, print(comparison[{one_line(name)[:_LONGEST_NAME]!r}])."
     gaps = [row.result._gap() for row in comparison._tested()]
     if not any(gaps):
         return lookup
@@ -100,9 +100,9 @@ def sections(comparison: Any) -> dict[str, list[TableLine]]:
     titles = "Not rejected", "Rejected", "Set aside", "Not tested"
     groups: dict[str, list[TableLine]] = {title: [] for title in titles}
     for row in comparison._rows.values():
-        name, result = _one_line(row.name), row.result
+        name, result = one_line(row.name), row.result
         if result is None:
-            groups["Not tested"].append(TableLine(name, "", "", "", _one_line(row.reason)))
+            groups["Not tested"].append(TableLine(name, "", "", "", one_line(row.reason)))
             continue
         delta, misfit = comparison._delta_aic(row), result.misfit
         line = TableLine(
@@ -139,7 +139,7 @@ def _how_near(result: Any) -> str:
         its = "Pooled over all rows, its" if gap.of_residuals else "Its"
         words = f" {its} probabilities are off by up to {size} percentage points (at most {high})."
     if diagnosis and diagnosis.gist:
-        words += f" The main finding: {_one_line(diagnosis.gist)}."
+        words += f" The main finding: {one_line(diagnosis.gist)}."
     return words
 
 
@@ -151,16 +151,11 @@ def _parameters(result: Any) -> str:
         name: value for name, value in params.items() if name not in linear and name not in held
     }
     shown = ", ".join(f"{name}={_value(to_host(v).squeeze())}" for name, v in free.items())
-    return _one_line(f"in effect {limit.name}: {shown}" if limit else shown) or "all fixed"
+    return one_line(f"in effect {limit.name}: {shown}" if limit else shown) or "all fixed"
 
 
 def _value(values: Any) -> str:
     return array(values) if values.size <= MOST_VALUES else f"<{values.size} values>"
-
-
-def _one_line(words: str) -> str:
-    """Keep a user's line breaks and terminal codes out of the table."""
-    return " ".join("".join(c if c.isprintable() else " " for c in words).split())
 
 
 def _warnings(messages: tuple[str, ...]) -> list[str]:
@@ -184,6 +179,5 @@ def _cut_to(groups: dict[str, list[TableLine]], height: int) -> dict[str, list[T
 
 def _lay_out(line: TableLine, width: int) -> str:
     numbers = f"{line.delta_aic:>9}  {line.pvalue:>7}  {line.misfit:>6}  " * bool(line.pvalue)
-    name = line.name if len(line.name) <= width else f"{line.name[: width - 3]}..."
-    start = f"  {name:<{width}}  {numbers}"
+    start = f"  {cut(line.name, width):<{width}}  {numbers}"
     return (start + textwrap.shorten(line.remark, _WIDTH - len(start), placeholder=" ...")).rstrip()

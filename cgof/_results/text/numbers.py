@@ -1,4 +1,4 @@
-"""Numbers as a sentence or a table shows them."""
+"""Numbers and names as a sentence or a table shows them."""
 
 import math
 from typing import Any
@@ -35,6 +35,19 @@ def count(number: int, noun: str) -> str:
 def lowered(sentence: str) -> str:
     """Let a sentence continue another."""
     return sentence[:1].lower() + sentence[1:]
+
+
+def confidence(alpha: float) -> str:
+    return f"{100 * (1 - alpha):.4g}%"
+
+
+def one_line(words: object) -> str:
+    """Keep a user's line breaks and terminal codes out of a table."""
+    return " ".join("".join(c if c.isprintable() else " " for c in str(words)).split())
+
+
+def cut(words: str, width: int) -> str:
+    return words if len(words) <= width else f"{words[: width - 3]}..."
 
 
 def expected_count(count: float) -> str:

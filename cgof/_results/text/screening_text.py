@@ -4,7 +4,7 @@ import textwrap
 from typing import Any
 
 from cgof._execution.printable import printable
-from cgof._results.text.numbers import count
+from cgof._results.text.numbers import count, cut, one_line
 from cgof._results.text.result_text import Row, align
 
 _WIDTH = 100
@@ -40,7 +40,7 @@ def table(screening: Any) -> list[Row]:
     ):
         finding = _finding(screening._glance(index)) if rank < found else "not rejected"
         numbers = (f"{each[index]:.2g}" for each in (screening.pvalues, screening.adjusted))
-        rows.append((_short(screening.names[index], _LONGEST_NAME), *numbers, finding))
+        rows.append((cut(one_line(screening.names[index]), _LONGEST_NAME), *numbers, finding))
     return rows + [(f"and {found - _MOST_ROWS:,} more", "", "", "")] * (found > _MOST_ROWS)
 
 
@@ -58,9 +58,4 @@ def notes(screening: Any) -> list[str]:
 
 def _finding(result: Any) -> str:
     diagnosis = result and result._diagnosis()
-    return _short((diagnosis and diagnosis.gist) or "", _LONGEST_FINDING)
-
-
-def _short(words: Any, width: int) -> str:
-    line = "".join(each if each.isprintable() else " " for each in str(words))
-    return line if len(line) <= width else f"{line[: width - 3]}..."
+    return cut(one_line((diagnosis and diagnosis.gist) or ""), _LONGEST_FINDING)

@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from cgof._results.misfit import Gap
-from cgof._results.text.numbers import number, points
+from cgof._results.text.numbers import confidence, number, points
 
 _NO_FIT = (
     "Nothing was fitted here. If the model was trained on these rows, a misfit is easily missed: "
@@ -30,7 +30,7 @@ def summary(result: Any) -> list[tuple[str, str]]:
 
 def _size(gap: Gap, result: Any) -> str:
     size, low, high, where = gap.misfit
-    level = f"{100 * (1 - result.alpha):.4g}%"
+    level = confidence(result.alpha)
     bounds = f"{level} bounds {points(low, high)} to {points(high)}"
     if not float(points(low, high)):  # Beside a rejection, a bound of 0 reads as a contradiction.
         bounds = f"{level} upper bound {points(high)}"

@@ -192,6 +192,10 @@ class PreparedModel(Traits):
         """Start Markov chains at some rows, under a member of a model with a log density."""
         return Chains.at(Member(self._record, self.device.put(params)), self.device, rows, count)
 
+    def evaluate(self, part: str, params: Params, x: Array) -> Array:
+        """Call one of the parts. Unlike the part itself, this can be handed to a `Device`."""
+        return getattr(self, part)(params, x)
+
     def relative_logs(self, theta: Array, x: Array, anchor: Array) -> Array:
         """Return the log density at `(batch, n, d)` points, less that at one `(d,)` point.
 
