@@ -6,7 +6,7 @@ import numpy as np
 
 from cgof._api.entry import NAN_ANSWER, entry_point
 from cgof._data.read import MissingValues
-from cgof._engine.options import check_choice
+from cgof._execution.arguments import check_choice
 from cgof._execution.warn import warn
 from cgof._problems.kernel_choice import read_kernels
 from cgof._problems.problem import pose

@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any, Literal
 
 from cgof._api.entry import entry_point
-from cgof._engine.options import check_choice, read_alpha
+from cgof._engine.options import read_alpha
+from cgof._execution.arguments import check_choice
 from cgof._execution.streams import read_rng
 from cgof._relative.compared import compared
 from cgof._results.relative import RelativeResult

@@ -12,7 +12,8 @@ from cgof._api.entry import entry_point
 from cgof._arrays import HostArray
 from cgof._arrays.backend import imported_libraries
 from cgof._data.resolution import read_rounding
-from cgof._engine.options import Resampling, check_choice, read_resampling, resamples_for_a_verdict
+from cgof._engine.options import Resampling, read_resampling, resamples_for_a_verdict
+from cgof._execution.arguments import check_choice
 from cgof._execution.streams import read_rng
 from cgof._execution.workers import check_fork
 from cgof._results.record import Result

@@ -10,7 +10,6 @@ from cgof._data.covariates import unused_name
 from cgof.models._adapters import comes_from
 from cgof.models._adapters.as_model import as_model
 from cgof.models._adapters.statsmodels.model import from_statsmodels, response_and_model
-from cgof.models._adapters.statsmodels.refusals import is_from_statsmodels
 from cgof.models._model import Model
 from cgof.models._regression.rivals import terms_of
 from cgof.models._series.as_series import as_series, series_and_model
@@ -79,14 +78,14 @@ def _name_of(family: Any, key: str | int) -> str:
 def model_of(family: Any) -> Model | SeriesModel:
     if is_of_a_series(family):
         return as_series(family)
-    return from_statsmodels(family) if is_from_statsmodels(family) else as_model(family)
+    return from_statsmodels(family) if comes_from(family, "statsmodels") else as_model(family)
 
 
 def statsmodels_results(data: Any) -> list[Any]:
     """Return the fitted results if that is what `data` lists, and else nothing."""
     items = list(data.values()) if isinstance(data, Mapping) else data
     fits = isinstance(items, list | tuple) and all(
-        is_from_statsmodels(each) or comes_from(each, "arch") for each in items
+        comes_from(each, "statsmodels") or comes_from(each, "arch") for each in items
     )
     return list(items) if fits else []
 

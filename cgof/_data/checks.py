@@ -7,6 +7,7 @@ import numpy as np
 from cgof._arrays import HostArray
 from cgof._arrays.backend import to_host
 from cgof._data.read import Data
+from cgof._execution.printable import count
 
 # Doubles may have been through long sums. A shorter type has few steps to spare.
 _CONSTANT_ULPS = {2.0**-52: 32, 2.0**-23: 4}
@@ -23,7 +24,7 @@ def check_shape(data: Data, *, model_name: str, dimension: int | None, min_rows:
         return
     found = f"data has shape {(n,) if data.one_axis else (n, d)}"
     if data.n_omitted:
-        found += f" after omitting {_count(data.n_omitted, 'row')} with missing values"
+        found += f" after omitting {count(data.n_omitted, 'row')} with missing values"
     wanted = {None: "(n,) or (n, d)", 1: "(n,) or (n, 1)"}.get(dimension, f"(n, {dimension})")
     message = f"{found}, but {model_name} needs shape {wanted} with n >= {min_rows}."
 
@@ -38,7 +39,7 @@ def check_shape(data: Data, *, model_name: str, dimension: int | None, min_rows:
     elif dimension in (None, d):
         message += " Supply more observations."
     elif dimension is not None and d > dimension:
-        message += f" Select {_count(dimension, 'column')}, or use a model of dimension {d}."
+        message += f" Select {count(dimension, 'column')}, or use a model of dimension {d}."
         if data.columns and data.columns[-1].lower() in _TALLY_NAMES:
             message += f" If {data.label(d - 1)} counts the rows, pass it as frequencies."
     else:
@@ -71,7 +72,7 @@ def check_support(
     left = "[" if closed and np.isfinite(low[column]) else "("
     right = "]" if closed and np.isfinite(high[column]) else ")"
     interval = f"{left}{_number(low[column])}, {_number(high[column])}{right}"
-    count, value, advice = np.count_nonzero(outside), values[row, column], ""
+    total, value, advice = np.count_nonzero(outside), values[row, column], ""
     if value in (low[column], high[column]):
         advice = " If it was rounded to that end, give composite_test the step as resolution."
     if value == 0:
@@ -80,7 +81,7 @@ def check_support(
         f"The value {_number(value)} in row {data.input_row(row)} of "
         f"{data.label(column)} is outside the support of {model_name}, "
         f"{'the integers in ' if integers else ''}{interval}"
-        f"{f' ({count} values are)' if count > 1 else ''}. The model cannot have produced "
+        f"{f' ({total} values are)' if total > 1 else ''}. The model cannot have produced "
         "this data: correct the values if they are errors, or choose a model that allows them."
         + advice
     )
@@ -172,16 +173,19 @@ def tie_warning(data: Data, atoms: tuple[float, ...] = ()) -> str | None:
         counts[np.isin(distinct, atoms)] = 1
         excess = counts * (counts - 1.0) / (n - 1)
         if excess.max() > 1 or (excess.sum() >= 2 and not _on_grid(distinct)):
-            commonest = counts.argmax()
-            return (
-                f"There are many ties in {data.label(index)}: {n} rows hold "
-                f"{_count(len(distinct), 'distinct value')}, and {_number(distinct[commonest])} "
-                f"occurs {counts[commonest]} times. A continuous model never ties, so this alone "
-                "may reject it. If the values were rounded, use composite_test, which allows for "
-                "that. For a mass at zero, give it models.ZeroInflated. Otherwise remove "
-                "duplicated records, or use a discrete model."
-            )
+            remedy = "use composite_test, which allows for that"
+            return many_ties(data.label(index), n, distinct, counts, remedy)
     return None
+
+
+def many_ties(where: str, n: int, distinct: HostArray, counts: HostArray, if_rounded: str) -> str:
+    return (
+        f"There are many ties in {where}: {n:,} rows hold "
+        f"{count(len(distinct), 'distinct value')}, and {distinct[counts.argmax()]:.10g} occurs "
+        f"{counts.max():,} times. A continuous model never ties, so this alone may reject it. If "
+        f"the values were rounded, {if_rounded}. For a mass at zero, use models.ZeroInflated. "
+        "Otherwise remove duplicated records, or use a discrete model."
+    )
 
 
 def _on_grid(distinct: HostArray) -> bool:
@@ -192,7 +196,3 @@ def _on_grid(distinct: HostArray) -> bool:
 
 def _number(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
-
-
-def _count(count: int, noun: str) -> str:
-    return f"{count} {noun}{'' if count == 1 else 's'}"

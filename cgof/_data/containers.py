@@ -12,6 +12,7 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, namespace
 from cgof._arrays.backend import to_host
+from cgof._arrays.transfer import widest
 from cgof._data.numbers import not_numbers
 
 _DOUBLE = float(np.finfo(np.float64).eps)
@@ -165,11 +166,10 @@ def _from_library(array: Array) -> Table:
     if xp.isdtype(array.dtype, "real floating"):
         # The host copy may be wider than the original, as for bfloat16.
         resolution = float(xp.finfo(array.dtype).eps)
-    dtype = xp.float32
-    if resolution == _DOUBLE:
-        offered = xp.__array_namespace_info__().dtypes(device=device, kind="real floating")
-        dtype = offered.get("float64", dtype)
-    return table._replace(like=xp.empty((0,), dtype=dtype, device=device), resolution=resolution)
+    single = xp.empty((0,), dtype=xp.float32, device=device)
+    return table._replace(
+        like=widest(single) if resolution == _DOUBLE else single, resolution=resolution
+    )
 
 
 def _fetch(array: Array) -> HostArray:

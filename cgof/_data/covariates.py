@@ -162,14 +162,19 @@ def _read_column(name: str, column: Any, role: str) -> Covariate:
     elif series.dtype in _IN_NUMPY and not series.null_count():
         values = series.to_numpy()
     else:
-        values = np.fromiter(series.to_list(), dtype=object)
-        values[series.is_null().to_numpy()] = None
-        order = _order_of(series)
+        values, order = as_objects(series), _order_of(series)
     if values.ndim != 1:
         raise ValueError(f"{label.capitalize()} must have shape (n,), not {values.shape}.")
     if order is None and not _are_levels(values, label):
         return Covariate(name, np.array(to_floats(values, label)))
     return _categories(name, values.tolist(), order, label)
+
+
+def as_objects(series: Any) -> HostArray:
+    """Return the values of a series of Narwhals, with None where one is missing."""
+    values = np.fromiter(series.to_list(), dtype=object)
+    values[series.is_null().to_numpy()] = None
+    return values
 
 
 def _order_of(series: Any) -> list[Any] | None:

@@ -7,7 +7,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 
 from cgof._data.alignment import RowInput, labels_of
-from cgof._data.covariates import Covariate, read_covariates
+from cgof._data.covariates import Covariate, as_objects, read_covariates
 
 ONE_GROUPING = "nested and crossed groups are not supported: each row has one label"
 
@@ -40,8 +40,7 @@ def _as_labels(column: Any) -> Any:
     """Turn into text what floats cannot hold: dates, and identifiers of over 15 digits."""
     series = nw.from_native(column, pass_through=True, series_only=True)
     if isinstance(series, nw.Series):
-        labels = np.fromiter(series.to_list(), object)
-        labels[series.is_null().to_numpy()] = None
+        labels = as_objects(series)
     elif isinstance(column, list | tuple) or hasattr(getattr(column, "dtype", None), "kind"):
         labels = np.ma.array(column, dtype=object).filled(np.nan)
     else:

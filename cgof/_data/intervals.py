@@ -16,6 +16,7 @@ from cgof._data.frequencies import Tallied, with_frequencies
 from cgof._data.numbers import to_floats
 from cgof._data.read import Data, read_data, read_declared
 from cgof._data.visits import matched_visits, read_visits
+from cgof._execution.arguments import check_choice
 
 
 class Intervals:
@@ -62,8 +63,7 @@ class Intervals:
         closed: Literal["right", "left", "both"] = "right",
         visits: Any = None,
     ) -> None:
-        if not isinstance(closed, str) or closed not in ("right", "left", "both"):
-            raise ValueError(f'closed must be "right", "left" or "both", not {closed!r}.')
+        check_choice(closed, "closed", ("right", "left", "both"))
         if visits is not None and closed != "right":
             raise ValueError(
                 "With visits, a row is (last visit before, first visit at or after]. Leave closed "

@@ -11,6 +11,7 @@ from cgof._data.alignment import RowInput, aligned, labels_of, refuse_missing
 from cgof._data.containers import unpack
 from cgof._data.dependence import Declared, Dependence, Runs
 from cgof._data.numbers import to_floats
+from cgof._execution.arguments import check_choice
 
 _MOST_OMITTED = 0.1
 
@@ -134,8 +135,7 @@ def read_data(data: Any, nan_policy: str = "raise", beside: Sequence[RowInput] =
 
     `beside` is all else that came row by row. Its owner keeps the rows in `Data.kept_rows`.
     """
-    if not isinstance(nan_policy, str) or nan_policy not in ("raise", "omit", "propagate"):
-        raise ValueError(f'nan_policy must be "raise", "omit" or "propagate", not {nan_policy!r}.')
+    check_choice(nan_policy, "nan_policy", ("raise", "omit", "propagate"))
     if isinstance(data, Declared):
         return read_declared(read_data, data, nan_policy, beside)
     table = unpack(data)

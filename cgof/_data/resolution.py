@@ -10,6 +10,7 @@ from cgof._arrays import HostArray
 from cgof._arrays.backend import to_host
 from cgof._data.lattice import ROUNDINGS
 from cgof._data.read import Data
+from cgof._execution.arguments import check_choice
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,7 @@ class Rounding:
 
 
 def read_rounding(resolution: Any, rounding: Any) -> Rounding:
-    if not isinstance(rounding, str) or rounding not in ROUNDINGS:
-        raise ValueError(
-            f'rounding must be "nearest", "down", "up" or "difference", not {rounding!r}.'
-        )
+    check_choice(rounding, "rounding", tuple(ROUNDINGS))
     if isinstance(resolution, str) and resolution == "auto":
         return Rounding(None, rounding)
     try:

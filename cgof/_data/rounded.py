@@ -7,6 +7,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._data import heaps
+from cgof._data.checks import many_ties
 from cgof._data.conversions import Regrouped, narrower_first, wider_first
 from cgof._data.figures import find_figures
 from cgof._data.frequencies import tally
@@ -247,13 +248,8 @@ def _ties_warning(
     if counts @ (counts - 1.0) <= (n := counts.sum()) - 1:
         return ()
     remedy = "leave resolution at its default" if said_exact else _wider_cells(distinct, counts)
-    return (
-        f"There are many ties in {label}{'' if said_exact else ', on no common step'}: "
-        f"{n:,} rows hold {len(distinct):,} distinct value{'s' * (len(distinct) > 1)}, "
-        f"and {distinct[counts.argmax()]:g} occurs {counts.max():,} times. A continuous model "
-        f"never ties, so this alone may reject it. If the values were rounded, {remedy}. For "
-        "a mass at zero, use models.ZeroInflated. Otherwise remove duplicated records.",
-    )
+    where = label if said_exact else f"{label}, on no common step"
+    return (many_ties(where, n, distinct, counts, remedy),)
 
 
 def _wider_cells(distinct: HostArray, counts: HostArray) -> str:

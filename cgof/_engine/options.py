@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from cgof._engine.stopping import looks_before, resamples_at_most
-from cgof._execution.limits import check_memory, read_count
+from cgof._execution.arguments import read_count
+from cgof._execution.limits import check_memory
 from cgof._execution.progress import check_progress
 from cgof._execution.workers import check_workers
 
@@ -55,12 +56,6 @@ def read_alpha(alpha: Any) -> float:
             f"alpha must be a probability between 0 and 1, such as 0.05 for 5%, not {alpha!r}."
         )
     return float(alpha)
-
-
-def check_choice(value: Any, name: str, choices: tuple[str | None, ...]) -> None:
-    if not (isinstance(value, str) or value is None) or value not in choices:
-        *first, last = (f'"{choice}"' if choice else "None" for choice in choices)
-        raise ValueError(f"{name} must be {', '.join(first)} or {last}, not {value!r}.")
 
 
 def check_rank(rank: Any) -> None:

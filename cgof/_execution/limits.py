@@ -1,10 +1,8 @@
-"""Sizes that are refused: no count at all, or too much for the memory or the float type."""
+"""Requests that are refused before they exhaust the memory or the float type."""
 
-import numbers
 import os
 import sys
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 
@@ -29,12 +27,6 @@ def check_memory(elements: int, what: str, remedy: str) -> None:
 
 def check_gram_memory(size: int) -> None:
     check_memory(size**2, f"the Gram matrix of {size:,} parameters", FEWER_PARAMETERS)
-
-
-def read_count(value: Any, name: str, example: str) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
-        raise ValueError(f"{name} must be a positive integer, {example}, not {value!r}.")
-    return int(value)
 
 
 def _usable_bytes() -> int:

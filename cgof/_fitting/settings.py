@@ -5,7 +5,7 @@ import numbers
 from dataclasses import dataclass
 from typing import Any
 
-from cgof._execution.limits import read_count
+from cgof._execution.arguments import read_count
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -24,8 +24,8 @@ from cgof._recipes.retest import with_diagnosis
 from cgof._recipes.series import series_test
 from cgof._recipes.verdict import verdict
 from cgof._results.record import Result
+from cgof.models._adapters import comes_from
 from cgof.models._adapters.statsmodels.model import response_and_model
-from cgof.models._adapters.statsmodels.refusals import is_from_statsmodels
 from cgof.models._regression.without_terms import with_rows
 from cgof.models._series.process import is_of_a_series
 
@@ -55,7 +55,7 @@ def composite(
         options = {"frequencies": frequencies, "nan_policy": nan_policy, "rng": rng}
         return series_test(data, model, recorded, resampling, **options)
     given = data
-    if model is None or is_from_statsmodels(data):
+    if model is None or comes_from(data, "statsmodels"):
         data, model = response_and_model(data, model)
     data, model = featured(data, with_rows(model, covariates), features)
     data = declared(tallied(data, frequencies), dependence)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from cgof._engine.options import check_choice, check_rank
-from cgof._execution.limits import read_count
+from cgof._engine.options import check_rank
+from cgof._execution.arguments import check_choice, read_count
 from cgof._problems.kernel_choice import KernelChoice, choose_kernels
 from cgof._problems.problem import Problem
 from cgof._processes.points.distances import ksd_for, mmd_for

@@ -17,7 +17,7 @@ from cgof._discrepancies.covariates import correlations
 from cgof._processes.regression.ordinal_likelihood import OrdinalRows, edges_of
 from cgof._views.covariates import CovariateViews
 from cgof._views.patterns import Features, Kind, Pattern, leading_features, patterns_for
-from cgof.models._regression.ordinal import Errors
+from cgof.models._families.ordinal import Errors
 from cgof.models._regression.predictors import RowModel
 
 # The variance that each misfit adds to its correlations, as in patterns.py. An effect may change

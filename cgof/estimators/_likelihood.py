@@ -3,9 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
-from cgof._arrays import Array, Params, clip, identity, join, like, namespace, or_else
+from cgof._arrays import Array, Params, identity, join, like, namespace, or_else
 from cgof._arrays.backend import backend_of
 from cgof._arrays.gauss_newton import StepRules
 from cgof._arrays.geometry import Geometry
@@ -94,7 +92,7 @@ class PseudoLikelihood(Likelihood):
                     (support.to_real_line(x) + step) % len(support.values)
                 )
             else:
-                other = clip(x + step, np.ceil(support.low), np.floor(support.high))
+                other = support.clip_counts(x + step)
             logs = self.model.log_density(params, join([x, other], -2))
             return total - softplus(logs[:, n:] - logs[:, :n]), None
 

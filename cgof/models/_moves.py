@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from cgof._arrays import Array, HostArray, Params, clip, identity, namespace, or_else
+from cgof._arrays import Array, HostArray, Params, identity, namespace, or_else
 from cgof._mcmc.hamiltonian import Field, Flat, Spherical, forward_differences, hamiltonian_move
 from cgof._mcmc.sweeps import sweep
 from cgof.models._derived import differences_for_score, precision_of
@@ -44,7 +44,7 @@ class Member:
             return self.model.log_density(self.params, x)
         if not self.model.discrete:
             return self.model.log_density(self.params, x) + support.log_stretch(x)
-        inside = clip(x, np.ceil(support.low), np.floor(support.high))
+        inside = support.clip_counts(x)
         logs = self.model.log_density(self.params, inside)
         return or_else(xp.all(inside == x, axis=-1), logs, -xp.inf)
 

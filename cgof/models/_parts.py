@@ -35,6 +35,11 @@ def visible(params: Mapping[str, Any]) -> Params:
     return {name: value for name, value in params.items() if not name.startswith(":")}
 
 
+def evaluate(model: object, part: str, params: Params, x: Array) -> Array:
+    """Call a part by its name. Unlike the part itself, this can be handed to a `Device`."""
+    return getattr(model, part)(params, x)
+
+
 def formula(method: Part) -> Any:
     """Decorate `method(self, params, x)`, which then gets arrays of one type, and a matrix `x`."""
 

@@ -153,9 +153,8 @@ def log_densities(model: ModelRecord, params: Params, nodes: Array) -> Array:
     if model.log_density is None:
         logs = _integrated_scores(model, params, nodes)[0]
     elif model.discrete:
-        inside = support.contains(nodes)
-        counts = clip(nodes, np.ceil(support.low), np.floor(support.high))
-        logs = or_else(inside, model.log_density(params, counts[..., None]), -xp.inf)
+        logs = model.log_density(params, support.clip_counts(nodes)[..., None])
+        logs = or_else(support.contains(nodes), logs, -xp.inf)
     elif not support.bounded:
         logs = model.log_density(params, nodes[..., None])
     else:

@@ -158,6 +158,10 @@ class ModelRecord:
         """Return the number of columns that some of the parameters imply, if they do."""
         return None
 
+    def _member_ends(self, params: Params) -> tuple[Any, Any]:
+        """Return the ends of one member's support, as far as they are known."""
+        return self._support.low, self._support.high
+
     def _for_data(self, x: HostArray) -> "ModelRecord":
         """Return this model, or a copy that is set up for `(n, d)` data."""
         return self

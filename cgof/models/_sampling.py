@@ -9,7 +9,7 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params
 from cgof.models._arguments import describe
 from cgof.models._derived import is_by_quadrature, seeds, uniforms
-from cgof.models._parts import visible
+from cgof.models._parts import evaluate, visible
 from cgof.models._quadrature import HINTS, THOROUGH, DensityGrid, draws_from, grid_of
 from cgof.models._record import ModelRecord
 
@@ -46,10 +46,6 @@ def _thorough_grid(model: ModelRecord, params: Params) -> tuple[DensityGrid, Arr
     return grid, grid.falls_off(model.discrete)
 
 
-def simulated(model: ModelRecord, params: Params, noise: Array) -> Array:
-    return model.simulate(params, noise)
-
-
 @dataclass(frozen=True, eq=False)
 class Sampler:
     """Draws from the member of a prepared model whose parameters, on the host, are `params`."""
@@ -80,7 +76,7 @@ class Sampler:
         noise = noise_sets(model.noise, streams, n)
         if getattr(model.simulate, "looped", False):
             return model.simulate.each(self.params, noise, self.like)
-        return self.run(simulated, model, self.params, noise)
+        return self.run(evaluate, model, "simulate", self.params, noise)
 
 
 @np.errstate(all="ignore")

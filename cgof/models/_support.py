@@ -73,6 +73,10 @@ class Support:
         """Move values into the open interval, as their float type sees it. NaN stays NaN."""
         return clip(x, *self.inner_ends(precision or epsilon(x), steps)) if self.bounded else x
 
+    def clip_counts(self, x: Array) -> Array:
+        """Move whole numbers to the nearest that lie in the interval."""
+        return clip(x, np.ceil(self.low), np.floor(self.high))
+
     def to_real_line(self, x: Array) -> Array:
         """Return z, which is infinite on an end and NaN outside."""
         xp = namespace(x)

@@ -9,7 +9,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._arrays.geometry import Geometry
-from cgof.models._regression.ordinal import Errors
+from cgof.models._families.ordinal import Errors
 from cgof.models._regression.predictors import RowModel
 
 _STEP = 1e-6

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray
-from cgof._execution.printable import printable
+from cgof._execution.printable import count, printable
 from cgof._results.fit import Fit
 from cgof._results.text import result_text
-from cgof._results.text.numbers import confidence, count, cut
+from cgof._results.text.numbers import confidence, cut
 
 DATA, MODEL, NEUTRAL = "#3b7bbf", "#d9541e", "#777777"
 STEIN_MEANING = "Where they differ: which way the data\nwould have to move to fit the model"

@@ -8,12 +8,12 @@ from cgof._arrays import HostArray
 from cgof._data.figures import Figures
 from cgof._data.line import LEAST_STEP
 from cgof._data.reading import Reading
+from cgof._execution.printable import count
 from cgof._results.empirical import spread_evenly
 from cgof._results.fit import Fit
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA
 from cgof._results.quantiles import Curve, has_counts, model_cdf, suits_log_scale
-from cgof._results.text.numbers import count
 
 _MOST_BARS = 70
 _ATOM_HEIGHT = 1.1

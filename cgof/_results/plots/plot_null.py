@@ -6,10 +6,10 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._arrays.backend import to_host
+from cgof._execution.printable import count
 from cgof._results.plots import panel
 from cgof._results.plots.panel import DATA, NEUTRAL
 from cgof._results.text import result_text
-from cgof._results.text.numbers import count
 
 _HEIGHT = 0.68
 """The share of the panel that is drawn in. The rest is for the legend."""

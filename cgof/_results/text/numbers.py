@@ -28,10 +28,6 @@ def two_digits(size: float) -> str:
     return f"{size:,.0f}" if size >= 10 else f"{size:.{2 + (abs(size - 1) < 0.15)}g}"
 
 
-def count(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'s' * (number != 1)}"
-
-
 def lowered(sentence: str) -> str:
     """Let a sentence continue another."""
     return sentence[:1].lower() + sentence[1:]

@@ -9,9 +9,9 @@ import numpy as np
 
 from cgof._arrays import Params
 from cgof._arrays.backend import to_host
-from cgof._execution.printable import printable
+from cgof._execution.printable import count, printable
 from cgof._results.text.limiting import limit_of
-from cgof._results.text.numbers import MOST_VALUES, array, count
+from cgof._results.text.numbers import MOST_VALUES, array
 from cgof._results.text.summary import summary
 from cgof.models._tree import is_flat, leaves_of
 

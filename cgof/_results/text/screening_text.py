@@ -3,8 +3,8 @@
 import textwrap
 from typing import Any
 
-from cgof._execution.printable import printable
-from cgof._results.text.numbers import count, cut, one_line
+from cgof._execution.printable import count, printable
+from cgof._results.text.numbers import cut, one_line
 from cgof._results.text.result_text import Row, align
 
 _WIDTH = 100

@@ -78,8 +78,7 @@ def is_discrete(constraint: Any) -> bool:
 
 def as_bounds(constraint: Any) -> tuple[HostArray, HostArray] | str:
     """Return the ends of an interval, or else the constraint's name, such as ``"simplex"``."""
-    while hasattr(constraint, "base_constraint"):
-        constraint = constraint.base_constraint
+    constraint = of_one_element(constraint)
     kind = type(constraint).__name__.strip("_")
     if kind in ("Boolean", "OneHot"):
         return np.array(0.0), np.array(1.0)
@@ -92,6 +91,12 @@ def as_bounds(constraint: Any) -> tuple[HostArray, HostArray] | str:
         return low.astype(float), high.astype(float)
     names = {"Simplex": "simplex", "Sphere": "sphere", "PositiveDefinite": "positive_definite"}
     return names.get(kind, kind)
+
+
+def of_one_element(constraint: Any) -> Any:
+    while hasattr(constraint, "base_constraint"):
+        constraint = constraint.base_constraint
+    return constraint
 
 
 def support_of(distribution: Any, example: Any) -> tuple[HostArray, HostArray] | str:
@@ -153,9 +158,7 @@ def _between(ends: list[Any], stated: Any) -> Any:
 
 def finite_values(distribution: Any, ends: Any) -> HostArray | None:
     """Return the few values that each column can take whatever the others are, or None."""
-    constraint = declared(distribution)
-    while hasattr(constraint, "base_constraint"):
-        constraint = constraint.base_constraint
+    constraint = of_one_element(declared(distribution))
     if type(constraint).__name__.strip("_") not in ("Boolean", "IntegerInterval"):
         return None
     low, high = ends

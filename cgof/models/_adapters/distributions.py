@@ -297,8 +297,7 @@ def _unchecked(distribution: Any) -> Any:
 
 
 def _has_ends(distribution: Any) -> bool:
-    constraint = constraints.declared(distribution)
-    constraint = getattr(constraint, "base_constraint", constraint)
+    constraint = constraints.of_one_element(constraints.declared(distribution))
     return hasattr(constraint, "lower_bound") or hasattr(constraint, "upper_bound")
 
 

@@ -12,12 +12,10 @@ from cgof._arrays.transfer import empty_like, float_like
 from cgof.models._adapters import comes_from
 from cgof.models._adapters.distributions import DistributionModel
 from cgof.models._model import Model
-from cgof.models._predictions.batches import from_batch
+from cgof.models._predictions.batches import NUMBERS_AT_ONCE, from_batch
 from cgof.models._prepare.calls import first_calls
 from cgof.models._prepare.closures import arrays_in
 
-_NUMBERS_AT_ONCE = 2**15
-"""A flow's activations take hundreds of times the memory of its draws."""
 _KEYS = ("key", "rng_key", "seed")
 
 
@@ -109,7 +107,7 @@ class TrainedModel(DistributionModel):
         return _draw(distribution.inner if is_wrapped else distribution, rng, n)
 
     def _draws(self, params: Params, rng: np.random.Generator, n: int) -> HostArray:
-        size = max(1, _NUMBERS_AT_ONCE // int(np.prod(self.shape)))
+        size = max(1, NUMBERS_AT_ONCE // int(np.prod(self.shape)))
         counts = [min(size, n - done) for done in range(0, n, size)]
         return np.concat([DistributionModel._draws(self, params, rng, count) for count in counts])
 

@@ -14,7 +14,7 @@ from cgof.models._families.built_in import SHARE
 from cgof.models._families.counts import Counts
 from cgof.models._model import Model
 from cgof.models._parts import elementwise, from_column
-from cgof.models._tails import Tails, beta_tails, tail
+from cgof.models._tails import Tails, beta_tails
 
 _EDGE = 1e-12
 """Keeps an estimate away from zero and one, whose logits are not finite."""
@@ -54,14 +54,6 @@ class Binomial(Counts):
         ways = special("gammaln", n + 1) - special("gammaln", x + 1)
         logs = ways - special("gammaln", failures + 1) + x * xp.log(p) + failures * xp.log1p(-p)
         return or_else(~(x > n), logs, -xp.inf)
-
-    @tail
-    def log_cdf(self, params: Params, x: Array) -> Array:
-        return self._tails(params, x).lower
-
-    @tail
-    def log_sf(self, params: Params, x: Array) -> Array:
-        return self._tails(params, x).upper
 
     @from_column
     def init(self, x: Array) -> Params:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import Array, HostArray, Params, like
+from cgof._execution.arguments import read_count
 from cgof.models import _arguments as arguments
 from cgof.models._likelihood import likeliest
 from cgof.models._parameters import Coordinates
@@ -129,9 +130,7 @@ class BuiltIn(TakesRows):
 def positive_integer(value: Any, name: str) -> int:
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a positive integer, such as 3, not {value!r:.80}.")
-    if int(value) < 1:
-        raise ValueError(f"{name} must be a positive integer, such as 3, not {value}.")
-    return int(value)
+    return read_count(value, name, "such as 3")
 
 
 def positive_number(value: Any, name: str) -> float:

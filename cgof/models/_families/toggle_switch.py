@@ -1,7 +1,6 @@
 """The paper's simulator of two genes that repress each other."""
 
 from collections.abc import Mapping
-from numbers import Integral
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params, clip, epsilon, like, namespace
 from cgof._arrays.backend import backend_of, special
 from cgof._arrays.transfer import float_like
+from cgof._execution.arguments import read_count
 from cgof._execution.streams import as_generator
 from cgof.models._model import Model
 from cgof.models._parts import formula
@@ -70,9 +70,7 @@ class ToggleSwitch(Model):
     _secant_width = 0.02
 
     def __init__(self, steps: int = 300) -> None:
-        if isinstance(steps, bool) or not isinstance(steps, Integral) or steps < 1:
-            raise ValueError(f"steps must be a positive integer, not {steps!r}.")
-        self.steps: int = int(steps)
+        self.steps = read_count(steps, "steps", "such as 300")
         super().__init__(
             init=_PUBLISHED,
             bounds=dict.fromkeys(_PUBLISHED, (0, None)),
@@ -100,8 +98,7 @@ class ToggleSwitch(Model):
         u, v : array
             Shape ``(n, steps + 1)``, from time zero, in the array library of `params`.
         """
-        if isinstance(n, bool) or not isinstance(n, Integral) or n < 1:
-            raise ValueError(f"n must be a positive integer, not {n!r}.")
+        n = read_count(n, "n", "the number of cells")
         values, rng = self._complete(params), as_generator(rng)
         path = [(np.full(n, _FIRST_LEVEL),) * 2]
         for _ in range(self.steps):

@@ -29,7 +29,7 @@ from cgof.models._predictions.predicted import ForCompositeTest
 
 Sample = Callable[[Any, np.random.Generator, int], Array]
 
-_NUMBERS_AT_ONCE = 2**15
+NUMBERS_AT_ONCE = 2**15
 """A flow's activations take hundreds of times the memory of its draws."""
 
 # A built-in family has exact tails, and takes rounded and censored data.
@@ -100,7 +100,7 @@ class Sampled(ForCompositeTest):
                 f"The data has {x.shape[1]} columns, but {self.name} predicts {width} for each of "
                 f"its {rows:,} rows. Check the shapes of the data and of the network's output."
             )
-        size, values, logs = max(1, _NUMBERS_AT_ONCE // (rows * width)), [], []
+        size, values, logs = max(1, NUMBERS_AT_ONCE // (rows * width)), [], []
         for done in range(0, count, size):
             draws = self._sample_with(self._batch, rng, min(size, count - done))
             values.append(to_host(draws).reshape(-1, rows, width)[:, self._kept])

@@ -17,11 +17,11 @@ from cgof._arrays.summaries import robust_spread
 from cgof._execution.device import Device
 from cgof.models._arguments import describe
 from cgof.models._derived import TAILS, inside_support, integrates_for_tails, is_by_quadrature
-from cgof.models._parts import visible
+from cgof.models._parts import evaluate, visible
 from cgof.models._prepare import trials
 from cgof.models._prepare.batching import Looped
 from cgof.models._prepare.calls import SINGLE
-from cgof.models._prepare.functions import TRIAL_ROWS
+from cgof.models._prepare.functions import trial_rows
 from cgof.models._record import ModelRecord
 from cgof.models._sampling import Sampler, resolved_grid
 
@@ -48,7 +48,7 @@ def check_member(model: ModelRecord, device: Device, params: Params, x: HostArra
     if model._by_row or not (users if model._in_doubt is None else model._in_doubt):
         return None
     shown, (n, d) = visible(params), x.shape
-    rows = inside_support(model, x[np.linspace(0, n - 1, min(n, TRIAL_ROWS)).astype(int)])
+    rows = inside_support(model, trial_rows(x))
     for name in users.keys() & {"log_density", "score"}:
         trials.check_rows_alone(users[name], shown, rows)
     if {"log_density", "score"} <= users.keys() and model._support.kind == "box":
@@ -74,21 +74,17 @@ def check_member(model: ModelRecord, device: Device, params: Params, x: HostArra
     def draw(count: int) -> list[HostArray]:
         return list(to_host(sampler([(rng, count)], size)).astype(float))
 
-    def evaluate(name: str, points: HostArray) -> Any:
-        return device.fetch(_evaluate, model, name, params, points)
+    def values_of(name: str, points: HostArray) -> Any:
+        return device.fetch(evaluate, model, name, params, points)
 
     pilot, *sets = draw(1 + _SETS)
     for part, check in checks.items():
-        terms = partial(check, model, evaluate, pilot)
+        terms = partial(check, model, values_of, pilot)
         with suppress(IndexError):  # A table of probabilities may end where the draws do.
             if _is_doubtful(terms(sets), size) and _is_not_zero(terms(draw(_MORE_SETS)), size):
                 source = "sample" if model._sample or model._draw else "simulate"
                 raise _disagreement(model, source if own_sampler else "density", part, shown)
     return None
-
-
-def _evaluate(model: ModelRecord, name: str, params: Params, x: Any) -> Any:
-    return getattr(model, name)(params, x)
 
 
 def _is_doubtful(terms: Iterator[HostArray], size: int) -> bool:
@@ -111,18 +107,18 @@ def _means_and_errors(terms: Iterator[HostArray], size: int) -> tuple[HostArray,
 
 
 def _against_cdf(
-    model: ModelRecord, evaluate: Any, pilot: HostArray, sets: list[HostArray]
+    model: ModelRecord, values_of: Any, pilot: HostArray, sets: list[HostArray]
 ) -> Iterator[HostArray]:
     """Yield 1{x ≤ q} − F(q) at some points q, with F from `log_cdf` and from `log_sf`."""
     points = np.quantile(pilot, np.linspace(0, 1, 17), method="nearest")
     # Floats can crowd draws onto one value, as a pole at the end of a support does.
     apart = model.discrete or np.sum(np.concat(sets) == points, axis=0) <= 3
-    below, above = (np.exp(evaluate(name, points[:, None])) for name in TAILS)
+    below, above = (np.exp(values_of(name, points[:, None])) for name in TAILS)
     return (np.hstack([((x <= points) - cdf) * apart for cdf in (below, 1 - above)]) for x in sets)
 
 
 def _against_density(
-    model: ModelRecord, evaluate: Any, pilot: HostArray, sets: list[HostArray]
+    model: ModelRecord, values_of: Any, pilot: HostArray, sets: list[HostArray]
 ) -> Iterator[HostArray]:
     """Yield the flow a(x, y)·(f(y) − f(x)) of one step of a Markov chain, for bounded f.
 
@@ -153,7 +149,7 @@ def _against_density(
         steps = steps * np.where(alone, one_column, 1 if model.discrete else d**-0.5)
         usable = is_ordinary(x)
         ends = [np.where((usable & is_ordinary(y))[:, None], y, x) for y in (x + steps, x - steps)]
-        here, *there = np.split(evaluate("log_density", np.concat([x, *ends])), 3)
+        here, *there = np.split(values_of("log_density", np.concat([x, *ends])), 3)
         flows = 0.0
         for y, logs in zip(ends, there, strict=True):
             changes = np.column_stack([features(y) - features(x), np.tanh(logs - here)])
@@ -164,14 +160,14 @@ def _against_density(
 
 
 def _against_score(
-    model: ModelRecord, evaluate: Any, pilot: HostArray, sets: list[HostArray]
+    model: ModelRecord, values_of: Any, pilot: HostArray, sets: list[HostArray]
 ) -> Iterator[HostArray]:
     """Yield Stein's terms f·s + ∂f in each column, for f of that column and of the one before."""
     support = model._support
     centre, spread = _centre_and_spread(support.to_real_line(support.clip(pilot)))
     for x in map(support.clip, sets):
         u = np.tanh((support.to_real_line(x) - centre) / spread)
-        scores = spread * support.score_on_real_line(x, evaluate("score", x))
+        scores = spread * support.score_on_real_line(x, values_of("score", x))
         slopes = 1 - u**2
         slopes = slopes * (1 - x**2) if support.kind == "sphere" else slopes
         across = np.roll(u, 1, axis=1) * (support.kind == "box")

@@ -8,7 +8,7 @@ import numpy as np
 
 from cgof._arrays import Array, HostArray, Params
 from cgof._arrays.backend import to_host
-from cgof.models._adapters.scipy.model import ScipyModel
+from cgof._execution.streams import as_generator
 from cgof.models._arguments import describe
 from cgof.models._integrated_tails import normalised_logs
 from cgof.models._parts import visible
@@ -65,7 +65,7 @@ class FittedDistribution:
 
     def rvs(self, size: Any = None, random_state: Any = None) -> Any:
         """Draw values. `random_state` is a seed or a NumPy generator."""
-        rng, shape = np.random.default_rng(random_state), self._rows if size is None else size
+        rng, shape = as_generator(random_state), self._rows if size is None else size
         if self._model.by_row:
             return self.ppf(rng.random(shape))
         free = self._model.coordinates.layout.shapes
@@ -93,7 +93,7 @@ class FittedDistribution:
 
     @np.errstate(all="ignore")
     def _invert(self, part: str, sign: int, q: HostArray) -> Any:
-        wanted, support = sign * np.log(q), self._model.support
+        wanted = sign * np.log(q)
         wanted -= _SLACK * abs(wanted) * self._model.discrete
 
         def is_short(x: HostArray) -> HostArray:
@@ -101,10 +101,7 @@ class FittedDistribution:
             return np.where(np.isnan(logs), x < 0, logs < wanted)
 
         x = first_beyond(is_short, self._model._record, q.shape)
-        low, high = support.low.item(), support.high.item()
-        if isinstance(own := self._model._record, ScipyModel):  # Its ends may move with the fit.
-            params = visible(self._params) | own.standard.infinite
-            low, high = map(np.squeeze, own.family.support(**params))
+        low, high = map(np.squeeze, self._model._record._member_ends(visible(self._params)))
         x = np.select([q == (sign > 0), q == (sign < 0)], [high, low - self._model.discrete], x)
         return np.where((q >= 0) & (q <= 1), x + 0.0, np.nan)[()]
 

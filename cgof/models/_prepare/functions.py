@@ -68,6 +68,10 @@ def has_user_functions(model: ModelRecord) -> bool:
     return wrapped or any(map(_is_function, parts))
 
 
+def trial_rows(x: HostArray) -> HostArray:
+    return x[np.linspace(0, len(x) - 1, min(len(x), TRIAL_ROWS)).astype(int)]
+
+
 def call_of(model: ModelRecord, name: str, columns: int | None, one_axis: bool) -> Call:
     return Call(
         _LABELS.get(name, name), model._tree.taking(getattr(model, name)), columns, one_axis

@@ -17,7 +17,7 @@ from cgof._execution.device import Device
 from cgof._execution.warn import warn
 from cgof.models._arguments import describe
 from cgof.models._derived import TAILS, inside_support, offers_cdf, seeds, with_derived_parts
-from cgof.models._parts import is_batched
+from cgof.models._parts import evaluate, is_batched
 from cgof.models._prepare import functions, trials
 from cgof.models._prepare.calls import as_numbers, require_finite, subject_of, with_shape
 from cgof.models._prepare.prepare import prepare
@@ -107,7 +107,7 @@ def log_density(model: ModelRecord, params: Params, x: HostArray, like: Array) -
         parts = _on_line(model, trial, dimension_known=True)
     ready, device = _ready(model, parts, trial)
     if ready.normalized:
-        logs = device.fetch(_log_density, ready, params, points[None])[0]
+        logs = device.fetch(evaluate, ready, "log_density", params, points[None])[0]
     else:
         logs = _normalised_logs(ready, params, points[:, 0], device)
     if np.isnan(logs).any():
@@ -144,9 +144,7 @@ def _rows_for_chains(
     if isinstance(support, FiniteSupport):
         return support.from_real_line(np.floor(len(support.values) * ndtr(z)))
     x: Any = support.from_real_line(z)
-    return (
-        np.clip(np.round(x), np.ceil(support.low), np.floor(support.high)) if model.discrete else x
-    )
+    return support.clip_counts(np.round(x)) if model.discrete else x
 
 
 def _width(model: ModelRecord, params: Params, like: Array) -> int | None:
@@ -252,10 +250,6 @@ def _on_line(
         if len(widths) == 1 or (widths and not dimension_known):
             raise ValueError(refusal)
     return parts
-
-
-def _log_density(model: ModelRecord, params: Params, x: Array) -> Array:
-    return model.log_density(params, x)
 
 
 def _normalised_logs(model: ModelRecord, params: Params, x: HostArray, device: Device) -> HostArray:

@@ -15,7 +15,7 @@ from cgof.models._chains import Chains
 from cgof.models._families.row_limits import row_limits
 from cgof.models._moves import Member
 from cgof.models._parameters import Coordinates
-from cgof.models._parts import visible
+from cgof.models._parts import evaluate, visible
 from cgof.models._prepare.agreement import check_constant, check_member
 from cgof.models._prepare.functions import has_user_functions, needs_host
 from cgof.models._quadrature import hints_from
@@ -192,9 +192,7 @@ class PreparedModel(Traits):
         """Start Markov chains at some rows, under a member of a model with a log density."""
         return Chains.at(Member(self._record, self.device.put(params)), self.device, rows, count)
 
-    def evaluate(self, part: str, params: Params, x: Array) -> Array:
-        """Call one of the parts. Unlike the part itself, this can be handed to a `Device`."""
-        return getattr(self, part)(params, x)
+    evaluate = evaluate
 
     def relative_logs(self, theta: Array, x: Array, anchor: Array) -> Array:
         """Return the log density at `(batch, n, d)` points, less that at one `(d,)` point.

@@ -26,7 +26,7 @@ def standard_points(support: Support, discrete: bool) -> HostArray:
     """Return a column of points of several scales in the support, which depend on no data."""
     z = np.random.default_rng(0).normal(size=(61, 1)) * np.geomspace(0.1, 5, 61)[:, None]
     x: HostArray = support.from_real_line(z)
-    return np.clip(np.round(x), np.ceil(support.low), np.floor(support.high)) if discrete else x
+    return support.clip_counts(np.round(x)) if discrete else x
 
 
 def agree(found: HostArray, expected: HostArray, tolerance: float, share: float = 1.0) -> bool:

@@ -46,7 +46,7 @@ class Tried:
         (n, d), layout = x.shape, model._coordinates(start).layout
         if not is_batched(model.estimate):  # A formula for the estimate needs no Gram matrix.
             _check_size(layout.size)
-        rows = x[np.linspace(0, n - 1, min(n, functions.TRIAL_ROWS)).astype(int)]
+        rows = functions.trial_rows(x)
         rows = rows if model.discrete else model._support.clip(rows)
         preferred = self.data_like if self.kernel_like is None else self.kernel_like
         trial = functions.Trial(visible(start), rows, self.one_axis, preferred)

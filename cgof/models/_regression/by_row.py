@@ -10,10 +10,10 @@ from cgof._arrays import Array, HostArray, Params
 from cgof._arrays.backend import to_host
 from cgof._execution.device import Device
 from cgof.models._derived import seeds
-from cgof.models._parts import Part, batched
+from cgof.models._parts import Part, batched, evaluate
 from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._record import ModelRecord
-from cgof.models._sampling import noise_sets, simulated
+from cgof.models._sampling import noise_sets
 
 _POINT_PARTS = ("log_density", "log_cdf", "log_sf", "_normal_score")
 
@@ -55,4 +55,4 @@ def _simulate(
         noise = noise.reshape(n, count, *(noise.shape[1:] or (1,)))
     if getattr(family.simulate, "looped", False):
         return to_host(family.simulate(params, noise))[..., 0].T
-    return np.asarray(device.fetch(simulated, family, params, noise)[..., 0].T)
+    return np.asarray(device.fetch(evaluate, family, "simulate", params, noise)[..., 0].T)

@@ -23,6 +23,7 @@ from cgof.models._regression.functions import row_function
 from cgof.models._regression.multinomial import chances_of
 from cgof.models._regression.terms import Term, by_parameter, check_parameters, read_term
 
+BINOMIAL_KINDS = {"Binomial", "binom", "bernoulli"}
 _REFITTED = (
     "The covariate of p looks like a predicted chance. It was refitted, with an intercept and a "
     "slope of its own, so predictions that are biased or even inverted can pass. To test them as "
@@ -201,11 +202,7 @@ class Regression(Model):
         return {}
 
     def _fit_warnings(self, coefficients: Mapping[str, float]) -> tuple[str, ...]:
-        is_binomial = "p" in self._terms and self.family._kinds() & {
-            "Binomial",
-            "binom",
-            "bernoulli",
-        }
+        is_binomial = "p" in self._terms and self.family._kinds() & BINOMIAL_KINDS
         return (_REFITTED,) * bool(is_binomial and are_chances(self._terms["p"].covariates))
 
     @np.errstate(over="ignore")

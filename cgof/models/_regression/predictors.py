@@ -5,10 +5,10 @@ from typing import Any
 
 from cgof._arrays import Array, Params, clip, like, namespace
 from cgof._arrays.tangents import Tangents
+from cgof.models._families.ordinal import Errors
 from cgof.models._parameters import Coordinates
 from cgof.models._prepare.prepared import PreparedModel
 from cgof.models._regression.links import Link
-from cgof.models._regression.ordinal import Errors
 
 
 @dataclass(frozen=True, eq=False)

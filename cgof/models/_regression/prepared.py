@@ -11,6 +11,7 @@ from cgof._arrays.tangents import Tangents, narrow_width
 from cgof._data.covariates import Covariate
 from cgof._execution.device import Device
 from cgof.models._arguments import check_names
+from cgof.models._families.ordinal import Ordinal
 from cgof.models._parameters import Coordinates
 from cgof.models._parts import visible
 from cgof.models._predictions.categorical import Categorical
@@ -24,7 +25,6 @@ from cgof.models._regression.functions import row_function
 from cgof.models._regression.links import link_for
 from cgof.models._regression.model import Regression
 from cgof.models._regression.multinomial import class_design
-from cgof.models._regression.ordinal import Ordinal
 from cgof.models._regression.predictors import Curve, Linear, RowModel
 from cgof.models._regression.terms import check_parameters, ends_of, not_a_number
 

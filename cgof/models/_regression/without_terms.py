@@ -11,9 +11,7 @@ from cgof.models._model import Model
 from cgof.models._predictions.categorical import Categorical
 from cgof.models._predictions.predicted import ForCompositeTest, Predicted
 from cgof.models._prepare.prepared import PreparedModel
-from cgof.models._regression.model import Regression, columns_of, row_inputs
-
-_OF_ONE_TRIAL = {"Binomial", "binom", "bernoulli"}
+from cgof.models._regression.model import BINOMIAL_KINDS, Regression, columns_of, row_inputs
 
 
 class WithoutTerms(Regression):
@@ -57,7 +55,7 @@ def without_regression(stated: Regression, alone: PreparedModel) -> tuple[Covari
 
 def _two_classes(model: Model) -> Categorical | None:
     """The chance of a success in one trial is that of the second of two classes."""
-    if not (isinstance(model, Predicted) and model.family._kinds() <= _OF_ONE_TRIAL):
+    if not (isinstance(model, Predicted) and model.family._kinds() <= BINOMIAL_KINDS):
         return None
     ends = model.family._support
     if list(model.rows) != ["p"] or (ends.low, ends.high) != (0, 1) or model.family._by_row:

@@ -38,8 +38,8 @@ class ScipyClassModel(Model):
         self.kind = partial(kind, **(infinite := infinite_shapes(fixed)))
         bounds, fixed = ({k: v for k, v in d.items() if k not in infinite} for d in (bounds, fixed))
         free = Coordinates.of({k: 0.0 for k in bounds if k not in fixed}, bounds)
-        members = trials(kind.__name__, self._ends, free, fixed)
-        self._moving_ends, support = moving_ends(self._ends(members))
+        members = trials(kind.__name__, self._member_ends, free, fixed)
+        self._moving_ends, support = moving_ends(self._member_ends(members))
         start = {name: members[name][0, 0] for name in free.layout.shapes}
         name = str(self.kind(**start, **fixed)).partition("(")[0]
         if discrete and any(self._moving_ends):
@@ -62,7 +62,7 @@ class ScipyClassModel(Model):
         held = [arguments.describe(self.fixed)] if self.fixed else []
         return f"from_scipy({', '.join([self.name, *held])})"
 
-    def _ends(self, params: Params) -> tuple[Any, Any]:
+    def _member_ends(self, params: Params) -> tuple[Any, Any]:
         return self.kind(**params).support()  # type: ignore[no-any-return]
 
     @on_host

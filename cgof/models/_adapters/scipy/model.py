@@ -134,6 +134,9 @@ class ScipyModel(Model):
         held = [arguments.describe(fixed)] if fixed else []
         return f"from_scipy({', '.join([self.name, *held])})"
 
+    def _member_ends(self, params: Params) -> tuple[Any, Any]:
+        return self.family.support(**params | self.standard.infinite)  # type: ignore[no-any-return]
+
     def units(self, theta: HostArray) -> HostArray:
         """Return a change in each coordinate that alters the distribution noticeably."""
         units = np.where(self.coordinates.logarithmic, 1.0, np.maximum(abs(theta), 1.0))

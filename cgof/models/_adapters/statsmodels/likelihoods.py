@@ -30,12 +30,12 @@ from cgof.models._adapters.statsmodels.stated import LinearPart, SharedPart, Spr
 from cgof.models._families.binomial import Binomial
 from cgof.models._families.negative_binomial import NegativeBinomial
 from cgof.models._families.normal import Normal
+from cgof.models._families.ordinal import Ordinal
 from cgof.models._families.poisson import Poisson
 from cgof.models._families.truncated import Truncated
 from cgof.models._families.zero_inflated import ZeroInflated
 from cgof.models._model import Model
 from cgof.models._regression.links import Link
-from cgof.models._regression.ordinal import Ordinal
 
 _IDENTITY, _LOG = Link("identity"), Link("log")
 

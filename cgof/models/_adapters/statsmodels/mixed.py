@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from cgof._data.alignment import RowInput
 from cgof._data.covariates import Covariate, distinct
 from cgof.models._adapters.statsmodels.refusals import check_testable, refusal
-from cgof.models._adapters.statsmodels.variables import variables
+from cgof.models._adapters.statsmodels.rows import columns_of, labelled_rows, variables_of
 from cgof.models._families.normal import Normal
 from cgof.models._regression.mixed import ONE_FACTOR, Mixed
 from cgof.models._regression.model import Regression
@@ -27,18 +26,15 @@ class StatsmodelsMixed(Mixed):
                 "it was fitted with a penalty, or with parameters held by free=, which the test's "
                 "refits would not keep. Use .fit() with neither",
             )
-        names, design = list(map(str, model.exog_names)), np.array(model.exog, dtype=float)
-        fixed = Regression(Normal(), loc=dict(zip(names, design.T, strict=True)), intercept=False)
+        fixed = Regression(Normal(), loc=columns_of(model), intercept=False)
         varying = np.array(model.exog_re, dtype=float).T
         first = int((varying[0] == 1).all())
         slopes = dict(zip(model.data.exog_re_names[first:], varying[first:], strict=True))
         super().__init__(fixed, {_group_name(model): np.asarray(model.groups)}, slopes=slopes)
         self._effects = self._effects._replace(has_intercept=bool(first), restricted=result.reml)
-        spec = getattr(model.data, "model_spec", getattr(model.data, "design_info", None))
-        self._others = (*variables(names, design, spec), *self._others)
+        self._others = (*variables_of(model, list(map(str, model.exog_names))), *self._others)
         self._response, self._converged = np.array(model.endog, dtype=float), result.converged
-        if hasattr(labels := model.data.row_labels, "equals"):
-            self._row_inputs += (RowInput("the fit", np.zeros(len(labels), dtype=bool), labels),)
+        self._row_inputs += labelled_rows(model)
 
     def _suspects(self) -> tuple[Covariate, ...]:
         return distinct(self._others_but_labels())

@@ -7,14 +7,15 @@ from typing import Any, Self
 import numpy as np
 
 from cgof._arrays import HostArray, Params
-from cgof._data.alignment import RowInput
 from cgof._data.covariates import Covariate, distinct, unused_name
+from cgof.models._adapters import comes_from
 from cgof.models._adapters.statsmodels.agreement import disagreement
 from cgof.models._adapters.statsmodels.covariance import covariance_warnings
 from cgof.models._adapters.statsmodels.likelihoods import SUPPORTED, stated_by
 from cgof.models._adapters.statsmodels.mixed import StatsmodelsMixed
 from cgof.models._adapters.statsmodels.multinomial import StatsmodelsMultinomial
-from cgof.models._adapters.statsmodels.refusals import check_testable, is_from_statsmodels
+from cgof.models._adapters.statsmodels.refusals import check_testable
+from cgof.models._adapters.statsmodels.rows import labelled_rows, variables_of
 from cgof.models._adapters.statsmodels.stated import Stated
 from cgof.models._adapters.statsmodels.variables import variables
 from cgof.models._regression.design import check_width
@@ -45,7 +46,7 @@ def from_statsmodels(result: Any) -> Regression:
 
 def response_and_model(result: Any, model: Any) -> tuple[HostArray, Regression]:
     """Read the arguments of ``composite_test(fitted)``."""
-    if not is_from_statsmodels(result):
+    if not comes_from(result, "statsmodels"):
         raise TypeError(
             "composite_test needs a model as its second argument, such as cgof.models.Normal(). "
             f"Only a fitted statsmodels result stands alone, and this is {type(result).__name__}."
@@ -81,7 +82,7 @@ class StatsmodelsRegression(Regression):
         links = {name: part.link for name, part in linear.items()}
         offsets = {name: part.offset for name, part in linear.items() if part.offset is not None}
         intercepts = dict.fromkeys(linear, False)
-        self._variables = _variables_of(result.model, stated, names)
+        self._variables = _all_variables(result.model, stated, names)
         self._variables += tuple(Covariate("the offset", each) for each in offsets.values())
         if (spread := stated.spread) is not None and spread.log_factors is not None:
             predictors[spread.name], intercepts[spread.name] = {}, not spread.is_known
@@ -96,8 +97,7 @@ class StatsmodelsRegression(Regression):
         self._errors = dict(zip(names, _standard_errors(result).tolist(), strict=True))
         self._disagreement = disagreement(stated, estimates)
         self._dependence_warnings = covariance_warnings(result)
-        if (labels := _row_labels(result.model)) is not None:
-            self._row_inputs += (RowInput("the fit", np.zeros(len(labels), dtype=bool), labels),)
+        self._row_inputs += labelled_rows(result.model)
 
     def _suspects(self) -> tuple[Covariate, ...]:
         return distinct([*self._variables, *self._others])
@@ -154,25 +154,15 @@ def _check_size(names: list[Any], design: HostArray) -> None:
     check_width(design.shape[1], Covariate(term, design[:, 0], levels))
 
 
-def _variables_of(model: Any, stated: Stated, names: list[str]) -> tuple[Covariate, ...]:
+def _all_variables(model: Any, stated: Stated, names: list[str]) -> tuple[Covariate, ...]:
     """Those of the mean, and then those of any other linear predictor."""
     mean, *others = stated.linear.values()
     # A hurdle model overwrites the names of its columns with x1, x2, ...
     own = list(map(str, getattr(model.data.orig_exog, "columns", ())))
     own = own if len(own) == model.exog.shape[1] else names[mean.places][: model.exog.shape[1]]
-    spec = getattr(model.data, "model_spec", getattr(model.data, "design_info", None))
-    found = variables(own, np.array(model.exog, dtype=float), spec)
+    found = list(variables_of(model, own))
     for part in others:
         if not np.array_equal(part.design, mean.design):
             plain = [name.removeprefix("inflate_") for name in names[part.places]]
             found += variables(plain, part.design, None)
     return tuple(found)
-
-
-def _row_labels(model: Any) -> Any:
-    """Without pandas input, statsmodels makes up labels or has none."""
-    labels: Any = getattr(model.data, "row_labels", None)
-    if not hasattr(labels, "equals") or len(labels) != len(model.data.endog):
-        return None
-    is_truncated = len(labels) > len(model.endog)
-    return labels[model.data.endog > model.truncation] if is_truncated else labels

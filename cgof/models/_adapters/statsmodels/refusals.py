@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from cgof._arrays import HostArray
+from cgof.models._adapters import comes_from
 
 _MOST_CATEGORIES = 100
 _COUNT_FAMILIES = ("Binomial", "Poisson", "NegativeBinomial")
@@ -33,12 +34,8 @@ _REASONS = {
 }
 
 
-def is_from_statsmodels(value: Any) -> bool:
-    return any(kind.__module__.startswith("statsmodels.") for kind in type(value).__mro__)
-
-
 def check_testable(result: Any, supported: tuple[str, ...]) -> None:
-    if not is_from_statsmodels(result):
+    if not comes_from(result, "statsmodels"):
         raise TypeError(
             "A fitted statsmodels result is needed, such as smf.ols(...).fit(), not "
             f"{type(result).__name__}."
