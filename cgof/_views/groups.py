@@ -22,6 +22,7 @@ from cgof._engine.parts import Statistic, View
 from cgof._processes.mixed.groups import Groups
 from cgof._processes.mixed.process import MixedProcess
 from cgof._transforms.normal_scores import Residuals
+from cgof._views.given_estimates import given_estimates, with_parameters
 from cgof._views.patterns import leading_features
 
 _MOST_FEATURES = 16
@@ -248,13 +249,11 @@ def _unit(values: Array) -> Array:
 def _deviates(table: HostArray, estimates: HostArray) -> HostArray:
     """Standardise each column, by a rule that treats all data sets alike.
 
-    With counts, a column moves with the estimates. The data's lie in the middle of the replicates',
-    so its p-value would be too near ½ unless that part is taken out.
+    With counts, a column moves with the estimates. Every replicate was drawn at the data's.
     """
-    usable = np.isfinite(table).all(axis=1) & np.isfinite(estimates).all(axis=1)
-    # A few replicates would be fitted exactly by many estimates.
-    estimates = (estimates - np.median(estimates[usable], axis=0))[:, : len(table) // 10]
-    design = np.column_stack([np.ones(len(table)), estimates / (estimates[usable].std(0) + 1e-300)])
-    table = table - design @ np.linalg.lstsq(design[usable], table[usable])[0]
-    low, middle, high = np.quantile(table[usable], [0.16, 0.5, 0.84], axis=0)
+    parameters = np.stack(np.broadcast_arrays(estimates, estimates[0]), axis=1)
+    table = given_estimates(with_parameters(parameters, table), estimates.shape[1])
+    low, middle, high = np.quantile(
+        table[np.isfinite(table).all(axis=1)], [0.16, 0.5, 0.84], axis=0
+    )
     return np.asarray((table - middle) / np.maximum((high - low) / 2, _LEAST_SPREAD))
