@@ -10,7 +10,7 @@ from cgof._arrays import HostArray
 from cgof._diagnosis.advice import advice_on, is_of_angles
 from cgof._diagnosis.far_quantile import SIDES, far_quantile, far_residuals
 from cgof._diagnosis.fault import TIE, Cause, Fault
-from cgof._diagnosis.peaks import DIP, has_two_peaks
+from cgof._diagnosis.peaks import DIP, MOST_ROWS, has_two_peaks
 from cgof._diagnosis.shapes import (
     PARAMETER_COST,
     ScoreCounts,
@@ -30,8 +30,8 @@ _SEARCH_COST = 7.0
 _NARROW_SHARE = 0.15
 _FEWEST_IN_HEAP = 4
 _MIXTURES = {"GaussianMixture", "Mixture", "MixtureSameFamily", "MixtureGeneral"}
-_SECONDING, _ALONE = 2.3, 3.5
-"""The standard errors by which a gap must show in the counts, with a fitted one and without."""
+_ALONE = 3.5
+"""The standard errors by which a gap must show in the counts, where no fitted one bears it out."""
 _PLAIN_SKEW = 1.2
 
 
@@ -134,8 +134,11 @@ class Distribution:
         return bool((density < DIP * np.minimum(*peaks)).any()) and self._counts_show_a_gap()
 
     def _counts_show_a_gap(self) -> bool:
-        """Two normals also imitate a sharp edge, as at a floor, by a dip that the data lacks."""
-        return has_two_peaks(self.fitted, _SECONDING)
+        """Two normals also imitate a sharp edge, as at a floor, by a dip that the data lacks.
+
+        A real gap grows plainer with the rows, so the bar rises with them, as Schwarz's does.
+        """
+        return has_two_peaks(self.fitted, np.sqrt(np.log(min(self.fitted.n, MOST_ROWS))))
 
     def _density(self, z: HostArray, masses: HostArray) -> HostArray:
         """Spread the masses between some normal scores over the data's own range and units."""

@@ -28,13 +28,13 @@ _Gains = dict[tuple[SerialFault, int], float]
 
 def faults_to_name(report: SeriesReport) -> list[SerialFinding]:
     """Return the likeliest cause of a rejection, and then any other faults that are clear."""
-    first = report.findings[0][0]
+    first = _correlation_behind(clearest := report.findings[0][0], report) or clearest
     fault, lag, column = first.alternative.fault, first.alternative.lag, first.column
     seen = {each.alternative.fault for each, pvalue in report.findings if pvalue <= _SEEN}
     residuals, data = report.own[column], report.process.data.data[0]
     series = (data[column] if len(data) == len(report.own) else residuals)[-len(residuals) :]
-    # The model would be fitted anew with each cause, which this imitates.
-    refit = np.column_stack([np.ones(len(series)), _earlier(series, 1)])
+    # This imitates a new fit with each cause. The first row has no past, and would seem wild.
+    refit = np.column_stack([np.ones(len(series)), _earlier(series, 1), np.eye(len(series), 1)])
     noise, gains = unexplained(residuals, refit), {}
     if fault in _LAGS and report.process.has_residuals:
         gains = _of_the_mean(noise, refit, fault, lag)
@@ -47,17 +47,29 @@ def faults_to_name(report: SeriesReport) -> list[SerialFinding]:
         gains[_F.TAILS, 0] = _gain(noise, refit, wild) - _SEARCH
     if (cause := max(gains, key=gains.__getitem__, default=(fault, lag))) != (fault, lag):
         first = first._replace(alternative=Alternative(cause[0], 1, 0, cause[1]), is_above=True)
-    mimics = {first.alternative.fault, fault, *_SPREADS * (fault in _SPREADS)}
+    mimics = {first.alternative.fault, fault, *_SPREADS * (clearest.alternative.fault in _SPREADS)}
     further = {e.alternative.fault: e for e, pvalue in report.findings if pvalue <= _FURTHER}
     return [first, *(each for kind, each in further.items() if kind not in mimics)]
 
 
+def _correlation_behind(clearest: SerialFinding, report: SeriesReport) -> SerialFinding | None:
+    """Residuals that are strongly correlated have correlated squares too, at every lag."""
+    if clearest.alternative.fault not in _SPREADS or not report.process.has_residuals:
+        return None
+    for finding, pvalue in report.findings:
+        if finding.alternative.fault in (*_LAGS, _F.SEASON) and pvalue <= _SEEN:
+            residuals, lag = report.own[finding.column], finding.alternative.lag
+            gain = _gain(residuals, np.ones((len(residuals), 1)), _lags(residuals, lag))
+            spread = _of_the_spread(report.own[clearest.column])
+            return finding if gain > max(0, *spread.values()) else None
+    return None
+
+
 def _of_the_mean(noise: HostArray, refit: HostArray, fault: SerialFault, lag: int) -> _Gains:
     m, times = len(noise), np.arange(len(noise))[:, None]
-    lags = np.column_stack([_earlier(noise, k) for k in {1, 2, lag}])
     step = times > np.abs(np.cumsum(noise)).argmax()
     gains = {
-        (fault, lag): _gain(noise, refit, lags) + np.log(m),
+        (fault, lag): _gain(noise, refit, _lags(noise, lag)) + np.log(m),
         (_F.DRIFT, 0): max(_gain(noise, refit, each) for each in (times, step)) - _SEARCH,
     }
     for period in (each for each in SEASONS if 2 * each < m):
@@ -90,6 +102,10 @@ def _is_skewed_by_one(noise: HostArray) -> bool:
 def _gain(noise: HostArray, refit: HostArray, terms: HostArray) -> float:
     left, (m, k) = unexplained(noise, np.hstack([refit, terms])), terms.shape
     return float(m * np.log(noise.var() / (left.var() + 1e-12 * noise.var())) - k * np.log(m)) / 2
+
+
+def _lags(values: HostArray, lag: int) -> HostArray:
+    return np.column_stack([_earlier(values, k) for k in {1, 2, lag}])
 
 
 def _earlier(values: HostArray, lag: int) -> HostArray:

@@ -9,7 +9,7 @@ from cgof._results.quantiles import suits_log_scale
 DIP = 0.75
 """A gap is lower than this share of the peaks on both its sides."""
 _WINDOWS = (4, 6, 9, 14, 20)
-_MOST_ROWS = 20_000
+MOST_ROWS = 20_000
 
 
 def has_two_peaks(fitted: Fit, standard_errors: float, on_a_circle: bool = False) -> bool:
@@ -17,7 +17,7 @@ def has_two_peaks(fitted: Fit, standard_errors: float, on_a_circle: bool = False
 
     Its count must fall short of both by so many `standard_errors`.
     """
-    rows = slice(None, None, 1 + len(fitted.values) // _MOST_ROWS)
+    rows = slice(None, None, 1 + len(fitted.values) // MOST_ROWS)
     ends, counts = (
         np.hstack([end[rows] for end in fitted.recorded_ends()]),
         fitted.frequencies[rows],

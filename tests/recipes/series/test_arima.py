@@ -111,6 +111,13 @@ def test_a_fault_is_not_taken_for_its_mimic(change, words, rng):
     assert sum(words in str(each.departure).split(" Also")[0] for each in results) >= 4
 
 
+@pytest.mark.parametrize(("ar", "order"), [(0.9, (0, 0, 0)), (1, (0, 0, 0)), (1, (0, 0, 1))])
+def test_strong_correlation_is_not_taken_for_volatility(ar, order, rng):
+    series = lfilter([1], [1, -ar], rng.normal(size=(5, 200)))
+    results = (check(each, ARIMA(order), n_resamples=99) for each in series)
+    assert sum(each.departure.startswith("The residuals are correlated") for each in results) >= 4
+
+
 def test_a_missing_drift_is_seen(rng):
     x = (0.5 + rng.normal(size=N)).cumsum()
     result = check(x, ARIMA((0, 1, 0)), n_resamples=199)
