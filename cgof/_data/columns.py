@@ -12,6 +12,7 @@ from cgof._data.read import Data
 from cgof._data.resolution import Rounding
 from cgof._data.rounded import Rounded, read_rounded
 
+_MOST_WARNED = 3
 _FEWEST_OTHERS = 6
 
 
@@ -55,8 +56,8 @@ def read_columns(data: Data, support: Any, rounding: Rounding) -> Columns:
     d = data.values.shape[1]
     low, high = (np.broadcast_to(end, d) for end in (support.low, support.high))
     found = [_read(data, j, rounding, Line(low[j], high[j])) for j in range(d)]
-    warnings = tuple(text for each in found for text in each.warnings)
-    doubts = tuple(text for each in found for text in each.doubts)
+    warnings = _of_the_first([each.warnings for each in found])
+    doubts = _of_the_first([each.doubts for each in found])
     if not any(each.lattice for each in found):
         return Columns(data, None, warnings, doubts)
 
@@ -88,6 +89,17 @@ def _read(data: Data, column: int, rounding: Rounding, line: Line) -> Rounded:
     )
     even = Lattice(lattice.step, lattice.offset, rounding.direction)
     return Rounded(even, None, even, warnings=(warning,))
+
+
+def _of_the_first(by_column: list[tuple[str, ...]]) -> tuple[str, ...]:
+    """Duplicated rows would otherwise bring a warning for each of hundreds of columns."""
+    texts = [each for each in by_column if each]
+    if len(texts) > _MOST_WARNED + 1:
+        more = len(texts) - _MOST_WARNED
+        texts[_MOST_WARNED:] = [
+            (f"There are doubts of ties or rounding in {more:,} more columns.",)
+        ]
+    return tuple(text for each in texts for text in each)
 
 
 def _is_too_coarse(column: HostArray) -> bool:

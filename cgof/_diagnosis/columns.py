@@ -124,11 +124,14 @@ def _against_draws(
         a, b = ((each - b.mean(axis=0)) / np.maximum(b.std(axis=0), 0.1) for each in (a, b))
 
     yield _alone(a, b, words.LOCATION, 1.3)
+    # A shift, and then a scale, is taken out once seen: it would show in every higher moment.
+    a = a - a.mean(axis=0) + b.mean(axis=0)
     yield Contrast(covariance_gaps((a, a), (b, b)), words.CORRELATION, 1.2)
     if len(np.unique(draws[:100])) <= 2:
         return
     yield _alone(1.0 * (x == 0), 1.0 * (draws == 0), words.ZEROS, 1.3)
     yield _alone(a**2, b**2, words.SPREAD, 1.2)
+    a = a * b.std(axis=0) / np.maximum(a.std(axis=0), 0.1)
     yield _alone(a**3 - 3 * a, b**3 - 3 * b, words.SKEW)
     yield _alone(a**4 - 6 * a**2, b**4 - 6 * b**2, words.TAILS)
     yield Contrast(covariance_gaps((a, a**2), (b, b**2)), words.BEND, 1.2)

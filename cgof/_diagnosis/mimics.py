@@ -10,6 +10,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._arrays.linear import unexplained
+from cgof._discrepancies.autocorrelations import autocorrelations
 from cgof._reports.series import SeriesReport
 from cgof._views.serial import SEASONS, Alternative, SerialFault, SerialFinding
 from cgof.models._series.arma import recursion
@@ -59,7 +60,8 @@ def _correlation_behind(clearest: SerialFinding, report: SeriesReport) -> Serial
     for finding, pvalue in report.findings:
         if finding.alternative.fault in (*_LAGS, _F.SEASON) and pvalue <= _SEEN:
             residuals, lag = report.own[finding.column], finding.alternative.lag
-            gain = _gain(residuals, np.ones((len(residuals), 1)), _lags(residuals, lag))
+            constant, lags = np.ones((len(residuals), 1)), (lag, _strongest_lag(residuals))
+            gain = max(_gain(residuals, constant, _lags(residuals, each)) for each in lags)
             spread = _of_the_spread(report.own[clearest.column])
             return finding if gain > max(0, *spread.values()) else None
     return None
@@ -72,6 +74,11 @@ def _of_the_mean(noise: HostArray, refit: HostArray, fault: SerialFault, lag: in
         (fault, lag): _gain(noise, refit, _lags(noise, lag)) + np.log(m),
         (_F.DRIFT, 0): max(_gain(noise, refit, each) for each in (times, step)) - _SEARCH,
     }
+    if (strongest := _strongest_lag(noise)) in SEASONS and strongest > max(2, lag):
+        # A season shows in the partial autocorrelations just before it too.
+        gains[_F.LAG, strongest] = (
+            _gain(noise, refit, _lags(noise, strongest)) + np.log(m) - _SEARCH
+        )
     for period in (each for each in SEASONS if 2 * each < m):
         angles = 2 * np.pi * times / period
         gains[_F.SEASON, period] = _gain(noise, refit, np.hstack([np.cos(angles), np.sin(angles)]))
@@ -106,6 +113,10 @@ def _gain(noise: HostArray, refit: HostArray, terms: HostArray) -> float:
 
 def _lags(values: HostArray, lag: int) -> HostArray:
     return np.column_stack([_earlier(values, k) for k in {1, 2, lag}])
+
+
+def _strongest_lag(values: HostArray) -> int:
+    return 1 + int(np.abs(autocorrelations(values - values.mean(), len(values) // 3)).argmax())
 
 
 def _earlier(values: HostArray, lag: int) -> HostArray:

@@ -199,3 +199,28 @@ def test_a_floor_is_not_taken_for_two_groups():
         .sample(frac=1, random_state=0)
     )
     assert "floor at zero" in cgof.composite_test(years, models.Normal(), **QUICK).departure
+
+
+NOISE = cgof.Model(init={}, sample=lambda params, rng, n: rng.normal(size=(n, 8)))
+
+
+@pytest.mark.parametrize(
+    ("shift", "scale", "finding"),
+    [
+        (3, 1, "lies higher"),
+        (-50, 1, "lies lower"),
+        (0, 2, "is more spread"),
+        (0, 4, "is more spread"),
+    ],
+)
+def test_a_gross_fault_of_one_column_is_not_taken_for_a_subtler_one(rng, shift, scale, finding):
+    x = rng.normal(size=(300, 8))
+    x[:, 1] = shift + scale * x[:, 1]
+    assert cgof.composite_test(x, NOISE, **QUICK).departure.startswith(f"Column 1 {finding}")
+
+
+def test_duplicated_rows_bring_few_warnings(rng):
+    with pytest.warns(UserWarning, match="ties") as caught:
+        cgof.composite_test(rng.choice(rng.normal(size=(20, 8)), 200), NOISE, **QUICK)
+    assert sum("many ties" in str(each.message) for each in caught) == 3
+    assert any("in 5 more columns" in str(each.message) for each in caught)
