@@ -1,6 +1,6 @@
 """Weigh the faults against each other, and say which to mend first."""
 
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from cgof._diagnosis.outliers import (
     few_outliers,
     pulling_the_fit,
 )
-from cgof._diagnosis.patterns import pattern_faults
+from cgof._diagnosis.patterns import is_spread_by_a_trend, pattern_faults
 from cgof._engine.parts import Retest
 from cgof._reports.member import Fitted
 from cgof._reports.regression import RegressionFitted
@@ -97,6 +97,11 @@ def _of_scores(
             shapes.insert(
                 0, Fault(Cause.OUTLIERS, evidence, outliers.gist, outliers.words, _check(outliers))
             )
+    trend = max((each.evidence for each in patterns if each.kind is Cause.MEAN), default=0.0)
+    is_wide = shapes[0].kind is Cause.MORE_SPREAD and shapes[0].evidence > trend > _STRONG
+    if is_wide and is_spread_by_a_trend(cast(RegressionFitted, fitted)):
+        # A wider family would hide the trend, and mend nothing.
+        shapes = [each._replace(evidence=min(each.evidence, trend)) for each in shapes]
     diagnosis, named = _summed_up(patterns, shapes)
     if diagnosis.departure is None and (found := distribution.worst_range):
         diagnosis = Diagnosis(f"No one kind of misfit stands out. {found.words}", None, found.gist)

@@ -60,6 +60,13 @@ def pattern_faults(fitted: RegressionFitted) -> list[Fault]:
     return list(faults.values())
 
 
+def is_spread_by_a_trend(fitted: RegressionFitted) -> bool:
+    """Tell whether a trend in the mean makes up a third or more of the residuals' extra spread."""
+    (trend, rank), residuals = _trend(fitted.mean_features(), fitted), fitted.row_moments[0]
+    seen = fitted.in_residuals(trend[:, None])[:, 0]
+    return bool(3 * (seen.var() - rank * (residuals - seen).var() / fitted.n) > residuals.var() - 1)
+
+
 def _of_thresholds(finding: Finding) -> Fault:
     if finding.pattern.kind == Kind.LINK:
         words = "The link is wrong: the categories' chances follow the fitted value in another way."

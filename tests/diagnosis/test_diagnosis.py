@@ -2,7 +2,7 @@ import re
 
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import special, stats
 
 import cgof
 from cgof import models
@@ -224,3 +224,19 @@ def test_duplicated_rows_bring_few_warnings(rng):
         cgof.composite_test(rng.choice(rng.normal(size=(20, 8)), 200), NOISE, **QUICK)
     assert sum("many ties" in str(each.message) for each in caught) == 3
     assert any("in 5 more columns" in str(each.message) for each in caught)
+
+
+def test_a_trend_is_named_before_the_spread_that_it_causes(rng):
+    x = rng.normal(size=300)
+    line, curved = models.Regression(models.Poisson(), mu={"x": x}), np.exp(1 + x * x / 2)
+    departures = [
+        cgof.composite_test(y, model, **QUICK).departure
+        for y, model in [
+            (rng.poisson(curved), line),
+            (rng.normal(2 * x, 0.3), models.Normal(x, 0.3)),
+            (rng.negative_binomial(1, special.expit(-2 - x)), line),
+        ]
+    ]
+    assert departures[0].startswith("The model misses a curve in x")
+    assert departures[1].startswith("Where the predicted loc is")
+    assert departures[2].startswith("The response has more spread")
