@@ -49,7 +49,7 @@ def test_level_where_replicates_have_a_part_of_the_rows():
     check_levels(cases, 500)
 
 
-@pytest.mark.filterwarnings("ignore:The rejection may come from reading")
+@pytest.mark.filterwarnings("ignore:The (rejection may come from reading|rows seem to depend)")
 def test_power():
     runs, rows = 500, []
     columns = ["cgof", "Bonferroni", *CHECKS, "checkmodel"]

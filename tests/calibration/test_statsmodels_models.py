@@ -4,6 +4,7 @@ import warnings
 from functools import partial
 
 import numpy as np
+import pytest
 import statsmodels.api as sm
 from scipy import special
 from statsmodels.discrete import truncated_model as truncated
@@ -106,6 +107,7 @@ def test_level():
     assert not wrong_levels(cells)
 
 
+@pytest.mark.filterwarnings("ignore:The rows seem to depend")  # one rejection in hundreds
 def test_an_ordinal_fault_is_found_and_named():
     runs, rows = 200, []
     for index, (name, (make, words)) in enumerate(WRONG.items()):
