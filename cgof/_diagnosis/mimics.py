@@ -74,14 +74,13 @@ def _of_the_mean(noise: HostArray, refit: HostArray, fault: SerialFault, lag: in
         (fault, lag): _gain(noise, refit, _lags(noise, lag)) + np.log(m),
         (_F.DRIFT, 0): max(_gain(noise, refit, each) for each in (times, step)) - _SEARCH,
     }
-    if (strongest := _strongest_lag(noise)) in SEASONS and strongest > max(2, lag):
-        # A season shows in the partial autocorrelations just before it too.
-        gains[_F.LAG, strongest] = (
-            _gain(noise, refit, _lags(noise, strongest)) + np.log(m) - _SEARCH
-        )
     for period in (each for each in SEASONS if 2 * each < m):
         angles = 2 * np.pi * times / period
         gains[_F.SEASON, period] = _gain(noise, refit, np.hstack([np.cos(angles), np.sin(angles)]))
+    # A season shows in the partial autocorrelations just before it too.
+    if (period := _strongest_lag(noise)) in SEASONS and period > lag:
+        by_lag = _gain(noise, refit, _lags(noise, period)) + np.log(m) - _SEARCH
+        gains[_F.SEASON, period] = max(gains[_F.SEASON, period], by_lag)
     return gains
 
 
