@@ -1,13 +1,13 @@
 """Checks of the plainest kinds of argument: a count, and one of a few words."""
 
-import operator
+import numbers
 from typing import Any
 
 
 def read_count(value: Any, name: str, example: str) -> int:
-    if isinstance(value, bool) or not hasattr(value, "__index__") or operator.index(value) < 1:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < 1:
         raise ValueError(f"{name} must be a positive integer, {example}, not {value!r}.")
-    return operator.index(value)
+    return int(value)
 
 
 def check_choice(value: Any, name: str, choices: tuple[str | None, ...]) -> None:

@@ -1,6 +1,7 @@
 """A model as the user writes it, and what they can ask of one member."""
 
 import copy
+import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,7 +10,6 @@ import numpy as np
 from cgof._arrays import Array, HostArray, Params, like
 from cgof._arrays.backend import to_host
 from cgof._arrays.transfer import convert, float_like
-from cgof._execution.arguments import read_count
 from cgof._execution.streams import as_generator
 from cgof._execution.warn import warn
 from cgof.models import _arguments as arguments
@@ -179,7 +179,9 @@ class Model(ModelRecord):
         array
             Shape ``(n,)`` in one dimension, else ``(n, d)``, in the array library of `params`.
         """
-        n = read_count(n, "n", "as in sample(params, rng, n)")
+        # Unlike an option, a size may be an integer array of any library.
+        if isinstance(n, bool) or not hasattr(n, "__index__") or (n := operator.index(n)) < 1:
+            raise ValueError(f"n must be a positive integer, not {n!r}: sample(params, rng, n).")
         model, params = self._meeting(params, assigned_sample=False)
         answer, generator = float_like(*params.values(), start), as_generator(rng)
         draws = members.draw(model, model._complete(params), generator, n, answer, start)

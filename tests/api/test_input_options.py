@@ -25,6 +25,7 @@ ALL = [*WITH_KERNEL, cgof.composite_test]
         (TESTS, {"alpha": np.nan}, "between 0 and 1"),
         (TESTS, {"n_resamples": 0}, "positive integer"),
         (TESTS, {"n_resamples": 99.5}, "positive integer"),
+        (TESTS, {"n_resamples": np.array(99.5)}, "positive integer"),
         (TESTS, {"workers": 0}, "-1 for all cores"),
         (TESTS, {"progress": "yes"}, '"auto", True or False'),
         (ALL, {"nan_policy": "drop"}, '"raise", "omit" or "propagate"'),
