@@ -7,6 +7,7 @@ import numpy as np
 
 from cgof._arrays import HostArray
 from cgof._data.lattice import ROUNDINGS, Lattice
+from cgof._execution.printable import count
 
 _MOST_DIGITS = 4
 _FEWEST_WITNESSES = 5
@@ -42,7 +43,7 @@ class Figures(Lattice):
         return point - ROUNDINGS[self.rounding] * (point - below) - self.nudge * self.step
 
     def describe(self) -> str:
-        return f"{self.digits} significant figure{'s' * (self.digits > 1)}"
+        return count(self.digits, "significant figure")
 
 
 def find_figures(distinct: HostArray, counts: HostArray, precision: float) -> Figures | None:

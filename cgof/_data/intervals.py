@@ -17,6 +17,7 @@ from cgof._data.numbers import to_floats
 from cgof._data.read import Data, read_data, read_declared
 from cgof._data.visits import matched_visits, read_visits
 from cgof._execution.arguments import check_choice
+from cgof._execution.printable import count
 
 
 class Intervals:
@@ -85,7 +86,7 @@ class Intervals:
             "missing": np.isnan(low) | np.isnan(high),
         }
         counts = (f"{rows.sum():,} {kind}" for kind, rows in kinds.items() if rows.any())
-        return f"Intervals({len(low):,} row{'s' * (len(low) != 1)}: {', '.join(counts)})"
+        return f"Intervals({count(len(low), 'row')}: {', '.join(counts)})"
 
     def _ends(self) -> tuple[HostArray, HostArray, Table]:
         """Return both ends as floats, and the table that sets the type of the answer."""

@@ -62,8 +62,7 @@ def pattern_faults(fitted: RegressionFitted) -> list[Fault]:
 
 def is_spread_by_a_trend(fitted: RegressionFitted) -> bool:
     """Tell whether a trend in the mean makes up a third or more of the residuals' extra spread."""
-    (trend, rank), residuals = _trend(fitted.mean_features(), fitted), fitted.row_moments[0]
-    seen = fitted.in_residuals(trend[:, None])[:, 0]
+    (_, seen, rank), residuals = _trend(fitted.mean_features(), fitted), fitted.row_moments[0]
     return bool(3 * (seen.var() - rank * (residuals - seen).var() / fitted.n) > residuals.var() - 1)
 
 
@@ -129,17 +128,16 @@ def _features(finding: Finding, fitted: RegressionFitted) -> HostArray:
     return np.asarray(features - basis @ (basis.T @ features) / len(basis))
 
 
-def _trend(features: HostArray, fitted: RegressionFitted) -> tuple[HostArray, int]:
-    """Return the residuals' least-squares fit on some features, and how many of those count."""
+def _trend(features: HostArray, fitted: RegressionFitted) -> tuple[HostArray, HostArray, int]:
+    """Fit the residuals on some features. Return the trend, what it leaves there, and its rank."""
     seen = fitted.in_residuals(features)
     coefficients, _, rank, _ = np.linalg.lstsq(seen, fitted.row_moments[0], rcond=1e-6)
-    return features @ coefficients, int(rank)
+    return features @ coefficients, seen @ coefficients, int(rank)
 
 
 def _bend(features: HostArray, fitted: RegressionFitted) -> str:
     """Give the height of the pattern in the residuals, from its trough to its peak."""
-    trend, rank = _trend(features, fitted)
-    seen = fitted.in_residuals(trend[:, None])[:, 0]
+    trend, seen, rank = _trend(features, fitted)
     noise = (fitted.row_moments[0] - seen).std()
     # Each feature fits some noise too.
     kept = np.sqrt(np.fmax(1 - rank * noise**2 / (seen @ seen), 0.25))

@@ -13,6 +13,7 @@ from cgof._problems.featured import featured
 from cgof._problems.regression import pose_regression
 from cgof.models._fixed import check_fixed, check_rows_alike, log_densities
 from cgof.models._model import Model
+from cgof.models._parts import evaluate
 from cgof.models._predictions.batches import Sampled
 from cgof.models._predictions.categorical import Categorical
 from cgof.models._regression.model import Regression
@@ -48,8 +49,8 @@ def log_likelihoods(data: Any, model: Model) -> HostArray:
     if isinstance(family, Sampled):
         return np.asarray(family.beside(table.values, np.random.default_rng(0), 1)[1][0])
     with pose_regression(data, model, read_rounding(0, "nearest"), nan_policy="raise", rng=0) as it:
-        given = "log_density", it.params_at(np.zeros(0)), it.x[None]
-        return np.asarray(it.device.fetch(it.model.evaluate, *given)[0])
+        given = it.model, "log_density", it.params_at(np.zeros(0)), it.x[None]
+        return np.asarray(it.device.fetch(evaluate, *given)[0])
 
 
 def drawn_from(

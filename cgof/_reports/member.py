@@ -24,6 +24,7 @@ from cgof.estimators._distance import Distance
 from cgof.estimators._ksd import Ksd, scores_on_line
 from cgof.estimators._observed import Values
 from cgof.models._chains import Chains
+from cgof.models._parts import evaluate
 from cgof.models._prepare.distribution import FittedDistribution
 from cgof.models._sampling import Sampler
 
@@ -128,7 +129,7 @@ class Fitted(RecordedRows):
 
     def _log_densities(self, x: HostArray) -> HostArray:
         return self._fetch(
-            self.problem.model.evaluate, "log_density", self._batch_params(), x[None]
+            evaluate, self.problem.model, "log_density", self._batch_params(), x[None]
         )[0]
 
     def row_scores(self) -> tuple[HostArray, HostArray]:
@@ -162,7 +163,7 @@ class Fitted(RecordedRows):
         x = np.floor(points) if model.discrete else points
         inside = (x < high) & ((low <= x) if not model.is_continuous else (low < x))
         safe = np.where(inside, x, self.problem.x[0, 0])[None, :, None]
-        logs = self._fetch(model.evaluate, "log_cdf", self._batch_params(), safe)[0]
+        logs = self._fetch(evaluate, model, "log_cdf", self._batch_params(), safe)[0]
         return np.where(inside, np.exp(logs), 1.0 * (x >= high))
 
     def _scores(self, observed: Any) -> tuple[HostArray, HostArray]:

@@ -11,7 +11,14 @@ import numpy as np
 from array_api_compat import device
 
 from cgof._arrays import Array, Params, epsilon, is_array, namespace
-from cgof._arrays.backend import backend_named, backend_of, imported_libraries, library_of, to_host
+from cgof._arrays.backend import (
+    applied,
+    backend_named,
+    backend_of,
+    imported_libraries,
+    library_of,
+    to_host,
+)
 from cgof._arrays.transfer import convert, empty_like, narrowest, widest
 from cgof.models._arguments import describe
 from cgof.models._prepare.closures import arrays_in
@@ -61,9 +68,7 @@ def in_turn(model: Array) -> contextlib.AbstractContextManager[Any]:
 @contextlib.contextmanager
 def first_calls() -> Iterator[None]:
     """Let each library refuse a function that would change the user's own objects."""
-    with contextlib.ExitStack() as stack:
-        for library in imported_libraries():
-            stack.enter_context(backend_named(library).first_calls())
+    with applied(backend_named(each).first_calls for each in imported_libraries()):
         yield
 
 

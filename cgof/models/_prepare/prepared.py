@@ -15,7 +15,7 @@ from cgof.models._chains import Chains
 from cgof.models._families.row_limits import row_limits
 from cgof.models._moves import Member
 from cgof.models._parameters import Coordinates
-from cgof.models._parts import evaluate, visible
+from cgof.models._parts import visible
 from cgof.models._prepare.agreement import check_constant, check_member
 from cgof.models._prepare.functions import has_user_functions, needs_host
 from cgof.models._quadrature import hints_from
@@ -191,8 +191,6 @@ class PreparedModel(Traits):
     def chains(self, params: Params, rows: HostArray, count: int) -> Chains:
         """Start Markov chains at some rows, under a member of a model with a log density."""
         return Chains.at(Member(self._record, self.device.put(params)), self.device, rows, count)
-
-    evaluate = evaluate
 
     def relative_logs(self, theta: Array, x: Array, anchor: Array) -> Array:
         """Return the log density at `(batch, n, d)` points, less that at one `(d,)` point.
